@@ -1,0 +1,19 @@
+import { PgClient } from "@effect/sql-pg"
+import { Effect, Redacted } from "effect"
+import { randomBytes } from "node:crypto"
+
+/** A name for a schema or a database that no other test or run has. Needs no quoting. */
+export const uniqueName = (): string => `picard_test_${randomBytes(8).toString("hex")}`
+
+/** Runs statements on a connection of their own, so that nothing a test does to its pool can affect them. */
+export const execute = (url: string, ...statements: ReadonlyArray<string>) =>
+  PgClient.PgClient.use((sql) => Effect.forEach(statements, (text) => sql.unsafe(text), { discard: true })).pipe(
+    Effect.provide(PgClient.layerFrom(PgClient.makeClient({ url: Redacted.make(url) })))
+  )
+
+/** An extension exists once per database, so they live in a schema that is second on every test's search path. */
+export const installExtensions = [
+  "CREATE SCHEMA extensions",
+  "CREATE EXTENSION citext SCHEMA extensions",
+  "CREATE EXTENSION hstore SCHEMA extensions"
+]

@@ -1,0 +1,37 @@
+import { Effect } from "effect"
+import type { TestProject } from "vitest/node"
+import { execute, installExtensions, uniqueName } from "./admin.ts"
+import { scheduleCleanup } from "./cleanup.ts"
+import { startServer } from "./server.ts"
+
+declare module "vitest" {
+  interface ProvidedContext {
+    /** The database of this run. */
+    readonly postgresUrl: string
+  }
+}
+
+/**
+ * On someone else's server the run gets a database of its own. Schemas would not do: extensions belong to the whole
+ * database, and one that is already in `public` would put that schema's tables on the tests' search path.
+ */
+const createDatabase = async (serverUrl: string) => {
+  const database = uniqueName()
+  const create = `CREATE DATABASE ${database} TEMPLATE template0 ENCODING 'UTF8'`
+  await Effect.runPromise(execute(serverUrl, create)).catch((cause) => {
+    throw new Error("Could not create a test database. DATABASE_URL needs a running server and a role with CREATEDB.", {
+      cause
+    })
+  })
+  const url = new URL(serverUrl)
+  url.pathname = database
+  url.searchParams.delete("dbname")
+  return { url: url.href, stop: scheduleCleanup({ url: serverUrl, database }) }
+}
+
+export default async (project: TestProject) => {
+  const { stop, url } = await (process.env.DATABASE_URL ? createDatabase(process.env.DATABASE_URL) : startServer())
+  await Effect.runPromise(execute(url, ...installExtensions))
+  project.provide("postgresUrl", url)
+  return stop
+}

@@ -1,0 +1,113 @@
+import { execFile } from "node:child_process"
+import { randomUUID } from "node:crypto"
+import { once } from "node:events"
+import { appendFile, readFile, writeFile } from "node:fs/promises"
+import { type AddressInfo, createServer } from "node:net"
+import { join } from "node:path"
+import { promisify } from "node:util"
+import { copyBinaries } from "./binaries.ts"
+import { scheduleCleanup } from "./cleanup.ts"
+import { handOver, makeSandbox } from "./sandbox.ts"
+
+/** Lines of postgresql.conf, by name. */
+export type Settings = Readonly<Record<string, string | number | boolean>>
+
+export interface Server {
+  /** Connects as the superuser. */
+  readonly url: string
+  readonly port: number
+  readonly dataDir: string
+  /** Holds `postgres`, `initdb` and `pg_ctl`. */
+  readonly binDir: string
+  readonly logFile: string
+  /** Ends the server with no checkpoint: connections break, and `restart` has to recover from the log. */
+  readonly crash: () => Promise<void>
+  /** Brings the server up with the same port and data, after shutting it down cleanly if it is running. */
+  readonly restart: () => Promise<void>
+  /** Ends the server and deletes its files. Also happens by itself when this process ends. */
+  readonly stop: () => Promise<void>
+}
+
+const defaults: Settings = {
+  listen_addresses: "127.0.0.1",
+  unix_socket_directories: "",
+  max_connections: 200,
+  fsync: false,
+  timezone: "UTC"
+}
+
+const initdbOptions = [
+  "--username=postgres",
+  "--auth=scram-sha-256",
+  // Tests open thousands of connections, and the password is random.
+  "--set=scram_iterations=1",
+  "--encoding=UTF8",
+  // Sorts by code point and knows Unicode case, whichever locales the system has.
+  "--locale=C",
+  "--locale-provider=builtin",
+  "--builtin-locale=C.UTF-8",
+  "--no-sync"
+]
+
+const freePort = async () => {
+  const listener = createServer().listen(0, "127.0.0.1")
+  await once(listener, "listening")
+  const { port } = listener.address() as AddressInfo
+  await once(listener.close(), "close")
+  return port
+}
+
+/** Starts a new PostgreSQL server on a free loopback port. `settings` override the defaults. */
+export const startServer = async (settings: Settings = {}): Promise<Server> => {
+  const sandbox = await makeSandbox()
+  const binDir = join(sandbox.cwd, "bin")
+  const dataDir = join(sandbox.cwd, "data")
+  const logFile = join(sandbox.cwd, "server.log")
+  const password = randomUUID()
+  const stop = scheduleCleanup({ sandbox, pgCtl: join(binDir, "pg_ctl"), dataDir })
+
+  const run = async (program: string, ...args: Array<string>) => {
+    const env = { ...process.env, LC_ALL: "C", PGDATA: dataDir }
+    await promisify(execFile)(join(binDir, program), args, { ...sandbox, env })
+  }
+  const configure = (values: Settings) =>
+    appendFile(
+      join(dataDir, "postgresql.conf"),
+      Object.entries(values).map(([name, value]) => `${name} = '${String(value).replaceAll("'", "''")}'\n`).join("")
+    )
+  const listen = async (attempts: number): Promise<number> => {
+    const port = await freePort()
+    await configure({ port })
+    try {
+      await run("pg_ctl", "start", "-l", logFile)
+      return port
+    } catch (cause) {
+      const log = await readFile(logFile, "utf8").catch(() => "")
+      // Another process can take the port before the server binds it.
+      if (attempts > 1 && log.includes("could not bind")) return listen(attempts - 1)
+      throw new Error(`PostgreSQL did not start:\n${log}`, { cause })
+    }
+  }
+
+  try {
+    await copyBinaries(sandbox.cwd)
+    await writeFile(join(sandbox.cwd, "password"), password)
+    await handOver(sandbox)
+    await run("initdb", "--pwfile=password", ...initdbOptions)
+    await configure({ ...defaults, ...settings })
+    const port = await listen(5)
+    return {
+      url: `postgres://postgres:${password}@127.0.0.1:${port}/postgres`,
+      port,
+      dataDir,
+      binDir,
+      logFile,
+      crash: () => run("pg_ctl", "stop", "-m", "immediate"),
+      restart: () => run("pg_ctl", "restart", "-m", "fast", "-l", logFile),
+      stop
+    }
+  } catch (error) {
+    await stop()
+    throw error
+  }
+}
