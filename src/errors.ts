@@ -1,0 +1,121 @@
+import * as Schema from "effect/Schema"
+
+/** Field values that identify a row, as the text that PostgreSQL would show. */
+const Key = Schema.Record(Schema.String, Schema.NullOr(Schema.String))
+
+/** No row of this tenant matches. `key` is set when the row was looked for by its primary key. */
+export class ModelNotFound extends Schema.TaggedError<ModelNotFound>("effect-picard/ModelNotFound")("ModelNotFound", {
+  message: Schema.String,
+  table: Schema.String,
+  /** What was looked for, in words. */
+  criteria: Schema.String,
+  key: Schema.optionalKey(Key)
+}) {}
+
+/** More than `limit` rows match, where the call allows no more. */
+export class TooManyRows extends Schema.TaggedError<TooManyRows>("effect-picard/TooManyRows")("TooManyRows", {
+  message: Schema.String,
+  table: Schema.String,
+  criteria: Schema.String,
+  limit: Schema.Int
+}) {}
+
+/** The row's version is no longer the one that the caller read. */
+export class StaleModel extends Schema.TaggedError<StaleModel>("effect-picard/StaleModel")("StaleModel", {
+  message: Schema.String,
+  table: Schema.String,
+  key: Key
+}) {}
+
+/** A value of an encrypted column could not be opened or sealed. It never carries the value or the key. */
+export class CryptoError extends Schema.TaggedError<CryptoError>("effect-picard/CryptoError")("CryptoError", {
+  message: Schema.String,
+  table: Schema.optionalKey(Schema.String),
+  column: Schema.optionalKey(Schema.String)
+}) {}
+
+/** A reference that names no row. */
+export const UnresolvedReference = Schema.Struct({
+  message: Schema.String,
+  /** The table that holds the foreign key. */
+  table: Schema.String,
+  /** The values that were looked for. */
+  key: Key,
+  /** The foreign key's column; several are joined by commas. */
+  keyColumn: Schema.String,
+  /** The relation's name in the model, or "" when only the database knows of the foreign key. */
+  fieldName: Schema.String,
+  /** The reference's place in the input, or "" when the database found the fault. */
+  path: Schema.String
+})
+export type UnresolvedReference = typeof UnresolvedReference.Type
+
+/** A reference names no row of this tenant, or a row to delete is still referred to. */
+export class ForeignKeyError extends Schema.TaggedError<ForeignKeyError>("effect-picard/ForeignKeyError")(
+  "ForeignKeyError",
+  {
+    ...UnresolvedReference.fields,
+    /** The other unresolved references of the same input. */
+    others: Schema.Array(UnresolvedReference),
+    /** The violated constraint, when the database found the fault. */
+    constraint: Schema.optionalKey(Schema.String)
+  }
+) {}
+
+/** The input, the request or a model's definition is wrong. Nothing was written. */
+export class ValidationError extends Schema.TaggedError<ValidationError>("effect-picard/ValidationError")(
+  "ValidationError",
+  {
+    message: Schema.String,
+    /** The first hundred problems. A path reads like `ship[2].decks.bridge.name`. */
+    issues: Schema.Array(Schema.Struct({ path: Schema.String, message: Schema.String })),
+    /** How many problems there are in all. */
+    count: Schema.Int
+  }
+) {}
+
+/** Why a statement failed, for `Effect.catchReason`. */
+export const QueryErrorReason = Schema.TaggedUnion({
+  UniqueViolation: {},
+  NotNullViolation: {},
+  CheckViolation: {},
+  ExclusionViolation: {},
+  InvalidData: {},
+  SerializationFailure: {},
+  Deadlock: {},
+  Timeout: {},
+  LockNotAvailable: {},
+  ReadOnly: {},
+  TransactionAborted: {},
+  UndefinedObject: {},
+  PermissionDenied: {},
+  Connection: {},
+  Unknown: {}
+})
+export type QueryErrorReason = typeof QueryErrorReason.Type
+
+/** The database refused a statement, or could not be reached. The optional fields are the server's own. */
+export class QueryError extends Schema.TaggedError<QueryError>("effect-picard/QueryError")("QueryError", {
+  message: Schema.String,
+  reason: QueryErrorReason,
+  /** The SQL text, without parameter values. */
+  query: Schema.String,
+  /** The SQLSTATE. */
+  code: Schema.optionalKey(Schema.String),
+  schema: Schema.optionalKey(Schema.String),
+  table: Schema.optionalKey(Schema.String),
+  column: Schema.optionalKey(Schema.String),
+  constraint: Schema.optionalKey(Schema.String),
+  detail: Schema.optionalKey(Schema.String),
+  hint: Schema.optionalKey(Schema.String)
+}) {}
+
+/** Every error of this library. */
+export type PicardError =
+  | ModelNotFound
+  | TooManyRows
+  | StaleModel
+  | CryptoError
+  | ForeignKeyError
+  | ValidationError
+  | QueryError

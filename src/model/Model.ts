@@ -1,0 +1,83 @@
+/** Models: Schemas of a table's rows, and the Schemas and types that follow from them. */
+import * as Schema from "effect/Schema"
+import type * as SchemaAST from "effect/SchemaAST"
+import { tableOf } from "./describe.ts"
+import { documentSchema, inputSchema } from "./document.ts"
+import {
+  type Any,
+  type CreateInput,
+  type Definition,
+  DefinitionId,
+  type Document,
+  type Fields,
+  type Hooks,
+  type Options,
+  type UpdateInput,
+  type WithRole
+} from "./shapes.ts"
+
+export { isModel } from "./describe.ts"
+export type {
+  Any,
+  CreateInput,
+  Document,
+  Hooks,
+  Id,
+  Key,
+  Options,
+  Reference,
+  Row,
+  SaveInput,
+  UpdateInput
+} from "./shapes.ts"
+
+/** The Schema of a table's rows. A class that extends it can add `static readonly relations`, and names the row type. */
+export interface Model<Name extends string, F extends Fields, H = {}>
+  extends Schema.BottomLazyWithoutNew<SchemaAST.Objects, Schema.Struct<F>>
+{
+  readonly "Type": Schema.Struct.Type<F>
+  readonly "Encoded": Schema.Struct.Encoded<F>
+  readonly "DecodingServices": never
+  readonly "EncodingServices": never
+  readonly "~type.make.in": Schema.Struct.MakeIn<F>
+  readonly "~type.make": Schema.Struct.MakeIn<F>
+  readonly "Iso": Schema.Struct.Iso<F>
+  readonly fields: F
+  readonly mapFields: Schema.Struct<F>["mapFields"]
+  readonly [DefinitionId]: Definition<Name, H>
+  new(_: never): Schema.Struct.Type<F>
+}
+
+type Keyed<F, ReadOnly> = [ReadOnly] extends [true] ? unknown
+  : [WithRole<F, "primaryKey">] extends [never] ? { readonly error: "Mark a field with Field.primaryKey" }
+  : unknown
+
+/**
+ * Defines a model of the table `name`, which may be qualified as `"schema.table"`. A definition that cannot work
+ * fails at the model's first use, with a `ValidationError`.
+ */
+export const table = <
+  const Name extends string,
+  const F extends Fields,
+  H extends Hooks<Schema.Struct.Type<F>> = {},
+  const ReadOnly extends boolean = false
+>(
+  name: Name,
+  fields: F & Keyed<F, NoInfer<ReadOnly>>,
+  options?: Options<keyof F & string, H & Hooks<Schema.Struct.Type<F>>> & { readonly readOnly?: ReadOnly }
+): Model<Name, F, H> =>
+  Object.assign(Schema.Struct(fields), { [DefinitionId]: { name, options: options ?? {} } }) as never
+
+// These three are suspended, so that they can be called before the models that `model` refers to are defined.
+
+/** Decodes the JSON of one record to deploy. Absent stays apart from null, and an unknown field is an error. */
+export const document = <M extends Any>(model: M): Schema.Codec<Document<M>, Schema.Json> =>
+  Schema.suspend(() => documentSchema(tableOf(model))) as never
+
+/** Decodes the JSON of what `Store.create` takes. */
+export const createInput = <M extends Any>(model: M): Schema.Codec<CreateInput<M>, Schema.Json> =>
+  Schema.suspend(() => inputSchema(tableOf(model), true)) as never
+
+/** Decodes the JSON of any of the model's writable fields. */
+export const updateInput = <M extends Any>(model: M): Schema.Codec<UpdateInput<M>, Schema.Json> =>
+  Schema.suspend(() => inputSchema(tableOf(model), false)) as never

@@ -1,0 +1,91 @@
+/**
+ * Relations between models, for a model's static `relations`. Targets are thunks, so that models can refer to each
+ * other and to themselves.
+ */
+import type { Any, FieldName } from "./shapes.ts"
+
+/** One field, or one for each field of a composite primary key, in its order. The tenant field is implied. */
+type ForeignKey<Name extends string = string> = Name | ReadonlyArray<Name>
+
+/** A field, or a path through `belongsTo` relations to a field, such as `"ship.name"`. */
+type Path<T> = FieldName<T> | `${string}.${string}`
+
+export interface BelongsToOptions<T> {
+  /** This model's field that holds the target's primary key. */
+  readonly foreignKey: ForeignKey
+  /** A reference that names no row fails the deploy. Otherwise it is listed in the report. */
+  readonly required?: boolean
+  /** The target's field that a bare value stands for: with `"name"`, `"Aurora"` means `{ name: "Aurora" }`. */
+  readonly keyMapping?: FieldName<T>
+}
+
+type Linked<T> =
+  | {
+    /** The child's field that holds this model's primary key. */
+    readonly foreignKey: ForeignKey<FieldName<T>>
+    readonly groupingCriteria?: never
+  }
+  | {
+    /** Links by values in place of a foreign key: child field or path, to parent field. All must match. */
+    readonly groupingCriteria: { readonly [P in Path<T>]?: string }
+    readonly foreignKey?: never
+  }
+
+export type ChildOptions<T> = Linked<T> & {
+  /** Copies fields of the parent into each deployed child: child field or path, to parent field. */
+  readonly valueMapping?: { readonly [P in Path<T>]?: string }
+  /** The parent owns the children: they go when a deploy leaves them out, and when the parent is deleted. */
+  readonly deleteOrphans?: boolean
+}
+
+export type ChildrenOptions<T> = ChildOptions<T> & {
+  /** Makes the collection a record, keyed by this field or path of the child. */
+  readonly keyMapping?: Path<T>
+}
+
+export interface ManyToManyOptions<T, Link> {
+  /** The model of the link table. */
+  readonly through: () => Link
+  /** The link's field that holds this model's primary key. */
+  readonly from: ForeignKey<FieldName<Link>>
+  /** The link's field that holds the target's primary key. */
+  readonly to: ForeignKey<FieldName<Link>>
+  /** The target's field that a bare value in a deployed list stands for. */
+  readonly keyMapping?: FieldName<T>
+  /** Links go when a deploy leaves them out, and when this row is deleted. Targets never do. */
+  readonly deleteOrphans?: boolean
+}
+
+export interface Relation<
+  Kind extends "belongsTo" | "children" | "child" | "manyToMany",
+  Target,
+  Options
+> {
+  readonly kind: Kind
+  readonly target: () => Target
+  readonly options: Options
+}
+
+/** This row refers to one row of `target`. */
+export const belongsTo = <T extends Any, const O extends BelongsToOptions<T>>(
+  target: () => T,
+  options: O
+): Relation<"belongsTo", T, O> => ({ kind: "belongsTo", target, options })
+
+/** Any number of rows of `target` refer to this one. */
+export const children = <T extends Any, const O extends ChildrenOptions<T>>(
+  target: () => T,
+  options: O
+): Relation<"children", T, O> => ({ kind: "children", target, options })
+
+/** At most one row of `target` refers to this one. */
+export const child = <T extends Any, const O extends ChildOptions<T>>(
+  target: () => T,
+  options: O
+): Relation<"child", T, O> => ({ kind: "child", target, options })
+
+/** Rows of `target` are linked to this one by the rows of a third model. */
+export const manyToMany = <T extends Any, Link extends Any, const O extends ManyToManyOptions<T, Link>>(
+  target: () => T,
+  options: O & { readonly through: () => Link }
+): Relation<"manyToMany", T, O> => ({ kind: "manyToMany", target, options })

@@ -1,0 +1,106 @@
+import * as Result from "effect/Result"
+import * as Schema from "effect/Schema"
+import * as SchemaJITCompiler from "effect/schema/SchemaJITCompiler"
+import * as SchemaAST from "effect/SchemaAST"
+import * as SchemaIssue from "effect/SchemaIssue"
+import * as SchemaParser from "effect/SchemaParser"
+import { ownMarks, TYPE_CHECK } from "./marks.ts"
+import { Refusal, step } from "./problems.ts"
+import type { Cell, ColumnType } from "./types/columnType.ts"
+import { instantFromIso, printInstant, timestamptz } from "./types/time.ts"
+
+/** Moves one field's values to and from cells. Each function throws a `Refusal` for a value that does not fit. */
+export interface Codec {
+  /** For a value to store: it must pass the field's schema. */
+  readonly toCell: (value: unknown) => Cell
+  /** For a value to compare with: it must have the field's type, but need not pass its checks. */
+  readonly toOperand: (value: unknown) => Cell
+  readonly fromCell: (cell: Cell) => unknown
+  /** For a value that arrived as text: a record's key, a URL parameter, a tenant from the command line. */
+  readonly fromText: (text: string) => unknown
+  /** Whether the schema demands more than the column's type does. */
+  readonly checked: boolean
+}
+
+const PRIMITIVES: ReadonlyArray<SchemaAST.AST["_tag"]> = ["String", "Number", "Boolean", "BigInt", "Null"]
+
+/** Whether `print` and `parse` enforce all that the schema says, so that it need not be run. */
+const isBare = (ast: SchemaAST.AST): boolean =>
+  ast.encoding === undefined &&
+  (ast.checks ?? []).every((check) => check.annotations?.[TYPE_CHECK] === true) &&
+  (ast._tag === "Union"
+    ? ast.types.length === 2 && ast.types.some(SchemaAST.isNull) && ast.types.every(isBare)
+    : PRIMITIVES.includes(ast._tag) || (ast._tag === "Declaration" && ownMarks(ast).type?.kind === "other"))
+
+const format = SchemaIssue.makeFormatterStandardSchemaV1()
+
+const refusalOf = (issue: SchemaIssue.Issue, secret: boolean): Refusal => {
+  // A check's own message may quote the value, and a path may be part of it.
+  if (secret) return new Refusal("the value does not fit the field's schema. It is encrypted, and so not shown.")
+  const [{ message, path = [] }] = format(issue).issues
+  const within = path.map((key) => step(typeof key === "object" ? key.key : key)).join("")
+  return new Refusal(message.replace(/^Expected/, "expected").replace(/(?<![.?!])$/, "."), within)
+}
+
+/** Runs a schema in the decoding direction, compiled. Only this schema is compiled, not those of the process. */
+const runner = (
+  ast: SchemaAST.AST,
+  options: SchemaAST.ParseOptions | undefined,
+  secret: boolean
+): (value: unknown) => unknown => {
+  SchemaJITCompiler.enable(ast)
+  const schema = Schema.make<Schema.Codec<unknown>>(ast)
+  const fast = SchemaParser.decodeUnknownSync(schema, options)
+  const explained = SchemaParser.decodeUnknownResult(schema, options)
+  return (value) => {
+    try {
+      return fast(value)
+    } catch {
+      return Result.getOrThrowWith(explained(value), (issue) => refusalOf(issue, secret))
+    }
+  }
+}
+
+const DECIMAL = /^-?\d+\.\d+$/
+
+const pass = (value: unknown): unknown => value
+
+export const makeCodec = (schema: Schema.Top, type: ColumnType, nullable: boolean, secret: boolean): Codec => {
+  const json = type.kind === "json"
+  const ast = json ? Schema.toCodecJson(schema).ast : schema.ast
+  const checked = json || !isBare(ast)
+  // An unknown key in a JSON value would be dropped without a word.
+  const strict = SchemaAST.toEncoded(ast)._tag === "String" ? undefined : { onExcessProperty: "error" } as const
+  const encode = checked ? runner(SchemaAST.flip(ast), strict, secret) : pass
+  const encodeOperand = checked ? runner(SchemaAST.flip(ast), { ...strict, disableChecks: true }, secret) : pass
+  const decode = checked ? runner(ast, undefined, secret) : pass
+  const decodeOperand = checked ? runner(ast, { disableChecks: true }, secret) : pass
+  const { parse, print } = type
+  const zoned = type.sql === timestamptz.sql
+  return {
+    checked,
+    toCell: (value) => {
+      if (value === null && !nullable && !json) throw new Refusal("it cannot be null. Give a value.")
+      const encoded = encode(value)
+      return encoded === null && nullable ? null : print(encoded)
+    },
+    toOperand: (value) => {
+      const encoded = value === null ? null : encodeOperand(value)
+      return encoded === null ? null : print(encoded)
+    },
+    fromText: (text) => {
+      const encoded = parse(zoned ? printInstant(instantFromIso(text).epochMilliseconds) : text)
+      // `parse` trusts its input, and would take "" for 0 or "yes" for false.
+      const lenient = typeof encoded === "number" || typeof encoded === "boolean"
+      if (lenient && print(encoded) !== text && !(typeof encoded === "number" && DECIMAL.test(text))) {
+        throw new Refusal(`expected ${typeof encoded === "number" ? "a number" : "true or false"}.`)
+      }
+      return decodeOperand(encoded)
+    },
+    fromCell: (cell) => {
+      if (cell !== null) return decode(parse(cell))
+      if (!nullable && !json) throw new Refusal("it is NULL, which the field's schema does not allow.")
+      return decode(null)
+    }
+  }
+}

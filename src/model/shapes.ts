@@ -1,0 +1,141 @@
+/** The types that follow from a model: its fields by role, its relations, and what each kind of write takes. */
+import type * as Effect from "effect/Effect"
+import type * as Schema from "effect/Schema"
+import type { Simplify } from "effect/Types"
+
+export const DefinitionId = "~effect-picard/Model"
+
+/** The schemas of a model's fields. They may not need services. */
+export type Fields = { readonly [name: string]: Schema.ConstraintCodec<unknown, unknown> }
+
+type Hook<Input, Output = void> = (rows: ReadonlyArray<Input>) => Effect.Effect<Output, unknown, unknown>
+
+/**
+ * Effects that run around a model's writes and reads, inside the write's transaction, once for each batch of rows.
+ * A failure undoes the write. A `before` hook may return one object for each row, whose fields are then set.
+ */
+export interface Hooks<Row> {
+  /** Gets the values to insert. */
+  readonly beforeInsert?: Hook<Partial<Row>, void | ReadonlyArray<Partial<Row>>>
+  /** Gets the rows as stored. */
+  readonly afterInsert?: Hook<Row>
+  /** Gets each row's primary key and the values to write. */
+  readonly beforeUpdate?: Hook<Partial<Row>, void | ReadonlyArray<Partial<Row>>>
+  /** Gets the rows as stored. */
+  readonly afterUpdate?: Hook<Row>
+  /** Gets the rows to delete, softly or not. */
+  readonly beforeDelete?: Hook<Row>
+  /** Gets the rows as they were. */
+  readonly afterDelete?: Hook<Row>
+  /** Gets the rows that `Filter` read, at any level of a request, with the fields that were selected. */
+  readonly afterSelect?: Hook<Partial<Row>>
+}
+
+export interface Options<Name extends string = string, H = Hooks<never>> {
+  /** The PostgreSQL schema. Without it, and without a dot in the table's name, the search path decides. */
+  readonly schema?: string
+  /** For a view, or a table with no primary key: it needs no key, and every write is refused. */
+  readonly readOnly?: boolean
+  /** Sets of fields that are unique together within a tenant. */
+  readonly unique?: ReadonlyArray<ReadonlyArray<Name>>
+  readonly hooks?: H
+}
+
+export interface Definition<Name extends string = string, H = unknown> {
+  readonly name: Name
+  readonly options: Options<string, H>
+}
+
+/** Any model. It leaves `relations` out, so that checking a relation's target does not follow the target's own. */
+export interface Any {
+  readonly [DefinitionId]: Definition
+  readonly fields: Fields
+  readonly Type: unknown
+}
+
+type RolesOf<S> =
+  | (S extends { readonly "~role": infer R } ? R : never)
+  | (S extends { readonly schema: infer Inner } ? RolesOf<Inner>
+    : S extends { readonly members: ReadonlyArray<infer Member> } ? RolesOf<Member>
+    : S extends { readonly from: infer From; readonly to: infer To } ? RolesOf<From> | RolesOf<To>
+    : never)
+
+type Roles<F> = { readonly [K in keyof F]: RolesOf<F[K]> }
+
+/** The names of the fields in `F` that have any of the roles `R`. */
+export type WithRole<F, R> = { [K in keyof F]: [Roles<F>[K] & R] extends [never] ? never : K }[keyof F] & string
+
+type FieldsOf<M> = M extends { readonly fields: infer F } ? F : never
+
+export type FieldName<M> = keyof FieldsOf<M> & string
+export type FieldWith<M, R> = WithRole<FieldsOf<M>, R>
+export type TableName<M> = M extends { readonly [DefinitionId]: { readonly name: infer N } } ? N : never
+export type HooksOf<M> = M extends { readonly [DefinitionId]: Definition<string, infer H> } ? H : never
+
+/** A row of the model, as it is read. */
+export type Row<M> = { readonly [K in FieldName<M>]: ValueOf<M, K> }
+export type ValueOf<M, K> = FieldsOf<M>[K & keyof FieldsOf<M>] extends { readonly Type: infer T } ? T : never
+
+export type RelationsOf<M> = M extends { readonly relations: infer R } ? R : {}
+export type RelationName<M> = keyof RelationsOf<M> & string
+export type TargetOf<R> = R extends { readonly target: () => infer T } ? T : never
+export type LinkOf<R> = R extends { readonly options: { readonly through: () => infer L } } ? L : never
+export type IsKind<R, Kind> = R extends { readonly kind: Kind } ? true : false
+
+/** Fields that only the library or the database writes. */
+export type Managed = "createdBy" | "updatedBy" | "createdAt" | "updatedAt" | "deletedAt" | "computed"
+
+type Writable<M> = Exclude<FieldName<M>, FieldWith<M, Managed>>
+
+type Nullable<M> = {
+  [K in FieldName<M>]: FieldsOf<M>[K] extends { readonly Encoded: infer E } ? null extends E ? K : never : never
+}[FieldName<M>]
+
+type Demanded<M> = Exclude<Writable<M>, Nullable<M> | FieldWith<M, "tenant" | "generated" | "default" | "version">>
+
+type Given<M, K extends string> = { readonly [P in K]: ValueOf<M, P> }
+type Maybe<M, K extends string> = { readonly [P in K]?: ValueOf<M, P> | undefined }
+
+/** The primary key's fields, without the tenant unless it is the only one. */
+export type KeyName<M> = [Exclude<FieldWith<M, "primaryKey">, FieldWith<M, "tenant">>] extends [never]
+  ? FieldWith<M, "primaryKey">
+  : Exclude<FieldWith<M, "primaryKey">, FieldWith<M, "tenant">>
+
+/** A row's primary key, as an object. */
+export type Key<M> = Simplify<Given<M, KeyName<M>>>
+
+/** What `byId` takes: the key as an object, or the value itself if the key has one field. */
+export type Id<M> = Key<M> | { [K in KeyName<M>]: [KeyName<M>] extends [K] ? ValueOf<M, K> : never }[KeyName<M>]
+
+/** What an insert takes. Nullable, generated and defaulted fields may be left out. */
+export type CreateInput<M> = Simplify<Given<M, Demanded<M>> & Maybe<M, Exclude<Writable<M>, Demanded<M>>>>
+
+/** Any of the fields that callers may write. */
+export type UpdateInput<M> = Maybe<M, Writable<M>>
+
+/** What `save` takes: a whole new row, or a primary key and the fields to change. */
+export type SaveInput<M> = CreateInput<M> | Simplify<Key<M> & Maybe<M, Exclude<Writable<M>, KeyName<M>>>>
+
+type Bare<R> = R extends { readonly options: { readonly keyMapping: infer K } } ? ValueOf<TargetOf<R>, K> : never
+
+type Parents<M> = {
+  [K in RelationName<M>]: IsKind<RelationsOf<M>[K], "belongsTo"> extends true ? K : never
+}[RelationName<M>]
+
+/** Names a row by its primary key or by its lookup fields, which may be references in turn. */
+export type Reference<M> =
+  & Maybe<M, FieldWith<M, "primaryKey" | "lookup">>
+  & { readonly [K in Parents<M>]?: Nested<RelationsOf<M>[K]> | undefined }
+
+type Nested<R> = R extends { readonly kind: "belongsTo" } ? Reference<TargetOf<R>> | Bare<R> | null
+  : R extends { readonly kind: "manyToMany" } ? ReadonlyArray<Reference<TargetOf<R>> | Bare<R>>
+  : R extends { readonly kind: "child" } ? Document<TargetOf<R>> | null
+  : R extends { readonly options: { readonly keyMapping: string } } ? { readonly [key: string]: Document<TargetOf<R>> }
+  : ReadonlyArray<Document<TargetOf<R>>>
+
+/** A record to deploy: any writable fields, references to other rows, and nested children. */
+export type Document<M> = {
+  readonly [K in Writable<M> | RelationName<M>]?:
+    | (K extends RelationName<M> ? Nested<RelationsOf<M>[K]> : ValueOf<M, K>)
+    | undefined
+}

@@ -1,0 +1,124 @@
+/** A model as the rest of the library sees it: checked, and with every name resolved. */
+import type * as Schema from "effect/Schema"
+import type { Codec } from "./codec.ts"
+import type { Marks } from "./marks.ts"
+import { step, suggest } from "./problems.ts"
+import type { Any, Hooks, Options } from "./shapes.ts"
+import type { Cell, ColumnType } from "./types/columnType.ts"
+
+export interface Field extends Codec {
+  readonly name: string
+  /** Its place in `Table.fields`, and in every array of a row's cells. */
+  readonly index: number
+  readonly column: string
+  /** The column's name, quoted. */
+  readonly sql: string
+  readonly schema: Schema.Top
+  /** The type of its values. */
+  readonly type: ColumnType
+  /** The type of its column, which is text for an encrypted field. */
+  readonly storedAs: ColumnType
+  readonly nullable: boolean
+  readonly encrypted: boolean
+  /** Only the library or the database writes it; a caller's value is ignored, so that a read row can be saved. */
+  readonly managed: boolean
+  /** An insert must give it. */
+  readonly demanded: boolean
+  readonly marks: Marks
+}
+
+export interface Table {
+  readonly model: Any
+  /** The name for messages and reports, with its schema if the model gives one. */
+  readonly name: string
+  readonly schemaName: string | undefined
+  readonly tableName: string
+  /** The name, quoted and qualified. */
+  readonly sql: string
+  readonly options: Options
+  readonly hooks: Hooks<Readonly<Record<string, unknown>>>
+  readonly fields: ReadonlyArray<Field>
+  readonly field: ReadonlyMap<string, Field>
+  /** The primary key, without the tenant unless that is all of it. */
+  readonly key: ReadonlyArray<Field>
+  /** The natural key, without the tenant. */
+  readonly lookup: ReadonlyArray<Field>
+  readonly tenant: Field | undefined
+  readonly deletedAt: Field | undefined
+  readonly version: Field | undefined
+  readonly relations: ReadonlyMap<string, Relation>
+  readonly parents: ReadonlyArray<BelongsTo>
+  /** The collections whose rows go when a row of this table does. */
+  readonly owned: ReadonlyArray<Children>
+}
+
+/** A field of a table, or of the row that a chain of references leads to. */
+export interface FieldPath {
+  readonly via: ReadonlyArray<BelongsTo>
+  readonly field: Field
+}
+
+/** A field of the relation's own table, and what it corresponds to in the target. */
+export interface Pair {
+  readonly near: Field
+  readonly far: FieldPath
+}
+
+interface Common {
+  readonly name: string
+  readonly owner: Table
+  readonly target: Table
+}
+
+export interface BelongsTo extends Common {
+  readonly kind: "belongsTo"
+  /** Corresponds to `target.key`. */
+  readonly foreignKey: ReadonlyArray<Field>
+  readonly required: boolean
+  readonly keyMapping: Field | undefined
+}
+
+export interface Children extends Common {
+  readonly kind: "children" | "child"
+  /** The child's fields that correspond to `owner.key`; undefined with grouping criteria. */
+  readonly foreignKey: ReadonlyArray<Field> | undefined
+  /** What links a child to its parent, in either case. */
+  readonly pairs: ReadonlyArray<Pair>
+  readonly keyMapping: FieldPath | undefined
+  readonly valueMapping: ReadonlyArray<Pair>
+  readonly deleteOrphans: boolean
+}
+
+export interface ManyToMany extends Common {
+  readonly kind: "manyToMany"
+  /** From the owner to the link table. */
+  readonly links: Children
+  /** From the link table to the target. */
+  readonly onward: BelongsTo
+  /** The fields that identify a link. */
+  readonly ends: ReadonlyArray<Field>
+}
+
+export type Relation = BelongsTo | Children | ManyToMany
+
+export const isToOne = (relation: Relation): boolean => relation.kind === "belongsTo" || relation.kind === "child"
+
+export const quote = (identifier: string): string => `"${identifier.replaceAll("\"", "\"\"")}"`
+
+export const names = (fields: ReadonlyArray<Field>): string => fields.map((field) => field.name).join(", ")
+
+/** The message for a name that is neither a field nor, where those are allowed, a relation. */
+export const noSuchField = (table: Table, name: string, relations = true): string =>
+  relations || !table.relations.has(name)
+    ? `${table.name} has no field "${name}". ${
+      suggest(name, [...table.field.keys(), ...(relations ? table.relations.keys() : [])])
+    }`
+    : `${step(name).slice(1)} is a relation of ${table.name}, and only fields go here.`
+
+/** Key cells by field name, as errors carry them. */
+export const keyRecord = (fields: ReadonlyArray<Field>, cells: ReadonlyArray<Cell>): Record<string, Cell> =>
+  Object.fromEntries(fields.map((field, index) => [field.name, cells[index]]))
+
+/** Such as `name "Aurora" and class null`. */
+export const describeKey = (key: Readonly<Record<string, Cell>>): string =>
+  Object.entries(key).map(([name, cell]) => `${name} ${JSON.stringify(cell)}`).join(" and ")

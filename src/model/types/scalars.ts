@@ -1,0 +1,121 @@
+import { Refusal } from "../problems.ts"
+import { type ColumnType, expected } from "./columnType.ts"
+
+const identity = (text: string): string => text
+
+/** Refuses what PostgreSQL's text cannot hold. The drivers would replace a lone surrogate without a word. */
+export const printText = (value: unknown): string => {
+  if (typeof value !== "string") throw expected("a string", value)
+  if (value.includes("\0")) throw new Refusal("PostgreSQL cannot store a NUL character. Remove it, or use bytea.")
+  if (!value.isWellFormed()) throw new Refusal("the text has half of a surrogate pair. Mend or remove that character.")
+  return value
+}
+
+export const text: ColumnType = { sql: "text", kind: "text", print: printText, parse: identity, predictable: true }
+
+const UUID = /^[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}$/
+
+export const uuid: ColumnType = {
+  sql: "uuid",
+  kind: "other",
+  print: (value) => {
+    if (typeof value !== "string") throw expected("a UUID", value)
+    const lower = value.toLowerCase()
+    if (!UUID.test(lower)) throw new Refusal("expected a UUID, such as 123e4567-e89b-42d3-a456-426614174000.")
+    return lower
+  },
+  parse: identity,
+  predictable: true
+}
+
+const wholeNumber = (sql: string, limit: number): ColumnType => ({
+  sql,
+  kind: "integer",
+  print: (value) => {
+    if (typeof value !== "number") throw expected("an integer", value)
+    if (!Number.isInteger(value) || value < -limit || value >= limit) {
+      throw new Refusal(`expected an integer from ${-limit} to ${limit - 1}, the range of ${sql}.`)
+    }
+    return String(value)
+  },
+  parse: (text) => {
+    const value = Number(text)
+    if (!Number.isSafeInteger(value)) throw new Refusal("expected an integer that a number holds exactly.")
+    return value
+  },
+  predictable: true
+})
+
+export const smallint: ColumnType = wholeNumber("smallint", 2 ** 15)
+export const integer: ColumnType = wholeNumber("integer", 2 ** 31)
+
+export const bigint: ColumnType = {
+  sql: "bigint",
+  kind: "integer",
+  print: (value) => {
+    if (typeof value !== "bigint") throw expected("a bigint", value)
+    if (BigInt.asIntN(64, value) !== value) throw new Refusal("the value is outside bigint's 64 bits. Use numeric.")
+    return String(value)
+  },
+  parse: (text) => {
+    if (!/^-?\d+$/.test(text)) throw new Refusal("expected an integer.")
+    return BigInt(text)
+  },
+  predictable: true
+}
+
+const printFloat = (value: unknown): string => {
+  if (typeof value !== "number") throw expected("a number", value)
+  return Object.is(value, -0) ? "-0" : String(value)
+}
+
+export const double: ColumnType = {
+  sql: "double precision",
+  kind: "float",
+  print: printFloat,
+  parse: Number,
+  predictable: true,
+  canonical: (text) => printFloat(Number(text))
+}
+
+const DECIMAL = /^(?:[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?|NaN|-?Infinity)$/
+
+export const numeric: ColumnType = {
+  sql: "numeric",
+  kind: "numeric",
+  print: (value) => {
+    if (typeof value !== "string") throw expected(`a decimal in a string, such as "12.50"`, value)
+    if (!DECIMAL.test(value)) throw new Refusal(`expected a decimal, such as "12.50".`)
+    return value
+  },
+  parse: identity,
+  predictable: false
+}
+
+export const boolean: ColumnType = {
+  sql: "boolean",
+  kind: "other",
+  print: (value) => {
+    if (typeof value !== "boolean") throw expected("a boolean", value)
+    return String(value)
+  },
+  parse: (text) => text === "true" || text === "t",
+  predictable: true
+}
+
+export const bytea: ColumnType = {
+  sql: "bytea",
+  kind: "other",
+  print: (value) => {
+    if (!(value instanceof Uint8Array)) throw expected("a Uint8Array", value)
+    return `\\x${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString("hex")}`
+  },
+  parse: (text) => {
+    if (!text.startsWith("\\x")) throw new Refusal("expected bytes in hex form. Set bytea_output to hex.")
+    return new Uint8Array(Buffer.from(text.slice(2), "hex"))
+  },
+  read: (expression) => `('\\x' || encode(${expression}, 'hex'))`,
+  // PGlite takes only a Uint8Array for a bytea parameter.
+  bind: (parameter) => `${parameter}::text::bytea`,
+  predictable: true
+}
