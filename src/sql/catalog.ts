@@ -1,0 +1,67 @@
+/**
+ * What the database knows of a table and its model does not say: the columns' real types and their defaults. Writes
+ * of many rows ask each time, in one statement, so that there is no cache for a migration to outdate.
+ */
+import { type Field, quote, type Table } from "../model/table.ts"
+import type { Draft, Rows, Statement } from "./statement.ts"
+
+export interface ColumnFacts {
+  /** The type to cast a value to. It leaves out a length, to which a cast would cut the value without a word. */
+  readonly type: string
+  /** SQL for the value that the column gets when none is given. Undefined if that is NULL. */
+  readonly default: string | undefined
+  /** A COLLATE clause, if the column's collation can find different strings equal. */
+  readonly collate: string
+  /** Only the database can tell how it would spell a value of this column. */
+  readonly respelt: boolean
+  /** Only the database can tell which of this column's values are equal. */
+  readonly loose: boolean
+}
+
+/** A table, with the facts of each field's column at the field's index. */
+export interface StoredTable {
+  readonly table: Table
+  readonly facts: ReadonlyArray<ColumnFacts>
+}
+
+export const catalogQuery = (draft: Draft, tables: ReadonlyArray<Table>): Statement =>
+  draft.finish(`SELECT t.n::text, a.attname::text,
+  format_type(base.oid, CASE WHEN base.name ~ '^_?(varchar|bpchar|bit|varbit)$' THEN -1 ELSE base.modifier END),
+  base.kind::text,
+  CASE WHEN a.attidentity <> '' THEN format('nextval(%L::regclass)', pg_get_serial_sequence(t.name, a.attname))
+    WHEN a.attgenerated = '' THEN coalesce(
+      (SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef WHERE adrelid = a.attrelid AND adnum = a.attnum),
+      (SELECT pg_get_expr(typdefaultbin, 0) FROM pg_type WHERE oid = a.atttypid)) END,
+  (SELECT oid::regcollation::text FROM pg_collation WHERE oid = a.attcollation AND NOT collisdeterministic)
+FROM unnest(${draft.list(tables.map(({ sql }) => sql))}::text[]) WITH ORDINALITY t(name, n),
+  LATERAL (SELECT * FROM pg_attribute WHERE attrelid = to_regclass(t.name) AND attnum > 0 AND NOT attisdropped OFFSET 0) a,
+  LATERAL (SELECT oid, typname AS name, typtype AS kind, greatest(a.atttypmod, (SELECT typtypmod FROM pg_type WHERE oid = a.atttypid)) AS modifier
+    FROM pg_type WHERE oid = (SELECT CASE typtype WHEN 'd' THEN typbasetype ELSE oid END FROM pg_type WHERE oid = a.atttypid) OFFSET 0) base`)
+
+/** Types whose values are spelt and compared alike share a name here. */
+const family = (type: string): string =>
+  type.replace(/^character varying(?:\(\d+\))?/, "text").replace(/^(?:smallint|bigint)/, "integer")
+
+const factsOf = ({ storedAs }: Field, row: Rows[number] | undefined): ColumnFacts => {
+  // A column that is not there keeps its declared type, so that the statement that uses it names the fault.
+  const [, , actual = storedAs.sql, kind, defaultSql, collation] = row ?? []
+  const asDeclared = family(actual!) === family(storedAs.sql) || (kind === "e" && storedAs.kind === "text")
+  const respelt = !asDeclared || !storedAs.predictable
+  const collate = collation ? ` COLLATE ${collation}` : ""
+  const extension = (storedAs.element ?? storedAs).extension !== undefined
+  return {
+    type: actual!.replace(/^character varying/, "text"),
+    default: defaultSql ?? undefined,
+    collate,
+    respelt,
+    loose: respelt || extension || collate !== ""
+  }
+}
+
+export const readCatalog = (tables: ReadonlyArray<Table>, rows: Rows): Array<StoredTable> => {
+  const columns = new Map(rows.map((row) => [`${row[0]} ${quote(row[1]!)}`, row]))
+  return tables.map((table, index) => ({
+    table,
+    facts: table.fields.map((field) => factsOf(field, columns.get(`${index + 1} ${field.sql}`)))
+  }))
+}

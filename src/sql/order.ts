@@ -1,0 +1,53 @@
+import { at, isEntries, kindOf, Refusal, step } from "../model/problems.ts"
+import { type Field, isToOne, type Relation, type Table } from "../model/table.ts"
+import { checkDepth } from "./operators.ts"
+import { plainField } from "./where.ts"
+
+export interface Sorting {
+  readonly descending: boolean
+  readonly nullsFirst: boolean
+}
+
+/** One term of an ORDER BY: a field of the row, or of the row that to-one relations lead to. */
+export interface Term extends Sorting {
+  readonly via: ReadonlyArray<Relation>
+  readonly field: Field
+}
+
+export const sortingOf = (direction: unknown): Sorting => {
+  const parts = typeof direction === "string" ? /^(asc|desc)(?: nulls (first|last))?$/.exec(direction) : null
+  if (parts === null) throw new Refusal(`expected "asc" or "desc", optionally with " nulls first" or " nulls last".`)
+  const descending = parts[1] === "desc"
+  return { descending, nullsFirst: parts[2] === undefined ? descending : parts[2] === "first" }
+}
+
+export const sortingSql = ({ descending, nullsFirst }: Sorting): string =>
+  (descending ? " DESC" : "") + (nullsFirst === descending ? "" : nullsFirst ? " NULLS FIRST" : " NULLS LAST")
+
+/** The entries of an `orderBy`, which is one object or a list of them, each with its path. */
+export const orderEntries = (orderBy: unknown, path: string): Array<[name: string, value: unknown, path: string]> =>
+  at(path, () => {
+    if (Array.isArray(orderBy)) return orderBy.flatMap((item, index) => orderEntries(item, path + step(index)))
+    if (!isEntries(orderBy)) {
+      throw new Refusal(`expected an object such as { name: "asc" }, but got ${kindOf(orderBy)}.`)
+    }
+    return Object.entries(orderBy).map(([name, value]) => [name, value, path + step(name)])
+  })
+
+export const termsOf = (table: Table, orderBy: unknown, path: string, via: ReadonlyArray<Relation> = []): Array<Term> =>
+  orderEntries(orderBy, path).flatMap(([name, value, place]) =>
+    at(place, () => {
+      const relation = table.relations.get(name)
+      if (relation === undefined) return [{ via, field: plainField(table, name, true), ...sortingOf(value) }]
+      if (!isToOne(relation)) throw new Refusal(`${name} is a collection. Order it inside its include.`)
+      checkDepth(via.length)
+      return termsOf(relation.target, value, place, [...via, relation])
+    })
+  )
+
+/** Adds the primary key, so that the order has no ties, and a slice of it is the same each time. */
+export const withKey = (table: Table, terms: ReadonlyArray<Term>): Array<Term> => {
+  const { descending = false } = terms.at(-1) ?? {}
+  const missing = table.key.filter((field) => !terms.some((term) => term.via.length === 0 && term.field === field))
+  return [...terms, ...missing.map((field) => ({ via: [], field, descending, nullsFirst: descending }))]
+}

@@ -1,0 +1,133 @@
+/** The reads that come before a write of many rows. */
+import type { Children, Field } from "../model/table.ts"
+import { type Cell, readAsText } from "../model/types/columnType.ts"
+import type { ColumnFacts, StoredTable } from "./catalog.ts"
+import { comparable, or } from "./operators.ts"
+import { related, type Source, source } from "./source.ts"
+import { type Draft, type Statement, unnest } from "./statement.ts"
+
+/** A field, and the values that are wanted of it. */
+export interface Wanted {
+  readonly field: Field
+  readonly cells: ReadonlyArray<Cell>
+}
+
+export const columnList = (from: Pick<Source, "column">, fields: ReadonlyArray<Field>): string =>
+  fields.map((field) => readAsText(field.storedAs, from.column(field))).join(", ")
+
+export const anyOf = (draft: Draft, from: Source, { facts }: StoredTable, { cells, field }: Wanted): string => {
+  const { type } = facts[field.index]
+  const column = comparable(field.type, from.column(field))
+  const present = cells.filter((cell) => cell !== null)
+  const conditions = present.length < cells.length ? [`${column} IS NULL`] : []
+  if (present.length > 0 && (type.endsWith("[]") || type === "json")) {
+    const list = unnest(draft, [{ type, cells: present }])
+    conditions.push(`${column} IN (SELECT ${comparable(field.type, list.values[0])} FROM ${list.from})`)
+  } else if (present.length > 0) conditions.push(`${column} = ANY(${draft.list(present)}::${type}[])`)
+  return or(conditions)
+}
+
+/**
+ * The rows, soft-deleted ones too, that have a wanted value in each field. Over several fields that can be more than
+ * the wanted tuples. But there is no join, so the worst plan is one scan, even for a tenant that the statistics have
+ * never seen, where a join to the tuples is planned as a quadratic loop.
+ */
+export const selectWanted = (
+  draft: Draft,
+  stored: StoredTable,
+  columns: ReadonlyArray<Field>,
+  wanted: ReadonlyArray<Wanted>,
+  lock: boolean
+): Statement => {
+  const from = source(draft, stored.table, "include")
+  const where = from.where(...wanted.map((one) => anyOf(draft, from, stored, one)))
+  return draft.finish(`SELECT ${columnList(from, columns)} FROM ${from.from}${where}${lock ? locked(from) : ""}`)
+}
+
+/** Locks in the order of the key, so that two batches cannot each hold a row that the other waits for. */
+export const locked = (from: Source, strength = "NO KEY UPDATE"): string =>
+  ` ORDER BY ${from.table.key.map(from.column).join(", ")} FOR ${strength}`
+
+/** The children of parents given by the values of `relation.pairs`; each row ends with its parent's position. */
+export const selectChildren = (
+  draft: Draft,
+  owner: StoredTable,
+  relation: Children,
+  columns: ReadonlyArray<Field>,
+  parents: ReadonlyArray<ReadonlyArray<Cell>>
+): Statement => {
+  const near = relation.pairs.map((pair) => pair.near)
+  const list = unnest(
+    draft,
+    near.map((field, i) => ({ type: owner.facts[field.index].type, cells: parents.map((cells) => cells[i]) }))
+  )
+  const from = source(draft, relation.target, "include")
+  const where = from.where(related(draft, relation, (field) => list.values[near.indexOf(field)], from))
+  return draft.finish(
+    `SELECT ${columnList(from, columns)}, ${list.position}::text FROM ${list.from}, ${from.from}${where}`
+  )
+}
+
+/** All rows below the given parents by a relation of a table to itself, however deep. UNION ends a cycle. */
+export const selectDescendants = (
+  draft: Draft,
+  stored: StoredTable,
+  relation: Children,
+  columns: ReadonlyArray<Field>,
+  wanted: ReadonlyArray<Wanted>
+): Statement => {
+  const { key } = stored.table
+  const [first, next, from] = [0, 1, 2].map(() => source(draft, stored.table, "include"))
+  const names = key.map((_, i) => `_${i}`)
+  const below = related(draft, relation, (field) => `_tree.${names[key.indexOf(field)]}`, next)
+  return draft.finish(
+    `WITH RECURSIVE _tree(${names.join(", ")}) AS (SELECT ${key.map(first.column).join(", ")} FROM ${first.from}` +
+      first.where(...wanted.map((one) => anyOf(draft, first, stored, one))) +
+      ` UNION SELECT ${key.map(next.column).join(", ")} FROM _tree, ${next.from}${next.where(below)}) ` +
+      `SELECT ${columnList(from, columns)} FROM ${from.from}` +
+      from.where(`(${key.map(from.column).join(", ")}) IN (SELECT * FROM _tree)`)
+  )
+}
+
+const overTexts = (
+  draft: Draft,
+  texts: ReadonlyArray<string>,
+  type: string,
+  select: (value: string, n: string) => string
+): Statement => {
+  const { from, position, values } = unnest(draft, [{ type: "text", cells: texts }])
+  return draft.finish(`SELECT ${select(`(${values[0]}::${type})`, position)} FROM ${from} ORDER BY ${position}`)
+}
+
+/** Each text as it would be read back, had it been stored in the column. */
+export const respell = (draft: Draft, field: Field, facts: ColumnFacts, texts: ReadonlyArray<string>): Statement =>
+  overTexts(draft, texts, facts.type, (value) => readAsText(field.type, value))
+
+/** For each text, the position (from 1) of the first one that the column would find equal to it. */
+export const classify = (draft: Draft, field: Field, facts: ColumnFacts, texts: ReadonlyArray<string>): Statement =>
+  overTexts(
+    draft,
+    texts,
+    facts.type,
+    (value, position) => `(min(${position}) OVER (PARTITION BY ${comparable(field.type, value)}${facts.collate}))::text`
+  )
+
+/** `count` values of the column's default, such as the next keys of a sequence. */
+export const evaluateDefault = (draft: Draft, field: Field, facts: ColumnFacts, count: number): Statement =>
+  draft.finish(
+    `SELECT ${readAsText(field.storedAs, `((${facts.default})::${facts.type})`)} ` +
+      `FROM generate_series(1, ${draft.parameter(String(count))}::integer)`
+  )
+
+/**
+ * Takes the lock that writes which read first hold until their transaction ends. Unless `wait` is set, it only tries,
+ * and gives "true" or "false", and then the isolation level.
+ */
+export const takeLock = (draft: Draft, name: string, wait: boolean): Statement => {
+  const key = `hashtextextended(${draft.parameter(`effect-picard ${name}`)}, 0)`
+  return draft.finish(
+    wait
+      ? `SELECT pg_advisory_xact_lock(${key})::text`
+      : `SELECT pg_try_advisory_xact_lock(${key})::text, current_setting('transaction_isolation')`
+  )
+}

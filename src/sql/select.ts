@@ -1,0 +1,178 @@
+/**
+ * A request as one statement, and so one round trip and one snapshot. With includes, each level is a CTE joined to
+ * the numbered rows of the level above, and the levels come back as one UNION ALL. The planner is free to hash or to
+ * use an index, no parent's columns are repeated for its children, and nothing passes through JSON.
+ */
+import { invalid } from "../model/problems.ts"
+import type { Field, FieldPath } from "../model/table.ts"
+import { type ColumnType, readAsText } from "../model/types/columnType.ts"
+import type { Level } from "./level.ts"
+import { comparable } from "./operators.ts"
+import { sortingSql, type Term } from "./order.ts"
+import { related, type Source, source, TRUE, valueAt } from "./source.ts"
+import type { Draft, Statement } from "./statement.ts"
+import { compileWhere } from "./where.ts"
+
+export interface SelectOptions {
+  /** A further condition on the model's own rows. */
+  readonly condition?: (draft: Draft, from: Source) => string
+  /** Reads the values of the root's order terms too, after its fields. */
+  readonly withOrderValues?: boolean
+  /** Adds a row, of the level `TOTAL`, that counts the matches without limit and offset. */
+  readonly withTotal?: boolean
+  /** Returns all rows of one root row together, and those in order, so that they can be taken a few at a time. */
+  readonly byRoot?: boolean
+  /** SQL of a query to read in place of the model's table. */
+  readonly from?: string
+}
+
+export interface Select {
+  readonly statement: Statement
+  /** Each level comes after the one above it. */
+  readonly levels: ReadonlyArray<Level>
+  /** Whether each row starts with `HEADER` integers: its level, its root's number, its parent's, and its own. */
+  readonly nested: boolean
+}
+
+export const HEADER = 4
+export const TOTAL = -1
+
+const clause = (keyword: string, items: ReadonlyArray<string>): string =>
+  items.length === 0 ? "" : ` ${keyword} ${items.join(", ")}`
+
+export const termSql = (draft: Draft, from: Source, term: Term): string =>
+  comparable(term.field.type, valueAt(draft, from, term.via, term.field))
+
+export const conditionOf = (draft: Draft, from: Source, level: Level): string =>
+  level.where === undefined ? TRUE : compileWhere(draft, from, level.where, `${level.path}.where`)
+
+const firstOfEach = (draft: Draft, from: Source, level: Level): string => {
+  const { distinct, order, table, visibility } = level
+  if (distinct === undefined) return TRUE
+  if (table.key.length === 0) {
+    throw invalid(`${level.path}.distinct`, "it needs a primary key. Use aggregate's groupBy.")
+  }
+  const all = source(draft, table, visibility)
+  const on = distinct.map((field) => comparable(field.type, all.column(field)))
+  const sorted = [...on, ...order.map((term) => termSql(draft, all, term) + sortingSql(term))]
+  return `(${table.key.map(from.column).join(", ")}) IN (SELECT DISTINCT ON (${on.join(", ")}) ` +
+    `${table.key.map(all.column).join(", ")} FROM ${all.from}${all.where(conditionOf(draft, all, level))}` +
+    `${clause("ORDER BY", sorted)})`
+}
+
+/** The FROM and WHERE of a level's matches, with no order and no slice. */
+export const matches = (draft: Draft, level: Level): string => {
+  const from = source(draft, level.table, level.visibility)
+  return `FROM ${from.from}${from.where(conditionOf(draft, from, level), firstOfEach(draft, from, level))}`
+}
+
+export const sliceSql = (draft: Draft, limit: number | undefined, offset: number | undefined): string =>
+  // A prepared statement's plan depends on a small limit being in its text.
+  (limit === undefined ? "" : ` LIMIT ${limit <= 2 ? limit : draft.parameter(String(limit))}`) +
+  (offset === undefined ? "" : ` OFFSET ${draft.parameter(String(offset))}`)
+
+interface Output {
+  readonly sql: string
+  readonly type: ColumnType
+}
+
+const keyMappingOf = ({ relation }: Level): FieldPath | undefined =>
+  relation?.kind === "children" ? relation.keyMapping : undefined
+
+/** What a level returns: its fields, and then a keyed collection's key or the order's values. */
+const outputsOf = (draft: Draft, from: Source, level: Level, withOrderValues = false): Array<Output> => {
+  const key = keyMappingOf(level)
+  const extras = key !== undefined ? [key] : withOrderValues ? level.order : []
+  return [
+    ...level.fields.map((field) => ({ sql: from.column(field), type: field.storedAs })),
+    ...extras.map(({ field, via }) => ({ sql: valueAt(draft, from, via, field), type: field.type }))
+  ]
+}
+
+/** All of a level's SELECT after its columns. `order` holds the expressions of its terms. */
+const body = (draft: Draft, from: Source, level: Level, condition: string, order: ReadonlyArray<string>): string =>
+  ` FROM ${from.from}${from.where(condition, conditionOf(draft, from, level), firstOfEach(draft, from, level))}` +
+  clause("ORDER BY", order.map((sql, i) => sql + sortingSql(level.order[i]))) +
+  sliceSql(draft, level.relation?.kind === "child" ? 1 : level.limit, level.offset) +
+  (level.lock === undefined ? "" : ` ${level.lock}`)
+
+const flat = (draft: Draft, level: Level, options: SelectOptions): string => {
+  const from = source(draft, level.table, level.visibility, options.from && "raw")
+  const columns = outputsOf(draft, from, level, options.withOrderValues).map(({ sql, type }) => readAsText(type, sql))
+  const order = level.order.map((term) => termSql(draft, from, term))
+  return `SELECT ${columns.join(", ") || "NULL"}${
+    body(draft, from, level, options.condition?.(draft, from) ?? TRUE, order)
+  }`
+}
+
+interface Branch {
+  readonly level: Level
+  readonly header: string
+  readonly columns: ReadonlyArray<string>
+  readonly cte: string
+}
+
+interface Above {
+  readonly name: string
+  readonly column: (field: Field) => string
+}
+
+/** Appends the branches of `level` and of all below it. */
+const branch = (
+  draft: Draft,
+  level: Level,
+  above: Above | undefined,
+  options: SelectOptions,
+  all: Array<Branch>
+): void => {
+  const index = all.length
+  const name = `_level${index}`
+  const from = source(draft, level.table, level.visibility, above === undefined ? options.from && "raw" : undefined)
+  const exposed: Array<string> = []
+  const expose = (sql: string): string => `_${exposed.includes(sql) ? exposed.indexOf(sql) : exposed.push(sql) - 1}`
+
+  const outputs = outputsOf(draft, from, level, above === undefined && options.withOrderValues)
+  const columns = outputs.map(({ sql, type }) => readAsText(type, expose(sql)))
+  const order = level.order.map((term) => termSql(draft, from, term))
+  const window = clause("ORDER BY", order.map((sql, i) => `x.${expose(sql)}${sortingSql(level.order[i])}`)).trim()
+  const condition = above === undefined
+    ? options.condition?.(draft, from) ?? TRUE
+    : related(draft, level.relation!, above.column, from)
+  const sliced = level.limit !== undefined || level.offset !== undefined || level.relation?.kind === "child"
+  const rest = body(draft, from, level, condition, sliced || level.lock !== undefined ? order : [])
+
+  // The levels below add the columns that they join on, so this level's text is finished after theirs.
+  all.length++
+  const self: Above = { name, column: (field) => `p.${expose(from.column(field))}` }
+  for (const included of level.includes) branch(draft, included, self, options, all)
+
+  const numbered = above === undefined || level.includes.length > 0 || order.length > 0
+  const number = numbered ? `(row_number() OVER (${window}))::int` : "0"
+  const rows = `(SELECT ${exposed.map((sql, i) => `${sql} AS _${i}`).join(", ")}${rest}) x`
+  const query = above === undefined
+    ? `SELECT ${number} AS _root, 0 AS _parent, ${number} AS _n, x.* FROM ${rows}`
+    : `SELECT p._root, p._n AS _parent, ${number} AS _n, x.* FROM ${above.name} p, LATERAL ${rows}`
+  all[index] = { level, columns, header: `${index}, _root, _parent, _n`, cte: `${name} AS (${query})` }
+}
+
+export const compileSelect = (draft: Draft, root: Level, options: SelectOptions = {}): Select => {
+  const ctes = options.from === undefined ? [] : [`raw AS (${options.from}\n)`]
+  const finish = (query: string): Statement =>
+    draft.finish(ctes.length === 0 ? query : `WITH ${ctes.join(", ")} ${query}`)
+  if (root.includes.length === 0 && options.withTotal !== true) {
+    return { statement: finish(flat(draft, root, options)), levels: [root], nested: false }
+  }
+  const branches: Array<Branch> = []
+  branch(draft, root, undefined, options, branches)
+  const width = Math.max(1, ...branches.map(({ columns }) => columns.length))
+  const padded = (columns: ReadonlyArray<string>): string =>
+    Array.from({ length: width }, (_, i) => columns[i] ?? "NULL::text").join(", ")
+  const selects = branches.map(({ columns, header }, i) => `SELECT ${header}, ${padded(columns)} FROM _level${i}`)
+  if (options.withTotal) selects.push(`SELECT ${TOTAL}, 0, 0, 0, ${padded(["count(*)::text"])} ${matches(draft, root)}`)
+  ctes.push(...branches.map(({ cte }) => cte))
+  return {
+    statement: finish(selects.join(" UNION ALL ") + (options.byRoot ? " ORDER BY 2" : "")),
+    levels: branches.map(({ level }) => level),
+    nested: true
+  }
+}

@@ -1,0 +1,122 @@
+/**
+ * Writes that take one statement, and so need no transaction: one row, or one change to all rows that match.
+ * Foreign keys are checked in the statement's own condition, so a write that would cross tenants touches no row.
+ */
+import type { Expression } from "../model/condition.ts"
+import { Refusal } from "../model/problems.ts"
+import type { BelongsTo, Field, Table } from "../model/table.ts"
+import type { Sparse } from "./bulk.ts"
+import { and, equals, operandOf } from "./operators.ts"
+import { columnList } from "./probe.ts"
+import { exists, related, type Source, source, TRUE } from "./source.ts"
+import { insertStamps, updateStamps } from "./stamps.ts"
+import type { Draft, Statement } from "./statement.ts"
+import { compileTemplate } from "./template.ts"
+
+/** The references that `cells` set to a row, wholly or in part. */
+const referencesIn = (table: Table, cells: Sparse): ReadonlyArray<BelongsTo> =>
+  table.parents.filter(({ foreignKey }) =>
+    foreignKey.some((field) => field !== table.tenant && cells[field.index] !== undefined) &&
+    foreignKey.every((field) => cells[field.index] !== null)
+  )
+
+/** Whether one statement can check the foreign keys in `cells`: not if the stored row holds a part of one. */
+export const hasWholeKeys = (table: Table, cells: Sparse): boolean =>
+  referencesIn(table, cells).every(({ foreignKey }) => foreignKey.every((field) => cells[field.index] !== undefined))
+
+export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string =>
+  and(
+    referencesIn(table, cells).map((relation) => {
+      const parent = source(draft, relation.target)
+      return exists(parent, related(draft, relation, (field) => draft.value(field.type, cells[field.index]!), parent))
+    })
+  )
+
+/** Returns the row, or none if a foreign key names no row. */
+export const insertOne = (draft: Draft, table: Table, cells: Sparse): Statement => {
+  const values = new Map(insertStamps(table, draft.caller))
+  for (const field of table.fields) {
+    if (cells[field.index] !== undefined && !values.has(field)) values.set(field, cells[field.index]!)
+  }
+  const columns: Array<string> = []
+  const parameters: Array<string> = []
+  for (const [field, cell] of values) {
+    columns.push(field.sql)
+    parameters.push(draft.value(field.storedAs, cell))
+  }
+  const guard = parentsExist(draft, table, cells)
+  const rows = values.size === 0
+    ? "DEFAULT VALUES"
+    : `(${columns.join(", ")}) OVERRIDING SYSTEM VALUE SELECT ${parameters.join(", ")}${
+      guard === TRUE ? "" : ` WHERE ${guard}`
+    }`
+  return draft.finish(
+    `INSERT INTO ${table.sql} ${rows} RETURNING ${columnList({ column: (field) => field.sql }, table.fields)}`
+  )
+}
+
+/** The SQL of an expression of `Update`, for `field`. Throws a `Refusal`. */
+export const compileExpression = (draft: Draft, from: Source, field: Field, expression: Expression): string => {
+  const formula = expression["~formula"]
+  const { type } = field
+  if (field.encrypted) throw new Refusal("the database cannot compute with an encrypted field. Give a value.")
+  if (formula.op === "sql") return compileTemplate(draft, formula.template)
+  if (type.kind !== "integer" && type.kind !== "float" && type.kind !== "numeric") {
+    throw new Refusal(`this expression needs a number, and the field is ${type.sql}.`)
+  }
+  const sql = from.column(field)
+  const operand = operandOf(field, formula.operand)
+  if (operand === null) throw new Refusal("expected an amount, but got null.")
+  return `(${sql} ${formula.op} ${draft.parameter(operand)})`
+}
+
+/** The SET items of an update. `computed` holds those that are expressions. */
+export const assignments = (
+  draft: Draft,
+  from: Source,
+  cells: Sparse,
+  computed: ReadonlyArray<string> = []
+): string => {
+  const { table } = from
+  const items = table.fields
+    .filter((field) => cells[field.index] !== undefined && isSettable(table, field))
+    .map((field) => `${field.sql} = ${draft.value(field.storedAs, cells[field.index]!)}`)
+  return [...items, ...computed, ...updateStamps(draft, from)].join(", ")
+}
+
+export const isSettable = (table: Table, field: Field): boolean =>
+  field !== table.tenant && field !== table.version && !field.marks.primaryKey
+
+const equalTo = (draft: Draft, from: Source, fields: ReadonlyArray<Field>, cells: Sparse): Array<string> =>
+  fields.map((field) => equals(draft, { sql: from.column(field), type: field.type }, cells[field.index]!))
+
+/** Returns two rows if there are several. */
+export const selectOne = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): Statement => {
+  const from = source(draft, table)
+  return draft.finish(
+    `SELECT ${columnList(from, table.fields)} FROM ${from.from}${
+      from.where(...equalTo(draft, from, by, cells))
+    } LIMIT 2`
+  )
+}
+
+/** Returns the row, or none if it is not there, its version differs, or a foreign key names no row. */
+export const updateOne = (draft: Draft, table: Table, cells: Sparse): Statement => {
+  const from = source(draft, table)
+  const set = assignments(draft, from, cells)
+  const versioned = table.version !== undefined && cells[table.version.index] !== undefined
+  const where = from.where(
+    ...equalTo(draft, from, versioned ? [...table.key, table.version!] : table.key, cells),
+    parentsExist(draft, table, cells)
+  )
+  const columns = columnList(from, table.fields)
+  return draft.finish(
+    set === ""
+      ? `SELECT ${columns} FROM ${from.from}${where}`
+      : `UPDATE ${from.from} SET ${set}${where} RETURNING ${columns}`
+  )
+}
+
+/** A write that gives the number of rows it touched, which the drivers report in different ways. */
+export const counting = (draft: Draft, write: string): Statement =>
+  draft.finish(`WITH written AS (${write} RETURNING 1) SELECT count(*)::text FROM written`)

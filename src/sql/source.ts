@@ -1,0 +1,78 @@
+/** The one place where a model becomes a table reference, so that no statement can forget the tenant. */
+import type { Field, FieldPath, Relation, Table } from "../model/table.ts"
+import { type Draft, tenantCell } from "./statement.ts"
+
+/** Which rows of a soft-deleting table are seen. */
+export type Visibility = "live" | "include" | "only"
+
+export interface Source {
+  readonly table: Table
+  readonly alias: string
+  /** The table and its alias, for FROM, UPDATE or DELETE. */
+  readonly from: string
+  readonly column: (field: Field) => string
+  /** A WHERE clause of the tenant and soft-delete conditions, and then `conditions`, each of which binds as AND does. */
+  readonly where: (...conditions: ReadonlyArray<string>) => string
+}
+
+export const TRUE = "TRUE"
+
+/** `relation` stands in for the table's name, when the rows come from a query. */
+export const source = (draft: Draft, table: Table, visibility: Visibility = "live", relation = table.sql): Source => {
+  const alias = draft.alias()
+  const column = (field: Field): string => `${alias}.${field.sql}`
+  const { deletedAt, tenant } = table
+  const guards: Array<string> = []
+  if (tenant !== undefined) {
+    guards.push(`${column(tenant)} = ${draft.value(tenant.type, tenantCell(table, draft.caller))}`)
+  }
+  if (deletedAt !== undefined && visibility !== "include") {
+    guards.push(`${column(deletedAt)} IS ${visibility === "live" ? "" : "NOT "}NULL`)
+  }
+  return {
+    table,
+    alias,
+    from: `${relation} ${alias}`,
+    column,
+    where: (...conditions) => {
+      const all = guards.concat(conditions.filter((condition) => condition !== TRUE))
+      return all.length === 0 ? "" : ` WHERE ${all.join(" AND ")}`
+    }
+  }
+}
+
+export const exists = (from: Source, ...conditions: ReadonlyArray<string>): string =>
+  `EXISTS (SELECT FROM ${from.from}${from.where(...conditions)})`
+
+const pathEquals = (draft: Draft, from: Source, { field, via }: FieldPath, value: string): string => {
+  if (via.length === 0) return `${from.column(field)} = ${value}`
+  const parent = source(draft, via[0].target)
+  return exists(
+    parent,
+    related(draft, via[0], from.column, parent),
+    pathEquals(draft, parent, { field, via: via.slice(1) }, value)
+  )
+}
+
+/** The condition that a row of `far` belongs, by `relation`, to the row whose fields `near` gives. */
+export const related = (draft: Draft, relation: Relation, near: (field: Field) => string, far: Source): string => {
+  switch (relation.kind) {
+    case "belongsTo":
+      return relation.foreignKey.map((field, i) => `${far.column(far.table.key[i])} = ${near(field)}`).join(" AND ")
+    case "manyToMany": {
+      const link = source(draft, relation.links.target)
+      return exists(link, related(draft, relation.links, near, link), related(draft, relation.onward, link.column, far))
+    }
+    default:
+      return relation.pairs.map((pair) => pathEquals(draft, far, pair.far, near(pair.near))).join(" AND ")
+  }
+}
+
+/** The value of a field of the row that to-one relations lead to, or NULL if there is none. */
+export const valueAt = (draft: Draft, from: Source, via: ReadonlyArray<Relation>, field: Field): string => {
+  if (via.length === 0) return from.column(field)
+  const far = source(draft, via[0].target)
+  const value = valueAt(draft, far, via.slice(1), field)
+  const one = via[0].kind === "child" ? ` ORDER BY ${far.table.key.map(far.column).join(", ") || "1"} LIMIT 1` : ""
+  return `(SELECT ${value} FROM ${far.from}${far.where(related(draft, via[0], from.column, far))}${one})`
+}
