@@ -1,0 +1,156 @@
+/** Which rows go: orphans, and all that a deleted row owns. */
+import type { Children, Table } from "../model/table.ts"
+import type { Cell } from "../model/types/columnType.ts"
+import { printInstant } from "../model/types/time.ts"
+import { selectChildren, selectDescendants } from "../sql/probe.ts"
+import type { Fate } from "../sql/stamps.ts"
+import { Copy, type Graph, type Node } from "./graph.ts"
+import { farFields, linkOf } from "./match.ts"
+import type { Planning } from "./question.ts"
+import { isHidden, Pending, type Row, type Value } from "./row.ts"
+import { type Index, rowsIn, wantedOf } from "./sheet.ts"
+import { TupleMap } from "./tupleMap.ts"
+import type { Workspace } from "./workspace.ts"
+
+export interface Removal {
+  readonly row: Row
+  readonly fate: Fate
+  /** The collection that left it out, or that left out the row that owns it. */
+  readonly cause: { readonly parent: Node; readonly relation: Children } | undefined
+}
+
+const groupBy = <A, K>(items: Iterable<A>, keyOf: (item: A) => K): Map<K, Array<A>> => {
+  const groups = new Map<K, Array<A>>()
+  for (const item of items) if (groups.get(keyOf(item))?.push(item) === undefined) groups.set(keyOf(item), [item])
+  return groups
+}
+
+const linksOf = (relation: Children, parents: ReadonlyArray<Row>): Array<Array<Value>> =>
+  parents.map((parent) => linkOf(relation, parent))
+
+const lookUp = (index: Index, link: ReadonlyArray<Value>): ReadonlyArray<Row> =>
+  link.includes(null) ? [] : rowsIn(index.find(link))
+
+/** The children of each parent. Those of `unread`, which are among the parents, are read first. */
+function* childrenOf(
+  workspace: Workspace,
+  relation: Children,
+  parents: ReadonlyArray<Row>,
+  unread = parents
+): Planning<Array<ReadonlyArray<Row>>> {
+  const sheet = workspace.sheet(relation.target)
+  const links = linksOf(relation, parents)
+  const fields = farFields(relation)
+  if (fields !== undefined) {
+    yield* sheet.load(fields, linksOf(relation, unread).filter((link) => !link.includes(null)))
+    if (sheet.rows.every((row) => row.record !== undefined)) return parents.map(() => [])
+    const index = yield* sheet.index(fields, links)
+    return links.map((link) => lookUp(index, link))
+  }
+  const cells = links.map((link) => link.map((value): Cell => value instanceof Pending ? null : value))
+  const answer = yield selectChildren(sheet.draft(), workspace.sheet(relation.owner), relation, sheet.columns, cells)
+  const children = parents.map((): Array<Row> => [])
+  sheet.absorb(answer, true).forEach((row, i) => children[+answer[i].at(-1)! - 1].push(row))
+  return children
+}
+
+export const deletionOf = (table: Table): Fate => table.deletedAt === undefined ? "purge" : "hide"
+
+/** What becomes of a child whose parent meets its fate. Undefined if it stays as it is. */
+const follow = (parent: Removal, child: Row): Fate | undefined => {
+  const { table } = child.stored
+  if (child.purged || child.record !== undefined) return undefined
+  if (parent.fate === "purge") return "purge"
+  if (parent.fate === "hide") return isHidden(child) ? undefined : deletionOf(table)
+  // A child that was deleted on its own, at another time, is not brought back with its parent.
+  const time = parent.row.cells[parent.row.stored.table.deletedAt!.index]
+  return table.deletedAt !== undefined && child.cells[table.deletedAt.index] === time ? "restore" : undefined
+}
+
+/** Follows the owning relations from `start`, to any depth. A row that a record means is kept. */
+export function* cascade(workspace: Workspace, start: ReadonlyArray<Removal>): Planning<Array<Removal>> {
+  const removals = new Map<Row, Removal>()
+  const add = (removal: Removal, wave: Array<Removal>): void => {
+    const earlier = removals.get(removal.row)
+    if (earlier !== undefined && (earlier.fate === "purge" || removal.fate !== "purge")) return
+    removals.set(removal.row, removal)
+    wave.push(removal)
+  }
+  const descend = (parent: Removal, children: ReadonlyArray<Row>, wave: Array<Removal>): void => {
+    for (const row of children) {
+      const fate = follow(parent, row)
+      if (fate !== undefined) add({ row, fate, cause: parent.cause }, wave)
+    }
+  }
+  let wave: Array<Removal> = []
+  for (const removal of start) add(removal, wave)
+  while (wave.length > 0) {
+    const next: Array<Removal> = []
+    for (const [table, parents] of groupBy(wave, ({ row }) => row.stored.table)) {
+      // A tree in one table is read in one statement, and not level by level.
+      const tree = table.owned.find((relation) => relation.target === table && relation.foreignKey !== undefined)
+      if (tree !== undefined) {
+        const sheet = workspace.sheet(table)
+        const links = linksOf(tree, parents.map(({ row }) => row))
+        const wanted = wantedOf(tree.foreignKey!, links)
+        if (wanted !== undefined) {
+          sheet.absorb(yield selectDescendants(sheet.draft(), sheet, tree, sheet.columns, wanted))
+        }
+        const index = yield* sheet.index(tree.foreignKey!, linksOf(tree, sheet.rows))
+        for (const parent of parents) descend(parent, lookUp(index, linkOf(tree, parent.row)), parents)
+      }
+      for (const relation of table.owned) {
+        if (relation === tree) continue
+        const children = yield* childrenOf(workspace, relation, parents.map(({ row }) => row))
+        parents.forEach((parent, i) => descend(parent, children[i], next))
+      }
+    }
+    wave = next
+  }
+  return [...removals.values()]
+}
+
+/** Whether a record of a later step names a row by plain values, and so will move it to its new place. */
+const claimedLater = (later: ReadonlyArray<Graph>, relation: Children): (row: Row) => boolean => {
+  const moves = later.flatMap(({ records }) => records).filter(({ identity, slots, table }) =>
+    table === relation.target && identity.length > 0 &&
+    identity.every((field) => !(slots[field.index] instanceof Copy) && !relation.foreignKey?.includes(field)) &&
+    relation.foreignKey?.every((field) => slots[field.index] !== undefined)
+  )
+  const claims = [...groupBy(moves, ({ identity }) => identity)].map(([identity, nodes]) => {
+    const keys = new TupleMap<true>()
+    for (const { slots } of nodes) keys.set(identity.map((field) => slots[field.index]), true)
+    return (row: Row) => keys.get(identity.map((field) => row.cells[field.index])) === true
+  })
+  return (row) => claims.some((claim) => claim(row))
+}
+
+/** The stored children that the given collections leave out, with all that they own. */
+export function* orphans(workspace: Workspace, graph: Graph, later: ReadonlyArray<Graph>): Planning<Array<Removal>> {
+  const found: Array<Removal> = []
+  const stored = graph.collections.filter(({ parent, relation }) =>
+    parent.row && (!parent.row.isNew || relation.foreignKey === undefined)
+  )
+  for (const [relation, collections] of groupBy(stored, (collection) => collection.relation)) {
+    const parents = collections.map(({ parent }) => parent.row!)
+    const children = yield* childrenOf(workspace, relation, parents, parents.filter((_, i) => !collections[i].loaded))
+    let moves: ((row: Row) => boolean) | undefined
+    collections.forEach((cause, i) => {
+      for (const row of children[i]) {
+        if (row.record !== undefined || row.purged || isHidden(row)) continue
+        if (!(moves ??= claimedLater(later, relation))(row)) {
+          found.push({ row, fate: deletionOf(relation.target), cause })
+        }
+      }
+    })
+  }
+  return yield* cascade(workspace, found)
+}
+
+/** Makes the known rows say what the removals will do, for what is planned after them. */
+export const markRemoved = (removals: ReadonlyArray<Removal>, now: number): void => {
+  for (const { fate, row } of removals) {
+    if (fate === "purge") row.purged = true
+    else row.cells[row.stored.table.deletedAt!.index] = fate === "hide" ? printInstant(now) : null
+  }
+}

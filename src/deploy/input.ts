@@ -1,0 +1,281 @@
+/** Documents become a graph of nodes. Every given value is validated here, before any I/O. */
+import * as DateTime from "effect/DateTime"
+import { invalid, isEntries, kindOf, Problems, Refusal } from "../model/problems.ts"
+import {
+  type BelongsTo,
+  type Children,
+  type Field,
+  type FieldPath,
+  type ManyToMany,
+  names,
+  noSuchField,
+  type Relation,
+  type Table
+} from "../model/table.ts"
+import { sameCell } from "../model/types/columnType.ts"
+import { type Caller, tenantCell } from "../sql/statement.ts"
+import { Copy, type Graph, makeGraph, makeNode, NO_IDENTITY, type Node, pathOf, pathTo } from "./graph.ts"
+
+const MOST_DEPTH = 200
+
+/** What a parent puts into a child: its own field's value, or the key under which the child stands. */
+interface Gift extends FieldPath {
+  readonly value: Copy | string
+}
+
+const NO_GIFTS: ReadonlyArray<Gift> = []
+
+const has = (node: Node, field: Field): boolean => node.slots[field.index] !== undefined
+
+/** Reads the input of one write. */
+export class Reader {
+  readonly problems: Problems
+  readonly graph: Graph
+  private readonly caller: Caller
+  private readonly tenants = new Map<Table, string>()
+
+  constructor(table: Table, caller: Caller, nested: boolean, problems = new Problems()) {
+    this.graph = makeGraph(table, nested)
+    this.caller = caller
+    this.problems = problems
+  }
+
+  /** Reads one top-level record. Its identity is left to the caller, as it depends on the kind of write. */
+  root(input: unknown, position?: number, label = this.graph.table.name): Node {
+    const node = makeNode(this.graph.table, undefined, label, position)
+    this.graph.roots.push(node)
+    this.record(node, input, NO_GIFTS, 0)
+    return node
+  }
+
+  list(inputs: unknown, first = 0): ReadonlyArray<Node> {
+    if (!Array.isArray(inputs)) {
+      this.problems.add(this.graph.table.name, `expected an array of records, but got ${kindOf(inputs)}.`)
+    } else for (let i = 0; i < inputs.length; i++) this.root(inputs[i], first + i)
+    return this.graph.roots
+  }
+
+  /** A node that gives its primary key is found by it, and any other by its lookup fields. */
+  identify(node: Node): void {
+    const { key, lookup } = node.table
+    if (key.length > 0 && key.every((field) => has(node, field))) node.identity = key
+    else if (
+      lookup.some((field) => has(node, field)) || (lookup.length > 0 && lookup.every((field) => field.nullable))
+    ) {
+      this.identifyBy(node, lookup)
+    } else if (node.reference !== undefined) {
+      this.problems.add(
+        pathOf(node),
+        `say which ${node.table.name} is meant: give ${
+          [key, lookup].filter((fields) => fields.length > 0).map(names).join(", or ")
+        }.`
+      )
+    }
+  }
+
+  /** An absent nullable field counts as null. */
+  identifyBy(node: Node, fields: ReadonlyArray<Field>): void {
+    node.identity = fields
+    for (const field of fields) {
+      if (has(node, field)) continue
+      if (field.nullable) node.slots[field.index] = null
+      else {
+        this.problems.add(
+          pathTo(node, field.name),
+          `it is missing. The ${node.table.name} is found by ${names(fields)}.`
+        )
+      }
+    }
+  }
+
+  private tenantOf(table: Table): string {
+    let cell = this.tenants.get(table)
+    if (cell === undefined) this.tenants.set(table, cell = tenantCell(table, this.caller))
+    return cell
+  }
+
+  private record(node: Node, input: unknown, gifts: ReadonlyArray<Gift>, depth: number): void {
+    if (node.table.options.readOnly) {
+      throw invalid(pathOf(node), `${node.table.name} is read-only. Write to another model.`)
+    }
+    this.graph.records.push(node)
+    const relations = this.fill(node, input, gifts, depth)
+    if (relations === undefined) return
+    for (const relation of relations) {
+      const value = (input as Record<string, unknown>)[relation.name]
+      if (relation.kind === "manyToMany") this.links(node, relation, value, depth)
+      else if (relation.kind !== "belongsTo") this.children(node, relation, value, depth)
+    }
+  }
+
+  /** Sets a node's slots from its input and its parent's gifts. Returns the relations that the input gives. */
+  private fill(node: Node, input: unknown, gifts: ReadonlyArray<Gift>, depth: number): Array<Relation> | undefined {
+    const { slots, table } = node
+    if (depth > MOST_DEPTH) {
+      throw invalid(this.graph.table.name, `the input is nested over ${MOST_DEPTH} deep. Does it contain itself?`)
+    }
+    if (table.tenant !== undefined) slots[table.tenant.index] = this.tenantOf(table)
+    if (!isEntries(input)) {
+      this.problems.add(pathOf(node), `expected an object, but got ${kindOf(input)}.`)
+      for (const field of table.fields) slots[field.index] = ""
+      return undefined
+    }
+    let relations: Array<Relation> | undefined
+    for (const name in input) {
+      const field = table.field.get(name)
+      const value = input[name]
+      if (field !== undefined) {
+        if (value !== undefined && !field.managed) this.value(node, field, value)
+        continue
+      }
+      const relation = this.graph.nested ? table.relations.get(name) : undefined
+      if (relation === undefined) this.problems.add(pathTo(node, name), noSuchField(table, name, this.graph.nested))
+      else if (value !== undefined) (relations ??= []).push(relation)
+    }
+    let onward = false
+    for (const gift of gifts) {
+      if (gift.via.length === 0) this.receive(node, gift)
+      else onward = true
+    }
+    if (relations === undefined && !onward) return undefined
+    for (const relation of table.parents) {
+      const passed = onward
+        ? gifts.filter(({ via }) => via[0] === relation).map((gift) => ({ ...gift, via: gift.via.slice(1) }))
+        : NO_GIFTS
+      const value = relations?.includes(relation) ? input[relation.name] : passed.length > 0 ? {} : undefined
+      if (value !== undefined) this.reference(node, relation, relation.name, value, passed, depth)
+    }
+    return relations
+  }
+
+  private value(node: Node, field: Field, value: unknown): void {
+    try {
+      const cell = field.toCell(value)
+      if (field !== node.table.tenant) node.slots[field.index] = cell
+      else if (cell !== node.slots[field.index]) {
+        throw new Refusal("it names another tenant. Leave it out: Tenancy sets it.")
+      }
+    } catch (caught) {
+      this.problems.addRefusal(pathTo(node, field.name), caught)
+      // The field was given, so it must not be reported as missing too.
+      node.slots[field.index] ??= ""
+    }
+  }
+
+  /** A parent's value replaces the child's own, which may be stale if the child was read and is now moved. */
+  private receive(node: Node, { field, value }: Gift): void {
+    const own = node.slots[field.index]
+    if (value instanceof Copy) {
+      if (field === node.table.tenant) (node.agreements ??= []).push([field, value])
+      else node.slots[field.index] = value
+      return
+    }
+    try {
+      const cell = field.toCell(field.fromText(value))
+      if (own !== undefined && (own instanceof Copy || !sameCell(field.type, own, cell))) {
+        throw new Refusal("it differs from the key under which the record stands. Leave it out, or make them agree.")
+      }
+      node.slots[field.index] = cell
+    } catch (caught) {
+      this.problems.addRefusal(pathTo(node, field.name), caught)
+      node.slots[field.index] ??= ""
+    }
+  }
+
+  private reference(
+    holder: Node,
+    relation: BelongsTo,
+    label: string,
+    input: unknown,
+    gifts: ReadonlyArray<Gift>,
+    depth: number
+  ): void {
+    const { foreignKey, keyMapping, target } = relation
+    const node = makeNode(target, holder, label, undefined, relation)
+    if (input === null) return this.clear(holder, node, relation)
+    const bare = keyMapping !== undefined && (!isEntries(input) || DateTime.isDateTime(input))
+    this.fill(node, bare ? { [keyMapping.name]: input } : input, gifts, depth + 1)
+    this.identify(node)
+    this.graph.references.push(node)
+    foreignKey.forEach((field, i) => {
+      const copy = new Copy(node, target.key[i])
+      if (has(holder, field)) (holder.agreements ??= []).push([field, copy])
+      else holder.slots[field.index] = copy
+    })
+  }
+
+  /** Of a composite foreign key, the parts that cannot be null stay, as other keys may share them. */
+  private clear(holder: Node, node: Node, { foreignKey, required }: BelongsTo): void {
+    const cleared = foreignKey.filter((field) => field.nullable)
+    if (required || cleared.length === 0) {
+      this.problems.add(pathOf(node), "it is required, so it cannot be null. Name a row.")
+    }
+    for (const field of cleared) {
+      if ((holder.slots[field.index] ?? null) !== null) {
+        this.problems.add(pathOf(node), `it is null, but ${field.name} is set. Give one of the two.`)
+      }
+      holder.slots[field.index] = null
+    }
+  }
+
+  /** The members of a collection, each with its position. Undefined if `input` has the wrong shape. */
+  private members(
+    parent: Node,
+    relation: Children,
+    input: unknown
+  ): Iterable<readonly [string | number | undefined, unknown]> | undefined {
+    if (relation.kind === "child") return input === null ? [] : [[undefined, input]]
+    if (relation.keyMapping === undefined ? Array.isArray(input) : isEntries(input)) {
+      return Array.isArray(input) ? input.entries() : Object.entries(input as object)
+    }
+    const shape = relation.keyMapping === undefined
+      ? "an array"
+      : `an object keyed by ${relation.keyMapping.field.name}`
+    this.problems.add(
+      pathTo(parent, relation.name),
+      `expected ${shape}, but got ${kindOf(input)}. Use an empty one for none.`
+    )
+    return undefined
+  }
+
+  private adopt(
+    parent: Node,
+    relation: Children,
+    input: unknown,
+    each: (node: Node, input: unknown, gifts: ReadonlyArray<Gift>) => void
+  ): void {
+    const members = this.members(parent, relation, input)
+    if (members === undefined) return
+    const collection = relation.deleteOrphans ? { relation, parent, loaded: false } : undefined
+    if (collection !== undefined) this.graph.collections.push(collection)
+    const gifts = [...relation.valueMapping, ...(relation.foreignKey === undefined ? [] : relation.pairs)]
+      .map(({ far, near }): Gift => ({ via: far.via, field: far.field, value: new Copy(parent, near) }))
+    for (const [position, member] of members) {
+      const node = makeNode(relation.target, parent, relation.name, position)
+      node.collection = collection
+      each(
+        node,
+        member,
+        typeof position === "string" ? [...gifts, { ...relation.keyMapping!, value: position }] : gifts
+      )
+    }
+  }
+
+  private children(parent: Node, relation: Children, input: unknown, depth: number): void {
+    this.adopt(parent, relation, input, (node, member, gifts) => {
+      this.record(node, member, gifts, depth + 1)
+      this.identify(node)
+      // An only child needs no key of its own.
+      if (relation.kind === "child" && node.identity === NO_IDENTITY) node.identity = relation.foreignKey ?? NO_IDENTITY
+    })
+  }
+
+  private links(parent: Node, relation: ManyToMany, input: unknown, depth: number): void {
+    this.adopt(parent, relation.links, input, (node, member, gifts) => {
+      this.record(node, {}, gifts, depth + 1)
+      this.reference(node, relation.onward, "", member, NO_GIFTS, depth)
+      node.identity = relation.ends
+      this.graph.links.add(node)
+    })
+  }
+}

@@ -1,0 +1,209 @@
+/**
+ * Finds the row that each record and reference means. A node is ready once the values of its identity are known,
+ * which may take its parent's row or a reference's. Each round reads once for each table with ready nodes.
+ */
+import { Problems } from "../model/problems.ts"
+import { type Children, describeKey, type Field, keyRecord, type Table } from "../model/table.ts"
+import { type Collection, type Graph, NO_IDENTITY, type Node, pathOf, pathTo } from "./graph.ts"
+import type { Planning } from "./question.ts"
+import { cellOf, finalValue, givenValue, isHidden, type Row, type Value, WAITING } from "./row.ts"
+import type { Sheet } from "./sheet.ts"
+import type { Workspace } from "./workspace.ts"
+
+/** Nodes of one table that are found by the same fields, and that have no row yet. */
+interface Group {
+  readonly table: Table
+  readonly identity: ReadonlyArray<Field>
+  waiting: Array<Node>
+}
+
+const groupsOf = (nodes: ReadonlyArray<Node>): Array<Group> => {
+  const groups: Array<Group> = []
+  let group: Group | undefined
+  for (const node of nodes) {
+    const { identity, table } = node
+    if (group?.table !== table || group.identity !== identity) {
+      group = groups.find((other) => other.table === table && other.identity === identity)
+      if (group === undefined) groups.push(group = { table, identity, waiting: [] })
+    }
+    group.waiting.push(node)
+  }
+  // A record with a primary key may change its row's lookup fields, so those with none must wait for it.
+  return groups.toSorted((a, b) => +(b.identity === b.table.key) - +(a.identity === a.table.key))
+}
+
+/** Takes the ready nodes out of a group, each with its identity's values. */
+const takeReady = (group: Group): { nodes: Array<Node>; tuples: Array<Array<Value>> } => {
+  const { identity, table } = group
+  const otherKeyParts = table.key.filter((field) => !identity.includes(field))
+  const nodes: Array<Node> = []
+  const tuples: Array<Array<Value>> = []
+  group.waiting = group.waiting.filter((node) => {
+    const values = identity.map((field) => givenValue(node, field))
+    if (values.includes(WAITING) || values.includes(undefined)) return true
+    if (otherKeyParts.some((field) => givenValue(node, field) === WAITING)) return true
+    nodes.push(node)
+    tuples.push(values as Array<Value>)
+    return false
+  })
+  return { nodes, tuples }
+}
+
+export const describeIdentity = (fields: ReadonlyArray<Field>, values: ReadonlyArray<Value>): string =>
+  describeKey(keyRecord(fields, values.map(cellOf)))
+
+/** The values that link a parent's children to it. Before matching is done, some may be `WAITING`. */
+export const linkOf = (relation: Children, parent: Row): Array<Value> =>
+  relation.pairs.map(({ near }) => finalValue(parent, near) as Value)
+
+export const farFields = (relation: Children): Array<Field> | undefined =>
+  relation.pairs.every(({ far }) => far.via.length === 0) ? relation.pairs.map(({ far }) => far.field) : undefined
+
+class Matcher {
+  readonly problems = new Problems()
+  private readonly workspace: Workspace
+  private readonly graph: Graph
+  /** References that were looked for in the database, and may yet be found among the records. */
+  private readonly asked = new Set<Node>()
+
+  constructor(workspace: Workspace, graph: Graph) {
+    this.workspace = workspace
+    this.graph = graph
+  }
+
+  /** Reads whole collections, which the search for orphans needs anyway. */
+  private *loadCollections(sheet: Sheet, nodes: ReadonlyArray<Node>): Planning<void> {
+    const relations = new Set(nodes.map(({ collection }) => collection?.relation))
+    for (const relation of relations) {
+      const fields = relation && farFields(relation)
+      if (fields === undefined) continue
+      const ready = this.graph.collections.filter((one) =>
+        one.relation === relation && !one.loaded && one.parent.row &&
+        !(linkOf(relation!, one.parent.row) as Array<unknown>).includes(WAITING)
+      )
+      yield* sheet.load(fields, ready.map(({ parent }) => linkOf(relation!, parent.row!)))
+      for (const collection of ready) collection.loaded = true
+    }
+  }
+
+  /** A live row is preferred, and then the one deleted last. */
+  private choose(node: Node, values: ReadonlyArray<Value>, found: Row | Array<Row> | undefined): Row | undefined {
+    if (!Array.isArray(found)) return found
+    const live = found.filter((row) => !isHidden(row) || row.record !== undefined)
+    if (live.length > 1) {
+      const { identity, table } = node
+      this.problems.add(
+        pathOf(node),
+        `${live.length} rows of ${table.name} have ${
+          describeIdentity(identity, values)
+        }. Give the primary key, or remove the duplicates.`
+      )
+    }
+    if (live.length > 0) return live[0]
+    const { index, type } = node.table.deletedAt!
+    const time = (row: Row): number => {
+      const parsed = type.parse(row.cells[index] as string) as Date | { epochMilliseconds: number }
+      return parsed instanceof Date ? parsed.getTime() : parsed.epochMilliseconds
+    }
+    return found.reduce((latest, row) => time(row) > time(latest) ? row : latest)
+  }
+
+  private claim(node: Node, values: ReadonlyArray<Value>, row: Row): void {
+    const { identity, slots, table } = node
+    const other = row.record
+    node.row = row
+    if (other !== undefined) {
+      const { links } = this.graph
+      if (links.has(node) && links.has(other) && (node.parent !== other.parent || node.label !== other.label)) return
+      return this.problems.add(
+        pathOf(node),
+        `it is the same ${table.name} as ${pathOf(other)}: both have ${
+          describeIdentity(identity, values)
+        }. Keep one of the two.`
+      )
+    }
+    row.record = node
+    // The row has these values, even if it spells them otherwise, so they are no change.
+    if (!row.isNew) { for (const field of identity) slots[field.index] = undefined }
+    if (row.isNew || identity === table.key) return
+    for (const field of table.key) {
+      const given = givenValue(node, field)
+      // An upsert gives a key in case it inserts, and keeps the stored one otherwise.
+      slots[field.index] = undefined
+      if (this.graph.nested && given !== undefined && given !== row.cells[field.index]) {
+        this.problems.add(
+          pathTo(node, field.name),
+          `it differs from the key of the ${table.name} with ${
+            describeIdentity(identity, values)
+          }, and a key cannot change.`
+        )
+      }
+    }
+  }
+
+  *records(group: Group): Planning<boolean> {
+    const { identity } = group
+    const { nodes, tuples } = takeReady(group)
+    if (nodes.length === 0) return false
+    const sheet = this.workspace.sheet(group.table)
+    if (identity === NO_IDENTITY) {
+      for (const node of nodes) this.claim(node, [], sheet.insert())
+      return true
+    }
+    yield* this.loadCollections(sheet, nodes)
+    const within = (collection: Collection | undefined): boolean =>
+      collection?.loaded === true && collection.relation.foreignKey?.every((field) => identity.includes(field)) === true
+    yield* sheet.load(identity, tuples.filter((_, i) => !within(nodes[i].collection)))
+    const index = yield* sheet.index(identity, tuples)
+    nodes.forEach((node, i) => {
+      let row = this.choose(node, tuples[i], index.find(tuples[i]))
+      if (row === undefined) index.add(tuples[i], row = sheet.insert())
+      this.claim(node, tuples[i], row)
+    })
+    return true
+  }
+
+  *references(group: Group): Planning<boolean> {
+    const { nodes, tuples } = takeReady(group)
+    if (nodes.length === 0) return false
+    const sheet = this.workspace.sheet(group.table)
+    let index = yield* sheet.index(group.identity, tuples)
+    const unknown = tuples.filter((values, i) => {
+      const found = index.find(values)
+      return !this.asked.has(nodes[i]) && (Array.isArray(found) || found?.record?.identity !== group.identity)
+    })
+    if (unknown.length > 0) {
+      yield* sheet.load(group.identity, unknown)
+      index = yield* sheet.index(group.identity, tuples)
+    }
+    let progress = false
+    nodes.forEach((node, i) => {
+      const row = this.choose(node, tuples[i], index.find(tuples[i]))
+      if (row === undefined || (isHidden(row) && row.record === undefined)) {
+        this.asked.add(node)
+        group.waiting.push(node)
+      } else {
+        node.row = row
+        progress = true
+      }
+    })
+    return progress
+  }
+}
+
+/**
+ * Sets `row` on each record, and on each reference that names a row. A record stays without one if its identity
+ * depends on a reference that does not. References go only when no record can, so that they see the step's result.
+ */
+export function* match(workspace: Workspace, graph: Graph): Planning<void> {
+  const matcher = new Matcher(workspace, graph)
+  const records = groupsOf(graph.records)
+  const references = groupsOf(graph.references)
+  for (let progress = true; progress;) {
+    progress = false
+    for (const group of records) progress = (yield* matcher.records(group)) || progress
+    if (progress) continue
+    for (const group of references) progress = (yield* matcher.references(group)) || progress
+  }
+  matcher.problems.throwIfAny()
+}

@@ -1,0 +1,17 @@
+/**
+ * Planning is pure. When it needs something from the database or from `Crypto`, it yields a question, and the layer
+ * that drives it sends back the answer.
+ */
+import type { Field, Table } from "../model/table.ts"
+import type { Rows, Statement } from "../sql/statement.ts"
+
+/** Asks for the cells of `fields`, which stand at their own indexes in `rows`, to be decrypted in place. */
+export interface Sealed {
+  readonly table: Table
+  readonly fields: ReadonlyArray<Field>
+  readonly rows: ReadonlyArray<Array<unknown>>
+}
+
+export type Question = Statement | Sealed
+
+export type Planning<A> = Generator<Question, A, Rows>

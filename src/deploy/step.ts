@@ -1,0 +1,101 @@
+/** One step of a write, from its graph to its changes. `Deploy` and `Store` both plan with this. */
+import { ModelNotFound, type UnresolvedReference } from "../errors.ts"
+import { Problems } from "../model/problems.ts"
+import { describeKey, keyRecord, type Table } from "../model/table.ts"
+import type { Cell } from "../model/types/columnType.ts"
+import { markRemoved, orphans, type Removal } from "./cascade.ts"
+import { diff, keyOfRow, type OnMatch, type TableChanges } from "./changes.ts"
+import { type Graph, NO_IDENTITY, type Node, pathOf } from "./graph.ts"
+import { match } from "./match.ts"
+import type { Planning } from "./question.ts"
+import { danglingKeys, foreignKeyError, settleReferences } from "./references.ts"
+import { isHidden } from "./row.ts"
+import type { Workspace } from "./workspace.ts"
+
+export interface Rules {
+  readonly onMatch: OnMatch
+  /** A record that has an identity must mean a live row. */
+  readonly mustExist?: boolean
+  /** The steps still to come, which may move a child that this one leaves out. */
+  readonly later?: ReadonlyArray<Graph>
+}
+
+export interface StepChanges {
+  readonly tables: ReadonlyArray<TableChanges>
+  /** The optional references that name no row. */
+  readonly unresolved: ReadonlyArray<UnresolvedReference>
+}
+
+export const notFoundByKey = (table: Table, path: string, key: Record<string, Cell>): ModelNotFound => {
+  const criteria = describeKey(key)
+  const scope = table.tenant === undefined ? "" : " in this tenant"
+  return new ModelNotFound({
+    message: `${path}: no ${table.name} has ${criteria}${scope}. Check the key.`,
+    table: table.name,
+    criteria,
+    key
+  })
+}
+
+const byTable = (records: ReadonlyArray<Node>): Map<Table, Array<Node>> => {
+  const tables = new Map<Table, Array<Node>>()
+  for (const record of records) {
+    // Both ends of a link may list it, and then only the first stands for its row.
+    if (record.row!.record !== record) continue
+    if (tables.get(record.table)?.push(record) === undefined) tables.set(record.table, [record])
+  }
+  return tables
+}
+
+/** Adds removals to the changes of their tables. */
+export const withRemovals = (
+  workspace: Workspace,
+  tables: Array<TableChanges>,
+  removals: ReadonlyArray<Removal>
+): Array<TableChanges> => {
+  for (const removal of removals) {
+    const sheet = workspace.sheet(removal.row.stored.table)
+    let changes = tables.find((known) => known.sheet === sheet)
+    if (changes === undefined) tables.push(changes = { sheet, inserts: [], updates: [], removals: [], unchanged: 0 })
+    changes.removals.push(removal)
+  }
+  return tables
+}
+
+/** Only the rows that records mean are decrypted, so a value that cannot be opened fails no deploy but its own. */
+function* openRows(workspace: Workspace, table: Table, records: ReadonlyArray<Node>): Planning<void> {
+  const fields = workspace.sheet(table).columns.filter((field) => field.encrypted)
+  const rows = fields.length === 0 ? [] : records.map((record) => record.row!).filter((row) => !row.opened)
+  if (rows.length > 0) yield { table, fields, rows: rows.map((row) => row.cells) }
+  for (const row of rows) row.opened = true
+}
+
+/** Throws the typed error for anything wrong with the input, before any of the step is written. */
+export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Planning<StepChanges> {
+  yield* match(workspace, graph)
+  if (graph.records.some((record) => record.row === undefined)) throw foreignKeyError(settleReferences(graph).fatal)
+  if (rules.mustExist) {
+    const absent = graph.records.find(({ identity, row }) => identity !== NO_IDENTITY && (row!.isNew || isHidden(row!)))
+    if (absent !== undefined) {
+      throw notFoundByKey(absent.table, pathOf(absent), keyRecord(absent.table.key, keyOfRow(absent.row!)))
+    }
+  }
+
+  const removals = yield* orphans(workspace, graph, rules.later ?? [])
+  markRemoved(removals, workspace.caller.now)
+  const { fatal, tolerated } = settleReferences(graph)
+
+  const records = byTable(graph.records)
+  if (rules.onMatch === "compare") { for (const [table, nodes] of records) yield* openRows(workspace, table, nodes) }
+  const problems = new Problems()
+  const tables: Array<TableChanges> = []
+  for (const [table, nodes] of records) tables.push(yield* diff(workspace.sheet(table), nodes, rules.onMatch, problems))
+  if (fatal.length === 0) problems.throwIfAny()
+
+  let dangling = fatal
+  for (const { inserts, sheet, updates } of tables) {
+    dangling = dangling.concat(yield* danglingKeys(workspace, sheet.table, inserts.concat(updates)))
+  }
+  if (dangling.length > 0) throw foreignKeyError(dangling)
+  return { tables: withRemovals(workspace, tables, removals), unresolved: tolerated }
+}

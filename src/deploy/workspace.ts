@@ -1,0 +1,106 @@
+import type { Children, Field, Table } from "../model/table.ts"
+import { catalogQuery, readCatalog } from "../sql/catalog.ts"
+import { type Caller, Draft } from "../sql/statement.ts"
+import { Copy, type Graph } from "./graph.ts"
+import type { Planning } from "./question.ts"
+import { Sheet } from "./sheet.ts"
+
+/** The tables that a write may touch, and for each the fields that it must read. */
+export class Footprint {
+  readonly columns = new Map<Table, Set<Field>>()
+  /** The tables that it may change. */
+  readonly written = new Set<Table>()
+  /** The tables for which a record gives a version, which must hold from the read to the write. */
+  readonly versioned = new Set<Table>()
+  private readonly cascaded = new Set<Children>()
+
+  private fieldsOf(table: Table): Set<Field> {
+    let fields = this.columns.get(table)
+    if (fields === undefined) {
+      fields = new Set([...table.key, ...table.lookup, ...(table.deletedAt === undefined ? [] : [table.deletedAt])])
+      this.columns.set(table, fields)
+    }
+    return fields
+  }
+
+  private write(table: Table): void {
+    this.written.add(table)
+    this.fieldsOf(table)
+    for (const { foreignKey, target } of table.parents) {
+      this.fieldsOf(target)
+      // A record that gives part of a foreign key is checked with the stored rest.
+      if (foreignKey.length > 1) { for (const field of foreignKey) this.fieldsOf(table).add(field) }
+    }
+  }
+
+  private cascade(relation: Children): void {
+    if (this.cascaded.has(relation)) return
+    this.cascaded.add(relation)
+    for (const { far, near } of relation.pairs) {
+      this.fieldsOf(relation.owner).add(near)
+      if (far.via.length === 0) this.fieldsOf(relation.target).add(far.field)
+    }
+    this.addDeletion(relation.target)
+  }
+
+  /** Rows of `table` may be deleted, and with them all that they own. */
+  addDeletion(table: Table): this {
+    this.written.add(table)
+    this.fieldsOf(table)
+    for (const relation of table.owned) this.cascade(relation)
+    return this
+  }
+
+  addGraph({ collections, records, references, table }: Graph): this {
+    this.write(table)
+    let current = table
+    let fields = this.fieldsOf(table)
+    for (const { identity, slots, table } of records) {
+      if (table !== current) {
+        if (!this.written.has(table)) this.write(table)
+        fields = this.fieldsOf(current = table)
+      }
+      for (let i = 0; i < slots.length; i++) {
+        const slot = slots[i]
+        if (slot === undefined || (table.fields[i] === table.tenant && !identity.includes(table.tenant))) continue
+        fields.add(table.fields[i])
+        if (slot instanceof Copy) this.fieldsOf(slot.node.table).add(slot.field)
+        else if (table.fields[i] === table.version) this.versioned.add(table)
+      }
+    }
+    for (const node of references) {
+      this.fieldsOf(node.table)
+      for (const slot of node.slots) if (slot instanceof Copy) this.fieldsOf(slot.node.table).add(slot.field)
+    }
+    for (const table of this.written) this.write(table)
+    for (const { relation } of collections) this.cascade(relation)
+    return this
+  }
+}
+
+/** A sheet for each table of a footprint. */
+export interface Workspace {
+  readonly caller: Caller
+  readonly sheet: (table: Table) => Sheet
+  /** The same tables with no rows known, for when the database has changed. */
+  readonly fresh: () => Workspace
+}
+
+/** `locks` says of which tables the rows are locked as they are read. */
+export function* openWorkspace(
+  footprint: Footprint,
+  caller: Caller,
+  locks: (table: Table) => boolean
+): Planning<Workspace> {
+  const tables = [...footprint.columns.keys()]
+  const catalog = readCatalog(tables, yield catalogQuery(new Draft(caller), tables))
+  const fresh = (): Workspace => {
+    const sheets = new Map(catalog.map((stored) => {
+      const { table } = stored
+      const wanted = footprint.columns.get(table)!
+      return [table, new Sheet(stored, table.fields.filter((field) => wanted.has(field)), caller, locks(table))]
+    }))
+    return { caller, sheet: (table) => sheets.get(table)!, fresh }
+  }
+  return fresh()
+}
