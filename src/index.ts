@@ -1,0 +1,33 @@
+export * as Column from "./model/Column.ts"
+export * as Field from "./model/Field.ts"
+export * as Model from "./model/Model.ts"
+export * as Relation from "./model/Relation.ts"
+export * as Update from "./model/Update.ts"
+export * as Where from "./model/Where.ts"
+
+export { Audit } from "./services/Audit.ts"
+export { Crypto, type Place } from "./services/Crypto.ts"
+export { Deploy, type DeployService, type Report, type Step } from "./services/Deploy.ts"
+export { Filter, type FilterService } from "./services/Filter.ts"
+export { Store, type StoreService } from "./services/Store.ts"
+export { Tenancy } from "./services/Tenancy.ts"
+
+export * as Layers from "./layers/Layers.ts"
+export * as Tables from "./layers/Tables.ts"
+export * as Transaction from "./layers/Transaction.ts"
+
+export {
+  CryptoError,
+  ForeignKeyError,
+  ModelNotFound,
+  type PicardError,
+  QueryError,
+  type QueryErrorReason,
+  StaleModel,
+  TooManyRows,
+  type UnresolvedReference,
+  ValidationError
+} from "./errors.ts"
+
+export type { Counts } from "./deploy/report.ts"
+export type { Include, OrderBy, Page, PageRequest, Request, Result } from "./model/request.ts"

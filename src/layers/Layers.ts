@@ -1,0 +1,47 @@
+/** The layers that provide the services. */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type { SqlClient } from "effect/sql/SqlClient"
+import type { CryptoError } from "../errors.ts"
+import { Audit } from "../services/Audit.ts"
+import { Crypto } from "../services/Crypto.ts"
+import type { Deploy } from "../services/Deploy.ts"
+import type { Filter } from "../services/Filter.ts"
+import type { Store } from "../services/Store.ts"
+import { Tenancy } from "../services/Tenancy.ts"
+import { allOpened, decryptOne, encryptAll, importKey, type Key } from "./cipher.ts"
+import { layer as deploy } from "./deploy.ts"
+import { layer as filter } from "./filter.ts"
+
+import { layer as store } from "./store.ts"
+
+export { postgres, postgresConfig } from "./connection.ts"
+export { deploy, filter, store }
+
+type Id = string | number | bigint
+
+/** `Filter`, `Store` and `Deploy`. Build it once: they read the tenant, the performer and the key at each call. */
+export const services: Layer.Layer<Filter | Store | Deploy, never, SqlClient> = Layer.mergeAll(filter, store, deploy)
+
+/** The tenant. It is checked against each model's tenant field when a call uses it. */
+export const tenancy = (tenant: Id): Layer.Layer<Tenancy> => Layer.succeed(Tenancy, { tenant })
+
+/** Who makes the changes. */
+export const audit = (performer: Id): Layer.Layer<Audit> => Layer.succeed(Audit, { performer })
+
+/** The tenant and the performer. It is cheap enough to provide for each request. */
+export const request = (
+  { performer, tenant }: { readonly tenant: Id; readonly performer: Id }
+): Layer.Layer<Tenancy | Audit> =>
+  Layer.succeedContext(Context.make(Tenancy, { tenant }).pipe(Context.add(Audit, { performer })))
+
+/** Encrypts with one key of 32 bytes, in the format of Go picard. Any other key fails when the layer is built. */
+export const crypto = (key: Key): Layer.Layer<Crypto, CryptoError> =>
+  Layer.effect(
+    Crypto,
+    Effect.map(importKey(key), (secret) => ({
+      encrypt: (values) => Effect.sync(() => encryptAll(secret, values)),
+      decrypt: (values) => Effect.suspend(() => allOpened(values.map((value) => decryptOne(secret, value))))
+    }))
+  )

@@ -1,0 +1,96 @@
+/** Transactions, which the library's calls and raw SQL on the same client share. */
+import * as Context from "effect/Context"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import type * as Scope from "effect/Scope"
+import { SqlClient } from "effect/sql/SqlClient"
+import * as Tracer from "effect/Tracer"
+import type { ForeignKeyError, QueryError } from "../errors.ts"
+import { fromSqlError, queryError } from "./sqlErrors.ts"
+import { inTransaction, transact } from "./transact.ts"
+
+/** A nested transaction may repeat its parent's isolation level, and may be read-only; any other change fails. */
+export interface Options {
+  readonly isolation?: "read committed" | "repeatable read" | "serializable" | undefined
+  readonly readOnly?: boolean | undefined
+  /** With `serializable` and `readOnly`: waits for a snapshot that cannot fail to serialize. */
+  readonly deferrable?: boolean | undefined
+}
+
+/** A deferred foreign key is checked at COMMIT, and fails as a `ForeignKeyError`. */
+export type Failure = QueryError | ForeignKeyError
+
+const LEVELS = ["read committed", "repeatable read", "serializable"]
+
+const modesOf = ({ deferrable, isolation, readOnly }: Options): string =>
+  [isolation && `ISOLATION LEVEL ${isolation.toUpperCase()}`, readOnly && "READ ONLY", deferrable && "DEFERRABLE"]
+    .filter(Boolean).join(", ")
+
+/**
+ * Runs `effect` in a transaction, or in a savepoint if there is one already. Failure, a defect or interruption rolls
+ * it back.
+ */
+export const run = <A, E, R>(
+  effect: Effect.Effect<A, E, R>,
+  options: Options = {}
+): Effect.Effect<A, E | Failure, R | SqlClient> =>
+  Effect.contextWith((context: Context.Context<SqlClient>): Effect.Effect<A, E | Failure, R> => {
+    if (options.isolation !== undefined && !LEVELS.includes(options.isolation)) {
+      return Effect.fail(queryError("Unknown", `The isolation level must be one of: ${LEVELS.join(", ")}.`, "BEGIN"))
+    }
+    const sql = Context.get(context, SqlClient)
+    const execute = (text: string): Effect.Effect<unknown, Failure> =>
+      Effect.mapError(sql.unsafe(text).values, (error) => fromSqlError(error, text))
+    const modes = modesOf(options)
+    const nested = inTransaction(sql, context)
+    const started = nested && modes !== "" ? Effect.andThen(execute(`SET TRANSACTION ${modes}`), effect) : effect
+    // If the body caught a failed statement, the transaction is aborted. PGlite's COMMIT would then roll back without
+    // a word, and releasing a savepoint would be a defect; one more statement turns both into an error.
+    const body = nested || sql.driver !== "pg" ? Effect.tap(started, execute("SELECT")) : started
+    return transact(sql, body, modes === "" ? undefined : `BEGIN ${modes}`)
+  }).pipe(Effect.withSpan("Transaction.run", {}, { captureStackTrace: false }))
+
+/** A transaction that is open until `commit`, `rollback` or the end of its scope. */
+export interface Handle {
+  /** Runs `effect` inside the transaction. A call that does not go through this is outside it. */
+  readonly run: <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>
+  /** Fails if the transaction was rolled back. */
+  readonly commit: Effect.Effect<void, Failure>
+  /** Does nothing if the transaction has ended. */
+  readonly rollback: Effect.Effect<void>
+}
+
+/** Opens a transaction to end by hand. Leaving the scope without a commit rolls it back. */
+export const begin: (options?: Options) => Effect.Effect<Handle, Failure, SqlClient | Scope.Scope> = Effect.fnUntraced(
+  function*(options) {
+    const outside = yield* Effect.context<never>()
+    const opened = yield* Deferred.make<Context.Context<never>, Failure>()
+    const verdict = yield* Deferred.make<void, QueryError>()
+    const rolledBack = queryError(
+      "Unknown",
+      "The transaction was rolled back, so it cannot be committed. Begin another.",
+      "COMMIT"
+    )
+
+    // A fiber waits inside an ordinary transaction, and lends out the services that stand for it.
+    const holder = yield* Effect.contextWith((inside: Context.Context<never>) => Deferred.succeed(opened, inside)).pipe(
+      Effect.andThen(Deferred.await(verdict)),
+      (body) => run(body, options),
+      Effect.onError((cause) => Deferred.failCause(opened, cause)),
+      Effect.interruptible,
+      Effect.forkScoped
+    )
+    const inside = yield* Deferred.await(opened)
+    const own = [...inside.mapUnsafe].filter(([key, service]) =>
+      outside.mapUnsafe.get(key) !== service && key !== Tracer.ParentSpan.key
+    )
+    const services = Context.makeUnsafe<never>(new Map(own))
+    return {
+      run: (effect) => Effect.provideContext(effect, services) as typeof effect,
+      commit: Effect.andThen(Deferred.done(verdict, Exit.void), Fiber.join(holder)),
+      rollback: Effect.andThen(Deferred.fail(verdict, rolledBack), Effect.asVoid(Fiber.await(holder)))
+    }
+  }
+)

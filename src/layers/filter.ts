@@ -1,0 +1,224 @@
+import * as Arr from "effect/Array"
+
+import * as DateTime from "effect/DateTime"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import { SqlClient } from "effect/sql/SqlClient"
+import * as Statement from "effect/sql/Statement"
+import * as Stream from "effect/Stream"
+import { notFoundByKey } from "../deploy/step.ts"
+import { Condition } from "../model/condition.ts"
+import { tableOf } from "../model/describe.ts"
+import { at, checkOptions, invalid, isEntries, kindOf } from "../model/problems.ts"
+import type { Page } from "../model/request.ts"
+import type { Any } from "../model/shapes.ts"
+import { keyRecord, names, type Table } from "../model/table.ts"
+import type { Cell } from "../model/types/columnType.ts"
+import { Filter } from "../services/Filter.ts"
+import { compileAggregate } from "../sql/aggregate.ts"
+import { decodeRows, type Entity, splitLevels } from "../sql/assemble.ts"
+import { after, decodeCursor, encodeCursor } from "../sql/cursor.ts"
+import { rowsFragment } from "../sql/fragment.ts"
+import { CRITERIA, type Level, levelOf, type RawRequest, SHAPE, SLICE, wholeNumber } from "../sql/level.ts"
+import { operandOf } from "../sql/operators.ts"
+import { compileSelect, HEADER, matches, TOTAL } from "../sql/select.ts"
+import { type Source, TRUE } from "../sql/source.ts"
+import { Draft, type Rows } from "../sql/statement.ts"
+import {
+  methods,
+  type Operation,
+  Previewed,
+  Previewing,
+  spanOptions,
+  type Steps,
+  type Task,
+  withOperation
+} from "./operation.ts"
+import { fetchRows, finish, notFound, read, tooManyRows } from "./read.ts"
+import { openStream } from "./stream.ts"
+
+const ONE = [...CRITERIA, ...SHAPE, "lock"]
+const STREAM = [...ONE, ...SLICE, "distinct"]
+const MANY = [...STREAM, "maxRows"]
+const FIRST = STREAM.filter((option) => option !== "limit")
+const BY_ID = ONE.filter((option) => option !== "where")
+const PAGE = [...CRITERIA, ...SHAPE, "orderBy", "size", "after"]
+const COUNT = [...CRITERIA, "distinct"]
+
+const checked = (
+  model: Any,
+  request: RawRequest | undefined,
+  options: ReadonlyArray<string>,
+  extra?: RawRequest
+): Level => {
+  const table = tableOf(model)
+  if (request !== undefined) checkOptions(table.name, request, options)
+  return levelOf(table, extra === undefined ? request ?? {} : { ...request, ...extra })
+}
+
+const many = Effect.fnUntraced(
+  function*(
+    operation: Operation,
+    model: Any,
+    request: RawRequest | undefined,
+    withTotal: boolean
+  ): Steps<[Array<Entity>, Rows]> {
+    const level = checked(model, request, MANY)
+    const cap = request?.maxRows === undefined ? undefined : wholeNumber(`${level.path}.maxRows`, request.maxRows)
+    // One row more than the cap is enough to know that there are too many.
+    const limited = cap === undefined ? level : { ...level, limit: Math.min(level.limit ?? Infinity, cap + 1) }
+    const select = compileSelect(operation.draft(), limited, { withTotal })
+    const rows = yield* fetchRows(operation, select)
+    const split = splitLevels(select, rows)
+    if (cap !== undefined && split[0].length > cap) {
+      return yield* tooManyRows(level, cap, "Narrow the condition, raise maxRows, or use page or stream.")
+    }
+    return [yield* finish(operation, select, split), rows]
+  }
+)
+
+const one = (operation: Operation, model: Any, request?: RawRequest): Task<Entity> => {
+  const level = checked(model, request, ONE)
+  return Effect.flatMap(read(operation, { ...level, limit: 2 }), (rows): Task<Entity> =>
+    rows.length === 1
+      ? Effect.succeed(rows[0])
+      : Effect.fail(
+        rows.length === 0
+          ? notFound(level.table, level.where)
+          : tooManyRows(level, 1, "Narrow the condition, or use first.")
+      ))
+}
+
+const keyCells = (table: Table, id: unknown): Array<Cell> => {
+  const { key, name } = table
+  const whole = isEntries(id) && !DateTime.isDateTime(id) && !(id instanceof Condition)
+  if (key.length === 0 || (key.length > 1 && !whole)) {
+    throw invalid(name, `the primary key is (${names(key)}). Give it as an object.`)
+  }
+  return key.map((field) => at(`${name}.${field.name}`, () => operandOf(field, whole ? id[field.name] : id)))
+}
+
+const byId = (operation: Operation, model: Any, id: unknown, request?: RawRequest): Task<Entity> => {
+  const level = checked(model, request, BY_ID)
+  const { table } = level
+  const cells = keyCells(table, id)
+  const condition = (draft: Draft, from: Source): string =>
+    table.key.map((field, i) => `${from.column(field)} = ${draft.value(field.type, cells[i])}`).join(" AND ")
+  return Effect.flatMap(
+    read(operation, level, { condition }),
+    ([row]) =>
+      row === undefined
+        ? Effect.fail(notFoundByKey(table, table.name, keyRecord(table.key, cells)))
+        : Effect.succeed(row)
+  )
+}
+
+const page = Effect.fnUntraced(function*(operation: Operation, model: Any, request: RawRequest): Steps<Page<Entity>> {
+  const size = wholeNumber(`${tableOf(model).name}.size`, request?.size, 1)
+  const level = checked(model, request, PAGE, { limit: size + 1 })
+  if (level.table.key.length === 0) {
+    return yield* invalid(level.path, "pages need a primary key to break ties. Use many with an offset.")
+  }
+  const cursor = request.after === undefined || request.after === null ? undefined : decodeCursor(level, request.after)
+  const condition = (draft: Draft, from: Source): string =>
+    cursor === undefined ? TRUE : after(draft, from, level, cursor)
+  const select = compileSelect(operation.draft(), level, { condition, withOrderValues: true })
+  const rows = yield* fetchRows(operation, select)
+  // The row beyond the page only tells that there is another page.
+  const within = select.nested ? rows.filter((row) => +row[1]! <= size) : rows.slice(0, size)
+  const split = splitLevels(select, within)
+  const start = (select.nested ? HEADER : 0) + level.fields.length
+  const next = within.length === rows.length
+    ? null
+    : encodeCursor(level, split[0].at(-1)!.slice(start, start + level.order.length))
+  return { items: yield* finish(operation, select, split), next }
+})
+
+/** The first cell of a query that `wrap` builds around the FROM and WHERE of the matches. */
+const figure = (
+  operation: Operation,
+  level: Level,
+  wrap: (matches: string) => string,
+  planned = false
+): Task<string> => {
+  const draft = operation.draft()
+  const statement = draft.finish(wrap(matches(draft, level)))
+  return Effect.map(operation.run(planned ? { ...statement, bulk: true } : statement), (rows) => rows[0][0]!)
+}
+
+const raw = (
+  operation: Operation,
+  model: Any,
+  query: Statement.Fragment,
+  request?: RawRequest
+): Task<Array<Entity>> => {
+  const level = checked(model, request, SHAPE, { deleted: "include" })
+  if (!Statement.isFragment(query)) {
+    throw invalid(level.path, `expected a query made with the sql template, but got ${kindOf(query)}.`)
+  }
+  const [from, parameters] = operation.sql`${query}`.compile()
+  const select = compileSelect(new Draft(operation.caller, [...parameters]), level, { from })
+  return Effect.flatMap(operation.run(select.statement), (rows) => finish(operation, select, splitLevels(select, rows)))
+}
+
+const toSql: Filter["Service"]["toSql"] = (call) =>
+  call.pipe(
+    Effect.andThen(
+      Effect.suspend(() =>
+        Effect.fail(invalid("toSql", "the effect ran no statement. Give it one call of Filter or Store."))
+      )
+    ),
+    Effect.catchDefect((defect) =>
+      defect instanceof Previewed
+        ? Effect.succeed({ text: defect.statement.text, parameters: defect.statement.parameters })
+        : Effect.die(defect)
+    ),
+    Effect.provideService(Previewing, true),
+    Effect.withTracerEnabled(false)
+  )
+
+const make = (sql: SqlClient): Filter["Service"] => ({
+  ...methods(sql, "Filter", {
+    many: (operation, model: Any, request?: RawRequest) =>
+      Effect.map(many(operation, model, request, false), ([items]) => items),
+    manyWithTotal: (operation, model: Any, request?: RawRequest) =>
+      Effect.map(many(operation, model, request, true), ([items, rows]) => ({
+        items,
+        total: Number(rows.findLast((row) => +row[0]! === TOTAL)![HEADER])
+      })),
+    one,
+    first: (operation, model: Any, request?: RawRequest) =>
+      Effect.map(read(operation, checked(model, request, FIRST, { limit: 1 })), Arr.head),
+    byId,
+    page,
+    count: (operation, model: Any, request?: RawRequest) =>
+      Effect.map(figure(operation, checked(model, request, COUNT), (rows) => `SELECT count(*)::text ${rows}`), Number),
+    estimate: (operation, model: Any, request?: RawRequest) =>
+      Effect.map(
+        figure(operation, checked(model, request, CRITERIA), (rows) => `EXPLAIN (FORMAT YAML) SELECT ${rows}`, true),
+        (plan) => Number(/^ {4}Plan Rows: (\d+)/m.exec(plan)![1])
+      ),
+    exists: (operation, model: Any, request?: RawRequest) =>
+      Effect.map(
+        figure(operation, checked(model, request, CRITERIA), (rows) => `SELECT EXISTS (SELECT ${rows})::text`),
+        (found) => found === "true"
+      ),
+    aggregate: (operation, model: Any, request: RawRequest) => {
+      const table = tableOf(model)
+      const { figures, statement } = compileAggregate(operation.draft(), table, request)
+      return Effect.map(operation.run(statement), (rows) => decodeRows(table, figures, rows))
+    },
+    fragment: (operation, model: Any, request?: RawRequest) =>
+      Effect.succeed(rowsFragment(operation.caller, checked(model, request, CRITERIA))),
+    raw
+  }),
+  stream: (model: Any, request?: object) =>
+    Stream.unwrap(
+      withOperation(sql, (operation) => openStream(operation, checked(model, request as RawRequest, STREAM)))
+    ).pipe(
+      Stream.withSpan("Filter.stream", spanOptions(model))
+    ) as never,
+  toSql
+})
+
+export const layer: Layer.Layer<Filter, never, SqlClient> = Layer.effect(Filter, SqlClient.useSync(make))

@@ -1,0 +1,120 @@
+/** One call of a service: its span, who makes it, and its way to the database. */
+import { Clock } from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type { SqlClient } from "effect/sql/SqlClient"
+import type * as Tracer from "effect/Tracer"
+import { ForeignKeyError, ModelNotFound, StaleModel, TooManyRows, ValidationError } from "../errors.ts"
+import { isModel } from "../model/describe.ts"
+import { invalid } from "../model/problems.ts"
+import { DefinitionId } from "../model/shapes.ts"
+import { Audit } from "../services/Audit.ts"
+import { Crypto } from "../services/Crypto.ts"
+import { Tenancy } from "../services/Tenancy.ts"
+import { type Caller, Draft, type Rows, type Statement } from "../sql/statement.ts"
+import { fromSqlError } from "./sqlErrors.ts"
+import { inTransaction, transact } from "./transact.ts"
+
+/** The services' contracts give each call its exact errors and requirements. Below them, these are left open. */
+export type Task<A> = Effect.Effect<A, unknown, never>
+
+export type Steps<A> = Effect.fn.Return<A, unknown, never>
+
+/** While this is set, a call stops at its first statement, and dies with it. */
+export const Previewing = Context.Reference<boolean>("effect-picard/Previewing", { defaultValue: () => false })
+
+export class Previewed {
+  readonly statement: Statement
+  constructor(statement: Statement) {
+    this.statement = statement
+  }
+}
+
+export class Operation {
+  readonly sql: SqlClient
+  readonly context: Context.Context<never>
+  readonly caller: Caller
+
+  constructor(sql: SqlClient, context: Context.Context<never>) {
+    this.sql = sql
+    this.context = context
+    this.caller = {
+      tenant: Context.getOrUndefined(context, Tenancy)?.tenant,
+      performer: Context.getOrUndefined(context, Audit)?.performer,
+      now: Context.get(context, Clock).currentTimeMillisUnsafe()
+    }
+  }
+
+  get crypto(): Crypto["Service"] | undefined {
+    return Context.getOrUndefined(this.context, Crypto)
+  }
+
+  /** Whether the caller has a transaction open. */
+  get inTransaction(): boolean {
+    return inTransaction(this.sql, this.context)
+  }
+
+  draft(): Draft {
+    return new Draft(this.caller)
+  }
+
+  run(statement: Statement): Task<Rows> {
+    if (Context.get(this.context, Previewing)) return Effect.die(new Previewed(statement))
+    const query = this.sql.unsafe(statement.text, statement.parameters)
+    const rows = statement.bulk ? query.valuesUnprepared : query.values
+    return Effect.mapError(rows, (error) => fromSqlError(error, statement.text)) as Task<Rows>
+  }
+
+  /**
+   * Runs a statement that writes or locks. In a transaction it gets a savepoint: if it fails the transaction goes on,
+   * and it cannot land in a sibling fiber's savepoint, whose rollback would undo it.
+   */
+  runAlone(statement: Statement): Task<Rows> {
+    return this.inTransaction ? transact(this.sql, this.run(statement)) : this.run(statement)
+  }
+
+  /** Runs several statements as one. By default each sees all that was committed before it, as locking relies on. */
+  atomic<A>(body: Task<A>, begin = "BEGIN ISOLATION LEVEL READ COMMITTED"): Task<A> {
+    if (!Context.get(this.context, Previewing)) return transact(this.sql, body, begin)
+    return Effect.fail(invalid("toSql", "this call takes several statements, which depend on each other's results."))
+  }
+}
+
+const THROWN = [ValidationError, ForeignKeyError, ModelNotFound, StaleModel, TooManyRows]
+
+/** Pure code throws the library's errors; this moves them to the error channel. Any other defect stays one. */
+export const typed = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E | ValidationError, R> =>
+  Effect.catchDefect(
+    effect,
+    (defect) =>
+      THROWN.some((type) => defect instanceof type) ? Effect.fail(defect as ValidationError) : Effect.die(defect)
+  )
+
+export const spanOptions = (model: unknown): Tracer.SpanOptions => ({
+  attributes: isModel(model) ? { "db.collection.name": model[DefinitionId].name } : undefined,
+  captureStackTrace: false
+})
+
+export const withOperation = <A, R>(
+  sql: SqlClient,
+  body: (operation: Operation) => Effect.Effect<A, unknown, R>
+): Effect.Effect<A, unknown, R> => typed(Effect.withFiber((fiber) => body(new Operation(sql, fiber.context))))
+
+type Method = (operation: Operation, ...args: Array<never>) => Task<unknown>
+
+/** Makes a service's methods, each with a span named `<service>.<method>`. */
+export const methods = <Name extends string>(
+  sql: SqlClient,
+  service: string,
+  implementations: Readonly<Record<Name, Method>>
+): Record<Name, never> =>
+  Object.fromEntries(
+    Object.entries<Method>(implementations).map(([name, method]) => {
+      const span = `${service}.${name}`
+      return [
+        name,
+        (...args: Array<never>) =>
+          Effect.withSpan(withOperation(sql, (operation) => method(operation, ...args)), span, spanOptions(args[0]))
+      ]
+    })
+  ) as Record<Name, never>

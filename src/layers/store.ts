@@ -1,0 +1,26 @@
+import * as Layer from "effect/Layer"
+import { SqlClient } from "effect/sql/SqlClient"
+import { Store } from "../services/Store.ts"
+import { methods } from "./operation.ts"
+import { deleteMany, deleteSome, purge, restore, update } from "./storeMatches.ts"
+import { create, createMany, findOrCreate, save, saveMany, upsert, upsertMany } from "./storeRows.ts"
+
+export const layer: Layer.Layer<Store, never, SqlClient> = Layer.effect(
+  Store,
+  SqlClient.useSync((sql) =>
+    methods(sql, "Store", {
+      create,
+      createMany,
+      save,
+      saveMany,
+      upsert,
+      upsertMany,
+      findOrCreate,
+      update,
+      delete: deleteSome,
+      deleteMany,
+      restore,
+      purge
+    })
+  )
+)

@@ -1,0 +1,194 @@
+/** The `Store` calls that are given a condition: update, delete, restore and purge. */
+import * as Effect from "effect/Effect"
+import { cascade, deletionOf } from "../deploy/cascade.ts"
+import { demandedOf, NOT_NULL } from "../deploy/changes.ts"
+import { makeGraph, makeNode, type Node } from "../deploy/graph.ts"
+import { Reader } from "../deploy/input.ts"
+import { withRemovals } from "../deploy/step.ts"
+import { Footprint, openWorkspace } from "../deploy/workspace.ts"
+import { Expression } from "../model/condition.ts"
+import { tableOf } from "../model/describe.ts"
+import { at, checkOptions, invalid, isEntries, kindOf, step } from "../model/problems.ts"
+import type { Any } from "../model/shapes.ts"
+import { type Field, noSuchField, type Table } from "../model/table.ts"
+import { type Cell, readAsText } from "../model/types/columnType.ts"
+import type { RawRequest } from "../sql/level.ts"
+import { columnList, locked } from "../sql/probe.ts"
+import { assignments, compileExpression, counting, hasWholeKeys, isSettable, parentsExist } from "../sql/single.ts"
+import { type Source, source, TRUE, type Visibility } from "../sql/source.ts"
+import { type Fate, fateSql } from "../sql/stamps.ts"
+import type { Draft } from "../sql/statement.ts"
+import { compileGuardedWhere } from "../sql/where.ts"
+import { hasHook } from "./hooks.ts"
+import type { Operation, Steps, Task } from "./operation.ts"
+import { answer, takeTurn } from "./planning.ts"
+import { notFound } from "./read.ts"
+import { seal } from "./sealing.ts"
+import { writeGraph } from "./storeRows.ts"
+import { write } from "./write.ts"
+
+const writable = (model: Any, request: RawRequest, options: ReadonlyArray<string>): Table => {
+  const table = tableOf(model)
+  if (table.options.readOnly) throw invalid(table.name, "the model is read-only. Write to another one.")
+  checkOptions(table.name, request, options)
+  return table
+}
+
+interface Assigned {
+  readonly node: Node
+  readonly expressions: ReadonlyArray<readonly [Field, Expression]>
+}
+
+const readSet = (operation: Operation, table: Table, set: unknown): Assigned => {
+  const path = `${table.name}.set`
+  if (!isEntries(set)) throw invalid(path, `expected an object of fields, but got ${kindOf(set)}.`)
+  const entries = Object.entries(set).filter(([, value]) => value !== undefined).map(([name, value]) => {
+    const field = table.field.get(name)
+    if (field === undefined) throw invalid(path + step(name), noSuchField(table, name, false))
+    if (field.managed || !isSettable(table, field)) {
+      throw invalid(
+        path + step(name),
+        "keys, the tenant and the fields that the library sets cannot be updated. Leave it out."
+      )
+    }
+    if (value === null && field.nullable && demandedOf(table).includes(field)) {
+      throw invalid(path + step(name), NOT_NULL)
+    }
+    return [field, value] as const
+  })
+  if (entries.length === 0) throw invalid(path, "there is nothing to set. Give at least one field.")
+  const reader = new Reader(table, operation.caller, false)
+  const values = entries.filter(([, value]) => !(value instanceof Expression)).map((
+    [field, value]
+  ) => [field.name, value])
+  const node = reader.root(Object.fromEntries(values), undefined, path)
+  reader.problems.throwIfAny()
+  return { node, expressions: entries.filter((entry): entry is [Field, Expression] => entry[1] instanceof Expression) }
+}
+
+const expressionSql = (draft: Draft, from: Source, [field, expression]: readonly [Field, Expression]): string =>
+  at(`${from.table.name}.set.${field.name}`, () => compileExpression(draft, from, field, expression))
+
+/** Locks the matches and works out their new values, so that those can be validated, and shown to hooks. */
+const updateByRows = Effect.fnUntraced(
+  function*(operation: Operation, where: unknown, { expressions, node }: Assigned): Steps<number> {
+    const { table } = node
+    const draft = operation.draft()
+    const from = source(draft, table)
+    const computed = expressions.map(([field, expression]) => {
+      const sql = expressionSql(draft, from, [field, expression])
+      return readAsText(field.type, field.type.kind === "text" ? sql : `(${sql}::${field.type.sql})`)
+    })
+    const columns = [columnList(from, table.key), ...computed].join(", ")
+    const rows = yield* operation.run(
+      draft.finish(
+        `SELECT ${columns} FROM ${from.from}${from.where(compileGuardedWhere(draft, from, where))}${locked(from)}`
+      )
+    )
+
+    const graph = makeGraph(table, false)
+    for (const row of rows) {
+      const record = makeNode(table, undefined, node.label)
+      node.slots.forEach((slot, index) => record.slots[index] = slot)
+      table.key.forEach((field, i) => record.slots[field.index] = row[i])
+      expressions.forEach(([field], i) => {
+        const cell = row[table.key.length + i]
+        at(`${node.label}.${field.name}`, () => field.toCell(field.fromCell(cell)))
+        record.slots[field.index] = cell
+      })
+      record.identity = table.key
+      graph.records.push(record)
+    }
+    if (rows.length > 0) yield* writeGraph(operation, graph, { onMatch: "overwrite", mustExist: true })
+    return rows.length
+  }
+)
+
+export const update = Effect.fnUntraced(
+  function*(operation: Operation, model: Any, request: RawRequest): Steps<number> {
+    const table = writable(model, request, ["where", "set"])
+    const assigned = readSet(operation, table, request.set)
+    const cells = assigned.node.slots.slice() as Array<Cell | undefined>
+    const unchecked = ([field]: readonly [Field, Expression]): boolean =>
+      !field.checked && !table.parents.some(({ foreignKey }) => foreignKey.includes(field))
+    if (
+      !hasHook(table, "beforeUpdate", "afterUpdate") && assigned.expressions.every(unchecked) &&
+      hasWholeKeys(table, cells)
+    ) {
+      yield* seal(operation, table, table.fields, [cells])
+      const draft = operation.draft()
+      const from = source(draft, table)
+      const computed = assigned.expressions.map((entry) => `${entry[0].sql} = ${expressionSql(draft, from, entry)}`)
+      const guard = parentsExist(draft, table, cells)
+      const where = from.where(compileGuardedWhere(draft, from, request.where), guard)
+      const [[count]] = yield* operation.runAlone(
+        counting(draft, `UPDATE ${from.from} SET ${assignments(draft, from, cells, computed)}${where}`)
+      )
+      // With a foreign key to check, no row may mean that it names none.
+      if (count !== "0" || guard === TRUE) return Number(count)
+    }
+    return yield* operation.atomic(updateByRows(operation, request.where, assigned))
+  }
+)
+
+const settle = (
+  operation: Operation,
+  table: Table,
+  where: unknown,
+  fate: Fate,
+  visibility: Visibility
+): Task<number> => {
+  const draft = operation.draft()
+  const from = source(draft, table, visibility)
+  const condition = from.where(compileGuardedWhere(draft, from, where))
+  const hooked = fate === "restore"
+    ? hasHook(table, "beforeUpdate", "afterUpdate")
+    : hasHook(table, "beforeDelete", "afterDelete")
+  if (table.owned.length === 0 && !hooked) {
+    return Effect.map(
+      operation.runAlone(counting(draft, fateSql(draft, from, fate) + condition)),
+      ([[count]]) => Number(count)
+    )
+  }
+  return operation.atomic(Effect.gen(function*() {
+    const footprint = new Footprint().addDeletion(table)
+    if (table.owned.length > 0) yield* takeTurn(operation, footprint.written)
+    // Locked for update, a row can get no new children before it goes.
+    const workspace = yield* answer(operation, openWorkspace(footprint, operation.caller, () => false))
+    const sheet = workspace.sheet(table)
+    const matched = sheet.absorb(
+      yield* operation.run(
+        draft.finish(`SELECT ${columnList(from, sheet.columns)} FROM ${from.from}${condition}${locked(from, "UPDATE")}`)
+      )
+    )
+    const removals = yield* answer(
+      operation,
+      cascade(workspace, matched.map((row) => ({ row, fate, cause: undefined })))
+    )
+    yield* write(operation, withRemovals(workspace, [], removals))
+    return matched.length
+  }))
+}
+
+export const deleteMany = (operation: Operation, model: Any, request: RawRequest): Task<number> => {
+  const table = writable(model, request, ["where"])
+  return settle(operation, table, request.where, deletionOf(table), "live")
+}
+
+export const deleteSome = (operation: Operation, model: Any, request: RawRequest): Task<number> =>
+  Effect.filterOrFail(
+    deleteMany(operation, model, request),
+    (count) => count > 0,
+    () => notFound(tableOf(model), request.where)
+  )
+
+export const purge = (operation: Operation, model: Any, request: RawRequest): Task<number> =>
+  settle(operation, writable(model, request, ["where"]), request.where, "purge", "include")
+
+export const restore = (operation: Operation, model: Any, request: RawRequest): Task<number> => {
+  const table = writable(model, request, ["where"])
+  if (table.deletedAt === undefined) {
+    throw invalid(table.name, "the model has no Field.deletedAt, so it keeps no deleted rows.")
+  }
+  return settle(operation, table, request.where, "restore", "only")
+}

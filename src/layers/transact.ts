@@ -1,0 +1,40 @@
+import * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as SqlClient from "effect/sql/SqlClient"
+import { isSqlError } from "effect/sql/SqlError"
+import type { ForeignKeyError, QueryError } from "../errors.ts"
+import { fromSqlError } from "./sqlErrors.ts"
+
+export const inTransaction = (sql: SqlClient.SqlClient, context: Context.Context<never>): boolean =>
+  Context.getOrUndefined(context, sql.transactionService) !== undefined
+
+/**
+ * The client's `withTransaction`, with typed errors for its own statements, and the body's errors left as they are.
+ * `begin` is used only if this is the outermost level.
+ */
+export const transact = <A, E, R>(
+  sql: SqlClient.SqlClient,
+  body: Effect.Effect<A, E, R>,
+  begin?: string
+): Effect.Effect<A, E | QueryError | ForeignKeyError, R> =>
+  Effect.suspend(() => {
+    let statement = begin ?? "BEGIN"
+    let failure: Cause.Cause<E> | undefined
+    const watched = Effect.onExit(body, (exit) => {
+      statement = "COMMIT"
+      if (exit._tag === "Failure") failure = exit.cause
+      return Effect.void
+    })
+    const transaction = begin === undefined
+      ? sql.withTransaction(watched)
+      : sql.withTransaction(Effect.provideService(watched, SqlClient.BeginTransaction, undefined)).pipe(
+        Effect.provideService(SqlClient.BeginTransaction, begin)
+      )
+    return Effect.catchCause(transaction, (cause): Effect.Effect<never, E | QueryError | ForeignKeyError> => {
+      // A rollback that fails with its connection has still rolled back, and must not hide why it was needed.
+      if (failure !== undefined) return Effect.failCause(failure)
+      const error = Cause.squash(cause)
+      return isSqlError(error) ? Effect.fail(fromSqlError(error, statement)) : Effect.failCause(cause as Cause.Cause<E>)
+    })
+  })

@@ -1,0 +1,23 @@
+import * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
+import type { CryptoError } from "../errors.ts"
+
+/** Where encrypted values are stored. */
+export interface Place {
+  /** The table's name, without its schema. */
+  readonly table: string
+  readonly column: string
+  /** The tenant as PostgreSQL spells it, or undefined for a shared model. */
+  readonly tenant: string | undefined
+}
+
+type Cipher = (values: ReadonlyArray<string>, place: Place) => Effect.Effect<ReadonlyArray<string>, CryptoError>
+
+/**
+ * Seals and opens the values of encrypted fields, a column at a time, giving one result for each value in its order.
+ * Null and the empty string are stored as they are, and never come here.
+ */
+export class Crypto extends Context.Service<Crypto, {
+  readonly encrypt: Cipher
+  readonly decrypt: Cipher
+}>()("effect-picard/Crypto") {}

@@ -1,0 +1,145 @@
+import * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
+import type * as Option from "effect/Option"
+import type { Fragment } from "effect/sql/Statement"
+import type * as Stream from "effect/Stream"
+import type { ModelNotFound, QueryError, TooManyRows, ValidationError } from "../errors.ts"
+import type { Aggregate, AggregateRequest, Group } from "../model/aggregates.ts"
+import type { NoStrays, Walk, WalkCriteria } from "../model/reach.ts"
+import type {
+  CountRequest,
+  Criteria,
+  FirstRequest,
+  IdRequest,
+  ManyRequest,
+  OneRequest,
+  Page,
+  PageRequest,
+  Plain,
+  Request,
+  Result,
+  Shape,
+  Where
+} from "../model/request.ts"
+import type { Any, Id } from "../model/shapes.ts"
+import type { Read, ReadError, ReadNeeds } from "./calls.ts"
+
+/** What the request `Q`, of the kind `Kind`, touches and reads. */
+type Found<M, Q, Kind> = Walk<M, Q, keyof Kind>
+
+type Checked<M, Q, Kind> = Q & NoInfer<NoStrays<Found<M, Q, Kind>>>
+
+type Matching<M, Q, Kind> = WalkCriteria<M, Q, keyof Kind>
+
+type CheckedCriteria<M, Q, Kind> = Q & NoInfer<NoStrays<Matching<M, Q, Kind>>>
+
+type Capped<Q> = "maxRows" extends keyof Q ? TooManyRows : never
+
+/** Every call is one statement, and so sees one snapshot. */
+export interface FilterService {
+  /** The rows that match; with no `where`, all of the tenant's. */
+  many<M extends Any, const Q extends ManyRequest<M> = {}>(
+    model: M,
+    request?: Checked<M, Q, ManyRequest<M>>
+  ): Read<Array<Result<M, Q>>, Found<M, Q, ManyRequest<M>>, Capped<Q>>
+
+  /** As `many`, with the number of rows that match when `limit` and `offset` are left aside. */
+  manyWithTotal<M extends Any, const Q extends ManyRequest<M> = {}>(
+    model: M,
+    request?: Checked<M, Q, ManyRequest<M>>
+  ): Read<{ readonly items: Array<Result<M, Q>>; readonly total: number }, Found<M, Q, ManyRequest<M>>, Capped<Q>>
+
+  /** The one row that matches. */
+  one<M extends Any, const Q extends OneRequest<M> = {}>(
+    model: M,
+    request?: Checked<M, Q, OneRequest<M>>
+  ): Read<Result<M, Q>, Found<M, Q, OneRequest<M>>, ModelNotFound | TooManyRows>
+
+  /** The first row that matches, by `orderBy` and then by primary key. */
+  first<M extends Any, const Q extends FirstRequest<M> = {}>(
+    model: M,
+    request?: Checked<M, Q, FirstRequest<M>>
+  ): Read<Option.Option<Result<M, Q>>, Found<M, Q, FirstRequest<M>>>
+
+  /** The row with this primary key. A composite key is given as an object. */
+  byId<M extends Any, const Q extends IdRequest<M> = {}>(
+    model: M,
+    id: NoInfer<Id<M>>,
+    request?: Checked<M, Q, IdRequest<M>>
+  ): Read<Result<M, Q>, Found<M, Q, IdRequest<M>>, ModelNotFound>
+
+  /** One page of rows. Following `next` gives each row exactly once, and costs no more on a late page. */
+  page<M extends Any, const Q extends PageRequest<M>>(
+    model: M,
+    request: Checked<M, Q, PageRequest<M>>
+  ): Read<Page<Result<M, Q>>, Found<M, Q, PageRequest<M>>>
+
+  /** As `many`, a thousand rows at a time. It holds a connection until it ends or is stopped. */
+  stream<M extends Any, const Q extends Request<M> = {}>(
+    model: M,
+    request?: Checked<M, Q, Request<M>>
+  ): Stream.Stream<
+    Result<M, Q>,
+    QueryError | ValidationError | ReadError<Found<M, Q, Request<M>>>,
+    ReadNeeds<Found<M, Q, Request<M>>>
+  >
+
+  /** How many rows match; with `distinct`, how many different values of those fields they have. */
+  count<M extends Any, const Q extends CountRequest<M> = {}>(
+    model: M,
+    request?: CheckedCriteria<M, Q, CountRequest<M>>
+  ): Read<number, Matching<M, Q, CountRequest<M>>>
+
+  /** The planner's guess at `count`, which reads no rows. It is as good as the table's statistics. */
+  estimate<M extends Any, const Q extends Criteria<M> = {}>(
+    model: M,
+    request?: CheckedCriteria<M, Q, Criteria<M>>
+  ): Read<number, Matching<M, Q, Criteria<M>>>
+
+  /** Whether any row matches. */
+  exists<M extends Any, const Q extends Criteria<M> = {}>(
+    model: M,
+    request?: CheckedCriteria<M, Q, Criteria<M>>
+  ): Read<boolean, Matching<M, Q, Criteria<M>>>
+
+  /** Figures for each group of matching rows, ordered by `orderBy` and then by the group's fields. */
+  aggregate<
+    M extends Any,
+    const C extends { readonly [name: string]: Aggregate<M> },
+    const G extends Plain<M> = never,
+    const W extends Where<M> = {}
+  >(
+    model: M,
+    request:
+      & Omit<AggregateRequest<M, G, C>, "where">
+      & { readonly where?: W }
+      & NoInfer<NoStrays<WalkCriteria<M, { where: W }, "where">>>
+  ): Read<Array<Group<M, G, C>>, WalkCriteria<M, { where: W }, "where">>
+
+  /**
+   * The tenant's matching rows as a bracketed subquery with the table's columns, to use in Effect's `sql` template
+   * wherever a table can stand.
+   */
+  fragment<M extends Any, const Q extends Criteria<M> = {}>(
+    model: M,
+    request?: CheckedCriteria<M, Q, Criteria<M>>
+  ): Effect.Effect<Fragment, ValidationError, ReadNeeds<Matching<M, Q, Criteria<M>>>>
+
+  /**
+   * Runs a query of your own, and decodes its rows through the model. It must return the selected columns and the
+   * tenant's, by their names in the table; rows of other tenants are dropped.
+   */
+  raw<M extends Any, const Q extends Shape<M> = {}>(
+    model: M,
+    query: Fragment,
+    request?: Checked<M, Q, Shape<M>>
+  ): Read<Array<Result<M, Q>>, Found<M, Q, Shape<M>>>
+
+  /** The statement that a call would run, without running it. A write of several statements is refused. */
+  toSql<A, E, R>(
+    call: Effect.Effect<A, E, R>
+  ): Effect.Effect<{ readonly text: string; readonly parameters: ReadonlyArray<unknown> }, E | ValidationError, R>
+}
+
+/** Reads rows of the current tenant. */
+export class Filter extends Context.Service<Filter, FilterService>()("effect-picard/Filter") {}

@@ -1,0 +1,102 @@
+import * as Context from "effect/Context"
+import type { ModelNotFound } from "../errors.ts"
+import type { Closure, NoStrays, WalkCriteria } from "../model/reach.ts"
+import type { Assignments, Plain, Where } from "../model/request.ts"
+import type { Any, CreateInput, FieldWith, Row, SaveInput, UpdateInput } from "../model/shapes.ts"
+import type { Deletes, Inserts, ReadNeeds, Removal, Stale, Updates, Write } from "./calls.ts"
+
+type Found<M, W> = WalkCriteria<M, { where: W }, "where">
+
+type Checked<M, W> = NoInfer<NoStrays<Found<M, W>>>
+
+export interface FindOptions<M> {
+  /** The fields that identify the row. The default is as in a deploy: the primary key if given, else the lookups. */
+  readonly on?: ReadonlyArray<Plain<M>> | undefined
+}
+
+export interface UpsertOptions<M> extends FindOptions<M> {
+  /** Which of the given fields a row that exists gets. The default is all. */
+  readonly update?: "all" | "nothing" | ReadonlyArray<keyof UpdateInput<M>> | undefined
+}
+
+type SoftDeleting<M> = [FieldWith<M, "deletedAt">] extends [never]
+  ? { readonly error: "The model has no Field.deletedAt" }
+  : unknown
+
+/** Each call is atomic. Inside a transaction, one that fails leaves none of its writes, and the transaction goes on. */
+export interface StoreService {
+  /** Inserts a row, and returns it as stored. */
+  create<M extends Any>(model: M, input: NoInfer<CreateInput<M>>): Write<Row<M>, M, Inserts>
+
+  /** Inserts any number of rows, each with its own fields, and returns them in input order. */
+  createMany<M extends Any>(model: M, inputs: NoInfer<ReadonlyArray<CreateInput<M>>>): Write<Array<Row<M>>, M, Inserts>
+
+  /** Inserts the row if `input` has no primary key. Otherwise updates just the given fields of the row with that key. */
+  save<M extends Any>(
+    model: M,
+    input: NoInfer<SaveInput<M>>
+  ): Write<Row<M>, M, Inserts | Updates, ModelNotFound | Stale<M>>
+
+  /** As `save` for any number of rows, which it returns in input order. */
+  saveMany<M extends Any>(
+    model: M,
+    inputs: NoInfer<ReadonlyArray<SaveInput<M>>>
+  ): Write<Array<Row<M>>, M, Inserts | Updates, ModelNotFound | Stale<M>>
+
+  /** Inserts the row, or updates the one with the same values in `on`, and returns it. It needs no unique index. */
+  upsert<M extends Any>(
+    model: M,
+    input: NoInfer<CreateInput<M>>,
+    options?: NoInfer<UpsertOptions<M>>
+  ): Write<Row<M>, M, Inserts | Updates, Stale<M>>
+
+  /** As `upsert` for any number of rows, which it returns in input order. */
+  upsertMany<M extends Any>(
+    model: M,
+    inputs: NoInfer<ReadonlyArray<CreateInput<M>>>,
+    options?: NoInfer<UpsertOptions<M>>
+  ): Write<Array<Row<M>>, M, Inserts | Updates, Stale<M>>
+
+  /** The row with the same values in `on`, inserted if there is none. Of concurrent calls, exactly one creates it. */
+  findOrCreate<M extends Any>(
+    model: M,
+    input: NoInfer<CreateInput<M>>,
+    options?: NoInfer<FindOptions<M>>
+  ): Write<{ readonly row: Row<M>; readonly created: boolean }, M, Inserts | Updates>
+
+  /** Sets fields of the rows that match, and returns how many those are. */
+  update<M extends Any, const W extends Where<M>>(
+    model: M,
+    request: { readonly where: W; readonly set: NoInfer<Assignments<M>> } & Checked<M, W>
+  ): Write<number, M, Updates, never, ReadNeeds<Found<M, W>>>
+
+  /**
+   * Deletes the rows that match, with all that they own, and returns how many matched. A model with `deletedAt` is
+   * deleted softly. Fails if none matches.
+   */
+  delete<M extends Any, const W extends Where<M>>(
+    model: M,
+    request: { readonly where: W } & Checked<M, W>
+  ): Removal<number, Closure<M, "owned">, Deletes, Found<M, W>, ModelNotFound>
+
+  /** As `delete`, but returns 0 if no row matches. */
+  deleteMany<M extends Any, const W extends Where<M>>(
+    model: M,
+    request: { readonly where: W } & Checked<M, W>
+  ): Removal<number, Closure<M, "owned">, Deletes, Found<M, W>>
+
+  /** Brings back the soft-deleted rows that match, with the children that were deleted with them. */
+  restore<M extends Any, const W extends Where<M>>(
+    model: M & NoInfer<SoftDeleting<M>>,
+    request: { readonly where: W } & Checked<M, W>
+  ): Removal<number, Closure<M, "owned">, Updates, Found<M, W>>
+
+  /** Deletes for good the rows that match, whether soft-deleted or live, with all that they own. */
+  purge<M extends Any, const W extends Where<M>>(
+    model: M,
+    request: { readonly where: W } & Checked<M, W>
+  ): Removal<number, Closure<M, "owned">, Deletes, Found<M, W>, never, never>
+}
+
+/** Writes rows of one model for the current tenant. Nested records are for `Deploy`. */
+export class Store extends Context.Service<Store, StoreService>()("effect-picard/Store") {}
