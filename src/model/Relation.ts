@@ -66,26 +66,35 @@ export interface Relation<
   readonly options: Options
 }
 
+type Mapped<O> = O extends { readonly valueMapping: infer V } ? keyof V : never
+type Grouped<O> = O extends { readonly groupingCriteria: infer G } ? keyof G : never
+
+/** Inference takes in any name, so one that is no option, or no field of `T`, is refused here. */
+type Spelt<T, O, Options> = Exclude<keyof O, keyof Options> | Exclude<Mapped<O> | Grouped<O>, Path<T>> extends
+  infer Stray ? [Stray] extends [never] ? unknown
+  : { readonly error: `"${Stray & string}" is neither an option nor a field of the target` }
+  : never
+
 /** This row refers to one row of `target`. */
 export const belongsTo = <T extends Any, const O extends BelongsToOptions<T>>(
   target: () => T,
-  options: O
+  options: O & NoInfer<Spelt<T, O, BelongsToOptions<T>>>
 ): Relation<"belongsTo", T, O> => ({ kind: "belongsTo", target, options })
 
 /** Any number of rows of `target` refer to this one. */
 export const children = <T extends Any, const O extends ChildrenOptions<T>>(
   target: () => T,
-  options: O
+  options: O & NoInfer<Spelt<T, O, ChildrenOptions<T>>>
 ): Relation<"children", T, O> => ({ kind: "children", target, options })
 
 /** At most one row of `target` refers to this one. */
 export const child = <T extends Any, const O extends ChildOptions<T>>(
   target: () => T,
-  options: O
+  options: O & NoInfer<Spelt<T, O, ChildOptions<T>>>
 ): Relation<"child", T, O> => ({ kind: "child", target, options })
 
 /** Rows of `target` are linked to this one by the rows of a third model. */
 export const manyToMany = <T extends Any, Link extends Any, const O extends ManyToManyOptions<T, Link>>(
   target: () => T,
-  options: O & { readonly through: () => Link }
+  options: O & { readonly through: () => Link } & NoInfer<Spelt<T, O, ManyToManyOptions<T, Link>>>
 ): Relation<"manyToMany", T, O> => ({ kind: "manyToMany", target, options })

@@ -78,17 +78,23 @@ type WalkOrder<M, O> = O extends ReadonlyArray<infer Item> ? WalkOrder<M, Item>
     }[keyof O]
   : never
 
-type IncludeOptions = "where" | "deleted" | "select" | "include" | "orderBy" | "limit" | "offset"
+type IncludeOptions<M, K> =
+  | "where" |
+  "deleted" |
+  "select" |
+  "include"
+  | (K extends ToOneName<M> ? never : "orderBy" | "limit" | "offset")
 
-type WalkIncluded<M, Q> = Q extends false | undefined ? never
+type WalkIncluded<M, Q, Options> = Q extends false | undefined ? never
   : Q extends true ? Walk<M, {}, never>
   : "include" extends keyof Q ?
     undefined extends Q["include"] ? Touches<Closure<M, "all">> | ReadsAll<Closure<M, "all">>
-    : Walk<M, Q, IncludeOptions>
-  : Walk<M, Q, IncludeOptions>
+    : Walk<M, Q, Options>
+  : Walk<M, Q, Options>
 
 type WalkInclude<M, I> = I extends object ? {
-    [K in keyof I]-?: K extends RelationName<M> ? Across<M, K> | WalkIncluded<Target<M, K>, I[K]> : NoField<M, K>
+    [K in keyof I]-?: K extends RelationName<M> ? Across<M, K> | WalkIncluded<Target<M, K>, I[K], IncludeOptions<M, K>>
+      : NoField<M, K>
   }[keyof I]
   : never
 

@@ -123,9 +123,7 @@ type Parents<M> = {
 }[RelationName<M>]
 
 /** Names a row by its primary key or by its lookup fields, which may be references in turn. */
-export type Reference<M> =
-  & Maybe<M, FieldWith<M, "primaryKey" | "lookup">>
-  & { readonly [K in Parents<M>]?: Nested<RelationsOf<M>[K]> | undefined }
+export type Reference<M> = Entries<M, FieldWith<M, "primaryKey" | "lookup"> | Parents<M>>
 
 type Nested<R> = R extends { readonly kind: "belongsTo" } ? Reference<TargetOf<R>> | Bare<R> | null
   : R extends { readonly kind: "manyToMany" } ? ReadonlyArray<Reference<TargetOf<R>> | Bare<R>>
@@ -134,8 +132,8 @@ type Nested<R> = R extends { readonly kind: "belongsTo" } ? Reference<TargetOf<R
   : ReadonlyArray<Document<TargetOf<R>>>
 
 /** A record to deploy: any writable fields, references to other rows, and nested children. */
-export type Document<M> = {
-  readonly [K in Writable<M> | RelationName<M>]?:
-    | (K extends RelationName<M> ? Nested<RelationsOf<M>[K]> : ValueOf<M, K>)
-    | undefined
+export type Document<M> = Entries<M, Writable<M> | RelationName<M>>
+
+type Entries<M, Name extends string> = {
+  readonly [K in Name]?: (K extends RelationName<M> ? Nested<RelationsOf<M>[K]> : ValueOf<M, K>) | undefined
 }
