@@ -40,12 +40,8 @@ export const staleModel = (table: Table, path: string, key: Record<string, Cell>
     key
   })
 
-/** The fields that an insert must give, and that may not be set to null. */
-export const demandedOf = (table: Table): ReadonlyArray<Field> =>
-  table.fields.filter((field) =>
-    field.demanded ||
-    (field.nullable && table.parents.some(({ foreignKey, required }) => required && foreignKey.includes(field)))
-  )
+/** The fields that an insert must give. */
+export const demandedOf = (table: Table): ReadonlyArray<Field> => table.fields.filter((field) => field.demanded)
 
 export const MISSING = "a new row needs it. Give a value."
 export const NOT_NULL = "its relation is required, so it cannot be null. Name a row."

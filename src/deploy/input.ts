@@ -205,10 +205,10 @@ export class Reader {
   }
 
   /** Of a composite foreign key, the parts that cannot be null stay, as other keys may share them. */
-  private clear(holder: Node, node: Node, { foreignKey, required }: BelongsTo): void {
+  private clear(holder: Node, node: Node, { foreignKey }: BelongsTo): void {
     const cleared = foreignKey.filter((field) => field.nullable)
-    if (required || cleared.length === 0) {
-      this.problems.add(pathOf(node), "it is required, so it cannot be null. Name a row.")
+    if (cleared.length === 0) {
+      this.problems.add(pathOf(node), `${names(foreignKey)} cannot be null. Name a row.`)
     }
     for (const field of cleared) {
       if ((holder.slots[field.index] ?? null) !== null) {

@@ -13,7 +13,10 @@ type Path<T> = FieldName<T> | `${string}.${string}`
 export interface BelongsToOptions<T> {
   /** This model's field that holds the target's primary key. */
   readonly foreignKey: ForeignKey
-  /** A reference that names no row fails the deploy. Otherwise it is listed in the report. */
+  /**
+   * A reference that names no row fails the deploy; otherwise it is listed in the report. Whether there may be no
+   * reference at all is for the foreign key's schema to say.
+   */
   readonly required?: boolean
   /** The target's field that a bare value stands for: with `"name"`, `"Aurora"` means `{ name: "Aurora" }`. */
   readonly keyMapping?: FieldName<T>
