@@ -4,10 +4,19 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import * as SchemaGetter from "effect/SchemaGetter"
 import * as SchemaIssue from "effect/SchemaIssue"
+import { inferType } from "./inferType.ts"
 import { annotation, TYPE_CHECK } from "./marks.ts"
-import { Refusal } from "./problems.ts"
+import { Refusal, step } from "./problems.ts"
+import type { Fields } from "./shapes.ts"
+import { leafOf } from "./types/array.ts"
 import type { ColumnType } from "./types/columnType.ts"
+import * as Declared from "./types/declared.ts"
+import * as Hstore from "./types/hstore.ts"
+import * as Interval from "./types/interval.ts"
 import * as Json from "./types/json.ts"
+import * as Network from "./types/network.ts"
+import * as Numbers from "./types/numbers.ts"
+import * as Ranges from "./types/range.ts"
 import * as Scalars from "./types/scalars.ts"
 import * as Time from "./types/time.ts"
 
@@ -29,6 +38,17 @@ const column = <S extends Schema.Top>(schema: S, type: ColumnType, jsonSchema?: 
 
 export const text: Schema.String = column(Schema.String, Scalars.text)
 
+/** Text of at most `length` characters. */
+export const varchar = (length: number): Schema.String =>
+  column(Schema.String, Scalars.varchar(length), { maxLength: length })
+
+/** Text of at most `length` characters. It is read without its padding, so trailing spaces are refused. */
+export const char = (length: number): Schema.String =>
+  column(Schema.String, Scalars.char(length), { maxLength: length })
+
+/** Text that keeps its case, and is compared without it. */
+export const citext: Schema.String = column(Schema.String, Scalars.citext)
+
 /** Takes either case, and is read in lower case. */
 export const uuid: Schema.String = column(Schema.String, Scalars.uuid, { format: "uuid" })
 
@@ -42,15 +62,40 @@ export const integer: Schema.Number = column(Schema.Int, Scalars.integer)
 export const bigint: Schema.BigInt = column(Schema.BigInt, Scalars.bigint)
 
 /** An exact decimal as text, such as `"12.50"`. */
-export const numeric: Schema.String = column(Schema.String, Scalars.numeric)
+export const numeric: Schema.String = column(Schema.String, Numbers.numeric)
 
-export const double: Schema.Number = column(Schema.Number, Scalars.double)
+/** `numeric(precision, scale)`, as text. It is read with `scale` places, and a value that needs more is refused. */
+export const decimal = (precision: number, scale: number): Schema.String =>
+  column(Schema.String, Numbers.decimal(precision, scale))
+
+export const double: Schema.Number = column(Schema.Number, Numbers.double)
+
+/** A float of 32 bits. It takes any number of up to 6 significant digits, and refuses one that it would round. */
+export const real: Schema.Number = column(Schema.Number, Numbers.real)
 
 /** Its values are `Uint8Array`s, and base64 in JSON. */
 export const bytea: Schema.Uint8Array = column(Schema.Uint8Array, Scalars.bytea)
 
 /** A day as `"YYYY-MM-DD"`, which no time zone can shift. */
 export const date: Schema.String = column(Schema.String, Time.date, { format: "date" })
+
+/** A time of day as `"09:30:00"`, to the microsecond. */
+export const time: Schema.String = column(Schema.String, Time.time)
+
+/** A time of day with its offset, as `"09:30:00+02:00"`. */
+export const timetz: Schema.String = column(Schema.String, Time.timetz)
+
+/** What a calendar and a clock show, as `"2024-03-10T09:30:00"`, to the microsecond and with no zone. */
+export const timestamp: Schema.String = column(Schema.String, Time.timestamp)
+
+/** An ISO 8601 duration, such as `"P1M2DT3H"`. Months, days and time stay apart. */
+export const interval: Schema.String = column(Schema.String, Interval.interval)
+
+/** An IPv4 or IPv6 address, with or without a prefix. */
+export const inet: Schema.String = column(Schema.String, Network.inet)
+
+/** A network, such as `"192.0.2.0/24"`. */
+export const cidr: Schema.String = column(Schema.String, Network.cidr)
 
 const instantInJson = Schema.link<DateTime.Utc>()(Schema.String.annotate({ format: "date-time" }), {
   decode: SchemaGetter.transformEffect((text: string) =>
@@ -76,3 +121,74 @@ export const json = <S extends Schema.Top>(schema: S): S["Rebuild"] => schema.an
 
 /** A PostgreSQL array. Nest it for more dimensions, and use `Schema.NullOr` inside it for NULL elements. */
 export const array = <S extends Schema.Top>(element: S): Schema.$Array<S> => Schema.Array(element)
+
+/** A record of strings and nulls. */
+export const hstore: Schema.$Record<Schema.String, Schema.NullOr<Schema.String>> = column(
+  Schema.Record(Schema.String, Schema.NullOr(text)),
+  Hstore.hstore
+)
+
+/** A PostgreSQL enum, whose name may be `"schema.name"`. Its values sort in the order of `labels`. */
+const enum_ = <const Labels extends ReadonlyArray<string>>(name: string, labels: Labels): Schema.Literals<Labels> =>
+  Schema.Literals(labels).annotate(annotation("type", Declared.enumeration(name, labels)))
+export { enum_ as enum }
+
+/** A composite type. List all of its attributes, in their order; each one's name is its key in snake case. */
+export const composite = <const F extends Fields>(name: string, fields: F): Schema.Struct<F> => {
+  let fault: string | undefined
+  const attributes = Object.entries(fields).map(([key, schema]) => {
+    try {
+      const { nullable, type = Scalars.text } = inferType(schema.ast)
+      return { key, type, nullable, schema: leafOf(type).kind === "json" ? Schema.toCodecJson(schema) : schema }
+    } catch (caught) {
+      fault ??= `in ${name}${step(key)}, ${refusalMessage(caught)}`
+      return { key, type: Scalars.text, nullable: false, schema }
+    }
+  })
+  const type = Declared.composite(name, attributes)
+  return Schema.Struct(Object.fromEntries(attributes.map(({ key, schema }) => [key, schema])))
+    .annotate(annotation("type", { ...type, fault: fault ?? type.fault })) as never
+}
+
+/** From `lower` up to but not including `upper`. Null is no bound. */
+export interface DiscreteRange<A> {
+  readonly lower: A | null
+  readonly upper: A | null
+}
+
+export interface Range<A> extends DiscreteRange<A> {
+  /** A square bracket includes its bound. Absent means `"[)"`. */
+  readonly bounds?: typeof Ranges.BOUNDS[number]
+}
+
+type RangeSchema<R> = Schema.Codec<R | "empty">
+
+const range = <R>(type: ColumnType, bound: Schema.Top, more: Schema.Struct.Fields = {}): RangeSchema<R> => {
+  const ends = Schema.Struct({ lower: Schema.NullOr(bound), upper: Schema.NullOr(bound), ...more })
+  return column(Schema.Union([ends, Schema.Literal("empty")]), type) as never
+}
+
+const withBounds = { bounds: Schema.optionalKey(Schema.Literals(Ranges.BOUNDS)) }
+
+export const int4range: RangeSchema<DiscreteRange<number>> = range(Ranges.int4range, integer)
+
+export const int8range: RangeSchema<DiscreteRange<bigint>> = range(Ranges.int8range, bigint)
+
+export const daterange: RangeSchema<DiscreteRange<string>> = range(Ranges.daterange, date)
+
+export const numrange: RangeSchema<Range<string>> = range(Ranges.numrange, numeric, withBounds)
+
+export const tsrange: RangeSchema<Range<string>> = range(Ranges.tsrange, timestamp, withBounds)
+
+export const tstzrange: RangeSchema<Range<DateTime.Utc>> = range(Ranges.tstzrange, timestamptz, withBounds)
+
+/**
+ * Any other type: `schema` decodes the text that PostgreSQL gives for it, and encodes the text that it takes.
+ * `sql` goes into statements as it is, so never build it from input.
+ */
+export const custom = <S extends Schema.Top & { readonly Encoded: string }>(
+  sql: string,
+  schema: S,
+  options?: { readonly extension?: string }
+): Schema.decodeTo<S, Schema.String> =>
+  column(Schema.String, Declared.custom(sql, options?.extension)).pipe(Schema.decodeTo(schema as never)) as never

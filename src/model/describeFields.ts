@@ -8,6 +8,7 @@ import { type Problems, Refusal, step } from "./problems.ts"
 import type { Fields } from "./shapes.ts"
 import { type Field, names, quote } from "./table.ts"
 import type { ColumnType } from "./types/columnType.ts"
+import { nameFault, snakeCase } from "./types/names.ts"
 import { text } from "./types/scalars.ts"
 
 const MANAGED = ["createdBy", "updatedBy", "createdAt", "updatedAt", "deletedAt", "computed"] as const
@@ -19,17 +20,15 @@ const CLASHES: ReadonlyArray<readonly [keyof Marks, ReadonlyArray<keyof Marks>]>
   ["encrypted", ["primaryKey", "tenant", "lookup", "unique", "generated", "default", "version", ...MANAGED]],
   ["tenant", ["version", ...MANAGED]],
   ["primaryKey", ["version", ...MANAGED]],
-  ["lookup", ["version", ...MANAGED]]
+  ["lookup", ["version", ...MANAGED]],
+  ["version", MANAGED],
+  ["deletedAt", ["createdAt", "updatedAt", "default", "generated"]],
+  ["computed", ["createdBy", "updatedBy", ...TIMES, "default"]]
 ]
 
-const snakeCase = (name: string): string =>
-  name.replace(/([a-z\d])([A-Z])/g, "$1_$2").replace(/([A-Z])([A-Z][a-z])/g, "$1_$2").toLowerCase()
-
-/** PostgreSQL would cut a longer name without a word. */
 export const checkIdentifier = (name: string): void => {
-  if (typeof name !== "string" || name === "" || name.includes("\0") || Buffer.byteLength(name) > 63) {
-    throw new Refusal(`${JSON.stringify(name)} cannot be a name in PostgreSQL. Use 1 to 63 bytes, and no NUL.`)
-  }
+  const fault = nameFault(name)
+  if (fault !== undefined) throw new Refusal(fault)
 }
 
 const checkRoles = (marks: Marks, type: ColumnType, nullable: boolean): void => {
@@ -43,7 +42,7 @@ const checkRoles = (marks: Marks, type: ColumnType, nullable: boolean): void => 
     throw new Refusal("a version is an integer that is never null. Use Column.integer or Column.bigint.")
   }
   const time = TIMES.find((role) => role in marks)
-  if (time !== undefined && !type.sql.startsWith("timestamp")) {
+  if (time !== undefined && (!type.sql.startsWith("timestamp") || type.kind === "array")) {
     throw new Refusal(`${time} holds a time. Use Column.timestamptz.`)
   }
 }
@@ -64,7 +63,11 @@ const describeField = (name: string, schema: unknown, index: number): Field => {
   const encrypted = marks.encrypted === true
   const managed = MANAGED.some((role) => role in marks)
   const codec = makeCodec(schema, type, nullable, encrypted)
-  if (marks.default !== undefined && "value" in marks.default) codec.toCell(marks.default.value)
+  try {
+    if (marks.default !== undefined && "value" in marks.default) codec.toCell(marks.default.value)
+  } catch (caught) {
+    throw caught instanceof Refusal ? new Refusal(`its default does not fit: ${caught.message}`, caught.within) : caught
+  }
   return {
     ...codec,
     name,

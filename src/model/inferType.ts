@@ -1,11 +1,12 @@
 import * as Predicate from "effect/Predicate"
 import type * as SchemaAST from "effect/SchemaAST"
-import { flatChecks, ownMarks } from "./marks.ts"
+import { findMarks, flatChecks, ownMarks } from "./marks.ts"
 import { Refusal } from "./problems.ts"
 import { array } from "./types/array.ts"
 import type { ColumnType } from "./types/columnType.ts"
 import { jsonb } from "./types/json.ts"
-import { bigint, boolean, bytea, double, integer, text } from "./types/scalars.ts"
+import { double } from "./types/numbers.ts"
+import { bigint, boolean, bytea, integer, text } from "./types/scalars.ts"
 import { timestamptz, timestamptzAsDate } from "./types/time.ts"
 
 export interface Inferred {
@@ -20,11 +21,14 @@ const representationOf = (node: { readonly annotations?: object | undefined }): 
   return Predicate.hasProperty(representation, "id") ? representation.id : undefined
 }
 
+export const isIntCheck = (check: SchemaAST.Check<never>): boolean => representationOf(check) === "effect/schema/isInt"
+
 const DECLARED = new Map<unknown, ColumnType>([
   ["effect/schema/DateTimeUtc", timestamptz],
   ["effect/schema/Date", timestamptzAsDate],
   ["effect/schema/Uint8Array", bytea],
-  ["effect/schema/Json", jsonb]
+  ["effect/schema/Json", jsonb],
+  ["effect/schema/MutableJson", jsonb]
 ])
 
 const ofLiteral = (literal: unknown): ColumnType =>
@@ -34,7 +38,7 @@ const ofLiteral = (literal: unknown): ColumnType =>
     ? boolean
     : typeof literal === "bigint"
     ? bigint
-    : Number.isInteger(literal)
+    : literal === (Number(literal) | 0)
     ? integer
     : double
 
@@ -47,11 +51,17 @@ const unify = (types: ReadonlyArray<ColumnType | undefined>): ColumnType | undef
   )
 }
 
+const MOST_DIMENSIONS = 6
+
 const ofArray = (ast: SchemaAST.Arrays, depth: number): ColumnType => {
   const members = new Set([...ast.elements, ...ast.rest])
-  if (members.size !== 1 || depth > 6) return jsonb
-  const { type } = inferType([...members][0], depth + 1)
-  return type === undefined || type.kind === "json" ? jsonb : array(type)
+  if (members.size !== 1 || depth >= MOST_DIMENSIONS) return jsonb
+  const [member] = members
+  const { type } = inferType(member, depth + 1)
+  // A list of structs is one JSON value, unless each struct is said to be one.
+  return type === undefined || (type.kind === "json" && findMarks(member).marks.type?.kind !== "json")
+    ? jsonb
+    : array(type)
 }
 
 const ofValue = (ast: SchemaAST.AST, depth: number): ColumnType => {
@@ -60,7 +70,7 @@ const ofValue = (ast: SchemaAST.AST, depth: number): ColumnType => {
     case "TemplateLiteral":
       return text
     case "Number":
-      return flatChecks(ast.checks).some((check) => representationOf(check) === "effect/schema/isInt")
+      return flatChecks(ast.checks).some(isIntCheck)
         ? integer
         : double
     case "Boolean":
@@ -74,6 +84,7 @@ const ofValue = (ast: SchemaAST.AST, depth: number): ColumnType => {
     case "Arrays":
       return ofArray(ast, depth)
     case "Objects":
+    case "Any":
     case "Unknown":
       return jsonb
     case "Undefined":
@@ -81,13 +92,18 @@ const ofValue = (ast: SchemaAST.AST, depth: number): ColumnType => {
   }
   const declared = DECLARED.get(representationOf(ast))
   if (declared !== undefined) return declared
+  if (representationOf(ast) === "effect/schema/Redacted") {
+    throw new Refusal("Schema.Redacted has no plain value to store. Use Schema.RedactedFromValue.")
+  }
   throw new Refusal("no column type fits this schema. Use one from Column, or wrap the schema in Column.jsonb.")
 }
 
 /** The column type for a schema: the one that `Column` gave it, or else the obvious one for its encoded side. */
 export const inferType = (ast: SchemaAST.AST, depth = 0): Inferred => {
   const { type } = ownMarks(ast)
-  if (type !== undefined) return { type, nullable: false }
+  if (type?.fault !== undefined) throw new Refusal(type.fault)
+  // What is stored is the encoded side, so a type on the decoded side of a transformation only validates.
+  if (type !== undefined && (type.kind === "json" || ast.encoding === undefined)) return { type, nullable: false }
   if (ast.encoding !== undefined) return inferType(ast.encoding.at(-1)!.to, depth)
   if (ast._tag === "Null") return { type: undefined, nullable: true }
   if (ast._tag === "Suspend") return inferType(ast.thunk(), depth)

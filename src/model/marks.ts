@@ -46,7 +46,8 @@ export const flatChecks = (
 
 /** The marks on one node. Effect puts an annotation on the last check if there is one, so all checks are read. */
 export const ownMarks = (ast: SchemaAST.AST): Marks => {
-  const checks = flatChecks(ast.checks).map((check) => check.annotations)
+  const flipped = "encodingChecks" in ast ? flatChecks(ast.encodingChecks) : []
+  const checks = [...flipped, ...flatChecks(ast.checks)].map((check) => check.annotations)
   const entries = [ast.annotations, ...checks, ast.context?.annotations].flatMap((all) => Object.entries(all ?? {}))
   return Object.fromEntries(
     entries.filter(([key]) => key.startsWith(PREFIX)).map(([key, value]) => [key.slice(PREFIX.length), value])
@@ -64,21 +65,25 @@ const parts = (ast: SchemaAST.AST): ReadonlyArray<SchemaAST.AST> =>
   ast._tag === "Arrays"
     ? [...ast.elements, ...ast.rest]
     : ast._tag === "Objects"
-    ? [...ast.propertySignatures, ...ast.indexSignatures].map((member) => member.type)
+    ? [...ast.propertySignatures.map(({ type }) => type), ...ast.indexSignatures.flatMap((i) => [i.parameter, i.type])]
+    : ast._tag === "TemplateLiteral"
+    ? ast.parts
     : ast._tag === "Declaration"
     ? ast.typeParameters
     : []
 
 /** A recursive schema that is built anew at each level never repeats a node. */
-const MOST_NODES = 10_000
+const MOST_SUSPENSIONS = 5000
 
 const reach = (
   from: Iterable<SchemaAST.AST>,
   next: (ast: SchemaAST.AST) => ReadonlyArray<SchemaAST.AST>
 ): Array<SchemaAST.AST> => {
   const seen = new Set(from)
+  let suspensions = 0
   for (const ast of seen) {
-    if (seen.size < MOST_NODES) { for (const other of next(ast)) seen.add(other) }
+    if (ast._tag === "Suspend" && ++suspensions > MOST_SUSPENSIONS) continue
+    for (const other of next(ast)) seen.add(other)
   }
   return [...seen]
 }

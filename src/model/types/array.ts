@@ -1,44 +1,67 @@
 import { Refusal } from "../problems.ts"
-import { type Cell, type ColumnType, expected } from "./columnType.ts"
+import { canonicalPart, type Cell, type ColumnType, expected, samePart, within } from "./columnType.ts"
+import { quoted, unquote } from "./quoting.ts"
 
-const ESCAPED = /["\\]/g
-
-const quoteElement = (cell: Cell): string =>
-  cell === null ? "NULL" : `"${cell.includes("\"") || cell.includes("\\") ? cell.replace(ESCAPED, "\\$&") : cell}"`
+const quoteElement = (cell: Cell): string => cell === null ? "NULL" : quoted(cell)
 
 /** A one-dimensional array literal: the form in which a whole column of values is one parameter. */
 export const arrayLiteral = (cells: ReadonlyArray<Cell>): string => `{${cells.map(quoteElement).join(",")}}`
 
-const TOKEN = /[{}]|"((?:[^"\\]+|\\.)*)"|[^{},"]+/gs
+const BARE = /[^{},]+/y
 
-const parseArray = (text: string, element: (text: string) => unknown): unknown => {
+const parseArray = (text: string, element: (text: string) => unknown): Array<unknown> => {
   const open: Array<Array<unknown>> = [[]]
   // An array whose lower bound is not 1 starts with its bounds.
-  for (const [token, quoted] of text.slice(text.indexOf("{")).matchAll(TOKEN)) {
-    if (token === "{") open.push([])
-    else {
-      const value = token === "}"
-        ? open.pop()
-        : quoted !== undefined
-        ? element(quoted.replace(/\\(.)/gs, "$1"))
-        : token === "NULL"
-        ? null
-        : element(token)
-      open.at(-1)?.push(value)
+  for (let i = Math.max(text.indexOf("{"), 0); i < text.length && open.length > 0;) {
+    const innermost = open[open.length - 1]
+    if (text[i] === "\"") {
+      const [content, end] = unquote(text, i)
+      innermost.push(element(content))
+      i = end
+    } else if (text[i] === "{" || text[i] === "}" || text[i] === ",") {
+      if (text[i] === "{") open.push(innermost[innermost.length] = [])
+      else if (text[i] === "}") open.pop()
+      i++
+    } else {
+      BARE.lastIndex = i
+      const [token] = BARE.exec(text)!
+      innermost.push(token === "NULL" ? null : element(token))
+      i += token.length
     }
   }
-  if (open.length !== 1 || !Array.isArray(open[0][0])) throw new Refusal("expected a PostgreSQL array.")
+  if (open.length !== 1 || open[0].length !== 1 || !Array.isArray(open[0][0])) {
+    throw new Refusal("expected a PostgreSQL array, such as {1,2}.")
+  }
   return open[0][0]
 }
 
-const innermost = (type: ColumnType): ColumnType => type.element === undefined ? type : innermost(type.element)
+/** The type of an array's elements, however many dimensions it has. Any other type is its own. */
+export const leafOf = (type: ColumnType): ColumnType => type.element === undefined ? type : leafOf(type.element)
 
 const dimensions = (type: ColumnType, value: unknown): string =>
   type.element === undefined || !Array.isArray(value) ? "" : `${value.length},${dimensions(type.element, value[0])}`
 
+/**
+ * Reads an array whose elements a cast would spell by the session's settings. An array of `%s` with the same
+ * dimensions is the template, which is filled with the elements, each read by itself and quoted as in an array.
+ */
+const readElements = (read: (expression: string) => string) => (expression: string): string => {
+  const lengths = `ARRAY(SELECT array_length(${expression}, _d) FROM generate_series(1, array_ndims(${expression})) _d)`
+  const elements = `ARRAY(SELECT left(substr(ARRAY[${
+    read("_e._v")
+  }]::text, 2), -1) FROM (SELECT unnest(${expression})) _e(_v))`
+  return `(CASE WHEN cardinality(${expression}) > 0 ` +
+    `THEN format(array_fill('%s'::text, ${lengths})::text, VARIADIC ${elements}) ELSE ${expression}::text END)`
+}
+
+const sameItems = (leaf: ColumnType, a: unknown, b: unknown): boolean =>
+  Array.isArray(a) || Array.isArray(b)
+    ? Array.isArray(a) && Array.isArray(b) && a.length === b.length && a.every((item, i) => sameItems(leaf, item, b[i]))
+    : samePart(leaf, a as Cell, b as Cell)
+
 /** An array of `element`. An array of arrays is one array of several dimensions, as in PostgreSQL. */
 export const array = (element: ColumnType): ColumnType => {
-  const leaf = innermost(element)
+  const leaf = leafOf(element)
   const printItem = (item: unknown, first: unknown): string => {
     if (element === leaf) return quoteElement(item === null ? null : element.print(item))
     const printed = element.print(item)
@@ -51,19 +74,16 @@ export const array = (element: ColumnType): ColumnType => {
     sql: `${leaf.sql}[]`,
     kind: "array",
     element,
+    extension: leaf.extension,
     print: (value) => {
       if (!Array.isArray(value)) throw expected("an array", value)
-      const items = Array.from(value, (item, index) => {
-        try {
-          return printItem(item, value[0])
-        } catch (caught) {
-          throw caught instanceof Refusal ? new Refusal(caught.message, `[${index}]${caught.within}`) : caught
-        }
-      })
-      return `{${items.join(",")}}`
+      return `{${Array.from(value, (item, index) => within(index, () => printItem(item, value[0]))).join(",")}}`
     },
     parse: (text) => parseArray(text, leaf.parse),
+    ...leaf.read && { read: readElements(leaf.read) },
+    ...leaf.sql === "json" && { comparable: (expression) => `${expression}::jsonb[]` },
     predictable: leaf.predictable,
-    canonical: (text) => JSON.stringify(parseArray(text, leaf.canonical ?? ((item) => leaf.print(leaf.parse(item)))))
+    canonical: (text) => JSON.stringify(parseArray(text, (item) => canonicalPart(leaf, item))),
+    same: (a, b) => sameItems(leaf, parseArray(a, String), parseArray(b, String))
   }
 }

@@ -1,4 +1,4 @@
-import { kindOf, Refusal } from "../problems.ts"
+import { kindOf, Refusal, step } from "../problems.ts"
 
 /** A column's value on its way to or from PostgreSQL: its text, or null for NULL. */
 export type Cell = string | null
@@ -8,13 +8,13 @@ export type Cell = string | null
  * to interpret them, and every driver gives the same result.
  */
 export interface ColumnType {
-  /** The type's name, spelt as `format_type` spells it. */
+  /** The type's name in SQL. A built-in one is spelt as `format_type` spells it. */
   readonly sql: string
   /** Decides which operators and aggregates apply. `container` is any other type that has `@>`. */
   readonly kind: "text" | "integer" | "float" | "numeric" | "json" | "array" | "container" | "other"
   /** The text to send. Throws a `Refusal` for any value that the column cannot hold, or would alter. */
   readonly print: (value: unknown) => string
-  /** Takes what `read` gives, what `print` gives, and the type's own output, as found inside an array. */
+  /** Takes what `read` gives and what `print` gives. With no `read`, also the type's own output, as inside an array. */
   readonly parse: (text: string) => unknown
   /** SQL that reads an expression as text, losing nothing. The default is a cast. */
   readonly read?: (expression: string) => string
@@ -31,6 +31,10 @@ export interface ColumnType {
   readonly canonical?: (text: string) => string
   /** Whether writing one text over the other is no change. The default compares their canonical forms. */
   readonly same?: (a: string, b: string) => boolean
+  /** The type without its length or precision. A value to compare or compute with need only fit this one. */
+  readonly operand?: ColumnType
+  /** What is wrong with the type's own definition. A model that uses it is refused with this message. */
+  readonly fault?: string | undefined
   /** The element type of an array. */
   readonly element?: ColumnType
   /** For a container: the type of one value that it can contain, such as a range's subtype. */
@@ -38,7 +42,7 @@ export interface ColumnType {
   /** For a container whose operators are not `@>`, `<@` and `&&`. */
   readonly containment?: { readonly contains: string; readonly containedBy: string; readonly overlaps: string }
   /** The extension that provides the type. */
-  readonly extension?: string
+  readonly extension?: string | undefined
   /** A type of the user's own that must exist first: an enum's labels, or a composite's attributes. */
   readonly declaration?:
     | { readonly name: string; readonly labels: ReadonlyArray<string> }
@@ -47,6 +51,22 @@ export interface ColumnType {
 
 export const expected = (what: string, value: unknown): Refusal =>
   new Refusal(`expected ${what}, but got ${kindOf(value)}.`)
+
+/** Runs `convert` on a part of a value, and adds the part's place to a `Refusal`. */
+export const within = <A>(key: string | number, convert: () => A): A => {
+  try {
+    return convert()
+  } catch (caught) {
+    throw caught instanceof Refusal ? new Refusal(caught.message, step(key) + caught.within) : caught
+  }
+}
+
+/** One spelling for a part of an array, a range or a composite, where PostgreSQL writes a boolean as one letter. */
+export const canonicalPart = (type: ColumnType, cell: Cell): Cell =>
+  cell === null ? null : type.sql === "boolean" ? cell[0] : type.canonical?.(cell) ?? cell
+
+export const samePart = (type: ColumnType, a: Cell, b: Cell): boolean =>
+  type.same === undefined ? canonicalPart(type, a) === canonicalPart(type, b) : sameCell(type, a, b)
 
 export const readAsText = (type: ColumnType, expression: string): string =>
   type.read?.(expression) ?? `${expression}::text`

@@ -1,6 +1,8 @@
 import { Refusal } from "../problems.ts"
 import { type ColumnType, expected } from "./columnType.ts"
 
+export { double, numeric } from "./numbers.ts"
+
 const identity = (text: string): string => text
 
 /** Refuses what PostgreSQL's text cannot hold. The drivers would replace a lone surrogate without a word. */
@@ -12,6 +14,49 @@ export const printText = (value: unknown): string => {
 }
 
 export const text: ColumnType = { sql: "text", kind: "text", print: printText, parse: identity, predictable: true }
+
+export const citext: ColumnType = { ...text, sql: "citext", extension: "citext" }
+
+const LONGEST = 10_485_760
+
+/** PostgreSQL counts code points, and would cut trailing spaces off a longer text without a word. */
+const limited = (name: string, length: number, operand: ColumnType): ColumnType => ({
+  ...operand,
+  sql: `${name}(${length})`,
+  operand,
+  fault: Number.isInteger(length) && length >= 1 && length <= LONGEST
+    ? undefined
+    : `the length of ${name} must be an integer from 1 to ${LONGEST}.`,
+  print: (value) => {
+    const printed = operand.print(value)
+    if (printed.length > length && (printed.length > 2 * length || Array.from(printed).length > length)) {
+      throw new Refusal(`expected at most ${length} characters, the length of its column.`)
+    }
+    return printed
+  }
+})
+
+export const varchar = (length: number): ColumnType => limited("character varying", length, text)
+
+const unpadded = (padded: string): string => {
+  let end = padded.length
+  while (padded[end - 1] === " ") end--
+  return padded.slice(0, end)
+}
+
+const bpchar: ColumnType = {
+  ...text,
+  sql: "bpchar",
+  print: (value) => {
+    const printed = printText(value)
+    if (printed.endsWith(" ")) throw new Refusal("a char column loses trailing spaces. Remove them, or use varchar.")
+    return printed
+  },
+  parse: unpadded,
+  canonical: unpadded
+}
+
+export const char = (length: number): ColumnType => limited("character", length, bpchar)
 
 const UUID = /^[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}$/
 
@@ -62,34 +107,6 @@ export const bigint: ColumnType = {
     return BigInt(text)
   },
   predictable: true
-}
-
-const printFloat = (value: unknown): string => {
-  if (typeof value !== "number") throw expected("a number", value)
-  return Object.is(value, -0) ? "-0" : String(value)
-}
-
-export const double: ColumnType = {
-  sql: "double precision",
-  kind: "float",
-  print: printFloat,
-  parse: Number,
-  predictable: true,
-  canonical: (text) => printFloat(Number(text))
-}
-
-const DECIMAL = /^(?:[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?|NaN|-?Infinity)$/
-
-export const numeric: ColumnType = {
-  sql: "numeric",
-  kind: "numeric",
-  print: (value) => {
-    if (typeof value !== "string") throw expected(`a decimal in a string, such as "12.50"`, value)
-    if (!DECIMAL.test(value)) throw new Refusal(`expected a decimal, such as "12.50".`)
-    return value
-  },
-  parse: identity,
-  predictable: false
 }
 
 export const boolean: ColumnType = {
