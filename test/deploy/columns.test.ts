@@ -80,8 +80,8 @@ suite("Deploy into hand-made columns", [], (test) => {
       yield* create(type, ...setUp)
       yield* deploy(Thing, [{ code: "abc" }])
       for (const record of [{ code: "abcd", value: "x" }, { code: "abc", value: "wxyz" }]) {
-        const error = yield* Effect.flip(deploy(Thing, [record]))
-        expect(["ValidationError", "QueryError"]).toContain(error._tag)
+        const outcome = yield* Effect.result(deploy(Thing, [record]))
+        expect(["ValidationError", "QueryError"]).toContain(outcome.failure?._tag)
       }
       yield* expectRows("SELECT code::text, value::text FROM thing", [["abc", null]])
     })
