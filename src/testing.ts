@@ -1,0 +1,6 @@
+export { type Captured, captureSql } from "./testing/capture.ts"
+export { load, loadFile } from "./testing/fixtures.ts"
+export { key, performer, tenant } from "./testing/identity.ts"
+export { layer } from "./testing/layer.ts"
+export { noDatabase } from "./testing/noDatabase.ts"
+export { type Answers, type Call, type Stub, stub } from "./testing/stub.ts"

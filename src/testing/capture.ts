@@ -1,0 +1,24 @@
+import * as Effect from "effect/Effect"
+import { CurrentTransformer, type Transformer } from "effect/sql/Statement"
+
+export interface Captured<A> {
+  readonly result: A
+  readonly statements: ReadonlyArray<{ readonly text: string; readonly parameters: ReadonlyArray<unknown> }>
+}
+
+/**
+ * Runs `effect`, and gives its result with the statements that it ran on any `SqlClient`, in order. BEGIN, COMMIT and
+ * savepoints are not among them. To see the statements of a failure, pass `Effect.result(effect)`.
+ */
+export const captureSql = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<Captured<A>, E, R> =>
+  Effect.gen(function*() {
+    const statements: Array<Captured<A>["statements"][number]> = []
+    const outer = yield* CurrentTransformer
+    const record: Transformer = (statement, ...rest) =>
+      Effect.map(outer?.(statement, ...rest) ?? Effect.succeed(statement), (sent) => {
+        const [text, parameters] = sent.compile()
+        statements.push({ text, parameters })
+        return sent
+      })
+    return { result: yield* Effect.provideService(effect, CurrentTransformer, record), statements }
+  })
