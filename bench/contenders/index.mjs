@@ -1,0 +1,20 @@
+const at = (file) => new URL(file, import.meta.url).href
+
+/**
+ * Each module's `open(url)` gives `operations`, `each` to call one of them on many inputs, `millis` to read a time, and
+ * `close`. Every pool has 10 connections, which is the default of both drivers.
+ */
+export const contenders = {
+  picard: { label: "effect-picard", module: at("picard.mjs") },
+  floor: { label: "Floor", module: at("floor.mjs") },
+  drizzle: { label: "Drizzle", module: at("drizzle.mjs"), peer: true },
+  prisma: { label: "Prisma", module: at("prisma.mjs"), peer: true },
+  kysely: { label: "Kysely", module: at("kysely.mjs"), peer: true },
+  objection: { label: "Objection", module: at("objection.mjs"), peer: true, smallOnly: true },
+  prepared: { label: "Drizzle, prepared", module: at("drizzlePrepared.mjs"), peer: true, outsideTargets: true }
+}
+
+export const contendersNote =
+  "The floor is prepared, set-based SQL on @effect/sql-pg, with no validation. To deploy, the floor and Prisma (which " +
+  "has no bulk upsert) read the stored rows and write the difference, Drizzle and Kysely send batches of upserts " +
+  "that skip unchanged rows, and Objection uses upsertGraph. Drizzle's prepared queries are outside the targets."

@@ -1,0 +1,35 @@
+import { rowsIn } from "../data/world.mjs"
+import { sample } from "./sample.mjs"
+
+const ids = (rows, count) => sample(rows.city, count).map((city) => city.id)
+
+/** The code of the country that is nearest to 200 rows. */
+const middling = (countries) =>
+  countries.toSorted((a, b) => Math.abs(rowsIn([a]) - 200) - Math.abs(rowsIn([b]) - 200))[0].code
+
+export const reads = [{
+  name: "key",
+  title: "Read by key",
+  targets: { floor: 1.2, peer: 1 },
+  job: ({ rows }) => ({ operation: "byId", inputs: ids(rows, 400) })
+}, {
+  name: "key32",
+  title: "Read by key, 32 at once",
+  targets: { floor: 1.2, peer: 1 },
+  job: ({ rows }) => ({ operation: "byId", inputs: ids(rows, 640), concurrency: 32 })
+}, {
+  name: "flat",
+  title: "10,000 flat rows",
+  targets: { floor: 1.2, peer: 1 },
+  job: () => ({ operation: "flat", inputs: [10_000] })
+}, {
+  name: "include-one",
+  title: "Three levels, one root",
+  targets: { floor: 1.3, peer: 1 },
+  job: ({ countries }) => ({ operation: "country", inputs: Array(20).fill(middling(countries)) })
+}, {
+  name: "include-all",
+  title: "Three levels, all roots",
+  targets: { floor: 1.3, peer: 1 },
+  job: () => ({ operation: "countries", inputs: [null] })
+}]

@@ -1,0 +1,31 @@
+import { sample } from "./sample.mjs"
+
+const newCities = (rows, count) =>
+  sample(rows.city, count).map(({ district, latitude, longitude, name, occurrence, region_id }, index) => (
+    { regionId: region_id, name: `${name} ${index}`, occurrence, district, latitude, longitude }
+  ))
+
+export const writes = [{
+  name: "create-many",
+  title: "createMany, 50,000 rows",
+  targets: { floor: 1.15, peer: 1.5 },
+  writes: true,
+  job: ({ rows }) => ({ operation: "createMany", inputs: [newCities(rows, 50_000)] })
+}, {
+  name: "create",
+  title: "Single create",
+  targets: { floor: 1.25, peer: 1 },
+  writes: true,
+  job: ({ rows }) => ({ operation: "create", inputs: newCities(rows, 200) })
+}, {
+  name: "save",
+  title: "Single save",
+  targets: { floor: 1.25, peer: 1 },
+  writes: true,
+  job: ({ rows }) => ({
+    operation: "save",
+    inputs: sample(rows.city, 200).map(({ id, latitude, longitude }) => (
+      { id, latitude: latitude + 0.5, longitude: longitude - 0.5 }
+    ))
+  })
+}]
