@@ -1,25 +1,24 @@
-/** Which rows go: orphans, and all that a deleted row owns. */
+/** What goes with a deleted row: all that it owns. */
 import type { Children, Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import { printInstant } from "../model/types/time.ts"
 import { selectChildren, selectDescendants } from "../sql/probe.ts"
 import type { Fate } from "../sql/stamps.ts"
-import { Copy, type Graph, type Node } from "./graph.ts"
+import type { Node } from "./graph.ts"
 import { farFields, linkOf } from "./match.ts"
 import type { Planning } from "./question.ts"
 import { isHidden, Pending, type Row, type Value } from "./row.ts"
 import { type Index, rowsIn, wantedOf } from "./sheet.ts"
-import { TupleMap } from "./tupleMap.ts"
 import type { Workspace } from "./workspace.ts"
 
 export interface Removal {
   readonly row: Row
   readonly fate: Fate
-  /** The collection that left it out, or that left out the row that owns it. */
-  readonly cause: { readonly parent: Node; readonly relation: Children } | undefined
+  /** The orphan that it is or belongs to, and the collection that left that out. */
+  readonly cause: { readonly parent: Node; readonly relation: Children; readonly orphan: Row } | undefined
 }
 
-const groupBy = <A, K>(items: Iterable<A>, keyOf: (item: A) => K): Map<K, Array<A>> => {
+export const groupBy = <A, K>(items: Iterable<A>, keyOf: (item: A) => K): Map<K, Array<A>> => {
   const groups = new Map<K, Array<A>>()
   for (const item of items) if (groups.get(keyOf(item))?.push(item) === undefined) groups.set(keyOf(item), [item])
   return groups
@@ -32,7 +31,7 @@ const lookUp = (index: Index, link: ReadonlyArray<Value>): ReadonlyArray<Row> =>
   link.includes(null) ? [] : rowsIn(index.find(link))
 
 /** The children of each parent. Those of `unread`, which are among the parents, are read first. */
-function* childrenOf(
+export function* childrenOf(
   workspace: Workspace,
   relation: Children,
   parents: ReadonlyArray<Row>,
@@ -108,43 +107,6 @@ export function* cascade(workspace: Workspace, start: ReadonlyArray<Removal>): P
     wave = next
   }
   return [...removals.values()]
-}
-
-/** Whether a record of a later step names a row by plain values, and so will move it to its new place. */
-const claimedLater = (later: ReadonlyArray<Graph>, relation: Children): (row: Row) => boolean => {
-  const moves = later.flatMap(({ records }) => records).filter(({ identity, slots, table }) =>
-    table === relation.target && identity.length > 0 &&
-    identity.every((field) => !(slots[field.index] instanceof Copy) && !relation.foreignKey?.includes(field)) &&
-    relation.foreignKey?.every((field) => slots[field.index] !== undefined)
-  )
-  const claims = [...groupBy(moves, ({ identity }) => identity)].map(([identity, nodes]) => {
-    const keys = new TupleMap<true>()
-    for (const { slots } of nodes) keys.set(identity.map((field) => slots[field.index]), true)
-    return (row: Row) => keys.get(identity.map((field) => row.cells[field.index])) === true
-  })
-  return (row) => claims.some((claim) => claim(row))
-}
-
-/** The stored children that the given collections leave out, with all that they own. */
-export function* orphans(workspace: Workspace, graph: Graph, later: ReadonlyArray<Graph>): Planning<Array<Removal>> {
-  const found: Array<Removal> = []
-  const stored = graph.collections.filter(({ parent, relation }) =>
-    parent.row && (!parent.row.isNew || relation.foreignKey === undefined)
-  )
-  for (const [relation, collections] of groupBy(stored, (collection) => collection.relation)) {
-    const parents = collections.map(({ parent }) => parent.row!)
-    const children = yield* childrenOf(workspace, relation, parents, parents.filter((_, i) => !collections[i].loaded))
-    let moves: ((row: Row) => boolean) | undefined
-    collections.forEach((cause, i) => {
-      for (const row of children[i]) {
-        if (row.record !== undefined || row.purged || isHidden(row)) continue
-        if (!(moves ??= claimedLater(later, relation))(row)) {
-          found.push({ row, fate: deletionOf(relation.target), cause })
-        }
-      }
-    })
-  }
-  return yield* cascade(workspace, found)
 }
 
 /** Makes the known rows say what the removals will do, for what is planned after them. */

@@ -43,11 +43,25 @@ export const staleModel = (table: Table, path: string, key: Record<string, Cell>
 /** The fields that an insert must give. */
 export const demandedOf = (table: Table): ReadonlyArray<Field> => table.fields.filter((field) => field.demanded)
 
-export const MISSING = "a new row needs it. Give a value."
 export const NOT_NULL = "its relation is required, so it cannot be null. Name a row."
 
 const same = (field: Field, a: Value, b: Value): boolean =>
   a === b || (!(a instanceof Pending || b instanceof Pending) && sameCell(field.type, a, b))
+
+/** PostgreSQL refuses text that is too long without saying where it is, or cuts it if only spaces are over. */
+const checkLengths = ({ facts, table }: Sheet, records: ReadonlyArray<Node>, problems: Problems): void => {
+  for (const field of table.fields) {
+    const { length, type } = facts[field.index]
+    if (length === undefined || field.encrypted) continue
+    for (const record of records) {
+      const value = givenValue(record, field)
+      if (typeof value !== "string" || value.length <= length) continue
+      if ([...(type === "bpchar" ? value.replace(/ +$/, "") : value)].length > length) {
+        problems.add(pathTo(record, field.name), `the column holds at most ${length} characters. Shorten the text.`)
+      }
+    }
+  }
+}
 
 /** A value that `valueMapping` copied has not met this field's schema yet. */
 const checkCopy = (record: Node, field: Field, value: Value, problems: Problems): void => {
@@ -99,9 +113,7 @@ const insertOf = (record: Node, demanded: ReadonlyArray<Field>, problems: Proble
   }
   for (const field of demanded) {
     const given = record.slots[field.index]
-    if (given === undefined || given === null && field.nullable) {
-      problems.add(pathTo(record, field.name), given === null ? NOT_NULL : MISSING)
-    }
+    if (given === undefined) problems.add(pathTo(record, field.name), "a new row needs it. Give a value.")
   }
   for (const field of table.key) heldValue(row, field)
   return { record, row, cells }
@@ -156,6 +168,7 @@ export function* diff(
   const settable = sheet.columns.filter((field) => isSettable(sheet.table, field))
   const fields = onMatch === "keep" ? [] : typeof onMatch === "string" ? settable : onMatch.overwrite
   const changes: TableChanges = { sheet, inserts: [], updates: [], removals: [], unchanged: 0 }
+  checkLengths(sheet, records, problems)
   yield* checkAgreements(sheet, records, problems)
 
   const candidates: Array<Change> = []
@@ -186,9 +199,6 @@ export function* diff(
       const value = update.cells[field.index]
       if (value === undefined) continue
       checkCopy(update.record, field, value, problems)
-      if (value === null && field.nullable && demanded.includes(field)) {
-        problems.add(pathTo(update.record, field.name), NOT_NULL)
-      }
     }
     changes.updates.push(update)
   }

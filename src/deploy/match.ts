@@ -7,7 +7,7 @@ import { type Children, describeKey, type Field, keyRecord, type Table } from ".
 import { type Collection, type Graph, NO_IDENTITY, type Node, pathOf, pathTo } from "./graph.ts"
 import type { Planning } from "./question.ts"
 import { cellOf, finalValue, givenValue, isHidden, type Row, type Value, WAITING } from "./row.ts"
-import type { Sheet } from "./sheet.ts"
+import { rowsIn, type Sheet } from "./sheet.ts"
 import type { Workspace } from "./workspace.ts"
 
 /** Nodes of one table that are found by the same fields, and that have no row yet. */
@@ -49,7 +49,7 @@ const takeReady = (group: Group): { nodes: Array<Node>; tuples: Array<Array<Valu
   return { nodes, tuples }
 }
 
-export const describeIdentity = (fields: ReadonlyArray<Field>, values: ReadonlyArray<Value>): string =>
+const describeIdentity = (fields: ReadonlyArray<Field>, values: ReadonlyArray<Value>): string =>
   describeKey(keyRecord(fields, values.map(cellOf)))
 
 /** The values that link a parent's children to it. Before matching is done, some may be `WAITING`. */
@@ -108,6 +108,14 @@ class Matcher {
     return found.reduce((latest, row) => time(row) > time(latest) ? row : latest)
   }
 
+  private duplicate(node: Node, other: Node, values: ReadonlyArray<Value>): void {
+    const shared = describeIdentity(node.identity, values)
+    this.problems.add(
+      pathOf(node),
+      `it is the same ${node.table.name} as ${pathOf(other)}: both have ${shared}. Keep one of the two.`
+    )
+  }
+
   private claim(node: Node, values: ReadonlyArray<Value>, row: Row): void {
     const { identity, slots, table } = node
     const other = row.record
@@ -115,12 +123,7 @@ class Matcher {
     if (other !== undefined) {
       const { links } = this.graph
       if (links.has(node) && links.has(other) && (node.parent !== other.parent || node.label !== other.label)) return
-      return this.problems.add(
-        pathOf(node),
-        `it is the same ${table.name} as ${pathOf(other)}: both have ${
-          describeIdentity(identity, values)
-        }. Keep one of the two.`
-      )
+      return this.duplicate(node, other, values)
     }
     row.record = node
     // The row has these values, even if it spells them otherwise, so they are no change.
@@ -161,6 +164,18 @@ class Matcher {
       this.claim(node, tuples[i], row)
     })
     return true
+  }
+
+  /** A record with a key may have got the lookup values of one without, from a reference that was resolved later. */
+  *collisions({ identity, table }: Group): Planning<void> {
+    const sheet = this.workspace.sheet(table)
+    const index = yield* sheet.index(identity, [])
+    for (const row of sheet.rows) {
+      if (row.record?.identity !== identity) continue
+      const values = identity.map((field) => finalValue(row, field) as Value)
+      const twin = rowsIn(index.find(values)).find((other) => other.record?.identity === table.key)
+      if (twin !== undefined) this.duplicate(row.record, twin.record!, values)
+    }
   }
 
   *references(group: Group): Planning<boolean> {
@@ -204,6 +219,11 @@ export function* match(workspace: Workspace, graph: Graph): Planning<void> {
     for (const group of records) progress = (yield* matcher.records(group)) || progress
     if (progress) continue
     for (const group of references) progress = (yield* matcher.references(group)) || progress
+  }
+  for (const group of records) {
+    const { identity, table } = group
+    const keyedToo = records.some((other) => other.table === table && other.identity === table.key)
+    if (keyedToo && identity === table.lookup && references.length > 0) yield* matcher.collisions(group)
   }
   matcher.problems.throwIfAny()
 }

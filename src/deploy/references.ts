@@ -93,19 +93,21 @@ const isVouchedFor = ({ slots, table }: Node, { foreignKey, target }: BelongsTo)
   })
 }
 
-/** The raw foreign keys, among those that `changes` write, that name no row of this tenant. */
+/** The raw foreign keys, among those that `changes` write or revive, that name no row of this tenant. */
 export function* danglingKeys(
   workspace: Workspace,
   table: Table,
   changes: ReadonlyArray<Change>
 ): Planning<Array<UnresolvedReference>> {
   const dangling: Array<UnresolvedReference> = []
-  for (const relation of table.parents) {
+  for (const relation of table.foreignKeys) {
     const { foreignKey, target } = relation
     const written = foreignKey.filter((field) => field !== table.tenant)
     const raw = changes
       .filter(({ cells, record }) =>
-        written.some((field) => cells[field.index] !== undefined) && !isVouchedFor(record, relation)
+        written.length > 0 &&
+        [...written, table.deletedAt].some((field) => field !== undefined && cells[field.index] !== undefined) &&
+        !isVouchedFor(record, relation)
       )
       .map(({ record, row }) => ({ record, key: foreignKey.map((field) => finalValue(row, field) as Value) }))
       .filter(({ key }) => !key.includes(null))

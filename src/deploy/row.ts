@@ -51,7 +51,9 @@ export const givenValue = (node: Node, field: Field): Value | undefined | typeof
 export const heldValue = (row: Row, field: Field): Value => {
   const cell = row.cells[field.index]
   if (cell !== undefined) return cell
-  const supplied = field.marks.primaryKey || row.stored.facts[field.index].default !== undefined
+  const facts = row.stored.facts[field.index]
+  if (facts.constant !== undefined) return row.cells[field.index] = facts.constant
+  const supplied = field.marks.primaryKey || facts.default !== undefined
   return supplied ? row.cells[field.index] = new Pending(row.stored, field) : null
 }
 

@@ -1,24 +1,6 @@
 /** The order in which changes are written, so that no foreign key or unique index objects on the way. */
-import type { Field, Table } from "../model/table.ts"
+import { foreignKeysOf } from "../model/table.ts"
 import type { TableChanges } from "./changes.ts"
-
-/** Rows of `holder` refer to rows of `target`. */
-interface Edge {
-  readonly holder: Table
-  readonly target: Table
-  readonly fields: ReadonlyArray<Field>
-}
-
-const edgesOf = (table: Table): Array<Edge> =>
-  [...table.relations.values()]
-    .flatMap((relation) => relation.kind === "manyToMany" ? [relation.links, relation.onward] : [relation])
-    .flatMap(({ foreignKey: fields, kind, owner, target }) =>
-      fields === undefined
-        ? []
-        : kind === "belongsTo"
-        ? [{ holder: owner, target, fields }]
-        : [{ holder: target, target: owner, fields }]
-    )
 
 export interface Schedule {
   /** Each table after those that it refers to. Removals go first, in reverse; then each table's updates and inserts. */
@@ -32,21 +14,21 @@ export const schedule = (all: ReadonlyArray<TableChanges>, statements: (changes:
   const busy = new Map(
     all.filter((changes) => statements(changes) > 0).map((changes) => [changes.sheet.table, changes])
   )
-  const edges = all.flatMap(({ sheet }) => edgesOf(sheet.table)).filter(({ holder, target }) =>
-    busy.has(holder) && busy.has(target)
-  )
+  const edges = all.flatMap(({ sheet }) => [...sheet.table.relations.values()].flatMap(foreignKeysOf)).filter((
+    { owner, target }
+  ) => busy.has(owner) && busy.has(target))
 
-  let tangled = edges.some(({ fields, holder, target }) => {
-    if (holder === target) return statements(busy.get(holder)!) > 1
+  let tangled = edges.some(({ foreignKey, owner, target }) => {
+    if (owner === target) return statements(busy.get(owner)!) > 1
     // A row that moves away from a deleted parent must move first, and perhaps to a parent that replaces it.
     return busy.get(target)!.removals.length > 0 &&
-      busy.get(holder)!.updates.some(({ cells }) => fields.some((field) => cells[field.index] !== undefined))
+      busy.get(owner)!.updates.some(({ cells }) => foreignKey.some((field) => cells[field.index] !== undefined))
   })
   const order: Array<TableChanges> = []
   while (busy.size > 0) {
     const tables = [...busy.keys()]
     const free = tables.find((table) =>
-      !edges.some(({ holder, target }) => holder === table && target !== table && busy.has(target))
+      !edges.some(({ owner, target }) => owner === table && target !== table && busy.has(target))
     )
     tangled ||= free === undefined
     order.push(busy.get(free ?? tables[0])!)

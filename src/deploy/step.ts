@@ -3,10 +3,11 @@ import { ModelNotFound, type UnresolvedReference } from "../errors.ts"
 import { Problems } from "../model/problems.ts"
 import { describeKey, keyRecord, type Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
-import { markRemoved, orphans, type Removal } from "./cascade.ts"
+import { cascade, markRemoved, type Removal } from "./cascade.ts"
 import { diff, keyOfRow, type OnMatch, type TableChanges } from "./changes.ts"
 import { type Graph, NO_IDENTITY, type Node, pathOf } from "./graph.ts"
 import { match } from "./match.ts"
+import { orphans, reread } from "./orphans.ts"
 import type { Planning } from "./question.ts"
 import { danglingKeys, foreignKeyError, settleReferences } from "./references.ts"
 import { isHidden } from "./row.ts"
@@ -24,6 +25,8 @@ export interface StepChanges {
   readonly tables: ReadonlyArray<TableChanges>
   /** The optional references that name no row. */
   readonly unresolved: ReadonlyArray<UnresolvedReference>
+  /** Orphans that own a row which a later step moves away, and so cannot go before it. */
+  readonly postponed: ReadonlyArray<Removal>
 }
 
 export const notFoundByKey = (table: Table, path: string, key: Record<string, Cell>): ModelNotFound => {
@@ -62,10 +65,16 @@ export const withRemovals = (
   return tables
 }
 
-/** Only the rows that records mean are decrypted, so a value that cannot be opened fails no deploy but its own. */
+/** Only the rows whose secrets are compared or copied are decrypted, so a damaged one fails no other record. */
 function* openRows(workspace: Workspace, table: Table, records: ReadonlyArray<Node>): Planning<void> {
   const fields = workspace.sheet(table).columns.filter((field) => field.encrypted)
-  const rows = fields.length === 0 ? [] : records.map((record) => record.row!).filter((row) => !row.opened)
+  if (fields.length === 0) return
+  const copied = [...table.relations.values()].some((relation) =>
+    "valueMapping" in relation && relation.valueMapping.some(({ near }) => near.encrypted)
+  )
+  const rows = records
+    .filter(({ row, slots }) => !row!.opened && (copied || fields.some(({ index }) => slots[index] !== undefined)))
+    .map(({ row }) => row!)
   if (rows.length > 0) yield { table, fields, rows: rows.map((row) => row.cells) }
   for (const row of rows) row.opened = true
 }
@@ -81,7 +90,7 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
     }
   }
 
-  const removals = yield* orphans(workspace, graph, rules.later ?? [])
+  const { postponed, removals } = yield* orphans(workspace, graph, rules.later ?? [])
   markRemoved(removals, workspace.caller.now)
   const { fatal, tolerated } = settleReferences(graph)
 
@@ -97,5 +106,12 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
     dangling = dangling.concat(yield* danglingKeys(workspace, sheet.table, inserts.concat(updates)))
   }
   if (dangling.length > 0) throw foreignKeyError(dangling)
-  return { tables: withRemovals(workspace, tables, removals), unresolved: tolerated }
+  return { tables: withRemovals(workspace, tables, removals), unresolved: tolerated, postponed }
+}
+
+/** The step after the last, which deletes the orphans that had to wait for it. */
+export function* planPostponed(workspace: Workspace, postponed: ReadonlyArray<Removal>): Planning<StepChanges> {
+  const removals = yield* cascade(workspace, yield* reread(workspace, postponed))
+  markRemoved(removals, workspace.caller.now)
+  return { tables: withRemovals(workspace, [], removals), unresolved: [], postponed: [] }
 }

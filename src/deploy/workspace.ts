@@ -1,6 +1,6 @@
 import type { Children, Field, Table } from "../model/table.ts"
 import { catalogQuery, readCatalog } from "../sql/catalog.ts"
-import { type Caller, Draft } from "../sql/statement.ts"
+import type { Caller } from "../sql/statement.ts"
 import { Copy, type Graph } from "./graph.ts"
 import type { Planning } from "./question.ts"
 import { Sheet } from "./sheet.ts"
@@ -26,10 +26,12 @@ export class Footprint {
   private write(table: Table): void {
     this.written.add(table)
     this.fieldsOf(table)
-    for (const { foreignKey, target } of table.parents) {
+    for (const { foreignKey, target } of table.foreignKeys) {
       this.fieldsOf(target)
-      // A record that gives part of a foreign key is checked with the stored rest.
-      if (foreignKey.length > 1) { for (const field of foreignKey) this.fieldsOf(table).add(field) }
+      // A stored foreign key is checked when a part of it changes, or its row is revived.
+      if (foreignKey.length > 1 || table.deletedAt !== undefined) {
+        for (const field of foreignKey) this.fieldsOf(table).add(field)
+      }
     }
   }
 
@@ -93,7 +95,7 @@ export function* openWorkspace(
   locks: (table: Table) => boolean
 ): Planning<Workspace> {
   const tables = [...footprint.columns.keys()]
-  const catalog = readCatalog(tables, yield catalogQuery(new Draft(caller), tables))
+  const catalog = readCatalog(tables, yield catalogQuery(tables))
   const fresh = (): Workspace => {
     const sheets = new Map(catalog.map((stored) => {
       const { table } = stored

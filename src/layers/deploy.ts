@@ -1,11 +1,12 @@
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { SqlClient } from "effect/sql/SqlClient"
+import type { Removal } from "../deploy/cascade.ts"
 import { keyOfRow } from "../deploy/changes.ts"
 import type { Graph } from "../deploy/graph.ts"
 import { Reader } from "../deploy/input.ts"
 import { addStep, EMPTY } from "../deploy/report.ts"
-import { planStep } from "../deploy/step.ts"
+import { planPostponed, planStep } from "../deploy/step.ts"
 import { Footprint, openWorkspace } from "../deploy/workspace.ts"
 import { tableOf } from "../model/describe.ts"
 import { invalid, isEntries, kindOf, Problems } from "../model/problems.ts"
@@ -42,11 +43,18 @@ const applyAll = Effect.fnUntraced(
         openWorkspace(footprint, operation.caller, (table) => footprint.versioned.has(table))
       )
       let summary = EMPTY
+      let postponed: ReadonlyArray<Removal> = []
       for (const [index, graph] of graphs.entries()) {
         const changes = yield* answer(
           operation,
           planStep(workspace.fresh(), graph, { onMatch: "compare", later: graphs.slice(index + 1) })
         )
+        yield* write(operation, changes.tables)
+        summary = addStep(summary, changes)
+        postponed = postponed.concat(changes.postponed)
+      }
+      if (postponed.length > 0) {
+        const changes = yield* answer(operation, planPostponed(workspace.fresh(), postponed))
         yield* write(operation, changes.tables)
         summary = addStep(summary, changes)
       }

@@ -3,7 +3,16 @@ import { checkIdentifier, describeFields } from "./describeFields.ts"
 import { describeRelations } from "./describeRelations.ts"
 import { at, checkOptions, invalid, kindOf, Problems, Refusal } from "./problems.ts"
 import { type Any, DefinitionId, type Options } from "./shapes.ts"
-import { type BelongsTo, type Children, noSuchField, quote, type Relation, type Table } from "./table.ts"
+import {
+  type BelongsTo,
+  type Children,
+  foreignKeysOf,
+  noSuchField,
+  quote,
+  type Relation,
+  sameFields,
+  type Table
+} from "./table.ts"
 
 const OPTIONS = ["schema", "readOnly", "unique", "hooks"]
 const HOOKS = [
@@ -26,6 +35,22 @@ const splitName = (name: string, options: Options): readonly [schema: string | u
 const ownedBy = (relation: Relation): ReadonlyArray<Children> => {
   const collection = relation.kind === "manyToMany" ? relation.links : relation
   return collection.kind !== "belongsTo" && collection.deleteOrphans ? [collection] : []
+}
+
+const foreignKeys = new WeakMap<Table, Array<BelongsTo>>()
+
+const foreignKeysHeldBy = (table: Table): Array<BelongsTo> => {
+  if (!foreignKeys.has(table)) foreignKeys.set(table, [...table.parents])
+  return foreignKeys.get(table)!
+}
+
+/** A shared model's writes have no tenant in which to look for a parent that they do not declare. */
+const noteForeignKey = (key: BelongsTo): void => {
+  if (key.owner.tenant === undefined && key.target.tenant !== undefined) return
+  const held = foreignKeysHeldBy(key.owner)
+  if (!held.some(({ foreignKey, target }) => target.sql === key.target.sql && sameFields(foreignKey, key.foreignKey))) {
+    held.push(key)
+  }
 }
 
 /** Relations are resolved on demand, since they form cycles. */
@@ -68,10 +93,16 @@ const build = (model: Any): Table => {
     get parents() {
       return parents ??= describeRelations(table, true, resolve) as ReadonlyArray<BelongsTo>
     },
+    get foreignKeys() {
+      return foreignKeysHeldBy(table)
+    },
     get relations() {
-      return relations ??= new Map(
-        [...table.parents, ...describeRelations(table, false, resolve)].map((relation) => [relation.name, relation])
-      )
+      if (relations === undefined) {
+        const all = [...table.parents, ...describeRelations(table, false, resolve)]
+        all.flatMap(foreignKeysOf).forEach(noteForeignKey)
+        relations = new Map(all.map((relation) => [relation.name, relation]))
+      }
+      return relations
     },
     get owned() {
       return owned ??= [...table.relations.values()].flatMap(ownedBy)

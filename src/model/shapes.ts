@@ -10,17 +10,19 @@ export type Fields = { readonly [name: string]: Schema.ConstraintCodec<unknown, 
 
 type Hook<Input, Output = void> = (rows: ReadonlyArray<Input>) => Effect.Effect<Output, unknown, unknown>
 
+type Amending<Row> = Hook<Partial<Row>, void | ReadonlyArray<{ readonly [K in keyof Row]?: Row[K] | undefined }>>
+
 /**
  * Effects that run around a model's writes and reads, inside the write's transaction, once for each batch of rows.
  * A failure undoes the write. A `before` hook may return one object for each row, whose fields are then set.
  */
 export interface Hooks<Row> {
   /** Gets the values to insert. */
-  readonly beforeInsert?: Hook<Partial<Row>, void | ReadonlyArray<Partial<Row>>>
+  readonly beforeInsert?: Amending<Row>
   /** Gets the rows as stored. */
   readonly afterInsert?: Hook<Row>
   /** Gets each row's primary key and the values to write. */
-  readonly beforeUpdate?: Hook<Partial<Row>, void | ReadonlyArray<Partial<Row>>>
+  readonly beforeUpdate?: Amending<Row>
   /** Gets the rows as stored. */
   readonly afterUpdate?: Hook<Row>
   /** Gets the rows to delete, softly or not. */

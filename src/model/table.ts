@@ -48,6 +48,11 @@ export interface Table {
   readonly version: Field | undefined
   readonly relations: ReadonlyMap<string, Relation>
   readonly parents: ReadonlyArray<BelongsTo>
+  /**
+   * The foreign keys that writes check: those of `parents`, and those that only another model's collection declares,
+   * from that model's first use on.
+   */
+  readonly foreignKeys: ReadonlyArray<BelongsTo>
   /** The collections whose rows go when a row of this table does. */
   readonly owned: ReadonlyArray<Children>
 }
@@ -102,6 +107,28 @@ export interface ManyToMany extends Common {
 export type Relation = BelongsTo | Children | ManyToMany
 
 export const isToOne = (relation: Relation): boolean => relation.kind === "belongsTo" || relation.kind === "child"
+
+/** A relation's foreign keys, each as the `belongsTo` that its holder has or could have. */
+export const foreignKeysOf = (relation: Relation): ReadonlyArray<BelongsTo> => {
+  if (relation.kind === "belongsTo") return [relation]
+  if (relation.kind === "manyToMany") {
+    return [...foreignKeysOf(relation.links), { ...relation.onward, name: relation.target.tableName }]
+  }
+  const { foreignKey, owner, target } = relation
+  if (foreignKey === undefined) return []
+  return [{
+    kind: "belongsTo",
+    name: owner.tableName,
+    owner: target,
+    target: owner,
+    foreignKey,
+    required: true,
+    keyMapping: undefined
+  }]
+}
+
+export const sameFields = (a: ReadonlyArray<Field> | undefined, b: ReadonlyArray<Field> | undefined): boolean =>
+  a !== undefined && a.length === b?.length && a.every((field) => b.includes(field))
 
 export const quote = (identifier: string): string => `"${identifier.replaceAll("\"", "\"\"")}"`
 

@@ -1,5 +1,5 @@
 /** The tables that models ask for, as data. The tenant column leads every key, so no link can cross tenants. */
-import type { Field, Table } from "../model/table.ts"
+import { type Field, foreignKeysOf, sameFields, type Table } from "../model/table.ts"
 import type { ColumnType } from "../model/types/columnType.ts"
 
 export interface IndexBlueprint {
@@ -30,20 +30,15 @@ const scoped = ({ tenant }: Table, fields: ReadonlyArray<Field>): ReadonlyArray<
 const startsWith = (fields: ReadonlyArray<Field>, prefix: ReadonlyArray<Field>): boolean =>
   prefix.every((field) => fields.slice(0, prefix.length).includes(field))
 
-const sameFields = (a: ReadonlyArray<Field>, b: ReadonlyArray<Field>): boolean =>
-  a.length === b.length && startsWith(a, b)
-
 /** A foreign key may be declared by the table that holds it, or by a collection of another. */
 const linksFrom = (
   holder: Table,
   tables: ReadonlyArray<Table>
 ): Array<{ fields: ReadonlyArray<Field>; target: Table; single: boolean }> =>
-  tables.flatMap((table) => [...table.relations.values()])
-    .flatMap((relation) => relation.kind === "manyToMany" ? [relation.links, relation.onward] : [relation])
-    .flatMap(({ foreignKey: fields, kind, owner, target }) => {
-      const [from, to] = kind === "belongsTo" ? [owner, target] : [target, owner]
-      return fields === undefined || from !== holder ? [] : [{ fields, target: to, single: kind === "child" }]
-    })
+  tables.flatMap((table) => [...table.relations.values()]).flatMap((relation) =>
+    foreignKeysOf(relation).filter(({ owner }) => owner === holder)
+      .map(({ foreignKey, target }) => ({ fields: foreignKey, target, single: relation.kind === "child" }))
+  )
 
 /** `tables` are those whose relations are looked through for foreign keys of `table`. */
 export const blueprintOf = (table: Table, tables: ReadonlyArray<Table>): Blueprint => {

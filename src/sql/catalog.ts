@@ -3,13 +3,18 @@
  * of many rows ask each time, in one statement, so that there is no cache for a migration to outdate.
  */
 import { type Field, quote, type Table } from "../model/table.ts"
-import type { Draft, Rows, Statement } from "./statement.ts"
+import { arrayLiteral } from "../model/types/array.ts"
+import type { Rows, Statement } from "./statement.ts"
 
 export interface ColumnFacts {
   /** The type to cast a value to. It leaves out a length, to which a cast would cut the value without a word. */
   readonly type: string
   /** SQL for the value that the column gets when none is given. Undefined if that is NULL. */
   readonly default: string | undefined
+  /** The default's value, where that is known before the insert. */
+  readonly constant: string | undefined
+  /** The most characters that the column holds. */
+  readonly length: number | undefined
   /** A COLLATE clause, if the column's collation can find different strings equal. */
   readonly collate: string
   /** Only the database can tell how it would spell a value of this column. */
@@ -24,19 +29,41 @@ export interface StoredTable {
   readonly facts: ReadonlyArray<ColumnFacts>
 }
 
-export const catalogQuery = (draft: Draft, tables: ReadonlyArray<Table>): Statement =>
-  draft.finish(`SELECT t.n::text, a.attname::text,
-  format_type(base.oid, CASE WHEN base.name ~ '^_?(varchar|bpchar|bit|varbit)$' THEN -1 ELSE base.modifier END),
-  base.kind::text,
+/**
+ * A domain is unwrapped down to its base type, since a cast to it would apply its length. OFFSET 0 keeps each lookup
+ * an index probe.
+ */
+const CATALOG = `SELECT t.n::text, a.attname::text,
+  format_type(base.oid, CASE WHEN base.typname ~ '^_?(varchar|bpchar|bit|varbit)$' THEN -1 ELSE base.modifier END),
+  base.typtype::text,
   CASE WHEN a.attidentity <> '' THEN format('nextval(%L::regclass)', pg_get_serial_sequence(t.name, a.attname))
     WHEN a.attgenerated = '' THEN coalesce(
       (SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef WHERE adrelid = a.attrelid AND adnum = a.attnum),
       (SELECT pg_get_expr(typdefaultbin, 0) FROM pg_type WHERE oid = a.atttypid)) END,
-  (SELECT oid::regcollation::text FROM pg_collation WHERE oid = a.attcollation AND NOT collisdeterministic)
-FROM unnest(${draft.list(tables.map(({ sql }) => sql))}::text[]) WITH ORDINALITY t(name, n),
-  LATERAL (SELECT * FROM pg_attribute WHERE attrelid = to_regclass(t.name) AND attnum > 0 AND NOT attisdropped OFFSET 0) a,
-  LATERAL (SELECT oid, typname AS name, typtype AS kind, greatest(a.atttypmod, (SELECT typtypmod FROM pg_type WHERE oid = a.atttypid)) AS modifier
-    FROM pg_type WHERE oid = (SELECT CASE typtype WHEN 'd' THEN typbasetype ELSE oid END FROM pg_type WHERE oid = a.atttypid) OFFSET 0) base`)
+  (SELECT oid::regcollation::text FROM pg_collation WHERE oid = a.attcollation AND NOT collisdeterministic),
+  CASE WHEN base.typname IN ('varchar', 'bpchar') AND base.modifier > 4 THEN (base.modifier - 4)::text END
+FROM unnest($1::text[]) WITH ORDINALITY t(name, n),
+  LATERAL (
+    SELECT * FROM pg_attribute WHERE attrelid = to_regclass(t.name) AND attnum > 0 AND NOT attisdropped OFFSET 0
+  ) a,
+  LATERAL (
+    WITH RECURSIVE chain AS (
+      SELECT oid, typname, typtype, typbasetype, typtypmod, a.atttypmod AS modifier FROM pg_type WHERE oid = a.atttypid
+      UNION ALL
+      SELECT inner_type.*, greatest(chain.modifier, chain.typtypmod) FROM chain, LATERAL (
+        SELECT oid, typname, typtype, typbasetype, typtypmod FROM pg_type WHERE oid = chain.typbasetype OFFSET 0
+      ) inner_type WHERE chain.typtype = 'd'
+    ) SELECT * FROM chain WHERE typtype <> 'd' LIMIT 1
+  ) base`
+
+export const catalogQuery = (tables: ReadonlyArray<Table>): Statement => ({
+  text: CATALOG,
+  parameters: [arrayLiteral(tables.map(({ sql }) => sql))]
+})
+
+/** The value of a default that is a plain literal, as `pg_get_expr` writes one. */
+const literalOf = (sql: string): string | undefined =>
+  /^(?:[\d.]+|true|false)$/.test(sql) ? sql : /^'((?:[^'\\]|'')*)'::[\w ."[\]]+$/.exec(sql)?.[1].replaceAll("''", "'")
 
 /** Types whose values are spelt and compared alike share a name here. */
 const family = (type: string): string =>
@@ -44,7 +71,7 @@ const family = (type: string): string =>
 
 const factsOf = ({ storedAs }: Field, row: Rows[number] | undefined): ColumnFacts => {
   // A column that is not there keeps its declared type, so that the statement that uses it names the fault.
-  const [, , actual = storedAs.sql, kind, defaultSql, collation] = row ?? []
+  const [, , actual = storedAs.sql, kind, defaultSql, collation, length] = row ?? []
   const asDeclared = family(actual!) === family(storedAs.sql) || (kind === "e" && storedAs.kind === "text")
   const respelt = !asDeclared || !storedAs.predictable
   const collate = collation ? ` COLLATE ${collation}` : ""
@@ -52,6 +79,8 @@ const factsOf = ({ storedAs }: Field, row: Rows[number] | undefined): ColumnFact
   return {
     type: actual!.replace(/^character varying/, "text"),
     default: defaultSql ?? undefined,
+    constant: defaultSql && !respelt && storedAs.read === undefined ? literalOf(defaultSql) : undefined,
+    length: length ? Number(length) : undefined,
     collate,
     respelt,
     loose: respelt || extension || collate !== ""

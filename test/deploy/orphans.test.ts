@@ -111,10 +111,13 @@ suite("Deploy orphans", [Shop, Shelf, Item], (test) => {
     yield* expectRows(SHELVES, [["south", "far"]])
   })
 
-  test("an orphan is not spared by a later step that only seems to move it", function*() {
+  test("a child whose move in a later step names no row stays where it was, and is reported", function*() {
     yield* stock
-    const steps = deployAll([Shelf, [{ name: "top", items: { tea: {} } }]], [Item, [{ name: "jam", shelf: "ghost" }]])
-    yield* steps.pipe(Effect.catchTag("ForeignKeyError", () => deploy(Shelf, [{ name: "top", items: { tea: {} } }])))
-    yield* expectRows(JAM, [])
+    const report = yield* deployAll(
+      [Shelf, [{ name: "top", items: { tea: {} } }]],
+      [Item, [{ name: "jam", shelf: "ghost" }]]
+    )
+    expect(report.unresolved.map(({ path }) => path)).toEqual(["item[0].shelf"])
+    yield* expectRows(JAM, [["abcdef00-0000-4000-8000-000000000001", "kept", "top"]])
   })
 })

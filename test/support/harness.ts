@@ -28,7 +28,10 @@ export const suite = (name, models, define, on = databases) =>
     const tester = (run) => (title, body, timeout?) =>
       run(
         title,
-        () => Effect.andThen(Tables.create(models), Effect.gen(body)).pipe(Effect.provide(stack(database.layer))),
+        () =>
+          Effect.andThen(Tables.create(models), Effect.scoped(Effect.gen(body))).pipe(
+            Effect.provide(stack(database.layer))
+          ),
         timeout
       )
     define(Object.assign(tester(it.effect), { live: tester(it.live) }), database)
