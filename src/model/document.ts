@@ -5,6 +5,7 @@ import * as SchemaAST from "effect/SchemaAST"
 import * as SchemaGetter from "effect/SchemaGetter"
 import * as SchemaParser from "effect/SchemaParser"
 import { secretRefusal } from "./codec.ts"
+import { isEntries } from "./problems.ts"
 import { type BelongsTo, type Field, noSuchField, type Relation, type Table } from "./table.ts"
 import { leafOf } from "./types/array.ts"
 import type { ColumnType } from "./types/columnType.ts"
@@ -15,22 +16,25 @@ type Members = Record<string, Schema.Top>
 const hasKeys = ({ declaration, kind }: ColumnType): boolean =>
   kind === "json" || kind === "container" || (declaration !== undefined && "attributes" in declaration)
 
+/** `codec`, with a check of the JSON that runs before it. Its JSON Schema stays that of `codec`. */
+const guarded = (codec: Schema.Top, check: (json: unknown) => Schema.FilterOutput): Schema.Top =>
+  Schema.Any.check(Schema.makeFilter(check, {
+    representation: { id: "effect-picard/guarded", payload: null, schemas: [SchemaAST.toEncoded(codec.ast)] },
+    toJsonSchema: ({ schemas }) => schemas[0]
+  })).pipe(Schema.decodeTo(codec))
+
 export const fieldInJson = (field: Field): Schema.Top => {
   const codec = Schema.toCodecJson(field.schema) as Schema.Top as Schema.Codec<unknown>
   if (!hasKeys(leafOf(field.type))) return codec
   // Unless told otherwise, a Struct drops the keys that it does not know.
   const strictly = SchemaParser.decodeUnknownResult(codec, { onExcessProperty: "error" })
-  const whole = Schema.makeFilter((value) => {
-    const result = strictly(value)
+  return guarded(codec, (json) => {
+    const result = strictly(json)
     if (Result.isSuccess(result)) return true
     if (field.encrypted) return secretRefusal().message
     const unknown = unknownKey(result.failure)
     return unknown === undefined ? result.failure : { path: unknown.path, issue: unknown.message }
-  }, {
-    representation: { id: "effect-picard/strict", payload: null, schemas: [SchemaAST.toEncoded(codec.ast)] },
-    toJsonSchema: ({ schemas }) => schemas[0]
   })
-  return Schema.Any.check(whole).pipe(Schema.decodeTo(codec))
 }
 
 /** A managed field is taken and dropped, so that a row that was read can be given back. */
@@ -38,17 +42,19 @@ const ignored = Schema.optionalKey(Schema.Any.annotate({ readOnly: true })).pipe
   Schema.decodeTo(Schema.optionalKey(Schema.Any), { decode: SchemaGetter.omit(), encode: SchemaGetter.omit() })
 )
 
+const onlyKnown = (table: Table, members: Members, relations: boolean) => (value: unknown): Schema.FilterOutput =>
+  Object.keys(isEntries(value) ? value : {})
+    .filter((key) => !Object.hasOwn(members, key))
+    .map((key) => ({ path: [key], issue: noSuchField(table, key, relations) }))
+
 /** A Struct that lets unknown keys through to a check, which names them. */
 const closed = (table: Table, members: Members, relations: boolean): Schema.Top =>
   Schema.StructWithRest(Schema.Struct(members), [Schema.Record(Schema.String, Schema.Any)]).check(
-    Schema.makeFilter(
-      (value: object) =>
-        Object.keys(value)
-          .filter((key) => !Object.hasOwn(members, key))
-          .map((key) => ({ path: [key], issue: noSuchField(table, key, relations) })),
-      // A structural check also runs when a field has failed, and holds for the JSON side too.
-      { "~structural": true, toJsonSchema: () => ({ propertyNames: { enum: Object.keys(members) } }) }
-    )
+    // A structural check holds for the JSON side too, and so is in its JSON Schema.
+    Schema.makeFilter(onlyKnown(table, members, relations), {
+      "~structural": true,
+      toJsonSchema: () => ({ propertyNames: { enum: Object.keys(members) } })
+    })
   )
 
 const fieldMembers = (table: Table, demand: boolean): Members =>
@@ -57,8 +63,12 @@ const fieldMembers = (table: Table, demand: boolean): Members =>
     return [field.name, demand && field.demanded ? fieldInJson(field) : Schema.optionalKey(fieldInJson(field))]
   }))
 
-export const inputSchema = (table: Table, demand: boolean): Schema.Top =>
-  closed(table, fieldMembers(table, demand), false)
+export const inputSchema = (table: Table, demand: boolean): Schema.Top => {
+  const members = fieldMembers(table, demand)
+  const schema = closed(table, members, false)
+  // A misspelt field would otherwise be reported only as a missing one.
+  return demand ? guarded(schema, onlyKnown(table, members, false)) : schema
+}
 
 const reference = ({ keyMapping, target }: BelongsTo): Schema.Top =>
   keyMapping === undefined ? nested(target) : Schema.Union([nested(target), fieldInJson(keyMapping)])

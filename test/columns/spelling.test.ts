@@ -3,6 +3,7 @@ import { Effect, Schema } from "effect"
 import { Column, Deploy, Field, Filter, Model, Store, Tables } from "effect-picard"
 import { query, suite } from "../support/harness.ts"
 import { Every } from "./everyType.ts"
+import { at } from "./samples.ts"
 
 /** A field, a spelling that it takes, and the one that it is read in. */
 const spellings = [
@@ -52,6 +53,12 @@ suite("spellings", [Every], (test) => {
     const rows = yield* (yield* Filter).many(Every)
     expect(rows[0].timestamptz.epochMilliseconds).toBe(Date.parse("2024-03-10T06:30:00.123Z"))
     expect(yield* (yield* Deploy).apply(Every, rows)).toMatchObject({ unchanged: 1 })
+  })
+
+  test("a stored time beyond JavaScript's is an error to read, and a deploy can replace it", function*() {
+    yield* query("INSERT INTO every (id, timestamptz) VALUES (1, '290000-01-01Z')")
+    expect((yield* Effect.flip((yield* Filter).many(Every))).message).toMatch(/timestamptz.*later than JavaScript/)
+    expect(yield* (yield* Deploy).apply(Every, [{ id: 1, timestamptz: at(0) }])).toMatchObject({ updated: 1 })
   })
 
   test("a real of any size is read as a number that can be written again", function*() {

@@ -74,6 +74,11 @@ export const readAsText = (type: ColumnType, expression: string): string =>
 export const sameCell = (type: ColumnType, a: Cell, b: Cell): boolean => {
   if (a === b) return true
   if (a === null || b === null) return false
-  if (type.same !== undefined) return type.same(a, b)
-  return type.canonical !== undefined && type.canonical(a) === type.canonical(b)
+  try {
+    return type.same?.(a, b) ?? (type.canonical !== undefined && type.canonical(a) === type.canonical(b))
+  } catch (caught) {
+    // A stored value that the type cannot read differs from any that it can write.
+    if (caught instanceof Refusal) return false
+    throw caught
+  }
 }
