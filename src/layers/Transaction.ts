@@ -1,4 +1,5 @@
 /** Transactions, which the library's calls and raw SQL on the same client share. */
+import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
@@ -7,7 +8,7 @@ import * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
 import { SqlClient } from "effect/sql/SqlClient"
 import * as Tracer from "effect/Tracer"
-import type { ForeignKeyError, QueryError } from "../errors.ts"
+import { type ForeignKeyError, QueryError } from "../errors.ts"
 import { fromSqlError, queryError } from "./sqlErrors.ts"
 import { inTransaction, transact } from "./transact.ts"
 
@@ -62,17 +63,23 @@ export interface Handle {
   readonly rollback: Effect.Effect<void>
 }
 
-/** Opens a transaction to end by hand. Leaving the scope without a commit rolls it back. */
+/** The services of the handle whose `run` the current effect is in. */
+const Lent = Context.Reference<unknown>("effect-picard/Transaction/Lent", { defaultValue: () => undefined })
+
+/**
+ * Opens a transaction to end by hand. Leaving the scope without a commit rolls it back. Inside another transaction it
+ * is a savepoint, and the other's writes wait until it ends.
+ */
 export const begin: (options?: Options) => Effect.Effect<Handle, Failure, SqlClient | Scope.Scope> = Effect.fnUntraced(
   function*(options) {
     const outside = yield* Effect.context<never>()
     const opened = yield* Deferred.make<Context.Context<never>, Failure>()
     const verdict = yield* Deferred.make<void, QueryError>()
-    const rolledBack = queryError(
-      "Unknown",
-      "The transaction was rolled back, so it cannot be committed. Begin another.",
-      "COMMIT"
-    )
+    const rolledBack = new QueryError({
+      message: "The transaction was rolled back, so it cannot be committed. Begin another.",
+      reason: { _tag: "TransactionAborted" },
+      query: "COMMIT"
+    })
 
     // A fiber waits inside an ordinary transaction, and lends out the services that stand for it.
     const holder = yield* Effect.contextWith((inside: Context.Context<never>) => Deferred.succeed(opened, inside)).pipe(
@@ -87,9 +94,16 @@ export const begin: (options?: Options) => Effect.Effect<Handle, Failure, SqlCli
       outside.mapUnsafe.get(key) !== service && key !== Tracer.ParentSpan.key
     )
     const services = Context.makeUnsafe<never>(new Map(own))
+    const lent = Context.add(services, Lent, services)
     return {
-      run: (effect) => Effect.provideContext(effect, services) as typeof effect,
-      commit: Effect.andThen(Deferred.done(verdict, Exit.void), Fiber.join(holder)),
+      // An effect that is inside already may be in a savepoint, which it must not leave: it would wait for itself.
+      run: (effect) =>
+        Lent.use((current) => current === services ? effect : Effect.provideContext(effect, lent) as typeof effect),
+      commit: Deferred.done(verdict, Exit.void).pipe(
+        Effect.andThen(Fiber.await(holder)),
+        // The end of the scope interrupts the holder, which is no reason to interrupt the caller.
+        Effect.flatMap((exit) => Exit.isFailure(exit) && Cause.hasInterruptsOnly(exit.cause) ? rolledBack : exit)
+      ),
       rollback: Effect.andThen(Deferred.fail(verdict, rolledBack), Effect.asVoid(Fiber.await(holder)))
     }
   }

@@ -31,7 +31,7 @@ const valuesOf = ({ cells, row }: Change): Entity => {
 const isFixed = ({ record }: Change, field: Field): boolean =>
   field.marks.primaryKey === true || field.marks.tenant === true || field.marks.version === true ||
   record.identity.includes(field) || (record.slots[field.index] instanceof Copy && !field.encrypted) ||
-  record.table.parents.some(({ foreignKey }) => foreignKey.includes(field))
+  record.table.foreignKeys.some(({ foreignKey }) => foreignKey.includes(field))
 
 const amend = (change: Change, amendments: Entity, hook: HookName, problems: Problems): void => {
   const { cells, record, row } = change
@@ -41,7 +41,7 @@ const amend = (change: Change, amendments: Entity, hook: HookName, problems: Pro
       if (field === undefined) throw new Refusal(noSuchField(record.table, name, false))
       if (value === undefined || field.managed) continue
       const cell = field.toCell(value)
-      const current = cells[field.index] ?? row.cells[field.index]
+      const current = cells[field.index] === undefined ? row.cells[field.index] : cells[field.index]
       if (!isFixed(change, field)) cells[field.index] = cell
       else if (current === undefined || !sameCell(field.type, cell, cellOf(current))) {
         throw new Refusal(`${hook} cannot change a key, a foreign key or the tenant. Set it in the input.`)
@@ -74,26 +74,15 @@ export const beforeHooks = Effect.fnUntraced(function*(operation: Operation, cha
   const { table } = sheet
   const read = (rows: ReadonlyArray<Row>, ...hooks: ReadonlyArray<HookName>): Task<Array<Entity>> =>
     hasHook(table, ...hooks) ? readBack(operation, sheet, rows) : Effect.succeed([])
-  const restored = rowsOf(removals.filter(({ fate }) => fate === "restore"))
-  const deleted = yield* read(rowsOf(removals.filter(({ fate }) => fate !== "restore")), "beforeDelete", "afterDelete")
+  const deleted = yield* read(rowsOf(removals), "beforeDelete", "afterDelete")
 
   yield* runHook(table, "beforeDelete", deleted)
-  if (restored.length > 0) {
-    const keys = restored.map((row) =>
-      table.key.map((field) => [field.name, field.fromCell(cellOf(heldValue(row, field)))])
-    )
-    yield* runHook(
-      table,
-      "beforeUpdate",
-      keys.map((key) => ({ ...Object.fromEntries(key), [table.deletedAt!.name]: null }))
-    )
-  }
   yield* runAmending(table, "beforeUpdate", updates)
   yield* runAmending(table, "beforeInsert", inserts)
 
   return Effect.gen(function*() {
     yield* runHook(table, "afterDelete", deleted)
-    yield* runHook(table, "afterUpdate", yield* read([...restored, ...rowsOf(updates)], "afterUpdate"))
+    yield* runHook(table, "afterUpdate", yield* read(rowsOf(updates), "afterUpdate"))
     yield* runHook(table, "afterInsert", yield* read(rowsOf(inserts), "afterInsert"))
   })
 })

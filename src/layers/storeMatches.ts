@@ -1,11 +1,13 @@
 /** The `Store` calls that are given a condition: update, delete, restore and purge. */
 import * as Effect from "effect/Effect"
-import { cascade, deletionOf } from "../deploy/cascade.ts"
-import { demandedOf, NOT_NULL } from "../deploy/changes.ts"
+import { cascade, deletionOf, markRemoved } from "../deploy/cascade.ts"
+import type { TableChanges } from "../deploy/changes.ts"
 import { makeGraph, makeNode, type Node } from "../deploy/graph.ts"
 import { Reader } from "../deploy/input.ts"
+import { danglingKeys, foreignKeyError } from "../deploy/references.ts"
+import type { Row } from "../deploy/row.ts"
 import { withRemovals } from "../deploy/step.ts"
-import { Footprint, openWorkspace } from "../deploy/workspace.ts"
+import { Footprint, openWorkspace, type Workspace } from "../deploy/workspace.ts"
 import { Expression } from "../model/condition.ts"
 import { tableOf } from "../model/describe.ts"
 import { at, checkOptions, invalid, isEntries, kindOf, step } from "../model/problems.ts"
@@ -14,7 +16,15 @@ import { type Field, noSuchField, type Table } from "../model/table.ts"
 import { type Cell, readAsText } from "../model/types/columnType.ts"
 import type { RawRequest } from "../sql/level.ts"
 import { columnList, locked } from "../sql/probe.ts"
-import { assignments, compileExpression, counting, hasWholeKeys, isSettable, parentsExist } from "../sql/single.ts"
+import {
+  assignments,
+  compileExpression,
+  counting,
+  hasWholeKeys,
+  hidesChildren,
+  isSettable,
+  parentsExist
+} from "../sql/single.ts"
 import { type Source, source, TRUE, type Visibility } from "../sql/source.ts"
 import { type Fate, fateSql } from "../sql/stamps.ts"
 import type { Draft } from "../sql/statement.ts"
@@ -42,28 +52,23 @@ interface Assigned {
 const readSet = (operation: Operation, table: Table, set: unknown): Assigned => {
   const path = `${table.name}.set`
   if (!isEntries(set)) throw invalid(path, `expected an object of fields, but got ${kindOf(set)}.`)
-  const entries = Object.entries(set).filter(([, value]) => value !== undefined).map(([name, value]) => {
-    const field = table.field.get(name)
-    if (field === undefined) throw invalid(path + step(name), noSuchField(table, name, false))
-    if (field.managed || !isSettable(table, field)) {
-      throw invalid(
-        path + step(name),
-        "keys, the tenant and the fields that the library sets cannot be updated. Leave it out."
-      )
-    }
-    if (value === null && field.nullable && demandedOf(table).includes(field)) {
-      throw invalid(path + step(name), NOT_NULL)
-    }
-    return [field, value] as const
-  })
-  if (entries.length === 0) throw invalid(path, "there is nothing to set. Give at least one field.")
+  const given = Object.entries(set).filter(([, value]) => value !== undefined)
+  if (given.length === 0) throw invalid(path, "there is nothing to set. Give at least one field.")
   const reader = new Reader(table, operation.caller, false)
-  const values = entries.filter(([, value]) => !(value instanceof Expression)).map((
-    [field, value]
-  ) => [field.name, value])
-  const node = reader.root(Object.fromEntries(values), undefined, path)
+  const values: Record<string, unknown> = {}
+  const expressions: Array<readonly [Field, Expression]> = []
+  for (const [name, value] of given) {
+    const field = table.field.get(name)
+    const refuse = (reason: string): void => reader.problems.add(path + step(name), reason)
+    if (field === undefined) refuse(noSuchField(table, name, false))
+    else if (field.managed || !isSettable(table, field)) {
+      refuse("keys, the tenant and the fields that the library sets cannot be updated. Leave it out.")
+    } else if (value instanceof Expression) expressions.push([field, value])
+    else values[name] = value
+  }
+  const node = reader.root(values, undefined, path)
   reader.problems.throwIfAny()
-  return { node, expressions: entries.filter((entry): entry is [Field, Expression] => entry[1] instanceof Expression) }
+  return { node, expressions }
 }
 
 const expressionSql = (draft: Draft, from: Source, [field, expression]: readonly [Field, Expression]): string =>
@@ -73,6 +78,11 @@ const expressionSql = (draft: Draft, from: Source, [field, expression]: readonly
 const updateByRows = Effect.fnUntraced(
   function*(operation: Operation, where: unknown, { expressions, node }: Assigned): Steps<number> {
     const { table } = node
+    const isSet = (field: Field): boolean =>
+      field !== table.tenant && (node.slots[field.index] !== undefined || expressions.some(([set]) => set === field))
+    if (table.foreignKeys.some((parent) => hidesChildren(parent) && parent.foreignKey.some(isSet))) {
+      yield* takeTurn(operation, [table])
+    }
     const draft = operation.draft()
     const from = source(draft, table)
     const computed = expressions.map(([field, expression]) => {
@@ -110,7 +120,7 @@ export const update = Effect.fnUntraced(
     const assigned = readSet(operation, table, request.set)
     const cells = assigned.node.slots.slice() as Array<Cell | undefined>
     const unchecked = ([field]: readonly [Field, Expression]): boolean =>
-      !field.checked && !table.parents.some(({ foreignKey }) => foreignKey.includes(field))
+      !field.checked && !table.foreignKeys.some(({ foreignKey }) => foreignKey.includes(field))
     if (
       !hasHook(table, "beforeUpdate", "afterUpdate") && assigned.expressions.every(unchecked) &&
       hasWholeKeys(table, cells)
@@ -131,6 +141,31 @@ export const update = Effect.fnUntraced(
   }
 )
 
+/** To restore a row is to update it, for hooks too. */
+const asRestorations = (changes: TableChanges): TableChanges => {
+  const { table } = changes.sheet
+  const updates = changes.removals.map(({ row }) => ({
+    record: makeNode(table, undefined, table.name),
+    row,
+    cells: table.fields.map((field) => field === table.deletedAt ? null : undefined)
+  }))
+  return { ...changes, updates, removals: [] }
+}
+
+/** A row cannot come back into an owner that stays hidden. */
+const checkOwners = Effect.fnUntraced(
+  function*(operation: Operation, workspace: Workspace, table: Table, rows: ReadonlyArray<Row>): Steps<void> {
+    const links = table.foreignKeys.filter(hidesChildren).flatMap(({ foreignKey }) => foreignKey)
+    const changes = rows.map((row) => ({
+      record: makeNode(table, undefined, table.name),
+      row,
+      cells: table.fields.map((field) => links.includes(field) ? row.cells[field.index] : undefined)
+    }))
+    const dangling = yield* answer(operation, danglingKeys(workspace, table, changes))
+    if (dangling.length > 0) return yield* foreignKeyError(dangling)
+  }
+)
+
 const settle = (
   operation: Operation,
   table: Table,
@@ -144,7 +179,8 @@ const settle = (
   const hooked = fate === "restore"
     ? hasHook(table, "beforeUpdate", "afterUpdate")
     : hasHook(table, "beforeDelete", "afterDelete")
-  if (table.owned.length === 0 && !hooked) {
+  const needsOwner = fate === "restore" && table.foreignKeys.some(hidesChildren)
+  if (table.owned.length === 0 && !hooked && !needsOwner) {
     return Effect.map(
       operation.runAlone(counting(draft, fateSql(draft, from, fate) + condition)),
       ([[count]]) => Number(count)
@@ -152,7 +188,8 @@ const settle = (
   }
   return operation.atomic(Effect.gen(function*() {
     const footprint = new Footprint().addDeletion(table)
-    if (table.owned.length > 0) yield* takeTurn(operation, footprint.written)
+    if (needsOwner) footprint.addGraph(makeGraph(table, false))
+    if (table.owned.length > 0 || needsOwner) yield* takeTurn(operation, footprint.written)
     // Locked for update, a row can get no new children before it goes.
     const workspace = yield* answer(operation, openWorkspace(footprint, operation.caller, () => false))
     const sheet = workspace.sheet(table)
@@ -165,7 +202,12 @@ const settle = (
       operation,
       cascade(workspace, matched.map((row) => ({ row, fate, cause: undefined })))
     )
-    yield* write(operation, withRemovals(workspace, [], removals))
+    if (needsOwner) {
+      markRemoved(removals, operation.caller.now)
+      yield* checkOwners(operation, workspace, table, matched)
+    }
+    const tables = withRemovals(workspace, [], removals)
+    yield* write(operation, fate === "restore" ? tables.map(asRestorations) : tables)
     return matched.length
   }))
 }

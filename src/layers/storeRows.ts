@@ -1,4 +1,5 @@
 /** The `Store` calls that are given rows: create, save, upsert and findOrCreate. */
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { demandedOf, type OnMatch } from "../deploy/changes.ts"
 import { type Graph, NO_IDENTITY, type Node } from "../deploy/graph.ts"
@@ -7,6 +8,7 @@ import { planStep, type Rules } from "../deploy/step.ts"
 import { Footprint, openWorkspace } from "../deploy/workspace.ts"
 import { QueryError } from "../errors.ts"
 import { tableOf } from "../model/describe.ts"
+import { plainField } from "../model/fieldNames.ts"
 import { at, checkOptions, invalid, Refusal } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import { type Field, noSuchField, type Table } from "../model/table.ts"
@@ -14,14 +16,14 @@ import type { Cell } from "../model/types/columnType.ts"
 import { decodeRows, type Entity } from "../sql/assemble.ts"
 import type { RawRequest } from "../sql/level.ts"
 import { listOf } from "../sql/operators.ts"
-import { hasWholeKeys, insertOne, isSettable, selectOne, updateOne } from "../sql/single.ts"
+import { hasWholeKeys, hidesChildren, insertOne, isSettable, selectOne, updateOne } from "../sql/single.ts"
 import type { Rows } from "../sql/statement.ts"
-import { plainField } from "../sql/where.ts"
 import { hasHook } from "./hooks.ts"
-import type { Operation, Steps, Task } from "./operation.ts"
+import { type Operation, Previewing, type Steps, type Task } from "./operation.ts"
 import { answer, takeTurn } from "./planning.ts"
 import { readBack } from "./readBack.ts"
 import { open, seal } from "./sealing.ts"
+import { transact } from "./transact.ts"
 import { write } from "./write.ts"
 
 type Identify = (reader: Reader, node: Node) => void
@@ -56,7 +58,7 @@ export const writeGraph = Effect.fnUntraced(
 
 const writeRows = (operation: Operation, graph: Graph, rules: Rules, takesTurn: boolean): Task<Array<Entity>> =>
   graph.roots.length === 0 ? Effect.succeed([]) : operation.atomic(Effect.gen(function*() {
-    if (takesTurn) yield* takeTurn(operation, [graph.table])
+    if (takesTurn || graph.table.foreignKeys.some(hidesChildren)) yield* takeTurn(operation, [graph.table])
     return yield* yield* writeGraph(operation, graph, rules)
   }))
 
@@ -69,18 +71,25 @@ const decodeOne = (operation: Operation, table: Table, rows: Rows): Task<Entity>
 const isPlain = ({ identity, slots, table }: Node): boolean =>
   hasWholeKeys(table, slots as Array<Cell>) && (identity === NO_IDENTITY
     ? !hasHook(table, "beforeInsert", "afterInsert") &&
-      demandedOf(table).every(({ index }) => (slots[index] ?? null) !== null)
-    : !hasHook(table, "beforeUpdate", "afterUpdate") && demandedOf(table).every(({ index }) => slots[index] !== null))
+      demandedOf(table).every(({ index }) => slots[index] !== undefined)
+    : !hasHook(table, "beforeUpdate", "afterUpdate"))
 
 /** One statement if that can do. If it touches no row, the general path finds out why, and says so. */
 const writeOne = Effect.fnUntraced(function*(operation: Operation, graph: Graph): Steps<Entity> {
   const { roots: [node], table } = graph
   if (isPlain(node)) {
+    const inserts = node.identity === NO_IDENTITY
     const cells = node.slots.slice() as Array<Cell | undefined>
     yield* seal(operation, table, table.fields, [cells])
-    const statement = (node.identity === NO_IDENTITY ? insertOne : updateOne)(operation.draft(), table, cells)
-    const rows = yield* operation.runAlone(statement)
-    if (rows.length > 0) return yield* decodeOne(operation, table, rows)
+    const written = Effect.flatMap(
+      operation.run((inserts ? insertOne : updateOne)(operation.draft(), table, cells)),
+      (rows) => rows.length === 0 ? Effect.undefined : decodeOne(operation, table, rows)
+    )
+    // A stored secret that does not open means a wrong key, under which the write must not stand.
+    const opensStored = !inserts && table.fields.some(({ encrypted, index }) => encrypted && cells[index] === undefined)
+    const undoable = operation.inTransaction || (opensStored && !Context.get(operation.context, Previewing))
+    const row = yield* (undoable ? transact(operation.sql, written) : written)
+    if (row !== undefined) return row
   }
   return (yield* writeRows(operation, graph, SAVE, false))[0]
 })

@@ -15,7 +15,7 @@ import { compileTemplate } from "./template.ts"
 
 /** The references that `cells` set to a row, wholly or in part. */
 const referencesIn = (table: Table, cells: Sparse): ReadonlyArray<BelongsTo> =>
-  table.parents.filter(({ foreignKey }) =>
+  table.foreignKeys.filter(({ foreignKey }) =>
     foreignKey.some((field) => field !== table.tenant && cells[field.index] !== undefined) &&
     foreignKey.every((field) => cells[field.index] !== null)
   )
@@ -24,11 +24,18 @@ const referencesIn = (table: Table, cells: Sparse): ReadonlyArray<BelongsTo> =>
 export const hasWholeKeys = (table: Table, cells: Sparse): boolean =>
   referencesIn(table, cells).every(({ foreignKey }) => foreignKey.every((field) => cells[field.index] !== undefined))
 
+/** Whether the target is deleted softly, and its children with it. No constraint then stops a child that comes late. */
+export const hidesChildren = ({ owner, target }: BelongsTo): boolean =>
+  target.deletedAt !== undefined && target.owned.some((children) => children.target === owner)
+
 export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string =>
   and(
     referencesIn(table, cells).map((relation) => {
       const parent = source(draft, relation.target)
-      return exists(parent, related(draft, relation, (field) => draft.value(field.type, cells[field.index]!), parent))
+      const named = related(draft, relation, (field) => draft.value(field.type, cells[field.index]!), parent)
+      return hidesChildren(relation)
+        ? `EXISTS (SELECT FROM ${parent.from}${parent.where(named)} FOR KEY SHARE)`
+        : exists(parent, named)
     })
   )
 
