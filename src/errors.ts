@@ -27,6 +27,21 @@ export class StaleModel extends Schema.TaggedError<StaleModel>("effect-picard/St
   key: Key
 }) {}
 
+/** A deploy that was tied to a reviewed plan would now make other changes. Nothing was written. */
+export class StalePlan extends Schema.TaggedError<StalePlan>("effect-picard/StalePlan")("StalePlan", {
+  message: Schema.String
+}) {}
+
+/** A deploy would delete more rows than its `maxDeletes` allows. Nothing was written. */
+export class TooManyDeletes
+  extends Schema.TaggedError<TooManyDeletes>("effect-picard/TooManyDeletes")("TooManyDeletes", {
+    message: Schema.String,
+    /** The deletes up to the step that went over the limit. */
+    count: Schema.Int,
+    limit: Schema.Int
+  })
+{}
+
 /** A value of an encrypted column could not be opened or sealed. It never carries the value or the key. */
 export class CryptoError extends Schema.TaggedError<CryptoError>("effect-picard/CryptoError")("CryptoError", {
   message: Schema.String,
@@ -115,6 +130,8 @@ export type PicardError =
   | ModelNotFound
   | TooManyRows
   | StaleModel
+  | StalePlan
+  | TooManyDeletes
   | CryptoError
   | ForeignKeyError
   | ValidationError

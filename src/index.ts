@@ -7,7 +7,7 @@ export * as Where from "./model/Where.ts"
 
 export { Audit } from "./services/Audit.ts"
 export { Crypto, type Place } from "./services/Crypto.ts"
-export { Deploy, type DeployService, type Report, type Step } from "./services/Deploy.ts"
+export { Deploy, type DeployService, type Progress, type Report, type Step } from "./services/Deploy.ts"
 export { Filter, type FilterService } from "./services/Filter.ts"
 export { Store, type StoreService } from "./services/Store.ts"
 export { Tenancy } from "./services/Tenancy.ts"
@@ -24,10 +24,13 @@ export {
   QueryError,
   type QueryErrorReason,
   StaleModel,
+  StalePlan,
+  TooManyDeletes,
   TooManyRows,
   type UnresolvedReference,
   ValidationError
 } from "./errors.ts"
 
-export type { Counts } from "./deploy/report.ts"
+export { type FieldChange, Plan, type PlannedChange } from "./deploy/plan.ts"
+export type { Counts, Summary } from "./deploy/report.ts"
 export type { Include, OrderBy, Page, PageRequest, Request, Result } from "./model/request.ts"

@@ -1,4 +1,4 @@
-import type { Children, Field, Table } from "../model/table.ts"
+import { type Children, type Field, foreignKeysOf, linksWithin, naturalKeyOf, type Table } from "../model/table.ts"
 import { catalogQuery, readCatalog } from "../sql/catalog.ts"
 import type { Caller } from "../sql/statement.ts"
 import { Copy, type Graph } from "./graph.ts"
@@ -53,6 +53,25 @@ export class Footprint {
     return this
   }
 
+  addReading(table: Table, fields: ReadonlyArray<Field>): this {
+    const read = this.fieldsOf(table)
+    for (const field of fields) read.add(field)
+    return this
+  }
+
+  /** Adds what it takes to tell each row by its natural key, which may go through other tables. */
+  addNaturalKeys(): this {
+    for (const table of this.written) {
+      for (const { owner, target } of [...table.relations.values()].flatMap(foreignKeysOf)) {
+        if (this.columns.has(owner)) this.fieldsOf(target)
+      }
+    }
+    for (const table of this.columns.keys()) {
+      for (const { target } of linksWithin(table.parents, naturalKeyOf(table))) this.fieldsOf(target)
+    }
+    return this
+  }
+
   addGraph({ collections, records, references, table }: Graph): this {
     this.write(table)
     let current = table
@@ -83,6 +102,7 @@ export class Footprint {
 /** A sheet for each table of a footprint. */
 export interface Workspace {
   readonly caller: Caller
+  readonly footprint: Footprint
   readonly sheet: (table: Table) => Sheet
   /** The same tables with no rows known, for when the database has changed. */
   readonly fresh: () => Workspace
@@ -102,7 +122,7 @@ export function* openWorkspace(
       const wanted = footprint.columns.get(table)!
       return [table, new Sheet(stored, table.fields.filter((field) => wanted.has(field)), caller, locks(table))]
     }))
-    return { caller, sheet: (table) => sheets.get(table)!, fresh }
+    return { caller, footprint, sheet: (table) => sheets.get(table)!, fresh }
   }
   return fresh()
 }

@@ -3,20 +3,22 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { SqlClient } from "effect/sql/SqlClient"
-import type { CryptoError } from "../errors.ts"
+import { CryptoError } from "../errors.ts"
 import { Audit } from "../services/Audit.ts"
 import { Crypto } from "../services/Crypto.ts"
 import type { Deploy } from "../services/Deploy.ts"
 import type { Filter } from "../services/Filter.ts"
 import type { Store } from "../services/Store.ts"
 import { Tenancy } from "../services/Tenancy.ts"
-import { allOpened, decryptOne, encryptAll, importKey, type Key } from "./cipher.ts"
+import { allOpened, decryptOne, encryptAll, fingerprintAll, importKey, type Key } from "./cipher.ts"
 import { layer as deploy } from "./deploy.ts"
 import { layer as filter } from "./filter.ts"
 
+import { type KeyRing, openRing, ringCrypto } from "./keyRing.ts"
 import { layer as store } from "./store.ts"
 
 export { postgres, postgresConfig } from "./connection.ts"
+export type { KeyRing }
 export { deploy, filter, store }
 
 type Id = string | number | bigint
@@ -42,6 +44,38 @@ export const crypto = (key: Key): Layer.Layer<Crypto, CryptoError> =>
     Crypto,
     Effect.map(importKey(key), (secret) => ({
       encrypt: (values) => Effect.sync(() => encryptAll(secret, values)),
+      fingerprint: (values) => Effect.sync(() => fingerprintAll(secret, values)),
       decrypt: (values) => Effect.suspend(() => allOpened(values.map((value) => decryptOne(secret, value))))
     }))
+  )
+
+/**
+ * Encrypts with the ring's current key, and decrypts with any of its keys. Each value names its key, and opens only in
+ * the tenant, table and column where it was written.
+ */
+export const keyRing = (ring: KeyRing): Layer.Layer<Crypto, CryptoError> =>
+  Layer.effect(Crypto, Effect.map(openRing(ring), (opened) => ringCrypto(() => Effect.succeed(opened))))
+
+/**
+ * As `keyRing`, with keys from a service of your own. `ringOf` gets the tenant, or undefined for a shared model. It is
+ * called for each encrypted column of each statement, so give it a `Cache`. Its errors become a `CryptoError` that
+ * does not repeat them, as they may hold secrets.
+ */
+export const keyRingFrom = <E, R>(
+  ringOf: (tenant: string | undefined) => Effect.Effect<KeyRing, E, R>
+): Layer.Layer<Crypto, never, R> =>
+  Layer.effect(
+    Crypto,
+    Effect.map(Effect.context<R>(), (services) =>
+      ringCrypto(({ tenant }) =>
+        ringOf(tenant).pipe(
+          Effect.updateContext((current: Context.Context<never>) => Context.merge(services, current)),
+          Effect.mapError((error) =>
+            error instanceof CryptoError
+              ? error
+              : new CryptoError({ message: "the key service failed. Look in its own logs, and try again." })
+          ),
+          Effect.flatMap(openRing)
+        )
+      ))
   )

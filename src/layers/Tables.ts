@@ -53,6 +53,26 @@ export const create = (models: ReadonlyArray<Any>): Change =>
     })
   )
 
+/**
+ * The tenants that have rows in these models' tables, for work such as re-encryption that must visit each. It is the
+ * one read that is not bound to a tenant.
+ */
+export const tenants = (
+  models: ReadonlyArray<Any>
+): Effect.Effect<Array<string>, QueryError | ValidationError, SqlClient> =>
+  SqlClient.use((sql) =>
+    withOperation(sql, (operation) => {
+      const selects = [...new Set(models)].map(tableOf).flatMap(({ sql, tenant }) =>
+        tenant === undefined ? [] : [`SELECT DISTINCT ${tenant.sql}::text FROM ${sql} WHERE ${tenant.sql} IS NOT NULL`]
+      )
+      if (selects.length === 0) return Effect.succeed([])
+      return Effect.map(
+        operation.run({ text: `${selects.join(" UNION ")} ORDER BY 1`, parameters: [] }),
+        (rows) => rows.flat()
+      )
+    })
+  ).pipe(Effect.withSpan("Tables.tenants")) as Effect.Effect<Array<string>, QueryError | ValidationError, SqlClient>
+
 /** Drops the tables, and their rows of every tenant. It fails if another table still refers to one. */
 export const drop = (models: ReadonlyArray<Any>): Change =>
   change("Tables.drop", (operation) => {

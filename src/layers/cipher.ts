@@ -1,7 +1,15 @@
 /** AES-256-GCM, as base64 of a random 12-byte nonce, the ciphertext and the 16-byte tag. */
 import * as Effect from "effect/Effect"
 import * as Redacted from "effect/Redacted"
-import { createCipheriv, createDecipheriv, createSecretKey, type KeyObject, randomBytes } from "node:crypto"
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHmac,
+  createSecretKey,
+  hkdfSync,
+  type KeyObject,
+  randomBytes
+} from "node:crypto"
 import { CryptoError } from "../errors.ts"
 
 /** 32 bytes, or text that is 32 bytes in UTF-8. */
@@ -46,6 +54,12 @@ export const decryptOne = (key: KeyObject, stored: string, associated?: Uint8Arr
   } catch {
     return undefined
   }
+}
+
+/** The hash has a key of its own, derived from the cipher's. */
+export const fingerprintAll = (key: KeyObject, values: ReadonlyArray<string>): Array<string> => {
+  const derived = Buffer.from(hkdfSync("sha256", key, "", "effect-picard fingerprint", 32))
+  return values.map((value) => createHmac("sha256", derived).update(value).digest("base64"))
 }
 
 export const allOpened = (

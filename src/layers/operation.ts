@@ -2,7 +2,9 @@
 import { Clock } from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
 import type { SqlClient } from "effect/sql/SqlClient"
+import * as Stream from "effect/Stream"
 import type * as Tracer from "effect/Tracer"
 import { ForeignKeyError, ModelNotFound, StaleModel, TooManyRows, ValidationError } from "../errors.ts"
 import { isModel } from "../model/describe.ts"
@@ -118,3 +120,19 @@ export const methods = <Name extends string>(
       ]
     })
   ) as Record<Name, never>
+
+/** Makes a service's method that gives a Stream. What `open` acquires is released when the stream ends. */
+export const streamMethod = (
+  sql: SqlClient,
+  span: string,
+  open: (
+    operation: Operation,
+    ...args: Array<never>
+  ) => Effect.Effect<Stream.Stream<unknown, unknown>, unknown, Scope.Scope>
+): never =>
+  ((...args: Array<never>) =>
+    Stream.withSpan(
+      Stream.unwrap(withOperation(sql, (operation) => open(operation, ...args))),
+      span,
+      spanOptions(args[0])
+    )) as never

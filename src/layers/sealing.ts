@@ -1,15 +1,24 @@
-/** Encrypted cells on their way to and from the database. Both functions work in place. */
+/** Encrypted cells on their way to and from the database. All functions work in place. */
 import * as Effect from "effect/Effect"
 import { CryptoError } from "../errors.ts"
 import type { Field, Table } from "../model/table.ts"
+import type { Place } from "../services/Crypto.ts"
 import { tenantCell } from "../sql/statement.ts"
 import type { Operation, Steps, Task } from "./operation.ts"
 
+type Direction = "encrypt" | "decrypt" | "fingerprint"
+
 type Cells = ReadonlyArray<Array<unknown>>
+
+export const placeOf = ({ caller }: Operation, table: Table, field: Field): Place => ({
+  table: table.tableName,
+  column: field.column,
+  tenant: table.tenant && tenantCell(table, caller)
+})
 
 const convert = Effect.fnUntraced(function*(
   operation: Operation,
-  direction: "encrypt" | "decrypt",
+  direction: Direction,
   table: Table,
   field: Field,
   rows: Cells,
@@ -17,11 +26,11 @@ const convert = Effect.fnUntraced(function*(
 ): Steps<void> {
   const filled = rows.filter((row) => typeof row[position] === "string" && row[position] !== "")
   if (filled.length === 0) return
-  const { caller, crypto } = operation
+  const { crypto } = operation
   const refuse = (reason: string): CryptoError =>
     new CryptoError({ message: `${table.name}.${field.column}: ${reason}`, table: table.name, column: field.column })
   if (crypto === undefined) return yield* refuse("the column is encrypted, and there is no key. Provide Layers.crypto.")
-  const place = { table: table.tableName, column: field.column, tenant: table.tenant && tenantCell(table, caller) }
+  const place = placeOf(operation, table, field)
   const converted = yield* crypto[direction](filled.map((row) => row[position] as string), place).pipe(
     Effect.mapError((error) => refuse(error.message))
   )
@@ -32,7 +41,7 @@ const convert = Effect.fnUntraced(function*(
 })
 
 const converter =
-  (direction: "encrypt" | "decrypt") =>
+  (direction: Direction) =>
   (operation: Operation, table: Table, fields: ReadonlyArray<Field>, rows: Cells, offset?: number): Task<void> =>
     !fields.some((field) => field.encrypted) ? Effect.void : Effect.forEach(
       fields,
@@ -48,3 +57,4 @@ type Converter = ReturnType<typeof converter>
 
 export const seal: Converter = converter("encrypt")
 export const open: Converter = converter("decrypt")
+export const fingerprint: Converter = converter("fingerprint")

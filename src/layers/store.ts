@@ -2,6 +2,7 @@ import * as Layer from "effect/Layer"
 import { SqlClient } from "effect/sql/SqlClient"
 import { Store } from "../services/Store.ts"
 import { methods } from "./operation.ts"
+import { rekey } from "./rekey.ts"
 import { deleteMany, deleteSome, purge, restore, update } from "./storeMatches.ts"
 import { create, createMany, findOrCreate, save, saveMany, upsert, upsertMany } from "./storeRows.ts"
 
@@ -20,7 +21,8 @@ export const layer: Layer.Layer<Store, never, SqlClient> = Layer.effect(
       delete: deleteSome,
       deleteMany,
       restore,
-      purge
+      purge,
+      rekey
     })
   )
 )

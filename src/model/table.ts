@@ -127,6 +127,16 @@ export const foreignKeysOf = (relation: Relation): ReadonlyArray<BelongsTo> => {
   }]
 }
 
+/** The fields that tell a row from the others in any tenant or database. */
+export const naturalKeyOf = (table: Table): ReadonlyArray<Field> => table.lookup.length > 0 ? table.lookup : table.key
+
+/** Those of `links` whose foreign keys lie wholly within `fields`. One by the tenant alone says nothing. */
+export const linksWithin = (links: ReadonlyArray<BelongsTo>, fields: ReadonlyArray<Field>): Array<BelongsTo> =>
+  links.filter(({ foreignKey }) => {
+    const own = foreignKey.filter((field) => !field.marks.tenant)
+    return own.length > 0 && own.every((field) => fields.includes(field))
+  })
+
 export const sameFields = (a: ReadonlyArray<Field> | undefined, b: ReadonlyArray<Field> | undefined): boolean =>
   a !== undefined && a.length === b?.length && a.every((field) => b.includes(field))
 

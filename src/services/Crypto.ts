@@ -20,4 +20,8 @@ type Cipher = (values: ReadonlyArray<string>, place: Place) => Effect.Effect<Rea
 export class Crypto extends Context.Service<Crypto, {
   readonly encrypt: Cipher
   readonly decrypt: Cipher
+  /** A keyed hash of each plain value. It ties a plan to the values that it masks. */
+  readonly fingerprint: Cipher
+  /** How the values of the key that writes begin, if the format tells. Re-encryption finds the others by it. */
+  readonly currentPrefix?: (place: Place) => Effect.Effect<string, CryptoError>
 }>()("effect-picard/Crypto") {}

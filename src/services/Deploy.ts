@@ -1,10 +1,16 @@
 import * as Context from "effect/Context"
-import type { Summary } from "../deploy/report.ts"
-import type { Closure } from "../model/reach.ts"
-import type { Any, Document, Key } from "../model/shapes.ts"
-import type { Deletes, Inserts, Stale, Updates, Write } from "./calls.ts"
+import type * as Effect from "effect/Effect"
+import type * as Stream from "effect/Stream"
+import type { Plan } from "../deploy/plan.ts"
+import type { Counts, Summary } from "../deploy/report.ts"
+import type { CryptoError, ForeignKeyError, QueryError, StalePlan, TooManyDeletes, ValidationError } from "../errors.ts"
+import type { Closure, NoStrays, WalkCriteria } from "../model/reach.ts"
+import type { Entry, Where } from "../model/request.ts"
+import type { Any, Document, Key, RelationName, RelationsOf, TargetOf } from "../model/shapes.ts"
+import type { Deletes, IfAny, Inserts, ReadNeeds, Stale, TenancyFor, Updates, Write } from "./calls.ts"
+import type { Crypto } from "./Crypto.ts"
 
-/** The records of one model, for `applyAll`. */
+/** The records of one model, for `applyAll` and `planAll`. */
 export interface Step<M extends Any = Any> {
   readonly model: M
   readonly records: ReadonlyArray<unknown>
@@ -16,22 +22,117 @@ export interface Report<Keys> extends Summary {
   readonly keys: Keys
 }
 
-type Deployment<A, M> = Write<A, Closure<M, "nested">, Inserts | Updates | Deletes, Stale<Closure<M, "nested">>>
+export interface ApplyOptions {
+  /** Fails with `StalePlan`, before any write, unless the changes are exactly those of this plan. */
+  readonly plan?: Plan
+  /** Fails with `TooManyDeletes` if more rows than this would be deleted. */
+  readonly maxDeletes?: number | undefined
+}
+
+/** How far a streamed deploy has come. Nothing is committed before it ends. */
+export interface Progress extends Counts {
+  /** The top-level records deployed so far. */
+  readonly records: number
+}
+
+export interface StreamOptions extends Pick<ApplyOptions, "maxDeletes"> {
+  /** The top-level records that are held and written together. The default is 5,000. */
+  readonly batchSize?: number | undefined
+  /** Runs after each batch. */
+  readonly onProgress?: ((progress: Progress) => Effect.Effect<void, unknown, unknown>) | undefined
+}
+
+/** Nests, or with `false` leaves out, each collection that it names, whether or not the model owns it. */
+export type ExportInclude<M> = {
+  readonly [K in RelationName<M> as RelationsOf<M>[K] extends { readonly kind: "belongsTo" } ? never : K]?:
+    | boolean
+    | ExportInclude<TargetOf<RelationsOf<M>[K]>>
+}
+
+export interface ExportOptions<M> {
+  readonly where?: Where<M>
+  readonly include?: ExportInclude<M> | undefined
+  /** Exports encrypted fields too, in plain text. */
+  readonly encrypted?: boolean | undefined
+}
+
+type Nested<M> = Closure<M, "nested">
+
+type Refusals<O> =
+  | ("plan" extends keyof O ? StalePlan : never)
+  | ("maxDeletes" extends keyof O ? TooManyDeletes : never)
+
+type Deployment<A, M, O, E = never, R = never> = Write<
+  A,
+  Nested<M>,
+  Inserts | Updates | Deletes,
+  E | Stale<Nested<M>> | Refusals<O>,
+  R
+>
+
+type Preview<M> = Effect.Effect<
+  Plan,
+  QueryError | ValidationError | ForeignKeyError | Stale<Nested<M>> | IfAny<Nested<M>, "encrypted", CryptoError>,
+  TenancyFor<Nested<M>> | IfAny<Nested<M>, "encrypted", Crypto>
+>
+
+type Reporter<O> = ReturnType<Extract<Entry<O, "onProgress">, (...args: never) => unknown>>
+
+type IfOpened<M, O, T> = true extends Entry<O, "encrypted"> ? IfAny<Nested<M>, "encrypted", T> : never
+
+type Found<M, O> = WalkCriteria<M, O, keyof ExportOptions<M>>
+
+type ExportError<M, O> = QueryError | ValidationError | IfOpened<M, O, CryptoError>
+
+type ExportNeeds<M, O> = ReadNeeds<Found<M, O>> | TenancyFor<Nested<M>> | IfOpened<M, O, Crypto>
 
 export interface DeployService {
   /**
    * Makes the database agree with nested records, which are matched by primary key or by lookup fields. Rows that
    * would not change are not written. It is all or nothing, and deploys for one tenant take turns.
    */
-  apply<M extends Any>(model: M, records: NoInfer<ReadonlyArray<Document<M>>>): Deployment<Report<Array<Key<M>>>, M>
+  apply<M extends Any, O extends ApplyOptions = {}>(
+    model: M,
+    records: NoInfer<ReadonlyArray<Document<M>>>,
+    options?: O
+  ): Deployment<Report<Array<Key<M>>>, M, O>
 
   /** Applies the steps in order, in one transaction. A record may refer to the rows of an earlier step. */
-  applyAll<const Steps extends ReadonlyArray<Step>>(
-    steps: Steps
-  ): Deployment<Report<{ readonly [I in keyof Steps]: Array<Key<Steps[I]["model"]>> }>, Steps[number]["model"]>
+  applyAll<const Steps extends ReadonlyArray<Step>, O extends ApplyOptions = {}>(
+    steps: Steps,
+    options?: O
+  ): Deployment<Report<{ readonly [I in keyof Steps]: Array<Key<Steps[I]["model"]>> }>, Steps[number]["model"], O>
+
+  /** As `apply`, for more records than memory holds: a batch at a time, all in one transaction. */
+  applyStream<M extends Any, E, R, O extends StreamOptions = {}>(
+    model: M,
+    records: Stream.Stream<NoInfer<Document<M>>, E, R>,
+    options?: O & StreamOptions
+  ): Deployment<Summary, M, O, E | Effect.Error<Reporter<O>>, R | Effect.Services<Reporter<O>>>
+
+  /** What `apply` would do, and how it would fail. It only reads, takes no lock, and runs no hook. */
+  plan<M extends Any>(model: M, records: NoInfer<ReadonlyArray<Document<M>>>): Preview<M>
+
+  /** What `applyAll` would do. */
+  planAll<const Steps extends ReadonlyArray<Step>>(steps: Steps): Preview<Steps[number]["model"]>
+
+  /**
+   * The tenant's rows as records that `apply` accepts, in a stable order: owned children nested, references by natural
+   * key, and no generated ids, tenant or audit fields.
+   */
+  export<M extends Any, const O extends ExportOptions<M> = {}>(
+    model: M,
+    options?: O & NoInfer<NoStrays<Found<M, O>>>
+  ): Effect.Effect<Array<Document<M>>, ExportError<M, O>, ExportNeeds<M, O>>
+
+  /** As `export`, a few hundred records at a time, from one snapshot. It holds a connection until it ends. */
+  exportStream<M extends Any, const O extends ExportOptions<M> = {}>(
+    model: M,
+    options?: O & NoInfer<NoStrays<Found<M, O>>>
+  ): Stream.Stream<Document<M>, ExportError<M, O>, ExportNeeds<M, O>>
 }
 
-/** Upserts nested records by their natural keys, for the current tenant. */
+/** Moves nested records into and out of the current tenant, by their natural keys. */
 export class Deploy extends Context.Service<Deploy, DeployService>()("effect-picard/Deploy") {
   /** Pairs a model with its records, and checks their type. */
   static step<M extends Any>(model: M, records: NoInfer<ReadonlyArray<Document<M>>>): Step<M> {

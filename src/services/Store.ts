@@ -1,9 +1,12 @@
 import * as Context from "effect/Context"
-import type { ModelNotFound } from "../errors.ts"
+import type * as Effect from "effect/Effect"
+import type { CryptoError, ModelNotFound, QueryError, ValidationError } from "../errors.ts"
 import type { Closure, NoStrays, WalkCriteria } from "../model/reach.ts"
 import type { Assignments, Plain, Where } from "../model/request.ts"
 import type { Any, CreateInput, FieldWith, Row, SaveInput, UpdateInput } from "../model/shapes.ts"
-import type { Deletes, Inserts, ReadNeeds, Removal, Stale, Updates, Write } from "./calls.ts"
+import type { Deletes, IfAny, Inserts, ReadNeeds, Removal, Stale, Updates, Write } from "./calls.ts"
+import type { Crypto } from "./Crypto.ts"
+import type { Tenancy } from "./Tenancy.ts"
 
 type Found<M, W> = WalkCriteria<M, { where: W }, "where">
 
@@ -17,6 +20,13 @@ export interface FindOptions<M> {
 export interface UpsertOptions<M> extends FindOptions<M> {
   /** Which of the given fields a row that exists gets. The default is all. */
   readonly update?: "all" | "nothing" | ReadonlyArray<keyof UpdateInput<M>> | undefined
+}
+
+export interface RekeyOptions<E, R> {
+  /** The rows of one transaction. The default is 500. */
+  readonly batchSize?: number | undefined
+  /** Gets the number of rows so far, after each batch. */
+  readonly onProgress?: ((rows: number) => Effect.Effect<void, E, R>) | undefined
 }
 
 type SoftDeleting<M> = [FieldWith<M, "deletedAt">] extends [never]
@@ -96,6 +106,19 @@ export interface StoreService {
     model: M,
     request: { readonly where: W } & Checked<M, W>
   ): Removal<number, Closure<M, "owned">, Deletes, Found<M, W>, never, never>
+
+  /**
+   * Re-encrypts the tenant's rows that another key wrote, and returns how many those were. Unlike the other calls it
+   * commits batch by batch, so that it can be stopped and run again. No value, audit field or version changes.
+   */
+  rekey<M extends Any, E = never, R = never>(
+    model: M,
+    options?: RekeyOptions<E, R>
+  ): Effect.Effect<
+    number,
+    E | QueryError | ValidationError | IfAny<M, "encrypted", CryptoError>,
+    R | IfAny<M, "tenant", Tenancy> | IfAny<M, "encrypted", Crypto>
+  >
 }
 
 /** Writes rows of one model for the current tenant. Nested records are for `Deploy`. */

@@ -1,3 +1,4 @@
+import { expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
 import { Column, Field, Model, Relation } from "effect-picard"
 import { suite } from "../support/harness.ts"

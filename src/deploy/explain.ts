@@ -1,0 +1,161 @@
+/** A step's changes in the terms of a plan: natural keys, JSON values, and nothing secret. */
+import * as Schema from "effect/Schema"
+import { Refusal, step } from "../model/problems.ts"
+import {
+  type BelongsTo,
+  type Field,
+  foreignKeysOf,
+  linksWithin,
+  naturalKeyOf,
+  sameFields,
+  type Table
+} from "../model/table.ts"
+
+import { isSettable } from "../sql/single.ts"
+import type { Removal } from "./cascade.ts"
+import type { Change } from "./changes.ts"
+import { pathOf } from "./graph.ts"
+import { type Lead, Parents, valuesOf } from "./parents.ts"
+import { type FieldChange, headline, MASKED, type PlannedChange, SUPPLIED } from "./plan.ts"
+import type { Planning } from "./question.ts"
+import { finalValue, heldValue, Pending, type Row, type Value } from "./row.ts"
+import type { StepChanges } from "./step.ts"
+import type { Workspace } from "./workspace.ts"
+
+const encoders = new WeakMap<Field, (value: unknown) => Schema.Json>()
+
+const toJson = (field: Field, value: Value): Schema.Json => {
+  if (value instanceof Pending) return SUPPLIED
+  if (value === null) return null
+  if (field.encrypted) return MASKED
+  let encode = encoders.get(field)
+  if (encode === undefined) {
+    encode = Schema.encodeUnknownSync(Schema.toCodecJson(field.schema as Schema.Codec<unknown>), {
+      disableChecks: true
+    })
+    encoders.set(field, encode)
+  }
+  try {
+    return encode(field.fromCell(value))
+  } catch (caught) {
+    // A deploy may be meant to mend a stored value that the schema refuses.
+    if (!(caught instanceof Refusal)) throw caught
+    return value
+  }
+}
+
+/**
+ * A child need not declare its parent, so the collections of the written tables count too. `Table.foreignKeys` would
+ * not do: it depends on which models the process has used, and a plan must be the same in each.
+ */
+const linksOf = (holder: Table, written: Iterable<Table>): ReadonlyArray<BelongsTo> => {
+  const links = [...holder.parents]
+  for (const link of [...written].flatMap((table) => [...table.relations.values()]).flatMap(foreignKeysOf)) {
+    if (link.owner !== holder || links.some(({ foreignKey }) => sameFields(foreignKey, link.foreignKey))) continue
+    links.push(links.some(({ name }) => name === link.name) ? { ...link, name: link.foreignKey[0].name } : link)
+  }
+  return links
+}
+
+class Explainer {
+  readonly parents: Parents
+  private readonly linksOf: (table: Table) => ReadonlyArray<BelongsTo>
+
+  constructor(workspace: Workspace) {
+    const { columns, written } = workspace.footprint
+    const links = new Map([...columns.keys()].map((table) => [table, linksOf(table, written)]))
+    this.linksOf = (table) => links.get(table)!
+    this.parents = new Parents(workspace, this.linksOf)
+  }
+
+  /** `trail` holds the rows on the way here, in case natural keys name each other in a circle. */
+  keyOf(row: Row, trail: ReadonlyArray<Row> = []): Record<string, Schema.Json> {
+    const { table } = row.stored
+    const links = trail.includes(row) ? [] : this.parents.keyLinks(table)
+    return Object.fromEntries(
+      naturalKeyOf(table).flatMap((field): Array<[string, Schema.Json]> => {
+        const link = links.find(({ foreignKey }) => foreignKey.includes(field))
+        const parent = link && this.parents.find(link.target, valuesOf(row, link.foreignKey))
+        if (parent === undefined) return [[field.name, toJson(field, finalValue(row, field) as Value)]]
+        return Object.entries(this.keyOf(parent, [...trail, row])).map((
+          [name, value]
+        ) => [`${link!.name}.${name}`, value])
+      })
+    )
+  }
+
+  /** The links that a change writes to, outside the natural key of a new row. */
+  changedLinks({ cells, row }: Change): Array<BelongsTo> {
+    const { table } = row.stored
+    return linksWithin(this.linksOf(table), table.fields).filter((link) =>
+      link.foreignKey.some((field) => field !== table.tenant && cells[field.index] !== undefined) &&
+      !(row.isNew && this.parents.keyLinks(table).includes(link))
+    )
+  }
+
+  leads(change: Change): Array<Lead> {
+    const { row } = change
+    return this.changedLinks(change).flatMap(({ foreignKey, target }): Array<Lead> => [
+      [target, valuesOf(row, foreignKey)],
+      [target, foreignKey.map((field) => heldValue(row, field))]
+    ])
+  }
+
+  private linked({ foreignKey, target }: BelongsTo, key: ReadonlyArray<Value>): Schema.Json {
+    if (key.includes(null)) return null
+    const parent = this.parents.find(target, key)
+    if (parent !== undefined) return this.keyOf(parent)
+    return Object.fromEntries(foreignKey.map((field, i) => [target.key[i].name, toJson(field, key[i])]))
+  }
+
+  change(change: Change): PlannedChange {
+    const { cells, record, row } = change
+    const { table } = row.stored
+    const entry = (field: string, before: () => Schema.Json, after: Schema.Json): FieldChange =>
+      row.isNew ? { field, after } : { field, before: before(), after }
+    const links = this.changedLinks(change)
+    const shown = [...(row.isNew ? naturalKeyOf(table) : []), ...links.flatMap((link) => link.foreignKey)]
+    const fields = table.fields
+      .filter((field) => cells[field.index] !== undefined && !shown.includes(field))
+      .filter((field) => isSettable(table, field) || (field.marks.primaryKey && !field.marks.tenant))
+      .filter((field) => !(cells[field.index] instanceof Pending && record.slots[field.index] === undefined))
+      .map((field) => entry(field.name, () => toJson(field, heldValue(row, field)), toJson(field, cells[field.index]!)))
+    const references = links.map((link) =>
+      entry(
+        link.name,
+        () => this.linked(link, link.foreignKey.map((field) => heldValue(row, field))),
+        this.linked(link, valuesOf(row, link.foreignKey))
+      )
+    )
+    return {
+      action: row.isNew ? "insert" : "update",
+      table: table.name,
+      key: this.keyOf(row),
+      path: pathOf(record),
+      fields: [...fields, ...references]
+    }
+  }
+
+  removal({ cause, row }: Removal): PlannedChange {
+    const path = pathOf(cause!.parent) + step(cause!.relation.name)
+    return { action: "delete", table: row.stored.table.name, key: this.keyOf(row), path, fields: [] }
+  }
+}
+
+/** The same input and rows give the same list, in whatever order the database returned those. */
+export function* explain(workspace: Workspace, { tables }: StepChanges): Planning<Array<PlannedChange>> {
+  const explainer = new Explainer(workspace)
+  const written = tables.flatMap(({ inserts, updates }) => inserts.concat(updates))
+  const removed = tables.flatMap(({ removals }) => removals)
+  yield* explainer.parents.load([
+    ...[...written, ...removed].map(({ row }): Lead => [row.stored.table, valuesOf(row, row.stored.table.key)]),
+    ...written.flatMap((change) => explainer.leads(change))
+  ])
+  const deletes = removed.map((removal) => explainer.removal(removal)).map((change) =>
+    [`${headline(change)} ${change.path}`, change] as const
+  )
+  return [
+    ...written.map((change) => explainer.change(change)),
+    ...deletes.toSorted(([a], [b]) => a < b ? -1 : +(a > b)).map(([, change]) => change)
+  ]
+}

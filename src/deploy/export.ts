@@ -1,0 +1,213 @@
+/** Stored rows become documents that a deploy accepts. */
+import { invalid } from "../model/problems.ts"
+import {
+  type BelongsTo,
+  type Children,
+  type Field,
+  type FieldPath,
+  linksWithin,
+  type ManyToMany,
+  naturalKeyOf,
+  type Table
+} from "../model/table.ts"
+import type { Cell } from "../model/types/columnType.ts"
+import { type Entity, unreadable } from "../sql/assemble.ts"
+import { childrenOf } from "./cascade.ts"
+import type { Shape } from "./exportShape.ts"
+import { type Lead, Parents, valuesOf } from "./parents.ts"
+import type { Planning } from "./question.ts"
+import { isHidden, type Row } from "./row.ts"
+import type { Workspace } from "./workspace.ts"
+
+/** Half of what a deploy accepts, which leaves room for references. */
+const MOST_DEPTH = 100
+
+/** What holds across the batches of one export. */
+export interface Progress {
+  /** For each table whose rows can be reached twice, the keys of those exported so far. */
+  readonly seen: ReadonlyMap<Table, Set<string>>
+  /** The table all of whose rows come as top-level candidates, if there is no filter. */
+  readonly whole: Table | undefined
+}
+
+const cellAt = (row: Row, field: Field): Cell => row.cells[field.index] as Cell
+
+const decode = (row: Row, field: Field): unknown => {
+  try {
+    return field.fromCell(cellAt(row, field))
+  } catch (caught) {
+    throw unreadable(row.stored.table, field.name, caught)
+  }
+}
+
+type SortKey = ReadonlyArray<string | number | null>
+
+const compareKeys = (a: SortKey, b: SortKey): number => {
+  const i = a.findIndex((part, index) => part !== b[index])
+  if (i < 0) return a.length - b.length
+  const [x, y] = [a[i], b[i] ?? null]
+  return x === null ? -1 : y === null ? 1 : typeof x !== typeof y ? (typeof x === "number" ? -1 : 1) : x < y ? -1 : 1
+}
+
+/** One batch of top-level rows, with all that they hold and name. */
+export class Exporter {
+  private readonly workspace: Workspace
+  private readonly progress: Progress
+  private readonly parents: Parents
+  private readonly members = new Map<Children, Map<Row, ReadonlyArray<Row>>>()
+  private readonly loaded = new Map<Shape, Set<Row>>()
+
+  constructor(workspace: Workspace, progress: Progress) {
+    this.workspace = workspace
+    this.progress = progress
+    this.parents = new Parents(workspace, (table) => table.parents)
+  }
+
+  private *loadMembers(relation: Children, parents: ReadonlyArray<Row>): Planning<Array<Row>> {
+    const found = (yield* childrenOf(this.workspace, relation, parents)).map((rows) =>
+      rows.filter((row) => !isHidden(row))
+    )
+    const members = this.members.get(relation) ?? new Map<Row, ReadonlyArray<Row>>()
+    this.members.set(relation, members)
+    parents.forEach((parent, i) => members.set(parent, found[i]))
+    return found.flat()
+  }
+
+  private *follow(relation: BelongsTo, rows: ReadonlyArray<Row>): Planning<Array<Row>> {
+    yield* this.parents.load(rows.map((row): Lead => [relation.target, valuesOf(row, relation.foreignKey)]))
+    return rows.flatMap((row) => this.parentOf(row, relation) ?? [])
+  }
+
+  /** Reads all that `rows` hold and name, one statement for each relation and level. */
+  *load(shape: Shape, all: ReadonlyArray<Row>, depth = 0): Planning<void> {
+    const done = this.loaded.get(shape) ?? new Set<Row>()
+    this.loaded.set(shape, done)
+    const rows = all.filter((row) => !done.has(row) && done.add(row))
+    if (rows.length === 0) return
+    const sealed = rows.filter((row) => !row.opened && (row.opened = true))
+    yield {
+      table: shape.table,
+      fields: this.workspace.sheet(shape.table).columns,
+      rows: sealed.map((row) => row.cells)
+    }
+    yield* this.parents.load(rows.map((row): Lead => [shape.table, valuesOf(row, shape.table.key)]))
+    for (const relation of shape.references) yield* this.follow(relation, rows)
+    for (const { links, onward } of shape.lists) yield* this.follow(onward, yield* this.loadMembers(links, rows))
+    for (const [relation, inner] of depth < MOST_DEPTH ? shape.children : []) {
+      let reached = yield* this.loadMembers(relation, rows)
+      yield* this.load(inner, reached, depth + 1)
+      for (const link of relation.keyMapping?.via ?? []) reached = yield* this.follow(link, reached)
+    }
+  }
+
+  private parentOf(row: Row, { foreignKey, target }: BelongsTo): Row | undefined {
+    const parent = this.parents.find(target, valuesOf(row, foreignKey))
+    return parent === undefined || isHidden(parent) ? undefined : parent
+  }
+
+  /** `fields` in their order, with a reference in place of each foreign key. One that names no live row stays raw. */
+  private entries(
+    row: Row,
+    fields: ReadonlyArray<Field>,
+    references: ReadonlyArray<BelongsTo>,
+    trail: ReadonlyArray<Row>
+  ): Entity {
+    const entity: Entity = {}
+    for (const field of fields) {
+      let told = false
+      for (const relation of references) {
+        if (!relation.foreignKey.includes(field)) continue
+        const parent = this.parentOf(row, relation)
+        const cleared = relation.foreignKey.length === 1 && cellAt(row, field) === null
+        if (cleared) entity[relation.name] = null
+        else if (parent !== undefined) entity[relation.name] ??= this.reference(parent, relation, trail)
+        told ||= cleared || parent !== undefined
+      }
+      if (!told) entity[field.name] = decode(row, field)
+    }
+    return entity
+  }
+
+  private reference(row: Row, { keyMapping, target }: BelongsTo, trail: ReadonlyArray<Row>): unknown {
+    const endless = trail.includes(row) || trail.length >= MOST_DEPTH
+    const key = endless ? target.key : naturalKeyOf(target)
+    if (key.length === 1 && key[0] === keyMapping && cellAt(row, keyMapping) !== null) return decode(row, keyMapping)
+    return this.entries(row, key, endless ? [] : linksWithin(target.parents, key), [...trail, row])
+  }
+
+  /** Numbers sort by value and text by code unit, so that no locale or id has a say. */
+  private sortKey(row: Row, trail: ReadonlyArray<Row> = []): SortKey {
+    const { table } = row.stored
+    return naturalKeyOf(table).flatMap((field) => {
+      const link = trail.includes(row) ? undefined : table.parents.find(({ foreignKey }) => foreignKey.includes(field))
+      const parent = link !== undefined && this.parents.keyLinks(table).includes(link)
+        ? this.parentOf(row, link)
+        : undefined
+      if (parent !== undefined) return this.sortKey(parent, [...trail, row])
+      const cell = cellAt(row, field)
+      if (cell === null) return [null]
+      const numeric = ["integer", "float", "numeric"].includes(field.type.kind) && cell !== "NaN"
+      return numeric ? [Number(cell), cell] : [field.type.canonical?.(cell) ?? cell]
+    })
+  }
+
+  private sorted(rows: ReadonlyArray<Row>): Array<Row> {
+    return rows.map((row) => [this.sortKey(row), row] as const).toSorted(([a], [b]) => compareKeys(a, b)).map((
+      [, row]
+    ) => row)
+  }
+
+  /** Whether this is the first time that the row comes up. */
+  take(row: Row): boolean {
+    const seen = this.progress.seen.get(row.stored.table)
+    const key = seen && JSON.stringify(valuesOf(row, row.stored.table.key))
+    return seen === undefined || (!seen.has(key!) && Boolean(seen.add(key!)))
+  }
+
+  private keyOfChild(row: Row, { field, via }: FieldPath): Cell {
+    const holder = via.reduce<Row | undefined>((from, link) => from && this.parentOf(from, link), row)
+    return holder === undefined ? null : cellAt(holder, field)
+  }
+
+  private collection(parent: Row, relation: Children, shape: Shape, depth: number): unknown {
+    const members = this.sorted(this.members.get(relation)!.get(parent)!)
+    const place = `${relation.owner.name}.${relation.name}`
+    if (relation.kind === "child" && members.length > 1) {
+      throw invalid(place, `a row has ${members.length} of these, where there is room for one. Remove the others.`)
+    }
+    const rows = members.filter((row) => this.take(row))
+    const documents = rows.map((row) => this.document(shape, row, depth + 1))
+    if (relation.kind === "child") return documents[0] ?? (members.length === 0 ? null : undefined)
+    if (relation.keyMapping === undefined) return documents
+    const keys = rows.map((row) => this.keyOfChild(row, relation.keyMapping!))
+    if (keys.includes(null) || new Set(keys).size < keys.length) {
+      throw invalid(
+        place,
+        "keyMapping makes these children a record, but a key is null or repeats. Correct the rows or the relation."
+      )
+    }
+    return Object.fromEntries(keys.map((key, i) => [key, documents[i]]))
+  }
+
+  private list(parent: Row, { links, onward }: ManyToMany): Array<unknown> {
+    const targets = this.members.get(links)!.get(parent)!.flatMap((link) => this.parentOf(link, onward) ?? [])
+    return this.sorted([...new Set(targets)]).map((target) => this.reference(target, onward, []))
+  }
+
+  document(shape: Shape, row: Row, depth = 0): Entity {
+    const document = this.entries(row, shape.fields, shape.references, [])
+    for (const relation of shape.lists) document[relation.name] = this.list(row, relation)
+    for (const [relation, inner] of shape.children) {
+      if (depth < MOST_DEPTH && this.members.get(relation)?.has(row)) {
+        const value = this.collection(row, relation, inner, depth)
+        if (value !== undefined) document[relation.name] = value
+      } else if (inner.table !== this.progress.whole) {
+        throw invalid(
+          `${shape.table.name}.${relation.name}`,
+          `the rows nest over ${MOST_DEPTH} deep. Export ${inner.table.name} itself, with no filter.`
+        )
+      }
+    }
+    return document
+  }
+}

@@ -1,0 +1,182 @@
+/** `apply` and `plan`, which share all but the writing. */
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import { createHash } from "node:crypto"
+import { isDeepStrictEqual } from "node:util"
+import { carry } from "../deploy/carry.ts"
+import { keyOfRow, type TableChanges } from "../deploy/changes.ts"
+import { explain } from "../deploy/explain.ts"
+import type { Graph } from "../deploy/graph.ts"
+import { Reader } from "../deploy/input.ts"
+import { headline, Plan, type PlannedChange } from "../deploy/plan.ts"
+import type { Planning } from "../deploy/question.ts"
+import { addStep, EMPTY, type Summary } from "../deploy/report.ts"
+import { planPostponed, planStep, type StepChanges } from "../deploy/step.ts"
+import { Footprint, openWorkspace, type Workspace } from "../deploy/workspace.ts"
+import { StalePlan, TooManyDeletes } from "../errors.ts"
+import { tableOf } from "../model/describe.ts"
+import { checkOptions, invalid, isEntries, kindOf, Problems } from "../model/problems.ts"
+import type { Any } from "../model/shapes.ts"
+import type { Report, Step } from "../services/Deploy.ts"
+import { decodeRows, type Entity } from "../sql/assemble.ts"
+import { type RawRequest, wholeNumber } from "../sql/level.ts"
+import { tenantCell } from "../sql/statement.ts"
+import type { Operation, Steps, Task } from "./operation.ts"
+import { answer, takeTurn } from "./planning.ts"
+import { fingerprint } from "./sealing.ts"
+import { write } from "./write.ts"
+
+/** All steps are validated before any runs. */
+const readSteps = (operation: Operation, steps: ReadonlyArray<Step>): Array<Graph> => {
+  if (!Array.isArray(steps) || !steps.every(isEntries)) {
+    throw invalid("steps", `expected an array of Deploy.step(…), but got ${kindOf(steps)}.`)
+  }
+  const problems = new Problems()
+  const graphs = steps.map(({ model, records }) => {
+    const reader = new Reader(tableOf(model as Any), operation.caller, true, problems)
+    for (const node of reader.list(records)) reader.identify(node)
+    return reader.graph
+  })
+  problems.throwIfAny()
+  return graphs
+}
+
+const footprintOf = (graphs: ReadonlyArray<Graph>): Footprint =>
+  graphs.reduce((all, graph) => all.addGraph(graph), new Footprint())
+
+/** The planning of the step after those that are `done`, or undefined at the end. */
+const nextStep = (
+  workspace: Workspace,
+  graphs: ReadonlyArray<Graph>,
+  done: ReadonlyArray<StepChanges>
+): Planning<StepChanges> | undefined => {
+  const [graph, ...later] = graphs.slice(done.length)
+  if (graph !== undefined) return planStep(workspace, graph, { onMatch: "compare", later })
+  const postponed = done.length === graphs.length ? done.flatMap((step) => step.postponed) : []
+  return postponed.length === 0 ? undefined : planPostponed(workspace, postponed)
+}
+
+export const maxDeletesOf = ({ maxDeletes }: RawRequest): number =>
+  maxDeletes === undefined ? Infinity : wholeNumber("maxDeletes", maxDeletes)
+
+export const checkDeletes = ({ deleted, tables }: Summary, limit: number): Effect.Effect<void, TooManyDeletes> => {
+  if (deleted <= limit) return Effect.void
+  const where = Object.entries(tables).flatMap(([name, counts]) =>
+    counts.deleted === 0 ? [] : [`${counts.deleted} of ${name}`]
+  )
+  const message =
+    `The deploy would delete at least ${deleted} rows (${where.join(", ")}), and maxDeletes is ${limit}. ` +
+    "Nothing was written. Look at the plan, and complete the records or raise the limit."
+  return Effect.fail(new TooManyDeletes({ message, count: deleted, limit }))
+}
+
+/** The cells of encrypted fields that a table's changes write or replace. */
+const secretsOf = ({ inserts, sheet, updates }: TableChanges): Array<Array<unknown>> => {
+  const fields = sheet.table.fields.filter((field) => field.encrypted)
+  return fields.length === 0 ?
+    [] :
+    inserts.concat(updates).flatMap(({ cells, row }) =>
+      [cells, row.cells].map((values) =>
+        fields.map(({ index }) => cells[index] === undefined ? undefined : values[index])
+      )
+    )
+}
+
+/** Plans each step on the rows as the steps before it would leave them. */
+const foresee = Effect.fnUntraced(
+  function*(
+    operation: Operation,
+    workspace: Workspace,
+    graphs: ReadonlyArray<Graph>
+  ): Steps<[Plan, Array<StepChanges>]> {
+    const digest = createHash("sha256")
+    const steps: Array<StepChanges> = []
+    let changes: Array<PlannedChange> = []
+    for (let planning; (planning = nextStep(workspace, graphs, steps)) !== undefined;) {
+      const step = yield* answer(operation, planning)
+      changes = changes.concat(yield* answer(operation, explain(workspace, step)))
+      for (const tableChanges of step.tables) {
+        const { table } = tableChanges.sheet
+        const secrets = secretsOf(tableChanges)
+        yield* fingerprint(operation, table, table.fields.filter((field) => field.encrypted), secrets, 0)
+        digest.update(JSON.stringify([table.tenant && tenantCell(table, operation.caller), secrets]))
+      }
+      steps.push(graphs.length === 1 ? step : carry(workspace, step))
+    }
+    for (const change of changes) digest.update(JSON.stringify(change))
+    return [{ format: 1, ...steps.reduce(addStep, EMPTY), changes, digest: digest.digest("hex") }, steps]
+  }
+)
+
+export const planAll = Effect.fnUntraced(function*(operation: Operation, steps: ReadonlyArray<Step>): Steps<Plan> {
+  const graphs = readSteps(operation, steps)
+  const [plan] = yield* operation.atomic(
+    Effect.flatMap(
+      answer(operation, openWorkspace(footprintOf(graphs).addNaturalKeys(), operation.caller, () => false)),
+      (workspace) => foresee(operation, workspace, graphs)
+    ),
+    "BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY"
+  )
+  return plan
+})
+
+const checkPlan = (reviewed: Plan, current: Plan): Effect.Effect<void, StalePlan> => {
+  const length = Math.max(reviewed.changes.length, current.changes.length)
+  const first = Array.from({ length }).findIndex((_, i) => !isDeepStrictEqual(reviewed.changes[i], current.changes[i]))
+  if (first < 0 && reviewed.digest === current.digest) return Effect.void
+  const change = current.changes[first] ?? reviewed.changes[first]
+  const where = change === undefined
+    ? "in the tenant, an encrypted value or the key"
+    : `first at ${change.path} (${change.action} ${headline(change)})`
+  return Effect.fail(
+    new StalePlan({
+      message: `The changes now differ from the plan, ${where}. Nothing was written. Make and review a new plan.`
+    })
+  )
+}
+
+export const applyAll = Effect.fnUntraced(
+  function*(
+    operation: Operation,
+    steps: ReadonlyArray<Step>,
+    options: RawRequest = {}
+  ): Steps<Report<Array<Array<Entity>>>> {
+    checkOptions("options", options, ["plan", "maxDeletes"])
+    const maxDeletes = maxDeletesOf(options)
+    const reviewed = "plan" in options ? options.plan : undefined
+    if ("plan" in options && !Schema.is(Plan)(reviewed)) {
+      return yield* invalid("options.plan", "expected a plan from deploy.plan, or one decoded with the Plan schema.")
+    }
+    const graphs = readSteps(operation, steps)
+    const footprint = reviewed === undefined ? footprintOf(graphs) : footprintOf(graphs).addNaturalKeys()
+    // What was compared with a reviewed plan must hold until it is written.
+    const locks = reviewed === undefined ? footprint.versioned : footprint.written
+
+    return yield* operation.atomic(Effect.gen(function*() {
+      yield* takeTurn(operation, footprint.written)
+      const workspace = yield* answer(
+        operation,
+        openWorkspace(footprint, operation.caller, (table) => locks.has(table))
+      )
+      const done: Array<StepChanges> = []
+      let summary = EMPTY
+      const perform = (step: StepChanges): Task<unknown> => {
+        done.push(step)
+        return Effect.andThen(checkDeletes(summary = addStep(summary, step), maxDeletes), write(operation, step.tables))
+      }
+      if (reviewed !== undefined) {
+        const [plan, foreseen] = yield* foresee(operation, workspace, graphs)
+        yield* checkPlan(reviewed as Plan, plan)
+        for (const step of foreseen) yield* perform(step)
+      }
+      // With no plan to keep to, each step reads anew, and so sees what hooks and triggers wrote in those before it.
+      for (let planning; (planning = nextStep(workspace.fresh(), graphs, done)) !== undefined;) {
+        yield* perform(yield* answer(operation, planning))
+      }
+      return {
+        ...summary,
+        keys: graphs.map(({ roots, table }) => decodeRows(table, table.key, roots.map(({ row }) => keyOfRow(row!))))
+      }
+    }))
+  }
+)

@@ -1,0 +1,94 @@
+/** A deploy whose records arrive as a stream: a step for each batch, all in one transaction. */
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import { Reader } from "../deploy/input.ts"
+import { Ledger } from "../deploy/ledger.ts"
+import { addStep, EMPTY, type Summary } from "../deploy/report.ts"
+import { planStep } from "../deploy/step.ts"
+import { Footprint, openWorkspace } from "../deploy/workspace.ts"
+import { ForeignKeyError, type UnresolvedReference } from "../errors.ts"
+import { tableOf } from "../model/describe.ts"
+import { checkOptions, invalid, kindOf } from "../model/problems.ts"
+import type { Any } from "../model/shapes.ts"
+import type { Progress } from "../services/Deploy.ts"
+import { type RawRequest, wholeNumber } from "../sql/level.ts"
+import { checkDeletes, maxDeletesOf } from "./deploySteps.ts"
+import { type Operation, type Steps, type Task, typed } from "./operation.ts"
+import { answer, takeTurn } from "./planning.ts"
+import { write } from "./write.ts"
+
+const BATCH_SIZE = 5000
+
+/** Holding records back can leave others without their target. After this many tries the whole batch is held. */
+const TRIES = 4
+
+type Batch = ReadonlyArray<readonly [record: unknown, position: number]>
+
+export const applyStream = Effect.fnUntraced(function*(
+  operation: Operation,
+  model: Any,
+  records: Stream.Stream<unknown, unknown>,
+  options: RawRequest = {}
+): Steps<Summary> {
+  const table = tableOf(model)
+  if (!Stream.isStream(records)) {
+    return yield* invalid(table.name, `expected a Stream of records, but got ${kindOf(records)}.`)
+  }
+  checkOptions("options", options, ["batchSize", "maxDeletes", "onProgress"])
+  const batchSize = wholeNumber("batchSize", options.batchSize ?? BATCH_SIZE, 1)
+  const maxDeletes = maxDeletesOf(options)
+  const onProgress = options.onProgress as ((progress: Progress) => Task<void>) | undefined
+  const ledger = new Ledger()
+  let held: Batch = []
+  let summary = EMPTY
+  let done = 0
+
+  /** Unless it is the `last`, a batch with references that name no row is not written, and those are returned. */
+  const attempt = Effect.fnUntraced(function*(batch: Batch, last: boolean): Steps<ReadonlyArray<UnresolvedReference>> {
+    const reader = new Reader(table, operation.caller, true)
+    for (const [record, position] of batch) reader.identify(reader.root(record, position))
+    reader.problems.throwIfAny()
+    const { graph } = reader
+    const footprint = new Footprint().addGraph(graph)
+    yield* takeTurn(operation, footprint.written)
+    const workspace = yield* answer(
+      operation,
+      openWorkspace(footprint, operation.caller, (read) => footprint.versioned.has(read))
+    )
+    const step = yield* typed(answer(operation, planStep(workspace, graph, { onMatch: "compare" }))).pipe(
+      Effect.catch((error) =>
+        !last && error instanceof ForeignKeyError
+          ? Effect.succeed({ tables: [], postponed: [], unresolved: [error, ...error.others] })
+          : Effect.fail(error)
+      )
+    )
+    if (!last && step.unresolved.length > 0) return step.unresolved
+    ledger.check(graph, step)
+    yield* checkDeletes(summary = addStep(summary, step), maxDeletes)
+    yield* write(operation, step.tables)
+    ledger.note(graph, step)
+    const { deleted, inserted, unchanged, updated } = summary
+    done += batch.length
+    if (onProgress !== undefined) yield* onProgress({ records: done, inserted, updated, deleted, unchanged })
+    return []
+  })
+
+  /** A record may name one that has yet to arrive, so those with unresolved references wait for the end. */
+  const deployBatch = Effect.fnUntraced(function*(batch: Batch): Steps<void> {
+    let rest = batch
+    for (let tries = 0; tries < TRIES && rest.length > 0; tries++) {
+      const unresolved = yield* attempt(rest, false)
+      if (unresolved.length === 0) return
+      const waiting = new Set(unresolved.map(({ path }) => parseInt(path.slice(table.name.length + 1))))
+      held = held.concat(rest.filter(([, position]) => waiting.has(position)))
+      rest = rest.filter(([, position]) => !waiting.has(position))
+    }
+    held = held.concat(rest)
+  })
+
+  yield* operation.atomic(Effect.gen(function*() {
+    yield* records.pipe(Stream.zipWithIndex, Stream.grouped(batchSize), Stream.runForEach(deployBatch))
+    if (held.length > 0) yield* attempt(held.toSorted(([, a], [, b]) => a - b), true)
+  }))
+  return summary
+})

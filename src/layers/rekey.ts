@@ -1,0 +1,63 @@
+/** Re-encrypts a model's rows under the current key. */
+import * as Effect from "effect/Effect"
+import { CryptoError } from "../errors.ts"
+import { tableOf } from "../model/describe.ts"
+import { checkOptions, invalid } from "../model/problems.ts"
+import type { Any } from "../model/shapes.ts"
+import type { Field } from "../model/table.ts"
+import type { Cell } from "../model/types/columnType.ts"
+import { catalogQuery, readCatalog } from "../sql/catalog.ts"
+import { type RawRequest, wholeNumber } from "../sql/level.ts"
+import { rewrite, selectStale } from "../sql/rekey.ts"
+import type { Operation, Steps, Task } from "./operation.ts"
+import { takeTurn } from "./planning.ts"
+import { open, placeOf, seal } from "./sealing.ts"
+
+const BATCH_SIZE = 500
+
+/** Each batch is a transaction that locks its rows, and a row's own ciphertext says whether it is done. */
+export const rekey = Effect.fnUntraced(
+  function*(operation: Operation, model: Any, options: RawRequest = {}): Steps<number> {
+    const table = tableOf(model)
+    checkOptions(table.name, options, ["batchSize", "onProgress"])
+    const batchSize = wholeNumber("batchSize", options.batchSize ?? BATCH_SIZE, 1)
+    const onProgress = options.onProgress as ((rows: number) => Task<void>) | undefined
+    const fields = table.fields.filter((field) => field.encrypted)
+    if (fields.length === 0) return 0
+    if (table.options.readOnly) {
+      return yield* invalid(table.name, "the model is read-only. Rekey the model of its table.")
+    }
+    const currentPrefix = operation.crypto?.currentPrefix
+    if (currentPrefix === undefined) {
+      return yield* new CryptoError({
+        message:
+          `${table.name}: re-encryption needs a key ring. Provide Layers.keyRing, with the single key as its \`picard\`.`,
+        table: table.name
+      })
+    }
+    const prefixes = new Map<Field, string>()
+    for (const field of fields) prefixes.set(field, yield* currentPrefix(placeOf(operation, table, field)))
+    const [stored] = readCatalog([table], yield* operation.run(catalogQuery([table])))
+
+    const batchAfter = Effect.fnUntraced(function*(after: ReadonlyArray<Cell> | undefined) {
+      yield* takeTurn(operation, [table])
+      const rows = yield* operation.run(selectStale(operation.draft(), table, prefixes, after, batchSize))
+      if (rows.length === 0) return rows
+      yield* open(operation, table, fields, rows, table.key.length)
+      yield* seal(operation, table, fields, rows, table.key.length)
+      yield* operation.run(rewrite(operation.draft(), stored, fields, rows))
+      return rows
+    })
+
+    let count = 0
+    for (
+      let rows = yield* operation.atomic(batchAfter(undefined));
+      rows.length > 0;
+      rows = yield* operation.atomic(batchAfter(rows.at(-1)))
+    ) {
+      count += rows.length
+      if (onProgress !== undefined) yield* onProgress(count)
+    }
+    return count
+  }
+)

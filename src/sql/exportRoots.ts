@@ -1,0 +1,30 @@
+import type { Field } from "../model/table.ts"
+import type { Level } from "./level.ts"
+import { sortingSql, type Term, withKey } from "./order.ts"
+import { columnList } from "./probe.ts"
+import { conditionOf, termSql } from "./select.ts"
+import { source } from "./source.ts"
+import type { Draft, Statement } from "./statement.ts"
+
+/**
+ * The top-level rows of an export. Rows that hang from no other by one of `parentKeys` come first, so that the others
+ * can nest under them. Text is in byte order, which is the same in every database.
+ */
+export const selectRoots = (
+  draft: Draft,
+  level: Level,
+  columns: ReadonlyArray<Field>,
+  parentKeys: ReadonlyArray<ReadonlyArray<Field>>,
+  order: ReadonlyArray<Term>
+): Statement => {
+  const from = source(draft, level.table)
+  const terms = withKey(level.table, order).map((term) => {
+    const sql = termSql(draft, from, term)
+    return (term.field.type.kind === "text" ? `${sql}::text COLLATE "C"` : sql) + sortingSql(term)
+  })
+  const hanging = parentKeys.map((fields) => `num_nulls(${fields.map(from.column).join(", ")}) = 0`)
+  return draft.finish(
+    `SELECT ${columnList(from, columns)} FROM ${from.from}${from.where(conditionOf(draft, from, level))} ` +
+      `ORDER BY ${[...hanging, ...terms].join(", ")}`
+  )
+}
