@@ -11,7 +11,6 @@ import {
   type FieldPath,
   type ManyToMany,
   names,
-  noSuchField,
   type Pair,
   type Relation,
   type Table
@@ -37,7 +36,7 @@ const declarationsOf = (table: Table): ReadonlyMap<string, Declaration> =>
 const fieldOf = (table: Table, name: string | undefined): Field => {
   const field = table.field.get(name!)
   if (field !== undefined) return field
-  throw new Refusal(declarationsOf(table).has(name!) ? `${name} is no field.` : noSuchField(table, `${name}`, false))
+  throw new Refusal(`${table.name} has no field "${name}". ${suggest(`${name}`, table.field.keys())}`)
 }
 
 const comparable = (field: Field): Field => {
