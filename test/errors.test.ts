@@ -125,9 +125,11 @@ suite("Errors", [Ship, Deck, Mission, Part, Counter], (test) => {
   test("bad input is never a defect", function*() {
     const store = yield* Store
     const junk = [undefined, null, 7, "text", [7], Symbol("s"), () => {}, new Date(), { nonsense: 1n }]
+    const methods = ["create", "save", "upsert", "delete"].flatMap((name) => [name, `${name}Many`])
+      .concat("findOrCreate", "update", "restore", "purge")
     const part = { id: uuid(1), name: "a" }
     for (const value of junk) {
-      const calls = Object.values(store).flatMap((method) => [method(Part, value), method(value, part)])
+      const calls = methods.flatMap((name) => [store[name](Part, value), store[name](value, part)])
       if (value !== undefined) {
         calls.push(
           store.upsert(Part, part, value),
