@@ -1,5 +1,4 @@
 import * as Arr from "effect/Array"
-
 import * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"

@@ -1,5 +1,5 @@
 /** Runs a select, and turns its rows into objects. */
-
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { ModelNotFound, TooManyRows } from "../errors.ts"
 import { invalid } from "../model/problems.ts"
@@ -10,7 +10,7 @@ import { compileSelect, HEADER, type Select, type SelectOptions } from "../sql/s
 import type { Rows } from "../sql/statement.ts"
 import { describeWhere } from "../sql/where.ts"
 import { runHook } from "./hooks.ts"
-import type { Operation, Steps, Task } from "./operation.ts"
+import { type Operation, Previewing, type Steps, type Task } from "./operation.ts"
 import { open } from "./sealing.ts"
 
 const needsEffects = ({ fields, table }: Level): boolean =>
@@ -35,7 +35,7 @@ export const finish = (operation: Operation, select: Select, split: ReadonlyArra
     : Effect.succeed(assemble(select, split)[0])
 
 export const checkLock = (operation: Operation, { lock, path }: Level): void => {
-  if (lock !== undefined && !operation.inTransaction) {
+  if (lock !== undefined && !operation.inTransaction && !Context.get(operation.context, Previewing)) {
     throw invalid(`${path}.lock`, "outside a transaction the lock would end with the call. Use Transaction.run.")
   }
 }

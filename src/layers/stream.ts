@@ -1,4 +1,5 @@
 /** Reads through a cursor, so that memory holds one batch, and the consumer can use the connection between batches. */
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
@@ -9,7 +10,7 @@ import { type Entity, splitLevels } from "../sql/assemble.ts"
 import type { Level } from "../sql/level.ts"
 import { compileSelect } from "../sql/select.ts"
 import type { Rows } from "../sql/statement.ts"
-import { type Operation, type Task, typed } from "./operation.ts"
+import { type Operation, Previewing, type Task, typed } from "./operation.ts"
 import { checkLock, finish } from "./read.ts"
 import * as Transaction from "./Transaction.ts"
 
@@ -24,6 +25,7 @@ export const openStream = Effect.fnUntraced(
   ): Effect.fn.Return<Stream.Stream<Entity, unknown>, unknown, Scope.Scope> {
     checkLock(operation, level)
     const select = compileSelect(operation.draft(), level, { byRoot: true })
+    if (Context.get(operation.context, Previewing)) yield* operation.run(select.statement)
     const name = `"stream ${randomUUID()}"`
     // PGlite has one connection, and a transaction would keep it from the consumer's own calls.
     const held = !operation.inTransaction && operation.sql.driver === "pglite"

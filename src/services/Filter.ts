@@ -22,6 +22,7 @@ import type {
   Where
 } from "../model/request.ts"
 import type { Any, Id } from "../model/shapes.ts"
+import { urlParams } from "../model/urlParams.ts"
 import type { Read, ReadError, ReadNeeds } from "./calls.ts"
 
 /** What the request `Q`, of the kind `Kind`, touches and reads. */
@@ -142,4 +143,14 @@ export interface FilterService {
 }
 
 /** Reads rows of the current tenant. */
-export class Filter extends Context.Service<Filter, FilterService>()("effect-picard/Filter") {}
+export class Filter extends Context.Service<Filter, FilterService>()("effect-picard/Filter") {
+  /**
+   * A Schema from a URL's query to a request for `page`, over the listed fields only. `name=Aurora` is equality, and
+   * repeated it is `in`. A suffix gives another operator: `__ne`, `__lt`, `__lte`, `__gt`, `__gte`, `__contains`,
+   * `__icontains`, `__startsWith`, `__endsWith` or `__isNull`. Then there are `orderBy=-mass,name`, `size` and `after`;
+   * a field with one of those three names is compared by `__eq`. Any other parameter is an error.
+   *
+   * It also encodes, for HTTP clients. A wrong model or option throws a `ValidationError`.
+   */
+  static readonly urlParams: typeof urlParams = urlParams
+}

@@ -1,4 +1,5 @@
 import { Condition } from "../model/condition.ts"
+import { plainField } from "../model/fieldNames.ts"
 import { at, checkOptions, invalid, isEntries, kindOf, Refusal, step, suggest } from "../model/problems.ts"
 import type { Field, Table } from "../model/table.ts"
 import { type Cell, type ColumnType, readAsText } from "../model/types/columnType.ts"
@@ -9,7 +10,6 @@ import { orderEntries, sortingOf, sortingSql } from "./order.ts"
 import { conditionOf, sliceSql } from "./select.ts"
 import { type Source, source, TRUE } from "./source.ts"
 import type { Draft, Statement } from "./statement.ts"
-import { plainField } from "./where.ts"
 
 /** A column of the result: a field that is grouped by, or a figure. */
 export interface Figure extends Subject {

@@ -23,11 +23,11 @@ export const encodeCursor = (level: Level, values: ReadonlyArray<Cell>): string 
   return `${payload}.${checksum(level, payload)}`
 }
 
-export const badCursor = (level: Level): Error =>
+const badCursor = (level: Level): Error =>
   invalid(`${level.path}.after`, "the cursor is damaged, or is from another model or order. Start from the first page.")
 
 export const decodeCursor = (level: Level, cursor: unknown): ReadonlyArray<Cell> => {
-  const payload = String(cursor).split(".")[0]
+  const payload = typeof cursor === "string" ? cursor.split(".")[0] : ""
   if (cursor !== `${payload}.${checksum(level, payload)}`) throw badCursor(level)
   try {
     const values: Array<unknown> = JSON.parse(Buffer.from(payload, "base64url").toString())

@@ -1,10 +1,10 @@
 /** Checks a request, and resolves it into a tree of levels: the model's rows, and one level for each include. */
+import { fieldNamed, plainField } from "../model/fieldNames.ts"
 import { at, checkOptions, invalid, isEntries, kindOf, Refusal, step, suggest } from "../model/problems.ts"
-import { type Field, isToOne, noSuchField, type Relation, type Table } from "../model/table.ts"
+import { type Field, isToOne, type Relation, type Table } from "../model/table.ts"
 import { listOf } from "./operators.ts"
 import { type Term, termsOf, withKey } from "./order.ts"
 import type { Visibility } from "./source.ts"
-import { plainField } from "./where.ts"
 
 export interface Level {
   readonly table: Table
@@ -50,11 +50,7 @@ const visibilityOf = (table: Table, deleted: unknown, path: string): Visibility 
 }
 
 const selectedFields = (table: Table, select: unknown): ReadonlyArray<Field> =>
-  [...new Set(listOf(select))].map((name) => {
-    const field = table.field.get(name as string)
-    if (field === undefined) throw new Refusal(noSuchField(table, String(name), false))
-    return field
-  })
+  [...new Set(listOf(select))].map((name) => fieldNamed(table, name))
 
 const distinctFields = (table: Table, distinct: unknown, selected: ReadonlyArray<Field>): ReadonlyArray<Field> => {
   const names = distinct === true ? selected.map((field) => field.name) : listOf(distinct)

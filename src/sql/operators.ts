@@ -88,7 +88,7 @@ const like = (draft: Draft, { sql, type }: Subject, pattern: string, ignoreCase:
 
 const isJson = Schema.is(Schema.Json)
 
-const printJson = (value: unknown): string => {
+export const printJson = (value: unknown): string => {
   if (!isJson(value)) throw new Refusal("expected a JSON value: no undefined, bigint, Date or other class in it.")
   return jsonb.print(value)
 }
@@ -160,6 +160,7 @@ export const compileTest = (draft: Draft, subject: Subject, value: unknown, dept
       return like(draft, subject, `%${literally(test.operand)}`, test.ignoreCase)
     case "contains":
       if (type.kind === "text") return like(draft, subject, `%${literally(test.operand)}%`, test.ignoreCase)
+      if (test.ignoreCase) throw new Refusal(`ignoreCase needs text, and the field is ${type.sql}.`)
       return containment(draft, subject, test.op, test.operand)
     case "containedBy":
     case "overlaps":
@@ -169,8 +170,14 @@ export const compileTest = (draft: Draft, subject: Subject, value: unknown, dept
         throw new Refusal(`Where.hasKey does not apply to ${type.sql}.`)
       }
       return `${comparable(type, sql)} ? ${draft.parameter(printText(test.operand))}`
-    case "path":
-      return compileTest(draft, partOf(draft, subject, test.keys), test.operand, depth + 1)
+    case "path": {
+      const bound = draft.parameters.length
+      const part = partOf(draft, subject, test.keys)
+      const condition = compileTest(draft, part, test.operand, depth + 1)
+      // A condition such as an empty `in` is constant, and the server refuses a parameter that is never used.
+      if (!condition.includes(part.sql)) draft.parameters.length = bound
+      return condition
+    }
   }
   const combined = logic(test, (operand) => compileTest(draft, subject, operand, depth + 1))
   if (combined === undefined) throw new Refusal(`Where.${test.op} does not apply to a single field.`)

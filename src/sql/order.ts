@@ -1,7 +1,7 @@
-import { at, isEntries, kindOf, Refusal, step } from "../model/problems.ts"
+import { plainField } from "../model/fieldNames.ts"
+import { at, invalid, isEntries, kindOf, Refusal, step } from "../model/problems.ts"
 import { type Field, isToOne, type Relation, type Table } from "../model/table.ts"
 import { checkDepth } from "./operators.ts"
-import { plainField } from "./where.ts"
 
 export interface Sorting {
   readonly descending: boolean
@@ -24,15 +24,18 @@ export const sortingOf = (direction: unknown): Sorting => {
 export const sortingSql = ({ descending, nullsFirst }: Sorting): string =>
   (descending ? " DESC" : "") + (nullsFirst === descending ? "" : nullsFirst ? " NULLS FIRST" : " NULLS LAST")
 
+type OrderEntry = [name: string, value: unknown, path: string]
+
+const entriesOf = (order: unknown, path: string): Array<OrderEntry> => {
+  if (!isEntries(order)) throw invalid(path, `expected an object such as { name: "asc" }, but got ${kindOf(order)}.`)
+  return Object.entries(order).map(([name, value]) => [name, value, path + step(name)])
+}
+
 /** The entries of an `orderBy`, which is one object or a list of them, each with its path. */
-export const orderEntries = (orderBy: unknown, path: string): Array<[name: string, value: unknown, path: string]> =>
-  at(path, () => {
-    if (Array.isArray(orderBy)) return orderBy.flatMap((item, index) => orderEntries(item, path + step(index)))
-    if (!isEntries(orderBy)) {
-      throw new Refusal(`expected an object such as { name: "asc" }, but got ${kindOf(orderBy)}.`)
-    }
-    return Object.entries(orderBy).map(([name, value]) => [name, value, path + step(name)])
-  })
+export const orderEntries = (orderBy: unknown, path: string): Array<OrderEntry> =>
+  Array.isArray(orderBy)
+    ? orderBy.flatMap((order, index) => entriesOf(order, path + step(index)))
+    : entriesOf(orderBy, path)
 
 export const termsOf = (table: Table, orderBy: unknown, path: string, via: ReadonlyArray<Relation> = []): Array<Term> =>
   orderEntries(orderBy, path).flatMap(([name, value, place]) =>

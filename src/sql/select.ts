@@ -37,6 +37,10 @@ export interface Select {
 export const HEADER = 4
 export const TOTAL = -1
 
+const RAW = "_raw"
+
+const rootRelation = ({ from }: SelectOptions): string | undefined => from === undefined ? undefined : RAW
+
 const clause = (keyword: string, items: ReadonlyArray<string>): string =>
   items.length === 0 ? "" : ` ${keyword} ${items.join(", ")}`
 
@@ -97,7 +101,7 @@ const body = (draft: Draft, from: Source, level: Level, condition: string, order
   (level.lock === undefined ? "" : ` ${level.lock}`)
 
 const flat = (draft: Draft, level: Level, options: SelectOptions): string => {
-  const from = source(draft, level.table, level.visibility, options.from && "raw")
+  const from = source(draft, level.table, level.visibility, rootRelation(options))
   const columns = outputsOf(draft, from, level, options.withOrderValues).map(({ sql, type }) => readAsText(type, sql))
   const order = level.order.map((term) => termSql(draft, from, term))
   return `SELECT ${columns.join(", ") || "NULL"}${
@@ -127,7 +131,7 @@ const branch = (
 ): void => {
   const index = all.length
   const name = `_level${index}`
-  const from = source(draft, level.table, level.visibility, above === undefined ? options.from && "raw" : undefined)
+  const from = source(draft, level.table, level.visibility, above === undefined ? rootRelation(options) : undefined)
   const exposed: Array<string> = []
   const expose = (sql: string): string => `_${exposed.includes(sql) ? exposed.indexOf(sql) : exposed.push(sql) - 1}`
 
@@ -156,7 +160,7 @@ const branch = (
 }
 
 export const compileSelect = (draft: Draft, root: Level, options: SelectOptions = {}): Select => {
-  const ctes = options.from === undefined ? [] : [`raw AS (${options.from}\n)`]
+  const ctes = options.from === undefined ? [] : [`${RAW} AS (${options.from}\n)`]
   const finish = (query: string): Statement =>
     draft.finish(ctes.length === 0 ? query : `WITH ${ctes.join(", ")} ${query}`)
   if (root.includes.length === 0 && options.withTotal !== true) {

@@ -3,9 +3,9 @@ import type { SqlTemplate } from "../model/condition.ts"
 import { isEntries, kindOf, Refusal } from "../model/problems.ts"
 import { arrayLiteral } from "../model/types/array.ts"
 import type { Cell } from "../model/types/columnType.ts"
-import { jsonb } from "../model/types/json.ts"
 import { bytea, printText } from "../model/types/scalars.ts"
 import { printInstant } from "../model/types/time.ts"
+import { printJson } from "./operators.ts"
 import type { Draft } from "./statement.ts"
 
 /** A value's text, and the cast that gives it its type. A string has none, and so fits any column, as a literal does. */
@@ -20,22 +20,27 @@ const typed = (value: unknown): readonly [cell: Cell, cast: string] => {
   if (value instanceof Date) return [printInstant(value.getTime()), "::timestamptz"]
   if (DateTime.isDateTime(value)) return [printInstant(value.epochMilliseconds), "::timestamptz"]
   if (value instanceof Uint8Array) return [bytea.print(value), "::text::bytea"]
-  if (Array.isArray(value)) return [arrayLiteral(value.map((item) => typed(item)[0])), ""]
+  if (Array.isArray(value)) return [listLiteral(value), ""]
   if (
     isEntries(value) && Object.getPrototypeOf(value) === Object.prototype &&
     Object.getOwnPropertySymbols(value).length === 0
   ) {
-    return [jsonb.print(value), "::jsonb"]
+    return [printJson(value), "::jsonb"]
   }
   throw new Refusal(`${kindOf(value)} cannot be a parameter. Give a plain value, or null.`)
 }
 
+const listLiteral = (items: ReadonlyArray<unknown>): string =>
+  items.length > 0 && items.every(Array.isArray)
+    ? `{${items.map(listLiteral).join(",")}}`
+    : arrayLiteral(Array.from(items, (item) => typed(item)[0]))
+
 const QUOTED = /\b[eE]'(?:[^'\\]|\\.|'')*'|'[^']*'|"[^"]*"|(\$\w*\$).*?\1|--[^\n]*|\/\*.*?\*\//gs
 
 /** A stray closing bracket would let an OR out, past the tenant condition. */
-const checkBrackets = (text: string): void => {
+const checkBrackets = (code: string): void => {
   let depth = 0
-  for (const [bracket] of text.replace(QUOTED, "").matchAll(/[()]/g)) {
+  for (const [bracket] of code.matchAll(/[()]/g)) {
     if ((depth += bracket === "(" ? 1 : -1) < 0) break
   }
   if (depth !== 0) {
@@ -48,7 +53,11 @@ export const compileTemplate = (draft: Draft, { strings, values }: SqlTemplate):
   if (!Array.isArray(strings) || !("raw" in strings) || strings.includes(undefined)) {
     throw new Refusal("sql is a template tag. Write sql`…`, with values in ${…}.")
   }
-  checkBrackets(strings.join(" "))
+  const code = strings.join("\0").replace(QUOTED, "")
+  if (code.split("\0").length !== strings.length) {
+    throw new Refusal("a value stands inside quotes or a comment. Values are parameters, so leave the quotes out.")
+  }
+  checkBrackets(code)
   let text = strings[0]
   values.forEach((value, index) => {
     const [cell, cast] = typed(value)

@@ -1,7 +1,9 @@
 /** Conditions on a row. Anything that cannot be compiled is an error, and never a dropped condition. */
 import { Condition, type Test } from "../model/condition.ts"
+import { plainField } from "../model/fieldNames.ts"
 import { at, invalid, isEntries, kindOf, Refusal, step } from "../model/problems.ts"
-import { type Field, isToOne, noSuchField, type Relation, type Table } from "../model/table.ts"
+import { type Field, isToOne, type Relation } from "../model/table.ts"
+import { type Chain, leadsTo } from "./chain.ts"
 import {
   and,
   checkDepth,
@@ -14,21 +16,9 @@ import {
   or,
   type Subject
 } from "./operators.ts"
-import { exists, related, type Source, source, TRUE } from "./source.ts"
+import { type Source, TRUE } from "./source.ts"
 import { type Draft, unnest } from "./statement.ts"
 import { compileTemplate } from "./template.ts"
-
-/** A field that rows can be found, ordered or grouped by. Throws a `Refusal`. */
-export const plainField = (table: Table, name: unknown, relations = false): Field => {
-  const field = table.field.get(name as string)
-  if (field === undefined) throw new Refusal(noSuchField(table, String(name), relations))
-  if (field.encrypted) {
-    throw new Refusal(
-      `${field.name} is encrypted, so rows cannot be found, ordered or grouped by it. Use another field.`
-    )
-  }
-  return field
-}
 
 const subjectOf = (from: Source, field: Field): Subject => ({
   sql: from.column(field),
@@ -60,23 +50,30 @@ const tupleIn = (draft: Draft, from: Source, names: unknown, tuples: unknown): s
   }))
 }
 
+/** Where a condition stands: inside how many others, and on which chain of relations. */
+interface Depth {
+  readonly levels: number
+  readonly chain?: Chain
+}
+
 const relationCondition = (
   draft: Draft,
   from: Source,
   relation: Relation,
   value: unknown,
   path: string,
-  depth: number
+  depth: Depth
 ): string => {
-  const having = (where: unknown, matching = true): string => {
-    const far = source(draft, relation.target)
-    const link = related(draft, relation, from.column, far)
-    const condition = compileWhere(draft, far, where, path, depth + 1)
-    return exists(far, link, matching ? condition : not(condition))
-  }
-  checkDepth(depth)
+  const { levels } = depth
+  const having = (where: unknown, matching = true): string =>
+    leadsTo(draft, from, relation, depth.chain, (far, chain) => {
+      const condition = compileWhere(draft, far, where, path, { levels: levels + 1, chain })
+      return matching ? condition : not(condition)
+    })
+  checkDepth(levels)
   const test = value instanceof Condition ? value["~test"] : undefined
-  const combined = test && logic(test, (operand) => relationCondition(draft, from, relation, operand, path, depth + 1))
+  const combined = test &&
+    logic(test, (operand) => relationCondition(draft, from, relation, operand, path, { ...depth, levels: levels + 1 }))
   if (combined !== undefined) return combined
   if (isToOne(relation)) {
     return value === null ? not(having({})) : having(test?.op === "ne" && test.operand === null ? {} : value)
@@ -87,20 +84,29 @@ const relationCondition = (
   throw new Refusal(`${relation.name} is a collection. Use Where.some, Where.none or Where.every.`)
 }
 
-const rowTest = (draft: Draft, from: Source, test: Test, path: string, depth: number): string => {
+const rowTest = (draft: Draft, from: Source, test: Test, path: string, depth: Depth): string => {
   if (test.op === "all") return TRUE
   if (test.op === "sql") return compileTemplate(draft, test.template)
   if (test.op === "tupleIn") return tupleIn(draft, from, test.fields, test.operand)
   const inner = (index?: number): string => `${path}.${test.op}${index === undefined ? "" : step(index)}`
-  const combined = logic(test, (operand, index) => compileWhere(draft, from, operand, inner(index), depth + 1))
+  const combined = logic(
+    test,
+    (operand, index) => compileWhere(draft, from, operand, inner(index), { ...depth, levels: depth.levels + 1 })
+  )
   if (combined === undefined) throw new Refusal("this operator applies to a field. Write { field: Where.… }.")
   return combined
 }
 
 /** The SQL condition for `where`, whose place in the request is `path`. */
-export const compileWhere = (draft: Draft, from: Source, where: unknown, path: string, depth = 0): string =>
+export const compileWhere = (
+  draft: Draft,
+  from: Source,
+  where: unknown,
+  path: string,
+  depth: Depth = { levels: 0 }
+): string =>
   at(path, () => {
-    checkDepth(depth)
+    checkDepth(depth.levels)
     if (where instanceof Condition) return rowTest(draft, from, where["~test"], path, depth)
     if (!isEntries(where)) {
       throw invalid(path, `expected an object of conditions or an operator of Where, but got ${kindOf(where)}.`)
@@ -111,7 +117,7 @@ export const compileWhere = (draft: Draft, from: Source, where: unknown, path: s
       const place = `${path}.${name}`
       conditions.push(at(place, () =>
         relation === undefined
-          ? compileTest(draft, subjectOf(from, plainField(from.table, name, true)), where[name], depth + 1)
+          ? compileTest(draft, subjectOf(from, plainField(from.table, name, true)), where[name], depth.levels + 1)
           : relationCondition(draft, from, relation, where[name], place, depth)))
     }
     return and(conditions)
