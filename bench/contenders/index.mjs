@@ -17,4 +17,5 @@ export const contenders = {
 export const contendersNote =
   "The floor is prepared, set-based SQL on @effect/sql-pg, with no validation. To deploy, the floor and Prisma (which " +
   "has no bulk upsert) read the stored rows and write the difference, Drizzle and Kysely send batches of upserts " +
-  "that skip unchanged rows, and Objection uses upsertGraph. Drizzle's prepared queries are outside the targets."
+  "that skip unchanged rows, and Objection uses upsertGraph. Prisma merges concurrent reads by key into one " +
+  "query. Drizzle's prepared queries are outside the targets."

@@ -32,7 +32,8 @@ class Region extends Audited {
   static relationMappings = { cities: hasMany(City, "region.id", "city.regionId") }
 
   static async beforeDelete({ asFindQuery, transaction }) {
-    await mine(City.query(transaction)).whereIn("regionId", asFindQuery().select("id")).delete()
+    const regions = await asFindQuery().select("id")
+    await mine(City.query(transaction)).whereIn("regionId", regions.map(({ id }) => id)).delete()
   }
 }
 

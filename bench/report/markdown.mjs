@@ -41,7 +41,8 @@ const legend = "Times are medians for one call, ± half the interquartile range,
 export const markdown = ({ extras, notes, workloads }) => {
   const sections = [...new Set(workloads.map(({ rows }) => rows))].flatMap((rows) => {
     const results = workloads.filter((result) => result.rows === rows)
-    return [`### ${count(rows)} rows`, timeTable(results), targetTable(results)]
+    const judged = results.filter(({ verdicts }) => verdicts.floor ?? verdicts.peer)
+    return [`### ${count(rows)} rows`, timeTable(results), ...judged.length > 0 ? [targetTable(judged)] : []]
   })
   if (extras.length > 0) sections.push("### Other measures", extrasTable(extras))
   return [...sections, "### Conditions", [legend, ...notes].map((note) => `- ${note}`).join("\n")].join("\n\n")
