@@ -40,11 +40,6 @@ export const staleModel = (table: Table, path: string, key: Record<string, Cell>
     key
   })
 
-/** The fields that an insert must give. */
-export const demandedOf = (table: Table): ReadonlyArray<Field> => table.fields.filter((field) => field.demanded)
-
-export const NOT_NULL = "its relation is required, so it cannot be null. Name a row."
-
 const same = (field: Field, a: Value, b: Value): boolean =>
   a === b || (!(a instanceof Pending || b instanceof Pending) && sameCell(field.type, a, b))
 
@@ -164,7 +159,7 @@ export function* diff(
   problems: Problems
 ): Planning<TableChanges> {
   const { deletedAt, version } = sheet.table
-  const demanded = demandedOf(sheet.table)
+  const demanded = sheet.table.fields.filter((field) => field.demanded)
   const settable = sheet.columns.filter((field) => isSettable(sheet.table, field))
   const fields = onMatch === "keep" ? [] : typeof onMatch === "string" ? settable : onMatch.overwrite
   const changes: TableChanges = { sheet, inserts: [], updates: [], removals: [], unchanged: 0 }

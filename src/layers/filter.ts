@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { SqlClient } from "effect/sql/SqlClient"
 import * as Statement from "effect/sql/Statement"
-import * as Stream from "effect/Stream"
+
 import { notFoundByKey } from "../deploy/step.ts"
 import { Condition } from "../model/condition.ts"
 import { tableOf } from "../model/describe.ts"
@@ -23,16 +23,7 @@ import { operandOf } from "../sql/operators.ts"
 import { compileSelect, HEADER, matches, TOTAL } from "../sql/select.ts"
 import { type Source, TRUE } from "../sql/source.ts"
 import { Draft, type Rows } from "../sql/statement.ts"
-import {
-  methods,
-  type Operation,
-  Previewed,
-  Previewing,
-  spanOptions,
-  type Steps,
-  type Task,
-  withOperation
-} from "./operation.ts"
+import { methods, type Operation, Previewed, Previewing, type Steps, streamMethod, type Task } from "./operation.ts"
 import { fetchRows, finish, notFound, read, tooManyRows } from "./read.ts"
 import { openStream } from "./stream.ts"
 
@@ -211,12 +202,11 @@ const make = (sql: SqlClient): Filter["Service"] => ({
       Effect.succeed(rowsFragment(operation.caller, checked(model, request, CRITERIA))),
     raw
   }),
-  stream: (model: Any, request?: object) =>
-    Stream.unwrap(
-      withOperation(sql, (operation) => openStream(operation, checked(model, request as RawRequest, STREAM)))
-    ).pipe(
-      Stream.withSpan("Filter.stream", spanOptions(model))
-    ) as never,
+  stream: streamMethod(
+    sql,
+    "Filter.stream",
+    (operation, model: Any, request?: RawRequest) => openStream(operation, checked(model, request, STREAM))
+  ),
   toSql
 })
 

@@ -92,7 +92,7 @@ export const typed = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A,
       THROWN.some((type) => defect instanceof type) ? Effect.fail(defect as ValidationError) : Effect.die(defect)
   )
 
-export const spanOptions = (model: unknown): Tracer.SpanOptions => ({
+const spanOptions = (model: unknown): Tracer.SpanOptions => ({
   attributes: isModel(model) ? { "db.collection.name": model[DefinitionId].name } : undefined,
   captureStackTrace: false
 })

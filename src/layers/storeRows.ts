@@ -1,7 +1,7 @@
 /** The `Store` calls that are given rows: create, save, upsert and findOrCreate. */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import { demandedOf, type OnMatch } from "../deploy/changes.ts"
+import type { OnMatch } from "../deploy/changes.ts"
 import { type Graph, NO_IDENTITY, type Node } from "../deploy/graph.ts"
 import { Reader } from "../deploy/input.ts"
 import { planStep, type Rules } from "../deploy/step.ts"
@@ -71,7 +71,7 @@ const decodeOne = (operation: Operation, table: Table, rows: Rows): Task<Entity>
 const isPlain = ({ identity, slots, table }: Node): boolean =>
   hasWholeKeys(table, slots as Array<Cell>) && (identity === NO_IDENTITY
     ? !hasHook(table, "beforeInsert", "afterInsert") &&
-      demandedOf(table).every(({ index }) => slots[index] !== undefined)
+      table.fields.every(({ demanded, index }) => !demanded || slots[index] !== undefined)
     : !hasHook(table, "beforeUpdate", "afterUpdate"))
 
 /** One statement if that can do. If it touches no row, the general path finds out why, and says so. */

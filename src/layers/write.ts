@@ -84,7 +84,7 @@ const writesOf = Effect.fnUntraced(function*(operation: Operation, changes: Tabl
   const inserts = changes.inserts.map(cellsOf)
   const updates = changes.updates.map(cellsOf)
   yield* seal(operation, table, table.fields, inserts.concat(updates))
-  const removals = (["purge", "hide", "restore"] as const).flatMap((fate) => {
+  const removals = (["purge", "hide"] as const).flatMap((fate) => {
     const keys = changes.removals.filter((removal) => removal.fate === fate).map(({ row }) => withKey(row, []))
     return batchesOf(keys).map((batch) => settleRows(sheet, batch, fate))
   })

@@ -128,7 +128,7 @@ export interface FilterService {
 
   /**
    * Runs a query of your own, and decodes its rows through the model. It must return the selected columns and the
-   * tenant's, by their names in the table; rows of other tenants are dropped.
+   * tenant's, by their names in the table; rows of other tenants are dropped, and soft-deleted ones are not.
    */
   raw<M extends Any, const Q extends Shape<M> = {}>(
     model: M,

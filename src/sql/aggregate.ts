@@ -3,9 +3,9 @@ import { plainField } from "../model/fieldNames.ts"
 import { at, checkOptions, invalid, isEntries, kindOf, Refusal, step, suggest } from "../model/problems.ts"
 import type { Field, Table } from "../model/table.ts"
 import { type Cell, type ColumnType, readAsText } from "../model/types/columnType.ts"
-import { double, numeric } from "../model/types/scalars.ts"
+import { double, numeric } from "../model/types/numbers.ts"
 import { CRITERIA, levelOf, type RawRequest, SLICE } from "./level.ts"
-import { and, checkDepth, comparable, compileTest, listOf, logic, type Subject } from "./operators.ts"
+import { and, checkDepth, comparable, compileTest, isNull, listOf, logic, type Subject } from "./operators.ts"
 import { orderEntries, sortingOf, sortingSql } from "./order.ts"
 import { conditionOf, sliceSql } from "./select.ts"
 import { type Source, source, TRUE } from "./source.ts"
@@ -70,7 +70,7 @@ const figureOf = (from: Source, name: string, request: unknown, path: string): F
   }
   // PostgreSQL has no min or max for some ordered types, such as uuid and boolean, but has them for any array.
   const direct = ["text", "integer", "float", "numeric", "array"].includes(field.type.kind)
-  const boxed = `(${fn}(ARRAY[${comparable(field.type, column)}]) FILTER (WHERE NOT ${column} IS NULL))[1]`
+  const boxed = `(${fn}(ARRAY[${comparable(field.type, column)}]) FILTER (WHERE NOT ${isNull(field.type, column)}))[1]`
   return ofField(name, direct ? `${fn}(${column})` : boxed, field)
 }
 

@@ -7,7 +7,7 @@ import { createHash } from "node:crypto"
 import { invalid } from "../model/problems.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import type { Level } from "./level.ts"
-import { and, or } from "./operators.ts"
+import { and, isNull, or } from "./operators.ts"
 import { sortingSql } from "./order.ts"
 import { termSql } from "./select.ts"
 import { type Source, TRUE } from "./source.ts"
@@ -41,15 +41,16 @@ export const decodeCursor = (level: Level, cursor: unknown): ReadonlyArray<Cell>
 export const after = (draft: Draft, from: Source, { order }: Level, values: ReadonlyArray<Cell>): string => {
   const terms = order.map((term, i) => {
     const sql = termSql(draft, from, term)
+    const absent = isNull(term.field.type, sql)
     if (values[i] === null) {
-      return { same: `${sql} IS NULL`, beyond: term.nullsFirst ? [`NOT ${sql} IS NULL`] : [], bound: TRUE }
+      return { same: absent, beyond: term.nullsFirst ? [`NOT ${absent}`] : [], bound: TRUE }
     }
     const value = draft.value(term.field.type, values[i])
     const operator = term.descending ? "<" : ">"
     const nullsFollow = !term.nullsFirst && (term.field.nullable || term.via.length > 0)
     return {
       same: `${sql} = ${value}`,
-      beyond: [`${sql} ${operator} ${value}`, ...(nullsFollow ? [`${sql} IS NULL`] : [])],
+      beyond: [`${sql} ${operator} ${value}`, ...(nullsFollow ? [absent] : [])],
       bound: nullsFollow ? TRUE : `${sql} ${operator}= ${value}`
     }
   })

@@ -62,14 +62,18 @@ export const listOf = (value: unknown): ReadonlyArray<unknown> => {
 
 export const comparable = (type: ColumnType, sql: string): string => type.comparable?.(sql) ?? sql
 
+/** Unlike a composite's own IS NULL, this does not hold for a value whose attributes are all NULL. */
+export const isNull = (type: ColumnType, sql: string): string =>
+  type.declaration === undefined ? `${sql} IS NULL` : `${sql} IS NOT DISTINCT FROM NULL`
+
 export const equals = (draft: Draft, { sql, type }: Omit<Subject, "toOperand">, cell: Cell): string =>
-  cell === null ? `${sql} IS NULL` : `${comparable(type, sql)} = ${draft.value(type, cell)}`
+  cell === null ? isNull(type, sql) : `${comparable(type, sql)} = ${draft.value(type, cell)}`
 
 const oneOf = (draft: Draft, subject: Subject, values: unknown): string => {
   const { sql, type } = subject
   const cells = listOf(values).map((value) => operandOf(subject, value))
   const present = cells.filter((cell) => cell !== null)
-  const conditions = present.length < cells.length ? [`${sql} IS NULL`] : []
+  const conditions = present.length < cells.length ? [isNull(type, sql)] : []
   if (present.length > 0 && (type.kind === "array" || type.declaration !== undefined || type.bind !== undefined)) {
     const list = unnest(draft, [{ type: type.sql, cells: present }])
     conditions.push(`${comparable(type, sql)} IN (SELECT ${comparable(type, list.values[0])} FROM ${list.from})`)
@@ -83,7 +87,8 @@ const like = (draft: Draft, { sql, type }: Subject, pattern: string, ignoreCase:
   const operator = `${ignoreCase ? "ILIKE" : "LIKE"} ${draft.parameter(pattern)}`
   if (type.kind === "json") return `(jsonb_typeof(${sql}::jsonb) = 'string' AND (${sql} #>> '{}') ${operator})`
   if (type.kind !== "text") throw new Refusal(`this operator needs text, and the field is ${type.sql}.`)
-  return `${type.declaration === undefined ? sql : `${sql}::text`} ${operator}`
+  // An enum has no LIKE, and a char column's would see its padding.
+  return `${type.declaration === undefined && !type.sql.startsWith("character(") ? sql : `${sql}::text`} ${operator}`
 }
 
 const isJson = Schema.is(Schema.Json)
@@ -101,14 +106,13 @@ const containment = (draft: Draft, subject: Subject, op: keyof typeof CONTAINMEN
   if (type.kind === "json" && op !== "overlaps") {
     return `${sql}::jsonb ${operator} ${draft.parameter(printJson(value))}::jsonb`
   }
-  if (type.kind !== "array" && type.kind !== "container") {
+  if ((type.kind !== "array" && type.kind !== "container") || (op === "overlaps" && type.sql === "hstore")) {
     throw new Refusal(`Where.${op} does not apply to ${type.sql}.`)
   }
   if (value === null) throw new Refusal(`Where.${op} needs a value, not null.`)
   try {
-    return `${sql} ${operator} ${draft.parameter(operandOf(subject, value))}${
-      type.kind === "array" ? "" : `::${type.sql}`
-    }`
+    const cast = type.kind === "array" ? "" : `::${type.sql}`
+    return `${comparable(type, sql)} ${operator} ${draft.parameter(operandOf(subject, value))}${cast}`
   } catch (caught) {
     if (type.member === undefined || op !== "contains") throw caught
     return `${sql} ${operator} ${draft.parameter(type.member.print(value))}::${type.member.sql}`
@@ -134,7 +138,7 @@ export const compileTest = (draft: Draft, subject: Subject, value: unknown, dept
   switch (test.op) {
     case "ne": {
       const cell = operandOf(subject, test.operand)
-      return cell === null ? `NOT ${sql} IS NULL` : not(equals(draft, subject, cell))
+      return cell === null ? `NOT ${isNull(type, sql)}` : not(equals(draft, subject, cell))
     }
     case "<":
     case "<=":

@@ -2,7 +2,7 @@
 import type { Children, Field } from "../model/table.ts"
 import { type Cell, readAsText } from "../model/types/columnType.ts"
 import type { ColumnFacts, StoredTable } from "./catalog.ts"
-import { comparable, or } from "./operators.ts"
+import { comparable, isNull, or } from "./operators.ts"
 import { related, type Source, source } from "./source.ts"
 import { type Draft, type Statement, unnest } from "./statement.ts"
 
@@ -19,7 +19,7 @@ export const anyOf = (draft: Draft, from: Source, { facts }: StoredTable, { cell
   const { type } = facts[field.index]
   const column = comparable(field.type, from.column(field))
   const present = cells.filter((cell) => cell !== null)
-  const conditions = present.length < cells.length ? [`${column} IS NULL`] : []
+  const conditions = present.length < cells.length ? [isNull(field.type, column)] : []
   if (present.length > 0 && (type.endsWith("[]") || type === "json")) {
     const list = unnest(draft, [{ type, cells: present }])
     conditions.push(`${column} IN (SELECT ${comparable(field.type, list.values[0])} FROM ${list.from})`)

@@ -9,6 +9,7 @@ import {
   checkDepth,
   comparable,
   compileTest,
+  isNull,
   listOf,
   logic,
   not,
@@ -41,9 +42,12 @@ const tupleIn = (draft: Draft, from: Source, names: unknown, tuples: unknown): s
   }
   return or([...groups.values()].map((group) => {
     const given = subjects.flatMap((subject, i) => group[0][i] === null ? [] : [{ ...subject, i }])
-    const conditions = subjects.filter((_, i) => group[0][i] === null).map(({ sql }) => `${sql} IS NULL`)
+    const conditions = subjects.filter((_, i) => group[0][i] === null).map(({ sql, type }) => isNull(type, sql))
     if (given.length === 0) return and(conditions)
-    const list = unnest(draft, given.map(({ i, type }) => ({ type: type.sql, cells: group.map((row) => row[i]) })))
+    const list = unnest(
+      draft,
+      given.map(({ i, type }) => ({ type: (type.operand ?? type).sql, cells: group.map((row) => row[i]) }))
+    )
     const left = given.map(({ sql, type }) => comparable(type, sql))
     const right = given.map(({ type }, i) => comparable(type, list.values[i]))
     return and([...conditions, `(${left.join(", ")}) IN (SELECT ${right.join(", ")} FROM ${list.from})`])

@@ -1,8 +1,6 @@
 import { Refusal } from "../problems.ts"
 import { type ColumnType, expected } from "./columnType.ts"
 
-export { double, numeric } from "./numbers.ts"
-
 const identity = (text: string): string => text
 
 /** Refuses what PostgreSQL's text cannot hold. The drivers would replace a lone surrogate without a word. */
