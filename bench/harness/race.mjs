@@ -1,5 +1,5 @@
 const SECONDS_EACH = 2
-const MOST_ROUNDS = 9
+const MOST_ROUNDS = 25
 const LONG_RUN_SECONDS = 2
 
 export const roundsNote =

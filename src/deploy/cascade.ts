@@ -8,7 +8,8 @@ import type { Node } from "./graph.ts"
 import { farFields, linkOf } from "./match.ts"
 import type { Planning } from "./question.ts"
 import { isHidden, Pending, type Row, type Value } from "./row.ts"
-import { type Index, rowsIn, wantedOf } from "./sheet.ts"
+import type { RowIndex } from "./rowIndex.ts"
+import { wantedOf } from "./sheet.ts"
 import type { Workspace } from "./workspace.ts"
 
 export interface Removal {
@@ -27,10 +28,10 @@ export const groupBy = <A, K>(items: Iterable<A>, keyOf: (item: A) => K): Map<K,
 const linksOf = (relation: Children, parents: ReadonlyArray<Row>): Array<Array<Value>> =>
   parents.map((parent) => linkOf(relation, parent))
 
-const lookUp = (index: Index, link: ReadonlyArray<Value>): ReadonlyArray<Row> =>
-  link.includes(null) ? [] : rowsIn(index.find(link))
+const lookUp = (index: RowIndex, link: ReadonlyArray<Value>): ReadonlyArray<Row> =>
+  link.includes(null) ? [] : index.all(link)
 
-/** The children of each parent. Those of `unread`, which are among the parents, are read first. */
+/** The children of each parent, but perhaps for those that a record means. Those of `unread`, which are among the parents, are read first. */
 export function* childrenOf(
   workspace: Workspace,
   relation: Children,
@@ -42,8 +43,7 @@ export function* childrenOf(
   const fields = farFields(relation)
   if (fields !== undefined) {
     yield* sheet.load(fields, linksOf(relation, unread).filter((link) => !link.includes(null)))
-    if (sheet.rows.every((row) => row.record !== undefined)) return parents.map(() => [])
-    const index = yield* sheet.index(fields, links)
+    const index = yield* sheet.index(fields, () => links, sheet.rows.filter((row) => row.record === undefined))
     return links.map((link) => lookUp(index, link))
   }
   const cells = links.map((link) => link.map((value): Cell => value instanceof Pending ? null : value))
@@ -95,7 +95,7 @@ export function* cascade(workspace: Workspace, start: ReadonlyArray<Removal>): P
         if (wanted !== undefined) {
           sheet.absorb(yield selectDescendants(sheet.draft(), sheet, tree, sheet.columns, wanted))
         }
-        const index = yield* sheet.index(tree.foreignKey!, linksOf(tree, sheet.rows))
+        const index = yield* sheet.index(tree.foreignKey!, () => linksOf(tree, sheet.rows))
         for (const parent of parents) descend(parent, lookUp(index, linkOf(tree, parent.row)), parents)
       }
       for (const relation of table.owned) {

@@ -1,14 +1,14 @@
 /** Records and their rows become inserts and updates. */
 import { StaleModel } from "../errors.ts"
 import { type Problems, Refusal } from "../model/problems.ts"
-import { describeKey, type Field, keyRecord, type Table } from "../model/table.ts"
-import { type Cell, sameCell } from "../model/types/columnType.ts"
+import { describeKey, emptyCells, type Field, keyRecord, type Table } from "../model/table.ts"
+import { type Cell, sameCell, type Text } from "../model/types/columnType.ts"
 import { isSettable } from "../sql/single.ts"
 import type { Removal } from "./cascade.ts"
 import { Copy, type Node, pathOf, pathTo } from "./graph.ts"
 import type { Planning } from "./question.ts"
 import { cellOf, finalValue, givenValue, heldValue, isHidden, Pending, type Row, type Value } from "./row.ts"
-import type { Sheet } from "./sheet.ts"
+import { isSpelt, type Sheet } from "./sheet.ts"
 
 export interface Change {
   readonly record: Node
@@ -31,7 +31,7 @@ export type OnMatch = "compare" | "overwrite" | "keep" | { readonly overwrite: R
 export const keyOfRow = (row: Row): Array<Cell> =>
   row.stored.table.key.map((field) => cellOf(finalValue(row, field) as Value))
 
-export const staleModel = (table: Table, path: string, key: Record<string, Cell>): StaleModel =>
+export const staleModel = (table: Table, path: string, key: Record<string, Text>): StaleModel =>
   new StaleModel({
     message: `${path}: the ${table.name} with ${
       describeKey(key)
@@ -41,7 +41,7 @@ export const staleModel = (table: Table, path: string, key: Record<string, Cell>
   })
 
 const same = (field: Field, a: Value, b: Value): boolean =>
-  a === b || (!(a instanceof Pending || b instanceof Pending) && sameCell(field.type, a, b))
+  a instanceof Pending || b instanceof Pending ? a === b : sameCell(field.type, a, b)
 
 /** PostgreSQL refuses text that is too long without saying where it is, or cuts it if only spaces are over. */
 const checkLengths = ({ facts, table }: Sheet, records: ReadonlyArray<Node>, problems: Problems): void => {
@@ -74,8 +74,8 @@ const checkCopy = (record: Node, field: Field, value: Value, problems: Problems)
 }
 
 function* checkAgreements(sheet: Sheet, records: ReadonlyArray<Node>, problems: Problems): Planning<void> {
-  const disputes = records.flatMap((record) =>
-    (record.agreements ?? []).flatMap(([field, { field: source, node }]) => {
+  const disputes = records.filter(({ agreements }) => agreements !== undefined).flatMap((record) =>
+    record.agreements!.flatMap(([field, { field: source, node }]) => {
       const values = [finalValue(record.row!, field), node.row ? finalValue(node.row, source) : undefined] as Array<
         Value
       >
@@ -86,7 +86,7 @@ function* checkAgreements(sheet: Sheet, records: ReadonlyArray<Node>, problems: 
     yield* sheet.learn(field, () => disputes.flatMap((dispute) => dispute.field === field ? dispute.values : []))
   }
   for (const { field, node, record, values } of disputes) {
-    const [own, other] = values.map((value) => sheet.keyMaker([field])([value])[0])
+    const [own, other] = values.map((value) => sheet.speller(field)?.(value) ?? value)
     if (own !== other) {
       problems.add(
         pathTo(record, field.name),
@@ -121,7 +121,7 @@ const updateOf = (record: Node, fields: ReadonlyArray<Field>, compare: boolean):
   for (const field of fields) {
     const given = givenValue(record, field) as Value | undefined
     if (given === undefined || (compare && same(field, heldValue(row, field), given))) continue
-    ;(cells ??= record.table.fields.map(() => undefined))[field.index] = given
+    ;(cells ??= emptyCells(record.table))[field.index] = given
   }
   return cells && { record, row, cells }
 }
@@ -131,13 +131,11 @@ function* dropRespelt(sheet: Sheet, fields: ReadonlyArray<Field>, updates: Reado
   for (const field of fields) {
     const { index } = field
     if (!sheet.facts[index].respelt || field.encrypted) continue
-    const doubtful = updates.filter(({ cells, row }) =>
-      typeof cells[index] === "string" && typeof row.cells[index] === "string"
-    )
+    const doubtful = updates.filter(({ cells, row }) => isSpelt(cells[index]) && isSpelt(row.cells[index]))
     if (doubtful.length === 0) continue
     const alike = yield* sheet.storesAlike(
       field,
-      doubtful.map(({ cells, row }) => [row.cells[index] as string, cells[index] as string])
+      doubtful.map(({ cells, row }) => [row.cells[index] as Cell, cells[index] as Cell])
     )
     doubtful.forEach(({ cells }, i) => {
       if (alike[i]) cells[index] = undefined
@@ -177,7 +175,7 @@ export function* diff(
     const revived = isHidden(row)
     const update = updateOf(record, revived ? settable : fields, onMatch === "compare")
     if (update === undefined && !revived && (onMatch === "compare" || onMatch === "keep")) changes.unchanged++
-    else candidates.push(update ?? { record, row, cells: sheet.table.fields.map(() => undefined) })
+    else candidates.push(update ?? { record, row, cells: emptyCells(sheet.table) })
     if (revived) candidates.at(-1)!.cells[deletedAt!.index] = null
   }
 

@@ -10,7 +10,7 @@ import {
   naturalKeyOf,
   type Table
 } from "../model/table.ts"
-import type { Cell } from "../model/types/columnType.ts"
+import { type Cell, textOf } from "../model/types/columnType.ts"
 import { type Entity, unreadable } from "../sql/assemble.ts"
 import { childrenOf } from "./cascade.ts"
 import type { Shape } from "./exportShape.ts"
@@ -144,7 +144,7 @@ export class Exporter {
         ? this.parentOf(row, link)
         : undefined
       if (parent !== undefined) return this.sortKey(parent, [...trail, row])
-      const cell = cellAt(row, field)
+      const cell = textOf(cellAt(row, field))
       if (cell === null) return [null]
       const numeric = ["integer", "float", "numeric"].includes(field.type.kind) && cell !== "NaN"
       return numeric ? [Number(cell), cell] : [field.type.canonical?.(cell) ?? cell]

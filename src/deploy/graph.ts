@@ -1,6 +1,6 @@
 /** The input of a write, flattened: records, the references they make, and the rows that both turn out to mean. */
 import { step } from "../model/problems.ts"
-import type { BelongsTo, Children, Field, Table } from "../model/table.ts"
+import { type BelongsTo, type Children, emptyCells, type Field, type Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import type { Row } from "./row.ts"
 
@@ -79,7 +79,7 @@ export const makeNode = (
   reference?: BelongsTo
 ): Node => ({
   table,
-  slots: table.fields.map(() => undefined),
+  slots: emptyCells(table),
   identity: NO_IDENTITY,
   parent,
   label,

@@ -218,46 +218,36 @@ export class Reader {
     }
   }
 
-  /** The members of a collection, each with its position. Undefined if `input` has the wrong shape. */
-  private members(
-    parent: Node,
-    relation: Children,
-    input: unknown
-  ): Iterable<readonly [string | number | undefined, unknown]> | undefined {
-    if (relation.kind === "child") return input === null ? [] : [[undefined, input]]
-    if (relation.keyMapping === undefined ? Array.isArray(input) : isEntries(input)) {
-      return Array.isArray(input) ? input.entries() : Object.entries(input as object)
-    }
-    const shape = relation.keyMapping === undefined
-      ? "an array"
-      : `an object keyed by ${relation.keyMapping.field.name}`
-    this.problems.add(
-      pathTo(parent, relation.name),
-      `expected ${shape}, but got ${kindOf(input)}. Use an empty one for none.`
-    )
-    return undefined
-  }
-
   private adopt(
     parent: Node,
     relation: Children,
     input: unknown,
     each: (node: Node, input: unknown, gifts: ReadonlyArray<Gift>) => void
   ): void {
-    const members = this.members(parent, relation, input)
-    if (members === undefined) return
+    const { keyMapping, kind, name, target } = relation
+    if (kind !== "child" && !(keyMapping === undefined ? Array.isArray(input) : isEntries(input))) {
+      const shape = keyMapping === undefined ? "an array" : `an object keyed by ${keyMapping.field.name}`
+      return this.problems.add(
+        pathTo(parent, name),
+        `expected ${shape}, but got ${kindOf(input)}. Use an empty one for none.`
+      )
+    }
     const collection = relation.deleteOrphans ? { relation, parent, loaded: false } : undefined
     if (collection !== undefined) this.graph.collections.push(collection)
     const gifts = [...relation.valueMapping, ...(relation.foreignKey === undefined ? [] : relation.pairs)]
       .map(({ far, near }): Gift => ({ via: far.via, field: far.field, value: new Copy(parent, near) }))
-    for (const [position, member] of members) {
-      const node = makeNode(relation.target, parent, relation.name, position)
+    const member = (position: string | number | undefined, value: unknown, given: ReadonlyArray<Gift>): void => {
+      const node = makeNode(target, parent, name, position)
       node.collection = collection
-      each(
-        node,
-        member,
-        typeof position === "string" ? [...gifts, { ...relation.keyMapping!, value: position }] : gifts
-      )
+      each(node, value, given)
+    }
+    if (kind === "child") {
+      if (input !== null) member(undefined, input, gifts)
+    } else if (Array.isArray(input)) { for (let i = 0; i < input.length; i++) member(i, input[i], gifts) }
+    else {
+      for (const [key, value] of Object.entries(input as object)) {
+        member(key, value, [...gifts, { ...keyMapping!, value: key }])
+      }
     }
   }
 

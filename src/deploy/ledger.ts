@@ -2,6 +2,7 @@
 import { hash } from "node:crypto"
 import { invalid } from "../model/problems.ts"
 import type { Field } from "../model/table.ts"
+import { textOf } from "../model/types/columnType.ts"
 import { type Graph, NO_IDENTITY, type Node, pathOf } from "./graph.ts"
 import { valuesOf } from "./parents.ts"
 import { cellOf, type Row } from "./row.ts"
@@ -56,12 +57,12 @@ class DigestMap {
 
 const rootOf = (node: Node): Node => node.parent === undefined ? node : rootOf(node.parent)
 
-const textOf = (row: Row, fields: ReadonlyArray<Field>): string =>
+const keyText = (row: Row, fields: ReadonlyArray<Field>): string =>
   JSON.stringify([
     row.stored.table.name,
     fields.map(({ index }) => index),
     valuesOf(row, fields).map((value, i) => {
-      const cell = cellOf(value)
+      const cell = textOf(cellOf(value))
       return cell === null ? cell : fields[i].type.canonical?.(cell) ?? cell
     })
   ])
@@ -76,14 +77,14 @@ export class Ledger {
     for (const record of records) {
       const row = record.row!
       if (record.identity === NO_IDENTITY || links.has(record)) continue
-      const twin = row.isNew ? undefined : this.meant.get(textOf(row, record.table.key))
+      const twin = row.isNew ? undefined : this.meant.get(keyText(row, record.table.key))
       if (twin !== undefined) {
         throw invalid(
           pathOf(record),
           `it is the same ${record.table.name} as a record of ${earlier(twin)}. Keep one of the two.`
         )
       }
-      const leaver = row.isNew ? this.deleted.get(textOf(row, record.identity)) : undefined
+      const leaver = row.isNew ? this.deleted.get(keyText(row, record.identity)) : undefined
       if (leaver !== undefined) {
         throw invalid(
           pathOf(record),
@@ -94,7 +95,7 @@ export class Ledger {
       }
     }
     for (const { cause, row } of tables.flatMap(({ removals }) => removals)) {
-      const keeper = this.meant.get(textOf(row, row.stored.table.key))
+      const keeper = this.meant.get(keyText(row, row.stored.table.key))
       if (keeper !== undefined) {
         throw invalid(
           pathOf(cause!.parent),
@@ -107,13 +108,13 @@ export class Ledger {
   /** Call it once the batch is written, and its new rows have their keys. */
   note({ records }: Graph, { tables }: StepChanges): void {
     for (const record of records) {
-      this.meant.set(textOf(record.row!, record.table.key), rootOf(record).position as number)
+      this.meant.set(keyText(record.row!, record.table.key), rootOf(record).position as number)
     }
     for (const { cause, fate, row } of tables.flatMap(({ removals }) => removals)) {
       const { key, lookup } = row.stored.table
       if (fate === "purge") {
         for (const fields of [key, lookup]) {
-          this.deleted.set(textOf(row, fields), rootOf(cause!.parent).position as number)
+          this.deleted.set(keyText(row, fields), rootOf(cause!.parent).position as number)
         }
       }
     }

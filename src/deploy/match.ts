@@ -4,10 +4,10 @@
  */
 import { Problems } from "../model/problems.ts"
 import { type Children, describeKey, type Field, keyRecord, type Table } from "../model/table.ts"
-import { type Collection, type Graph, NO_IDENTITY, type Node, pathOf, pathTo } from "./graph.ts"
+import { type Graph, NO_IDENTITY, type Node, pathOf, pathTo } from "./graph.ts"
 import type { Planning } from "./question.ts"
 import { cellOf, finalValue, givenValue, isHidden, type Row, type Value, WAITING } from "./row.ts"
-import { rowsIn, type Sheet } from "./sheet.ts"
+import type { Sheet } from "./sheet.ts"
 import type { Workspace } from "./workspace.ts"
 
 /** Nodes of one table that are found by the same fields, and that have no row yet. */
@@ -32,22 +32,25 @@ const groupsOf = (nodes: ReadonlyArray<Node>): Array<Group> => {
   return groups.toSorted((a, b) => +(b.identity === b.table.key) - +(a.identity === a.table.key))
 }
 
-/** Takes the ready nodes out of a group, each with its identity's values. */
-const takeReady = (group: Group): { nodes: Array<Node>; tuples: Array<Array<Value>> } => {
-  const { identity, table } = group
-  const otherKeyParts = table.key.filter((field) => !identity.includes(field))
-  const nodes: Array<Node> = []
-  const tuples: Array<Array<Value>> = []
-  group.waiting = group.waiting.filter((node) => {
-    const values = identity.map((field) => givenValue(node, field))
-    if (values.includes(WAITING) || values.includes(undefined)) return true
-    if (otherKeyParts.some((field) => givenValue(node, field) === WAITING)) return true
-    nodes.push(node)
-    tuples.push(values as Array<Value>)
-    return false
-  })
-  return { nodes, tuples }
+const isKnown = (node: Node, field: Field): boolean => {
+  const value = givenValue(node, field)
+  return value !== WAITING && value !== undefined
 }
+
+/** Takes the ready nodes out of a group. */
+const takeReady = (group: Group): Array<Node> => {
+  const { identity, table, waiting } = group
+  const otherKeyParts = table.key.filter((field) => !identity.includes(field))
+  const isReady = (node: Node): boolean => {
+    for (const field of identity) if (!isKnown(node, field)) return false
+    for (const field of otherKeyParts) if (givenValue(node, field) === WAITING) return false
+    return true
+  }
+  group.waiting = waiting.filter((node) => !isReady(node))
+  return group.waiting.length === 0 ? waiting : waiting.filter(isReady)
+}
+
+const identityOf = (node: Node): Array<Value> => node.identity.map((field) => givenValue(node, field) as Value)
 
 const describeIdentity = (fields: ReadonlyArray<Field>, values: ReadonlyArray<Value>): string =>
   describeKey(keyRecord(fields, values.map(cellOf)))
@@ -73,7 +76,8 @@ class Matcher {
 
   /** Reads whole collections, which the search for orphans needs anyway. */
   private *loadCollections(sheet: Sheet, nodes: ReadonlyArray<Node>): Planning<void> {
-    const relations = new Set(nodes.map(({ collection }) => collection?.relation))
+    const relations = new Set<Children | undefined>()
+    for (const { collection } of nodes) relations.add(collection?.relation)
     for (const relation of relations) {
       const fields = relation && farFields(relation)
       if (fields === undefined) continue
@@ -146,7 +150,7 @@ class Matcher {
 
   *records(group: Group): Planning<boolean> {
     const { identity } = group
-    const { nodes, tuples } = takeReady(group)
+    const nodes = takeReady(group)
     if (nodes.length === 0) return false
     const sheet = this.workspace.sheet(group.table)
     if (identity === NO_IDENTITY) {
@@ -154,42 +158,47 @@ class Matcher {
       return true
     }
     yield* this.loadCollections(sheet, nodes)
-    const within = (collection: Collection | undefined): boolean =>
-      collection?.loaded === true && collection.relation.foreignKey?.every((field) => identity.includes(field)) === true
-    yield* sheet.load(identity, tuples.filter((_, i) => !within(nodes[i].collection)))
-    const index = yield* sheet.index(identity, tuples)
-    nodes.forEach((node, i) => {
-      let row = this.choose(node, tuples[i], index.find(tuples[i]))
-      if (row === undefined) index.add(tuples[i], row = sheet.insert())
-      this.claim(node, tuples[i], row)
-    })
+    const covering = new Set(
+      this.graph.collections.filter(({ loaded, relation }) =>
+        loaded && relation.foreignKey?.every((field) => identity.includes(field))
+      )
+    )
+    yield* sheet.load(identity, nodes.filter(({ collection }) => !covering.has(collection!)).map(identityOf))
+    const index = yield* sheet.index(identity, () => nodes.map(identityOf))
+    for (const node of nodes) {
+      const values = identityOf(node)
+      const found = this.choose(node, values, index.find(values))
+      this.claim(node, values, found ?? sheet.insert())
+      if (found === undefined) index.add(node.row!)
+    }
     return true
   }
 
   /** A record with a key may have got the lookup values of one without, from a reference that was resolved later. */
   *collisions({ identity, table }: Group): Planning<void> {
     const sheet = this.workspace.sheet(table)
-    const index = yield* sheet.index(identity, [])
+    const index = yield* sheet.index(identity, () => [])
     for (const row of sheet.rows) {
       if (row.record?.identity !== identity) continue
       const values = identity.map((field) => finalValue(row, field) as Value)
-      const twin = rowsIn(index.find(values)).find((other) => other.record?.identity === table.key)
+      const twin = index.all(values).find((other) => other.record?.identity === table.key)
       if (twin !== undefined) this.duplicate(row.record, twin.record!, values)
     }
   }
 
   *references(group: Group): Planning<boolean> {
-    const { nodes, tuples } = takeReady(group)
+    const nodes = takeReady(group)
     if (nodes.length === 0) return false
     const sheet = this.workspace.sheet(group.table)
-    let index = yield* sheet.index(group.identity, tuples)
+    const tuples = nodes.map(identityOf)
+    let index = yield* sheet.index(group.identity, () => tuples)
     const unknown = tuples.filter((values, i) => {
       const found = index.find(values)
       return !this.asked.has(nodes[i]) && (Array.isArray(found) || found?.record?.identity !== group.identity)
     })
     if (unknown.length > 0) {
       yield* sheet.load(group.identity, unknown)
-      index = yield* sheet.index(group.identity, tuples)
+      index = yield* sheet.index(group.identity, () => tuples)
     }
     let progress = false
     nodes.forEach((node, i) => {

@@ -4,7 +4,6 @@ import { cascade, childrenOf, deletionOf, groupBy, type Removal } from "./cascad
 import { Copy, type Graph, type Node } from "./graph.ts"
 import type { Planning } from "./question.ts"
 import { heldValue, isHidden, type Row } from "./row.ts"
-import { rowsIn } from "./sheet.ts"
 import { TupleMap } from "./tupleMap.ts"
 import type { Workspace } from "./workspace.ts"
 
@@ -65,9 +64,9 @@ export function* reread(workspace: Workspace, removals: ReadonlyArray<Removal>):
     const sheet = workspace.sheet(table)
     const keys = group.map(({ row }) => table.key.map((field) => heldValue(row, field)))
     yield* sheet.load(table.key, keys)
-    const index = yield* sheet.index(table.key, keys)
+    const index = yield* sheet.index(table.key, () => keys)
     group.forEach((removal, i) => {
-      for (const row of rowsIn(index.find(keys[i]))) if (!isHidden(row)) current.push({ ...removal, row })
+      for (const row of index.all(keys[i])) if (!isHidden(row)) current.push({ ...removal, row })
     })
   }
   return current

@@ -1,18 +1,17 @@
 /** References and foreign keys that name no row. */
 import { ForeignKeyError, type UnresolvedReference } from "../errors.ts"
 import { type BelongsTo, describeKey, keyRecord, names, type Table } from "../model/table.ts"
-import type { Cell } from "../model/types/columnType.ts"
+import { type Cell, type Text, textOf } from "../model/types/columnType.ts"
 import type { Change } from "./changes.ts"
 import { Copy, type Graph, type Node, pathOf, pathTo } from "./graph.ts"
 import type { Planning } from "./question.ts"
 import { cellOf, finalValue, givenValue, isHidden, Pending, type Row, type Value, WAITING } from "./row.ts"
-import { rowsIn } from "./sheet.ts"
 import type { Workspace } from "./workspace.ts"
 
 export const unresolved = (
   relation: BelongsTo,
   path: string,
-  key: Record<string, Cell>,
+  key: Record<string, Text>,
   fix: string
 ): UnresolvedReference => {
   const { foreignKey, owner, target } = relation
@@ -43,16 +42,16 @@ export const foreignKeyError = ([first, ...others]: ReadonlyArray<UnresolvedRefe
 }
 
 /** What a reference asks for, in the input's own terms. Undefined if that depends on a record that has no row. */
-const keyOf = (node: Node, prefix = ""): Record<string, Cell> | undefined => {
-  const key: Record<string, Cell> = {}
+const keyOf = (node: Node, prefix = ""): Record<string, Text> | undefined => {
+  const key: Record<string, Text> = {}
   for (const field of node.identity) {
     const slot = node.slots[field.index]
     const value = slot instanceof Copy && slot.node.reference !== undefined
       ? keyOf(slot.node, `${prefix}${slot.node.label}.`)
       : givenValue(node, field)
     if (value === WAITING || value === undefined) return undefined
-    const plain = value === null || typeof value === "string" || value instanceof Pending
-    Object.assign(key, plain ? { [prefix + field.name]: cellOf(value) } : value)
+    const plain = value === null || typeof value !== "object" || value instanceof Pending
+    Object.assign(key, plain ? { [prefix + field.name]: textOf(cellOf(value)) } : value)
   }
   return key
 }
@@ -103,22 +102,21 @@ export function* danglingKeys(
   for (const relation of table.foreignKeys) {
     const { foreignKey, target } = relation
     const written = foreignKey.filter((field) => field !== table.tenant)
-    const raw = changes
-      .filter(({ cells, record }) =>
-        written.length > 0 &&
-        [...written, table.deletedAt].some((field) => field !== undefined && cells[field.index] !== undefined) &&
-        !isVouchedFor(record, relation)
-      )
-      .map(({ record, row }) => ({ record, key: foreignKey.map((field) => finalValue(row, field) as Value) }))
-      .filter(({ key }) => !key.includes(null))
+    if (written.length === 0) continue
+    const triggers = table.deletedAt === undefined ? written : [...written, table.deletedAt]
+    const keyOfChange = ({ row }: Change): Array<Value> => foreignKey.map((field) => finalValue(row, field) as Value)
+    const raw = changes.filter((change) =>
+      triggers.some(({ index }) => change.cells[index] !== undefined) && !isVouchedFor(change.record, relation) &&
+      !keyOfChange(change).includes(null)
+    )
     if (raw.length === 0) continue
     const sheet = workspace.sheet(target)
-    const keys = raw.map(({ key }) => key)
-    yield* sheet.load(target.key, keys)
-    const index = yield* sheet.index(target.key, keys)
-    for (const { key, record } of raw) {
-      if (rowsIn(index.find(key)).every(isGone)) {
-        dangling.push(danglingKey(relation, pathTo(record, written[0].name), key.map(cellOf)))
+    yield* sheet.load(target.key, raw.map(keyOfChange))
+    const index = yield* sheet.index(target.key, () => raw.map(keyOfChange))
+    for (const change of raw) {
+      const key = keyOfChange(change)
+      if (index.all(key).every(isGone)) {
+        dangling.push(danglingKey(relation, pathTo(change.record, written[0].name), key.map(cellOf)))
       }
     }
   }

@@ -1,11 +1,15 @@
-import type { Field, Table } from "../model/table.ts"
-import { type Cell, sameCell } from "../model/types/columnType.ts"
+import { emptyCells, type Field, type Table } from "../model/table.ts"
+import { type Cell, sameCell, textOf } from "../model/types/columnType.ts"
 import type { ColumnFacts, StoredTable } from "../sql/catalog.ts"
 import { classify, respell, selectWanted, type Wanted } from "../sql/probe.ts"
 import { type Caller, Draft, type Rows } from "../sql/statement.ts"
 import type { Planning } from "./question.ts"
-import { finalValue, Pending, type Row, type Value, WAITING } from "./row.ts"
+import { finalValue, Pending, type Row, type Value } from "./row.ts"
+import { RowIndex, type Speller } from "./rowIndex.ts"
 import { TupleMap } from "./tupleMap.ts"
+
+export const isSpelt = (value: unknown): value is string | number =>
+  typeof value === "string" || typeof value === "number"
 
 /** The distinct values of each field. A tuple with a pending value is left out, as no stored row can have it. */
 export const wantedOf = (
@@ -17,12 +21,6 @@ export const wantedOf = (
   return fields.map((field, i) => ({ field, cells: [...new Set(known.map((tuple) => tuple[i]))] }))
 }
 
-/** Rows by the values of some fields, which are compared as the database compares them. */
-export interface Index {
-  readonly find: (values: ReadonlyArray<Value>) => Row | Array<Row> | undefined
-  readonly add: (values: ReadonlyArray<Value>, row: Row) => void
-}
-
 /** What a write knows of one table: the rows that it has read, and those that it plans. */
 export class Sheet implements StoredTable {
   readonly table: Table
@@ -32,9 +30,6 @@ export class Sheet implements StoredTable {
   readonly rows: Array<Row> = []
   private readonly caller: Caller
   private readonly lock: boolean
-  /** The rows read so far by their keys, and how many of `rows` that covers. */
-  private readonly read = new TupleMap<Row>()
-  private indexed = 0
   /** For each loosely compared field, the first text seen among those equal to each text. */
   private readonly classes = new Map<Field, Map<string, string>>()
 
@@ -57,24 +52,22 @@ export class Sheet implements StoredTable {
   }
 
   insert(): Row {
-    return this.add(this.table.fields.map(() => undefined), true)
+    return this.add(emptyCells(this.table), true)
   }
 
-  /** Takes in rows of `columns`. A row that is known already stays as it is known, with the changes planned for it. */
+  /** Takes in rows of `columns`, as `cellList` reads them. A row that is known already stays as it is known, with the changes planned for it. */
   absorb(answer: Rows, mayRepeat = false): Array<Row> {
-    const { columns, table } = this
-    const keyOf = (cells: Row["cells"]): Array<unknown> => table.key.map((field) => cells[field.index])
-    const check = mayRepeat || this.rows.length > 0
-    return answer.map((raw) => {
-      const cells: Row["cells"] = table.fields.map(() => undefined)
-      for (let i = 0; i < columns.length; i++) cells[columns[i].index] = raw[i]
-      if (!check) return this.add(cells, false)
-      for (; this.indexed < this.rows.length; this.indexed++) {
-        const row = this.rows[this.indexed]
-        if (!row.isNew) this.read.set(keyOf(row.cells), row)
-      }
-      return this.read.get(keyOf(cells)) ?? this.add(cells, false)
-    })
+    if (!mayRepeat && (this.rows.length === 0 || answer.length === 0)) {
+      return answer.map((cells) => this.add(cells, false))
+    }
+    const keyOf = (cells: Row["cells"]): Array<unknown> => this.table.key.map((field) => cells[field.index])
+    const arrived = new TupleMap<{ row?: Row }>()
+    for (const cells of answer) arrived.set(keyOf(cells), {})
+    for (const row of this.rows) {
+      const entry = row.isNew ? undefined : arrived.get(keyOf(row.cells))
+      if (entry !== undefined) entry.row = row
+    }
+    return answer.map((cells) => arrived.get(keyOf(cells))!.row ??= this.add(cells, false))
   }
 
   /** Reads the stored rows that have any of these values in `fields`. */
@@ -88,53 +81,40 @@ export class Sheet implements StoredTable {
     if (!this.facts[field.index].loose) return
     const known = this.classes.get(field) ?? new Map<string, string>()
     const texts = new Set(known.keys())
-    for (const value of values()) if (typeof value === "string") texts.add(value)
+    for (const value of values()) if (isSpelt(value)) texts.add(textOf(value)!)
     if (texts.size === known.size) return
     const all = [...texts]
     const answer = yield classify(this.draft(), field, this.facts[field.index], all)
     this.classes.set(field, new Map(all.map((text, i) => [text, all[+answer[i][0]! - 1]])))
   }
 
-  /** A function that gives equal keys the same parts. Loosely compared values must have been learnt. */
-  keyMaker(fields: ReadonlyArray<Field>): (values: ReadonlyArray<Value>) => ReadonlyArray<unknown> {
-    const spellers = fields.map((field) => {
-      const classes = this.classes.get(field)
-      return classes === undefined ? field.type.canonical : (text: string) => classes.get(text)
-    })
-    if (spellers.every((speller) => speller === undefined)) return (values) => values
-    return (values) => values.map((value, i) => typeof value === "string" ? spellers[i]?.(value) ?? value : value)
+  /** Undefined if each of the field's values has one spelling. Loosely compared values must have been learnt. */
+  speller(field: Field): Speller | undefined {
+    const classes = this.classes.get(field)
+    const spell = classes === undefined ? field.type.canonical : (text: string) => classes.get(text)
+    return spell && ((value) => isSpelt(value) ? spell(textOf(value)!) : value)
   }
 
   /** Indexes the rows by what they will hold after the step, ready to be asked for `tuples`. */
-  *index(fields: ReadonlyArray<Field>, tuples: ReadonlyArray<ReadonlyArray<Value>>): Planning<Index> {
+  *index(
+    fields: ReadonlyArray<Field>,
+    tuples: () => ReadonlyArray<ReadonlyArray<Value>>,
+    rows: ReadonlyArray<Row> = this.rows
+  ): Planning<RowIndex> {
     for (const [i, field] of fields.entries()) {
       yield* this.learn(
         field,
-        () => [...this.rows.map((row) => finalValue(row, field)), ...tuples.map((tuple) => tuple[i])]
+        () => [...rows.map((row) => finalValue(row, field)), ...tuples().map((tuple) => tuple[i])]
       )
     }
-    const keyOf = this.keyMaker(fields)
-    const map = new TupleMap<Row | Array<Row>>()
-    const add = (values: ReadonlyArray<Value>, row: Row): void => {
-      const key = keyOf(values)
-      const others = map.get(key)
-      if (Array.isArray(others)) others.push(row)
-      else map.set(key, others === undefined ? row : [others, row])
-    }
-    for (const row of this.rows) {
-      if (row.purged) continue
-      const values = fields.map((field) => finalValue(row, field))
-      if (!values.includes(WAITING)) add(values as Array<Value>, row)
-    }
-    return { find: (values) => map.get(keyOf(values)), add }
+    const index = new RowIndex(fields, fields.map((field) => this.speller(field)))
+    for (const row of rows) if (!row.purged) index.add(row)
+    return index
   }
 
   /** For each pair of a stored and a given text, whether the column would store the given one as the stored one. */
-  *storesAlike(field: Field, pairs: ReadonlyArray<readonly [stored: string, given: string]>): Planning<Array<boolean>> {
-    const answer = yield respell(this.draft(), field, this.facts[field.index], pairs.map(([, given]) => given))
+  *storesAlike(field: Field, pairs: ReadonlyArray<readonly [stored: Cell, given: Cell]>): Planning<Array<boolean>> {
+    const answer = yield respell(this.draft(), field, this.facts[field.index], pairs.map(([, given]) => textOf(given)!))
     return pairs.map(([stored], i) => sameCell(field.type, stored, answer[i][0]))
   }
 }
-
-export const rowsIn = (found: Row | Array<Row> | undefined): ReadonlyArray<Row> =>
-  found === undefined ? [] : Array.isArray(found) ? found : [found]

@@ -2,7 +2,7 @@
 import { ModelNotFound, type UnresolvedReference } from "../errors.ts"
 import { Problems } from "../model/problems.ts"
 import { describeKey, keyRecord, type Table } from "../model/table.ts"
-import type { Cell } from "../model/types/columnType.ts"
+import type { Text } from "../model/types/columnType.ts"
 import { cascade, markRemoved, type Removal } from "./cascade.ts"
 import { diff, keyOfRow, type OnMatch, type TableChanges } from "./changes.ts"
 import { type Graph, NO_IDENTITY, type Node, pathOf } from "./graph.ts"
@@ -29,7 +29,7 @@ export interface StepChanges {
   readonly postponed: ReadonlyArray<Removal>
 }
 
-export const notFoundByKey = (table: Table, path: string, key: Record<string, Cell>): ModelNotFound => {
+export const notFoundByKey = (table: Table, path: string, key: Record<string, Text>): ModelNotFound => {
   const criteria = describeKey(key)
   const scope = table.tenant === undefined ? "" : " in this tenant"
   return new ModelNotFound({

@@ -1,7 +1,7 @@
 import { type Children, type Field, foreignKeysOf, linksWithin, naturalKeyOf, type Table } from "../model/table.ts"
 import { catalogQuery, readCatalog } from "../sql/catalog.ts"
 import type { Caller } from "../sql/statement.ts"
-import { Copy, type Graph } from "./graph.ts"
+import { Copy, type Graph, type Node } from "./graph.ts"
 import type { Planning } from "./question.ts"
 import { Sheet } from "./sheet.ts"
 
@@ -74,20 +74,22 @@ export class Footprint {
 
   addGraph({ collections, records, references, table }: Graph): this {
     this.write(table)
-    let current = table
-    let fields = this.fieldsOf(table)
-    for (const { identity, slots, table } of records) {
-      if (table !== current) {
-        if (!this.written.has(table)) this.write(table)
-        fields = this.fieldsOf(current = table)
-      }
+    // Neighbours nearly always give the same fields, so a slot counts only if the record before had none like it.
+    let before: Node | undefined
+    for (const record of records) {
+      const { identity, slots, table } = record
+      const alike = before?.table === table && before.parent === record.parent && before.label === record.label &&
+        before.identity === identity
+      if (!this.written.has(table)) this.write(table)
       for (let i = 0; i < slots.length; i++) {
         const slot = slots[i]
-        if (slot === undefined || (table.fields[i] === table.tenant && !identity.includes(table.tenant))) continue
-        fields.add(table.fields[i])
+        if (slot === undefined || (alike && before!.slots[i] !== undefined)) continue
+        const field = table.fields[i]
+        if (field !== table.tenant || identity.includes(field)) this.fieldsOf(table).add(field)
         if (slot instanceof Copy) this.fieldsOf(slot.node.table).add(slot.field)
-        else if (table.fields[i] === table.version) this.versioned.add(table)
+        else if (field === table.version) this.versioned.add(table)
       }
+      before = record
     }
     for (const node of references) {
       this.fieldsOf(node.table)

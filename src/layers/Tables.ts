@@ -47,7 +47,7 @@ export const create = (models: ReadonlyArray<Any>): Change =>
             draft.list(typesOf(tables).map((type) => type.sql))
           }::text[]) name WHERE to_regtype(name) IS NOT NULL`
       ))
-      for (const text of createStatements(tables, new Set(existing.map(([name]) => name!)))) {
+      for (const text of createStatements(tables, new Set(existing.map(([name]) => name as string)))) {
         yield* operation.run({ text, parameters: [], bulk: true })
       }
     })

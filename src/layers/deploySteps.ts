@@ -72,12 +72,12 @@ export const checkDeletes = ({ deleted, tables }: Summary, limit: number): Effec
 
 /** The cells of encrypted fields that a table's changes write or replace. */
 const secretsOf = ({ inserts, sheet, updates }: TableChanges): Array<Array<unknown>> => {
-  const fields = sheet.table.fields.filter((field) => field.encrypted)
-  return fields.length === 0 ?
+  const { fields } = sheet.table
+  return !fields.some((field) => field.encrypted) ?
     [] :
     inserts.concat(updates).flatMap(({ cells, row }) =>
       [cells, row.cells].map((values) =>
-        fields.map(({ index }) => cells[index] === undefined ? undefined : values[index])
+        fields.map(({ encrypted, index }) => encrypted && cells[index] !== undefined ? values[index] : undefined)
       )
     )
 }
@@ -98,7 +98,7 @@ const foresee = Effect.fnUntraced(
       for (const tableChanges of step.tables) {
         const { table } = tableChanges.sheet
         const secrets = secretsOf(tableChanges)
-        yield* fingerprint(operation, table, table.fields.filter((field) => field.encrypted), secrets, 0)
+        yield* fingerprint(operation, table, table.fields, secrets)
         digest.update(JSON.stringify([table.tenant && tenantCell(table, operation.caller), secrets]))
       }
       steps.push(graphs.length === 1 ? step : carry(workspace, step))

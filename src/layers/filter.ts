@@ -11,8 +11,8 @@ import { tableOf } from "../model/describe.ts"
 import { at, checkOptions, invalid, isEntries, kindOf } from "../model/problems.ts"
 import type { Page } from "../model/request.ts"
 import type { Any } from "../model/shapes.ts"
-import { keyRecord, names, type Table } from "../model/table.ts"
-import type { Cell } from "../model/types/columnType.ts"
+import { emptyCells, keyRecord, names, type Table } from "../model/table.ts"
+import { type Cell, type Text, textOf } from "../model/types/columnType.ts"
 import { Filter } from "../services/Filter.ts"
 import { compileAggregate } from "../sql/aggregate.ts"
 import { decodeRows, type Entity, splitLevels } from "../sql/assemble.ts"
@@ -21,10 +21,11 @@ import { rowsFragment } from "../sql/fragment.ts"
 import { CRITERIA, type Level, levelOf, type RawRequest, SHAPE, SLICE, wholeNumber } from "../sql/level.ts"
 import { operandOf } from "../sql/operators.ts"
 import { compileSelect, HEADER, matches, TOTAL } from "../sql/select.ts"
+import { selectByKey } from "../sql/single.ts"
 import { type Source, TRUE } from "../sql/source.ts"
 import { Draft, type Rows } from "../sql/statement.ts"
 import { methods, type Operation, Previewed, Previewing, type Steps, streamMethod, type Task } from "./operation.ts"
-import { fetchRows, finish, notFound, read, tooManyRows } from "./read.ts"
+import { decodeOne, fetchRows, finish, notFound, read, tooManyRows } from "./read.ts"
 import { openStream } from "./stream.ts"
 
 const ONE = [...CRITERIA, ...SHAPE, "lock"]
@@ -89,17 +90,22 @@ const keyCells = (table: Table, id: unknown): Array<Cell> => {
 }
 
 const byId = (operation: Operation, model: Any, id: unknown, request?: RawRequest): Task<Entity> => {
-  const level = checked(model, request, BY_ID)
-  const { table } = level
-  const cells = keyCells(table, id)
+  const table = tableOf(model)
+  const key = keyCells(table, id)
+  const missing = (): Task<never> => Effect.fail(notFoundByKey(table, table.name, keyRecord(table.key, key)))
+  if (request === undefined && table.hooks.afterSelect === undefined) {
+    const cells: Array<Cell | undefined> = emptyCells(table)
+    table.key.forEach((field, i) => cells[field.index] = key[i])
+    return Effect.flatMap(
+      operation.run(selectByKey(operation.caller, table, cells)),
+      (rows) => rows.length === 0 ? missing() : decodeOne(operation, table, rows)
+    )
+  }
   const condition = (draft: Draft, from: Source): string =>
-    table.key.map((field, i) => `${from.column(field)} = ${draft.value(field.type, cells[i])}`).join(" AND ")
+    table.key.map((field, i) => `${from.column(field)} = ${draft.value(field.type, key[i])}`).join(" AND ")
   return Effect.flatMap(
-    read(operation, level, { condition }),
-    ([row]) =>
-      row === undefined
-        ? Effect.fail(notFoundByKey(table, table.name, keyRecord(table.key, cells)))
-        : Effect.succeed(row)
+    read(operation, checked(model, request, BY_ID), { condition }),
+    ([row]) => row === undefined ? missing() : Effect.succeed(row)
   )
 }
 
@@ -117,10 +123,11 @@ const page = Effect.fnUntraced(function*(operation: Operation, model: Any, reque
   // The row beyond the page only tells that there is another page.
   const within = select.nested ? rows.filter((row) => +row[1]! <= size) : rows.slice(0, size)
   const split = splitLevels(select, within)
-  const start = (select.nested ? HEADER : 0) + level.fields.length
+  const lastValues = (): Array<Text> =>
+    select.positions[0].slice(level.fields.length).map((position) => textOf(split[0].at(-1)![position]))
   const next = within.length === rows.length
     ? null
-    : encodeCursor(level, split[0].at(-1)!.slice(start, start + level.order.length))
+    : encodeCursor(level, lastValues())
   return { items: yield* finish(operation, select, split), next }
 })
 
@@ -133,7 +140,7 @@ const figure = (
 ): Task<string> => {
   const draft = operation.draft()
   const statement = draft.finish(wrap(matches(draft, level)))
-  return Effect.map(operation.run(planned ? { ...statement, bulk: true } : statement), (rows) => rows[0][0]!)
+  return Effect.map(operation.run(planned ? { ...statement, bulk: true } : statement), (rows) => rows[0][0] as string)
 }
 
 const raw = (

@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { SqlClient } from "effect/sql/SqlClient"
 import * as Stream from "effect/Stream"
-import type * as Tracer from "effect/Tracer"
+import * as Tracer from "effect/Tracer"
 import { ForeignKeyError, ModelNotFound, StaleModel, TooManyRows, ValidationError } from "../errors.ts"
 import { isModel } from "../model/describe.ts"
 import { invalid } from "../model/problems.ts"
@@ -43,7 +43,8 @@ export class Operation {
     this.caller = {
       tenant: Context.getOrUndefined(context, Tenancy)?.tenant,
       performer: Context.getOrUndefined(context, Audit)?.performer,
-      now: Context.get(context, Clock).currentTimeMillisUnsafe()
+      now: Context.get(context, Clock).currentTimeMillisUnsafe(),
+      binary: sql.driver === "pg"
     }
   }
 
@@ -116,7 +117,17 @@ export const methods = <Name extends string>(
       return [
         name,
         (...args: Array<never>) =>
-          Effect.withSpan(withOperation(sql, (operation) => method(operation, ...args)), span, spanOptions(args[0]))
+          // `Effect.withSpan` would add a stack frame too, which costs as much again.
+          Effect.useSpan(
+            span,
+            spanOptions(args[0]),
+            (current) =>
+              Effect.provideService(
+                withOperation(sql, (operation) => method(operation, ...args)),
+                Tracer.ParentSpan,
+                current
+              )
+          )
       ]
     })
   ) as Record<Name, never>

@@ -4,9 +4,9 @@ import * as Effect from "effect/Effect"
 import { ModelNotFound, TooManyRows } from "../errors.ts"
 import { invalid } from "../model/problems.ts"
 import type { Table } from "../model/table.ts"
-import { assemble, type Entity, splitLevels } from "../sql/assemble.ts"
+import { assemble, decodeRows, type Entity, splitLevels } from "../sql/assemble.ts"
 import type { Level } from "../sql/level.ts"
-import { compileSelect, HEADER, type Select, type SelectOptions } from "../sql/select.ts"
+import { compileSelect, type Select, type SelectOptions } from "../sql/select.ts"
 import type { Rows } from "../sql/statement.ts"
 import { describeWhere } from "../sql/where.ts"
 import { runHook } from "./hooks.ts"
@@ -18,9 +18,9 @@ const needsEffects = ({ fields, table }: Level): boolean =>
 
 const finishWithEffects = Effect.fnUntraced(
   function*(operation: Operation, select: Select, split: ReadonlyArray<Rows>): Steps<Array<Entity>> {
-    const { levels, nested } = select
+    const { levels, positions } = select
     for (const [i, { fields, table }] of levels.entries()) {
-      yield* open(operation, table, fields, split[i], nested ? HEADER : 0)
+      yield* open(operation, table, fields, split[i], positions[i])
     }
     const entities = assemble(select, split)
     for (const [i, { table }] of levels.entries()) yield* runHook(table, "afterSelect", entities[i])
@@ -33,6 +33,10 @@ export const finish = (operation: Operation, select: Select, split: ReadonlyArra
   select.levels.some(needsEffects)
     ? finishWithEffects(operation, select, split)
     : Effect.succeed(assemble(select, split)[0])
+
+/** The first of whole rows, as `rowList` reads them. */
+export const decodeOne = (operation: Operation, table: Table, rows: Rows): Task<Entity> =>
+  Effect.map(open(operation, table, table.fields, rows), () => decodeRows(table, table.fields, rows)[0])
 
 export const checkLock = (operation: Operation, { lock, path }: Level): void => {
   if (lock !== undefined && !operation.inTransaction && !Context.get(operation.context, Previewing)) {

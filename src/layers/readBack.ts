@@ -6,6 +6,7 @@ import type { Row } from "../deploy/row.ts"
 import { type Sheet, wantedOf } from "../deploy/sheet.ts"
 import { TupleMap } from "../deploy/tupleMap.ts"
 import { describeKey, keyRecord } from "../model/table.ts"
+import type { Cell } from "../model/types/columnType.ts"
 import { decodeRows, type Entity } from "../sql/assemble.ts"
 import { selectWanted } from "../sql/probe.ts"
 import type { Rows } from "../sql/statement.ts"
@@ -26,7 +27,8 @@ function* pair(sheet: Sheet, rows: ReadonlyArray<Row>, returned: Rows): Planning
   for (const [i, field] of key.entries()) {
     yield* sheet.learn(field, () => [...keys.map((cells) => cells[i]), ...found.map((raw) => raw[field.index])])
   }
-  const keyOf = sheet.keyMaker(key)
+  const spellers = key.map((field) => sheet.speller(field))
+  const keyOf = (cells: ReadonlyArray<Cell>): Array<unknown> => cells.map((cell, i) => spellers[i]?.(cell) ?? cell)
   const byKey = new TupleMap<Rows[number]>()
   for (const raw of found) byKey.set(keyOf(key.map((field) => raw[field.index])), raw)
   return keys.map((cells) => byKey.get(keyOf(cells)))

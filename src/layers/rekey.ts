@@ -39,12 +39,14 @@ export const rekey = Effect.fnUntraced(
     for (const field of fields) prefixes.set(field, yield* currentPrefix(placeOf(operation, table, field)))
     const [stored] = readCatalog([table], yield* operation.run(catalogQuery([table])))
 
+    const positions = fields.map((_, i) => table.key.length + i)
+
     const batchAfter = Effect.fnUntraced(function*(after: ReadonlyArray<Cell> | undefined) {
       yield* takeTurn(operation, [table])
       const rows = yield* operation.run(selectStale(operation.draft(), table, prefixes, after, batchSize))
       if (rows.length === 0) return rows
-      yield* open(operation, table, fields, rows, table.key.length)
-      yield* seal(operation, table, fields, rows, table.key.length)
+      yield* open(operation, table, fields, rows, positions)
+      yield* seal(operation, table, fields, rows, positions)
       yield* operation.run(rewrite(operation.draft(), stored, fields, rows))
       return rows
     })

@@ -42,17 +42,23 @@ const convert = Effect.fnUntraced(function*(
 
 const converter =
   (direction: Direction) =>
-  (operation: Operation, table: Table, fields: ReadonlyArray<Field>, rows: Cells, offset?: number): Task<void> =>
+  (
+    operation: Operation,
+    table: Table,
+    fields: ReadonlyArray<Field>,
+    rows: Cells,
+    positions?: ReadonlyArray<number>
+  ): Task<void> =>
     !fields.some((field) => field.encrypted) ? Effect.void : Effect.forEach(
       fields,
       (field, i) =>
         field.encrypted
-          ? convert(operation, direction, table, field, rows, offset === undefined ? field.index : offset + i)
+          ? convert(operation, direction, table, field, rows, positions?.[i] ?? field.index)
           : Effect.void,
       { discard: true }
     )
 
-/** A field's cell is at its own index, or with `offset`, at its place in `fields` after that. */
+/** A field's cell is at its own index, unless `positions` gives one for each of `fields`. */
 type Converter = ReturnType<typeof converter>
 
 export const seal: Converter = converter("encrypt")

@@ -14,8 +14,9 @@ import { at, checkOptions, invalid, isEntries, kindOf, step } from "../model/pro
 import type { Any } from "../model/shapes.ts"
 import { type Field, noSuchField, type Table } from "../model/table.ts"
 import { type Cell, readAsText } from "../model/types/columnType.ts"
+import { cellList, columnList } from "../sql/columns.ts"
 import type { RawRequest } from "../sql/level.ts"
-import { columnList, locked } from "../sql/probe.ts"
+import { locked } from "../sql/probe.ts"
 import {
   assignments,
   compileExpression,
@@ -89,7 +90,7 @@ const updateByRows = Effect.fnUntraced(
       const sql = expressionSql(draft, from, [field, expression])
       return readAsText(field.type, field.type.kind === "text" ? sql : `(${sql}::${field.type.sql})`)
     })
-    const columns = [columnList(from, table.key), ...computed].join(", ")
+    const columns = [columnList(from.column, table.key), ...computed].join(", ")
     const rows = yield* operation.run(
       draft.finish(
         `SELECT ${columns} FROM ${from.from}${from.where(compileGuardedWhere(draft, from, where))}${locked(from)}`
@@ -195,7 +196,11 @@ const settle = (
     const sheet = workspace.sheet(table)
     const matched = sheet.absorb(
       yield* operation.run(
-        draft.finish(`SELECT ${columnList(from, sheet.columns)} FROM ${from.from}${condition}${locked(from, "UPDATE")}`)
+        draft.finish(
+          `SELECT ${cellList(from.column, table.fields, sheet.columns)} FROM ${from.from}${condition}${
+            locked(from, "UPDATE")
+          }`
+        )
       )
     )
     const removals = yield* answer(

@@ -13,16 +13,17 @@ import { at, checkOptions, invalid, Refusal } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import { type Field, noSuchField, type Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
-import { decodeRows, type Entity } from "../sql/assemble.ts"
+import type { Entity } from "../sql/assemble.ts"
 import type { RawRequest } from "../sql/level.ts"
 import { listOf } from "../sql/operators.ts"
 import { hasWholeKeys, hidesChildren, insertOne, isSettable, selectOne, updateOne } from "../sql/single.ts"
-import type { Rows } from "../sql/statement.ts"
+
 import { hasHook } from "./hooks.ts"
 import { type Operation, Previewing, type Steps, type Task } from "./operation.ts"
 import { answer, takeTurn } from "./planning.ts"
+import { decodeOne } from "./read.ts"
 import { readBack } from "./readBack.ts"
-import { open, seal } from "./sealing.ts"
+import { seal } from "./sealing.ts"
 import { transact } from "./transact.ts"
 import { write } from "./write.ts"
 
@@ -64,9 +65,6 @@ const writeRows = (operation: Operation, graph: Graph, rules: Rules, takesTurn: 
 
 const SAVE: Rules = { onMatch: "overwrite", mustExist: true }
 
-const decodeOne = (operation: Operation, table: Table, rows: Rows): Task<Entity> =>
-  Effect.map(open(operation, table, table.fields, rows), () => decodeRows(table, table.fields, rows)[0])
-
 /** Whether nothing needs to happen around the write of this record, and none of its checks has failed so far. */
 const isPlain = ({ identity, slots, table }: Node): boolean =>
   hasWholeKeys(table, slots as Array<Cell>) && (identity === NO_IDENTITY
@@ -82,7 +80,7 @@ const writeOne = Effect.fnUntraced(function*(operation: Operation, graph: Graph)
     const cells = node.slots.slice() as Array<Cell | undefined>
     yield* seal(operation, table, table.fields, [cells])
     const written = Effect.flatMap(
-      operation.run((inserts ? insertOne : updateOne)(operation.draft(), table, cells)),
+      operation.run((inserts ? insertOne : updateOne)(operation.caller, table, cells)),
       (rows) => rows.length === 0 ? Effect.undefined : decodeOne(operation, table, rows)
     )
     // A stored secret that does not open means a wrong key, under which the write must not stand.

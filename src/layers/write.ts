@@ -1,6 +1,6 @@
 /** The write path of `Deploy`, and of every `Store` call that takes more than one statement. */
 import * as Effect from "effect/Effect"
-import { randomUUID } from "node:crypto"
+
 import type { Change, TableChanges } from "../deploy/changes.ts"
 import { cellOf, Pending, type Row } from "../deploy/row.ts"
 import { schedule } from "../deploy/schedule.ts"
@@ -14,6 +14,7 @@ import type { Rows } from "../sql/statement.ts"
 import { beforeHooks } from "./hooks.ts"
 import type { Operation, Steps, Task } from "./operation.ts"
 import { seal } from "./sealing.ts"
+import { sortedUuids } from "./uuids.ts"
 
 const BATCH_ROWS = 25_000
 const BATCH_CHARACTERS = 32_000_000
@@ -37,7 +38,7 @@ const supply = Effect.fnUntraced(function*(operation: Operation, { inserts, shee
     if (pending.length === 0) continue
     const facts = sheet.facts[field.index]
     if (facts.type === "uuid" && (facts.default ?? "gen_random_uuid()") === "gen_random_uuid()") {
-      for (const value of pending) value.cell = randomUUID()
+      sortedUuids(pending.length).forEach((uuid, i) => pending[i].cell = uuid)
     } else if (facts.default === undefined) {
       return yield* invalid(
         `${sheet.table.name}.${field.name}`,
@@ -58,7 +59,7 @@ const batchesOf = (rows: ReadonlyArray<Cells>): Array<Array<Cells>> => {
       batches.push([])
       size = 0
     }
-    for (const cell of row) size += cell?.length ?? 0
+    for (const cell of row) if (typeof cell === "string") size += cell.length
     batches.at(-1)!.push(row)
   }
   return batches

@@ -8,7 +8,7 @@ import { isIntCheck } from "./inferType.ts"
 import { ownMarks, TYPE_CHECK } from "./marks.ts"
 import { Refusal, step } from "./problems.ts"
 import { leafOf } from "./types/array.ts"
-import type { Cell, ColumnType } from "./types/columnType.ts"
+import { type Cell, type ColumnType, type Text, textOf } from "./types/columnType.ts"
 import { instantFromIso, printInstant, timestamptz } from "./types/time.ts"
 import { unknownKey } from "./types/unknownKey.ts"
 
@@ -17,7 +17,7 @@ export interface Codec {
   /** For a value to store: it must pass the field's schema. */
   readonly toCell: (value: unknown) => Cell
   /** For a value to compare with: it must have the field's type, but need not pass its checks. */
-  readonly toOperand: (value: unknown) => Cell
+  readonly toOperand: (value: unknown) => Text
   readonly fromCell: (cell: Cell) => unknown
   /** For a value that arrived as text: a record's key, a URL parameter, a tenant from the command line. */
   readonly fromText: (text: string) => unknown
@@ -103,13 +103,16 @@ export const makeCodec = (schema: Schema.Top, type: ColumnType, nullable: boolea
   const printOperand = (type.operand ?? type).print
   // In a JSON column that is never NULL, null is JSON's own.
   const holdsJsonNull = json && !nullable && SchemaParser.is(Schema.make<Schema.Top>(ast))(null)
+  const staysNumber = type.native?.exact === true && type.native.as === "float8" && !secret
+  const parseNumber = type.native?.parse ?? ((cell: number) => parse(textOf(cell)!))
   const zoned = type.sql === timestamptz.sql
   return {
     checked,
     toCell: (value) => {
       if (value === null && !nullable && !json) throw new Refusal("it cannot be null. Give a value.")
       const encoded = encode(value)
-      return encoded === null && nullable ? null : print(encoded)
+      if (encoded === null && nullable) return null
+      return staysNumber && typeof encoded === "number" ? encoded : print(encoded)
     },
     toOperand: (value) => {
       const encoded = value === null ? null : encodeOperand(value)
@@ -125,7 +128,10 @@ export const makeCodec = (schema: Schema.Top, type: ColumnType, nullable: boolea
       return decodeOperand(encoded)
     },
     fromCell: (cell) => {
-      if (cell !== null) return decode(parse(cell))
+      if (cell !== null) {
+        const encoded = typeof cell === "number" ? parseNumber(cell) : parse(cell)
+        return checked ? decode(encoded) : encoded
+      }
       if (!nullable && !json) throw new Refusal("it is NULL, which the field's schema does not allow.")
       return decode(null)
     }

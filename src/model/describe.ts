@@ -85,6 +85,7 @@ const build = (model: Any): Table => {
     hooks: (options.hooks ?? {}) as Table["hooks"],
     fields,
     field: new Map(fields.map((field) => [field.name, field])),
+
     key: primaryKey.filter((field) => !field.marks.tenant || primaryKey.length === 1),
     lookup: fields.filter((field) => field.marks.lookup && !field.marks.tenant),
     tenant: fields.find((field) => field.marks.tenant),

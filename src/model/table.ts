@@ -4,7 +4,7 @@ import type { Codec } from "./codec.ts"
 import type { Marks } from "./marks.ts"
 import { step, suggest } from "./problems.ts"
 import type { Any, Hooks, Options } from "./shapes.ts"
-import type { Cell, ColumnType } from "./types/columnType.ts"
+import { type Cell, type ColumnType, type Text, textOf } from "./types/columnType.ts"
 
 export interface Field extends Codec {
   readonly name: string
@@ -106,6 +106,10 @@ export interface ManyToMany extends Common {
 
 export type Relation = BelongsTo | Children | ManyToMany
 
+/** An absent cell for each field. V8 can allocate such an array straight into old space, unlike a copy or a map. */
+// oxlint-disable-next-line unicorn/no-new-array
+export const emptyCells = <A>(table: Table): Array<A | undefined> => new Array(table.fields.length)
+
 export const isToOne = (relation: Relation): boolean => relation.kind === "belongsTo" || relation.kind === "child"
 
 /** A relation's foreign keys, each as the `belongsTo` that its holder has or could have. */
@@ -153,8 +157,8 @@ export const noSuchField = (table: Table, name: string, relations = true): strin
     : `${step(name).slice(1)} is a relation of ${table.name}, and only fields go here.`
 
 /** Key cells by field name, as errors carry them. */
-export const keyRecord = (fields: ReadonlyArray<Field>, cells: ReadonlyArray<Cell>): Record<string, Cell> =>
-  Object.fromEntries(fields.map((field, index) => [field.name, cells[index]]))
+export const keyRecord = (fields: ReadonlyArray<Field>, cells: ReadonlyArray<Cell>): Record<string, Text> =>
+  Object.fromEntries(fields.map((field, index) => [field.name, textOf(cells[index])]))
 
 /** Such as `name "Aurora" and class null`. */
 export const describeKey = (key: Readonly<Record<string, Cell>>): string =>

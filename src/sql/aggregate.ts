@@ -31,7 +31,7 @@ const computed = (name: string, sql: string, type: ColumnType, parse: (text: str
       type === numeric && (typeof value === "number" || typeof value === "bigint") ? String(value) : value
     )
   },
-  fromCell: (cell) => cell === null ? null : parse(cell)
+  fromCell: (cell) => cell === null ? null : parse(cell as string)
 })
 
 const ofField = (name: string, sql: string, field: Field): Figure => ({

@@ -1,9 +1,9 @@
 /** Rows of cells become objects, and the levels of a select become one tree. */
 import { invalid, Refusal } from "../model/problems.ts"
 import { type Field, isToOne, type Table } from "../model/table.ts"
-import type { Cell } from "../model/types/columnType.ts"
+import { type Cell, type Text, textOf } from "../model/types/columnType.ts"
 import type { Level } from "./level.ts"
-import { HEADER, type Select } from "./select.ts"
+import { inOrder, type Select } from "./select.ts"
 import type { Rows } from "./statement.ts"
 
 export type Entity = Record<string, unknown>
@@ -16,25 +16,64 @@ export const unreadable = (table: Table, name: string, caught: unknown): unknown
     )
     : caught
 
-/** Decodes `fields`, which start at `offset` in each row. Encrypted cells have been opened already. */
+type Decodable = ReadonlyArray<Pick<Field, "name" | "fromCell">>
+
+type Builder = (row: ReadonlyArray<Cell>, positions: ReadonlyArray<number>) => Entity
+
+const generalBuilder = (fields: Decodable): Builder => (row, positions) => {
+  const entity: Entity = {}
+  for (let i = 0; i < fields.length; i++) entity[fields[i].name] = fields[i].fromCell(row[positions[i]])
+  return entity
+}
+
+const compiled = new WeakMap<Decodable, Builder>()
+
+/**
+ * An object literal is several times faster to fill than an object whose keys come from a list. Only the model's field
+ * names go into the code, as JSON strings. Where making code is forbidden, the general builder serves.
+ */
+const compiledBuilder = (fields: Decodable): Builder => {
+  let builder = compiled.get(fields)
+  if (builder !== undefined) return builder
+  const entries = fields.map(({ name }, i) => `${JSON.stringify(name)}: decode${i}(row[positions[${i}]])`)
+  try {
+    const make = new Function(
+      ...fields.map((_, i) => `decode${i}`),
+      `return (row, positions) => ({ ${entries.join(", ")} })`
+    )
+    builder = make(...fields.map((field) => field.fromCell)) as Builder
+  } catch {
+    builder = generalBuilder(fields)
+  }
+  compiled.set(fields, builder)
+  return builder
+}
+
+/** A `select` is a new list each time, and it takes this many rows to make up for compiling it. */
+const WORTH_COMPILING = 500
+
+/** Decodes `fields`, which stand at `positions` in each row. Encrypted cells have been opened already. */
 export const decodeRows = (
   table: Table,
-  fields: ReadonlyArray<Pick<Field, "name" | "fromCell">>,
+  fields: Decodable,
   rows: ReadonlyArray<ReadonlyArray<Cell>>,
-  offset = 0
+  positions: ReadonlyArray<number> = inOrder(fields.length)
 ): Array<Entity> => {
-  let index = 0
+  const build = fields === table.fields || rows.length >= WORTH_COMPILING
+    ? compiledBuilder(fields)
+    : generalBuilder(fields)
   try {
-    return rows.map((row) => {
-      const entity: Entity = {}
-      for (index = 0; index < fields.length; index++) {
-        const field = fields[index]
-        entity[field.name] = field.fromCell(row[offset + index])
+    return rows.map((row) => build(row, positions))
+  } catch (failure) {
+    // A builder does not say which field it failed on.
+    fields.forEach(({ fromCell, name }, i) => {
+      try {
+        for (const row of rows) fromCell(row[positions[i]])
+      } catch (caught) {
+        throw unreadable(table, name, caught)
       }
-      return entity
     })
-  } catch (caught) {
-    throw unreadable(table, fields[index].name, caught)
+    throw failure
   }
 }
 
@@ -53,7 +92,7 @@ export const splitLevels = ({ levels, nested }: Select, rows: Rows): Array<Rows>
   )
 }
 
-const addKeyed = (level: Level, record: Entity, key: Cell, child: Entity): void => {
+const addKeyed = (level: Level, record: Entity, key: Text, child: Entity): void => {
   if (key === null || Object.hasOwn(record, key)) {
     const fault = key === null ? "one has no key" : `two have the key ${JSON.stringify(key)}`
     throw invalid(
@@ -68,8 +107,8 @@ const addKeyed = (level: Level, record: Entity, key: Cell, child: Entity): void 
 }
 
 /** The objects of each level, each linked to those that it includes. The first level holds the result. */
-export const assemble = ({ levels, nested }: Select, split: ReadonlyArray<Rows>): Array<Array<Entity>> => {
-  const entities = levels.map(({ fields, table }, i) => decodeRows(table, fields, split[i], nested ? HEADER : 0))
+export const assemble = ({ levels, positions }: Select, split: ReadonlyArray<Rows>): Array<Array<Entity>> => {
+  const entities = levels.map(({ fields, table }, i) => decodeRows(table, fields, split[i], positions[i]))
   levels.forEach((above, a) => {
     if (above.includes.length === 0) return
     const byNumber = new Map(split[a].map((row, i) => [row[NUMBER], entities[a][i]]))
@@ -84,7 +123,7 @@ export const assemble = ({ levels, nested }: Select, split: ReadonlyArray<Rows>)
         const parent = byNumber.get(row[PARENT])!
         const child = entities[index][i]
         if (single) parent[name] = child
-        else if (keyed) addKeyed(level, parent[name] as Entity, row[HEADER + level.fields.length], child)
+        else if (keyed) addKeyed(level, parent[name] as Entity, textOf(row[positions[index].at(-1)!]), child)
         else (parent[name] as Array<Entity>).push(child)
       })
     }

@@ -1,8 +1,9 @@
 /** Writes of any number of rows, each row with its own fields, as one statement with an array for each column. */
 import type { Field } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
-import type { StoredTable } from "./catalog.ts"
-import { anyOf, columnList } from "./probe.ts"
+import { columnOf, type StoredTable } from "./catalog.ts"
+import { resultList } from "./columns.ts"
+import { anyOf } from "./probe.ts"
 import { type Source, source, TRUE } from "./source.ts"
 import { type Fate, fateSql, insertStamps, updateStamps } from "./stamps.ts"
 import { type ArrayColumn, type Draft, type Statement, unnest } from "./statement.ts"
@@ -21,16 +22,16 @@ interface Given {
 
 const given = (
   draft: Draft,
-  { facts, table }: StoredTable,
+  stored: StoredTable,
   rows: ReadonlyArray<Sparse>,
   otherwise: (field: Field) => string | undefined,
   skip: (field: Field) => boolean
 ): Given => {
   const arrays: Array<ArrayColumn> = []
-  const columns = table.fields.flatMap((field) => {
+  const columns = stored.table.fields.flatMap((field) => {
     const { index } = field
     if (skip(field) || rows.every((row) => row[index] === undefined)) return []
-    const value = arrays.push({ type: facts[index].type, cells: rows.map((row) => row[index] ?? null) }) - 1
+    const value = arrays.push(columnOf(stored, field, rows.map((row) => row[index] ?? null))) - 1
     const fallback = rows.some((row) => row[index] === undefined) ? otherwise(field) : undefined
     if (fallback !== undefined) {
       arrays.push({ type: "boolean", cells: rows.map((row) => row[index] === undefined ? "f" : "t") })
@@ -55,19 +56,19 @@ const INSERTED = "inserted"
 
 export const insertRows = (stored: StoredTable, rows: ReadonlyArray<Sparse>): Write => (draft, gate) => {
   const { facts, table } = stored
-  const stamps = new Map(insertStamps(table, draft.caller))
+  const stamps = insertStamps(draft, table)
   const defaultOf = ({ index }: Field): string | undefined =>
     facts[index].default && `(${facts[index].default})::${facts[index].type}`
   const { from, values } = given(draft, stored, rows, defaultOf, (field) => stamps.has(field))
   const columns = [...values.keys(), ...stamps.keys()].map((field) => field.sql)
-  const selected = [...values.values(), ...[...stamps].map(([field, cell]) => draft.value(field.type, cell))]
+  const selected = [...values.values(), ...stamps.values()]
   return `INSERT INTO ${table.sql} AS ${INSERTED} (${columns.join(", ")}) OVERRIDING SYSTEM VALUE ` +
     `SELECT ${selected.join(", ")} FROM ${from}${gate === TRUE ? "" : ` WHERE ${gate}`}`
 }
 
 /** The clause that makes an insert return whole rows. */
 export const returning = ({ table }: StoredTable): string =>
-  ` RETURNING ${columnList({ column: (field) => `${INSERTED}.${field.sql}` }, table.fields)}`
+  ` RETURNING ${resultList((field) => `${INSERTED}.${field.sql}`, table.fields)}`
 
 /** Narrows the table to the keys before any join, so that a poor plan costs no more than the rows written. */
 const amongKeys = (draft: Draft, stored: StoredTable, from: Source, rows: ReadonlyArray<Sparse>): Array<string> =>

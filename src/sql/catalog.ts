@@ -4,7 +4,8 @@
  */
 import { type Field, quote, type Table } from "../model/table.ts"
 import { arrayLiteral } from "../model/types/array.ts"
-import type { Rows, Statement } from "./statement.ts"
+import type { Cell, Text } from "../model/types/columnType.ts"
+import type { ArrayColumn, Rows, Statement } from "./statement.ts"
 
 export interface ColumnFacts {
   /** The type to cast a value to. It leaves out a length, to which a cast would cut the value without a word. */
@@ -21,6 +22,12 @@ export interface ColumnFacts {
   readonly respelt: boolean
   /** Only the database can tell which of this column's values are equal. */
   readonly loose: boolean
+}
+
+/** Cells of a field, as an array of its column's real type. */
+export const columnOf = ({ facts }: StoredTable, field: Field, cells: ReadonlyArray<Cell>): ArrayColumn => {
+  const { type } = facts[field.index]
+  return { type, cells, valid: type === field.storedAs.sql }
 }
 
 /** A table, with the facts of each field's column at the field's index. */
@@ -69,7 +76,7 @@ const literalOf = (sql: string): string | undefined =>
 const family = (type: string): string =>
   type.replace(/^character varying(?:\(\d+\))?/, "text").replace(/^(?:smallint|bigint)/, "integer")
 
-const factsOf = ({ storedAs }: Field, row: Rows[number] | undefined): ColumnFacts => {
+const factsOf = ({ storedAs }: Field, row: ReadonlyArray<Text> | undefined): ColumnFacts => {
   // A column that is not there keeps its declared type, so that the statement that uses it names the fault.
   const [, , actual = storedAs.sql, kind, defaultSql, collation, length] = row ?? []
   const asDeclared = family(actual!) === family(storedAs.sql) || (kind === "e" && storedAs.kind === "text")
@@ -88,7 +95,7 @@ const factsOf = ({ storedAs }: Field, row: Rows[number] | undefined): ColumnFact
 }
 
 export const readCatalog = (tables: ReadonlyArray<Table>, rows: Rows): Array<StoredTable> => {
-  const columns = new Map(rows.map((row) => [`${row[0]} ${quote(row[1]!)}`, row]))
+  const columns = new Map((rows as Array<Array<Text>>).map((row) => [`${row[0]} ${quote(row[1]!)}`, row]))
   return tables.map((table, index) => ({
     table,
     facts: table.fields.map((field) => factsOf(field, columns.get(`${index + 1} ${field.sql}`)))

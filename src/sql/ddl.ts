@@ -1,6 +1,6 @@
 /** Blueprints as DDL. PostgreSQL names the indexes and constraints, and so keeps long names from colliding. */
 import { type Field, quote, type Table } from "../model/table.ts"
-import type { ColumnType } from "../model/types/columnType.ts"
+import { type ColumnType, textOf } from "../model/types/columnType.ts"
 import { type Blueprint, blueprintOf, typesOf } from "./blueprint.ts"
 
 /** DDL takes no parameters. The E form means the same whatever `standard_conforming_strings` is. */
@@ -13,7 +13,7 @@ const valueSource = ({ marks, toCell, type }: Field): string => {
   if (marks.computed !== undefined) return ` GENERATED ALWAYS AS (${marks.computed}) STORED`
   if (marks.default !== undefined) {
     if ("sql" in marks.default) return ` DEFAULT (${marks.default.sql})`
-    const cell = toCell(marks.default.value)
+    const cell = textOf(toCell(marks.default.value))
     return cell === null ? "" : ` DEFAULT ${literal(cell)}`
   }
   if (marks.version) return " DEFAULT 1"

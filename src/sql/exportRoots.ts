@@ -1,7 +1,7 @@
 import type { Field } from "../model/table.ts"
+import { cellList } from "./columns.ts"
 import type { Level } from "./level.ts"
 import { sortingSql, type Term, withKey } from "./order.ts"
-import { columnList } from "./probe.ts"
 import { conditionOf, termSql } from "./select.ts"
 import { source } from "./source.ts"
 import type { Draft, Statement } from "./statement.ts"
@@ -24,7 +24,9 @@ export const selectRoots = (
   })
   const hanging = parentKeys.map((fields) => `num_nulls(${fields.map(from.column).join(", ")}) = 0`)
   return draft.finish(
-    `SELECT ${columnList(from, columns)} FROM ${from.from}${from.where(conditionOf(draft, from, level))} ` +
+    `SELECT ${cellList(from.column, from.table.fields, columns)} FROM ${from.from}${
+      from.where(conditionOf(draft, from, level))
+    } ` +
       `ORDER BY ${[...hanging, ...terms].join(", ")}`
   )
 }

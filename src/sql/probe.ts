@@ -1,7 +1,8 @@
 /** The reads that come before a write of many rows. */
 import type { Children, Field } from "../model/table.ts"
 import { type Cell, readAsText } from "../model/types/columnType.ts"
-import type { ColumnFacts, StoredTable } from "./catalog.ts"
+import { type ColumnFacts, columnOf, type StoredTable } from "./catalog.ts"
+import { cellList } from "./columns.ts"
 import { comparable, isNull, or } from "./operators.ts"
 import { related, type Source, source } from "./source.ts"
 import { type Draft, type Statement, unnest } from "./statement.ts"
@@ -12,18 +13,17 @@ export interface Wanted {
   readonly cells: ReadonlyArray<Cell>
 }
 
-export const columnList = (from: Pick<Source, "column">, fields: ReadonlyArray<Field>): string =>
-  fields.map((field) => readAsText(field.storedAs, from.column(field))).join(", ")
-
-export const anyOf = (draft: Draft, from: Source, { facts }: StoredTable, { cells, field }: Wanted): string => {
-  const { type } = facts[field.index]
+export const anyOf = (draft: Draft, from: Source, stored: StoredTable, { cells, field }: Wanted): string => {
+  const { type } = stored.facts[field.index]
   const column = comparable(field.type, from.column(field))
   const present = cells.filter((cell) => cell !== null)
   const conditions = present.length < cells.length ? [isNull(field.type, column)] : []
   if (present.length > 0 && (type.endsWith("[]") || type === "json")) {
     const list = unnest(draft, [{ type, cells: present }])
     conditions.push(`${column} IN (SELECT ${comparable(field.type, list.values[0])} FROM ${list.from})`)
-  } else if (present.length > 0) conditions.push(`${column} = ANY(${draft.list(present)}::${type}[])`)
+  } else if (present.length > 0) {
+    conditions.push(`${column} = ANY(${draft.typedList(columnOf(stored, field, present))})`)
+  }
   return or(conditions)
 }
 
@@ -41,7 +41,9 @@ export const selectWanted = (
 ): Statement => {
   const from = source(draft, stored.table, "include")
   const where = from.where(...wanted.map((one) => anyOf(draft, from, stored, one)))
-  return draft.finish(`SELECT ${columnList(from, columns)} FROM ${from.from}${where}${lock ? locked(from) : ""}`)
+  return draft.finish(
+    `SELECT ${cellList(from.column, from.table.fields, columns)} FROM ${from.from}${where}${lock ? locked(from) : ""}`
+  )
 }
 
 /** Locks in the order of the key, so that two batches cannot each hold a row that the other waits for. */
@@ -64,7 +66,9 @@ export const selectChildren = (
   const from = source(draft, relation.target, "include")
   const where = from.where(related(draft, relation, (field) => list.values[near.indexOf(field)], from))
   return draft.finish(
-    `SELECT ${columnList(from, columns)}, ${list.position}::text FROM ${list.from}, ${from.from}${where}`
+    `SELECT ${
+      cellList(from.column, from.table.fields, columns)
+    }, ${list.position}::text FROM ${list.from}, ${from.from}${where}`
   )
 }
 
@@ -84,7 +88,7 @@ export const selectDescendants = (
     `WITH RECURSIVE _tree(${names.join(", ")}) AS (SELECT ${key.map(first.column).join(", ")} FROM ${first.from}` +
       first.where(...wanted.map((one) => anyOf(draft, first, stored, one))) +
       ` UNION SELECT ${key.map(next.column).join(", ")} FROM _tree, ${next.from}${next.where(below)}) ` +
-      `SELECT ${columnList(from, columns)} FROM ${from.from}` +
+      `SELECT ${cellList(from.column, from.table.fields, columns)} FROM ${from.from}` +
       from.where(`(${key.map(from.column).join(", ")}) IN (SELECT * FROM _tree)`)
   )
 }

@@ -2,8 +2,9 @@
 import type { Field, Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import type { StoredTable } from "./catalog.ts"
+import { columnList } from "./columns.ts"
 import { or } from "./operators.ts"
-import { anyOf, columnList, locked } from "./probe.ts"
+import { anyOf, locked } from "./probe.ts"
 import { source, TRUE } from "./source.ts"
 import { type Draft, type Rows, type Statement, unnest } from "./statement.ts"
 
@@ -30,9 +31,9 @@ export const selectStale = (
       table.key.map((field, i) => draft.value(field.type, after[i])).join(", ")
     })`
   return draft.finish(
-    `SELECT ${columnList(from, [...table.key, ...prefixes.keys()])} FROM ${from.from}${from.where(later, stale)}${
-      locked(from)
-    } LIMIT ${draft.parameter(String(limit))}`
+    `SELECT ${columnList(from.column, [...table.key, ...prefixes.keys()])} FROM ${from.from}${
+      from.where(later, stale)
+    }${locked(from)} LIMIT ${draft.parameter(String(limit))}`
   )
 }
 

@@ -5,7 +5,8 @@
  */
 import { invalid } from "../model/problems.ts"
 import type { Field, FieldPath } from "../model/table.ts"
-import { type ColumnType, readAsText } from "../model/types/columnType.ts"
+import type { ColumnType } from "../model/types/columnType.ts"
+import { type Reading, reading } from "./columns.ts"
 import type { Level } from "./level.ts"
 import { comparable } from "./operators.ts"
 import { sortingSql, type Term } from "./order.ts"
@@ -30,6 +31,8 @@ export interface Select {
   readonly statement: Statement
   /** Each level comes after the one above it. */
   readonly levels: ReadonlyArray<Level>
+  /** For each level, where in a row its fields are, and after them its key or its order's values. */
+  readonly positions: ReadonlyArray<ReadonlyArray<number>>
   /** Whether each row starts with `HEADER` integers: its level, its root's number, its parent's, and its own. */
   readonly nested: boolean
 }
@@ -78,6 +81,7 @@ export const sliceSql = (draft: Draft, limit: number | undefined, offset: number
 interface Output {
   readonly sql: string
   readonly type: ColumnType
+  readonly exact: boolean
 }
 
 const keyMappingOf = ({ relation }: Level): FieldPath | undefined =>
@@ -88,8 +92,8 @@ const outputsOf = (draft: Draft, from: Source, level: Level, withOrderValues = f
   const key = keyMappingOf(level)
   const extras = key !== undefined ? [key] : withOrderValues ? level.order : []
   return [
-    ...level.fields.map((field) => ({ sql: from.column(field), type: field.storedAs })),
-    ...extras.map(({ field, via }) => ({ sql: valueAt(draft, from, via, field), type: field.type }))
+    ...level.fields.map((field) => ({ sql: from.column(field), type: field.storedAs, exact: false })),
+    ...extras.map(({ field, via }) => ({ sql: valueAt(draft, from, via, field), type: field.type, exact: true }))
   ]
 }
 
@@ -102,7 +106,9 @@ const body = (draft: Draft, from: Source, level: Level, condition: string, order
 
 const flat = (draft: Draft, level: Level, options: SelectOptions): string => {
   const from = source(draft, level.table, level.visibility, rootRelation(options))
-  const columns = outputsOf(draft, from, level, options.withOrderValues).map(({ sql, type }) => readAsText(type, sql))
+  const columns = outputsOf(draft, from, level, options.withOrderValues).map(({ exact, sql, type }) =>
+    reading(type, sql, exact).sql
+  )
   const order = level.order.map((term) => termSql(draft, from, term))
   return `SELECT ${columns.join(", ") || "NULL"}${
     body(draft, from, level, options.condition?.(draft, from) ?? TRUE, order)
@@ -112,7 +118,7 @@ const flat = (draft: Draft, level: Level, options: SelectOptions): string => {
 interface Branch {
   readonly level: Level
   readonly header: string
-  readonly columns: ReadonlyArray<string>
+  readonly columns: ReadonlyArray<Reading>
   readonly cte: string
 }
 
@@ -136,7 +142,7 @@ const branch = (
   const expose = (sql: string): string => `_${exposed.includes(sql) ? exposed.indexOf(sql) : exposed.push(sql) - 1}`
 
   const outputs = outputsOf(draft, from, level, above === undefined && options.withOrderValues)
-  const columns = outputs.map(({ sql, type }) => readAsText(type, expose(sql)))
+  const columns = outputs.map(({ exact, sql, type }) => reading(type, expose(sql), exact))
   const order = level.order.map((term) => termSql(draft, from, term))
   const window = clause("ORDER BY", order.map((sql, i) => `x.${expose(sql)}${sortingSql(level.order[i])}`)).trim()
   const condition = above === undefined
@@ -159,24 +165,47 @@ const branch = (
   all[index] = { level, columns, header: `${index}, _root, _parent, _n`, cte: `${name} AS (${query})` }
 }
 
+export const inOrder = (length: number): Array<number> => {
+  const positions: Array<number> = []
+  while (positions.length < length) positions.push(positions.length)
+  return positions
+}
+
+/** The columns of a UNION have one type each, so levels share those of a type. `types` grows as needed. */
+const place = (columns: ReadonlyArray<Reading>, types: Array<string>): Array<number> => {
+  const taken: Array<number> = []
+  for (const { as } of columns) {
+    const free = types.findIndex((type, i) => type === as && !taken.includes(i))
+    taken.push(free < 0 ? types.push(as) - 1 : free)
+  }
+  return taken
+}
+
 export const compileSelect = (draft: Draft, root: Level, options: SelectOptions = {}): Select => {
   const ctes = options.from === undefined ? [] : [`${RAW} AS (${options.from}\n)`]
   const finish = (query: string): Statement =>
     draft.finish(ctes.length === 0 ? query : `WITH ${ctes.join(", ")} ${query}`)
   if (root.includes.length === 0 && options.withTotal !== true) {
-    return { statement: finish(flat(draft, root, options)), levels: [root], nested: false }
+    const width = root.fields.length + (options.withOrderValues ? root.order.length : 0)
+    return { statement: finish(flat(draft, root, options)), levels: [root], positions: [inOrder(width)], nested: false }
   }
   const branches: Array<Branch> = []
   branch(draft, root, undefined, options, branches)
-  const width = Math.max(1, ...branches.map(({ columns }) => columns.length))
-  const padded = (columns: ReadonlyArray<string>): string =>
-    Array.from({ length: width }, (_, i) => columns[i] ?? "NULL::text").join(", ")
-  const selects = branches.map(({ columns, header }, i) => `SELECT ${header}, ${padded(columns)} FROM _level${i}`)
-  if (options.withTotal) selects.push(`SELECT ${TOTAL}, 0, 0, 0, ${padded(["count(*)::text"])} ${matches(draft, root)}`)
+  const types = ["text"]
+  const places = branches.map(({ columns }) => place(columns, types))
+  const padded = (columns: ReadonlyArray<Pick<Reading, "sql">>, own: ReadonlyArray<number>): string =>
+    types.map((type, i) => columns[own.indexOf(i)]?.sql ?? `NULL::${type}`).join(", ")
+  const selects = branches.map(({ columns, header }, i) =>
+    `SELECT ${header}, ${padded(columns, places[i])} FROM _level${i}`
+  )
+  if (options.withTotal) {
+    selects.push(`SELECT ${TOTAL}, 0, 0, 0, ${padded([{ sql: "count(*)::text" }], [0])} ${matches(draft, root)}`)
+  }
   ctes.push(...branches.map(({ cte }) => cte))
   return {
     statement: finish(selects.join(" UNION ALL ") + (options.byRoot ? " ORDER BY 2" : "")),
     levels: branches.map(({ level }) => level),
+    positions: places.map((own) => own.map((i) => HEADER + i)),
     nested: true
   }
 }

@@ -6,8 +6,9 @@ import type { Expression } from "../model/condition.ts"
 import { Refusal } from "../model/problems.ts"
 import type { BelongsTo, Field, Table } from "../model/table.ts"
 import type { Sparse } from "./bulk.ts"
+import { rowList } from "./columns.ts"
 import { and, equals, operandOf } from "./operators.ts"
-import { columnList } from "./probe.ts"
+import { type ForRow, reusing } from "./reuse.ts"
 import { exists, related, type Source, source, TRUE } from "./source.ts"
 import { insertStamps, updateStamps } from "./stamps.ts"
 import type { Draft, Statement } from "./statement.ts"
@@ -40,27 +41,18 @@ export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string 
   )
 
 /** Returns the row, or none if a foreign key names no row. */
-export const insertOne = (draft: Draft, table: Table, cells: Sparse): Statement => {
-  const values = new Map(insertStamps(table, draft.caller))
+export const insertOne: ForRow = reusing((draft, table, cells) => {
+  const values = insertStamps(draft, table)
   for (const field of table.fields) {
-    if (cells[field.index] !== undefined && !values.has(field)) values.set(field, cells[field.index]!)
-  }
-  const columns: Array<string> = []
-  const parameters: Array<string> = []
-  for (const [field, cell] of values) {
-    columns.push(field.sql)
-    parameters.push(draft.value(field.storedAs, cell))
+    const cell = cells[field.index]
+    if (cell !== undefined && !values.has(field)) values.set(field, draft.value(field.storedAs, cell))
   }
   const guard = parentsExist(draft, table, cells)
-  const rows = values.size === 0
-    ? "DEFAULT VALUES"
-    : `(${columns.join(", ")}) OVERRIDING SYSTEM VALUE SELECT ${parameters.join(", ")}${
-      guard === TRUE ? "" : ` WHERE ${guard}`
-    }`
-  return draft.finish(
-    `INSERT INTO ${table.sql} ${rows} RETURNING ${columnList({ column: (field) => field.sql }, table.fields)}`
-  )
-}
+  const columns = [...values.keys()].map((field) => field.sql).join(", ")
+  const select = `SELECT ${[...values.values()].join(", ")}${guard === TRUE ? "" : ` WHERE ${guard}`}`
+  const rows = values.size === 0 ? "DEFAULT VALUES" : `(${columns}) OVERRIDING SYSTEM VALUE ${select}`
+  return draft.finish(`INSERT INTO ${table.sql} ${rows} RETURNING ${rowList((field) => field.sql, table.fields)}`)
+})
 
 /** The SQL of an expression of `Update`, for `field`. Throws a `Refusal`. */
 export const compileExpression = (draft: Draft, from: Source, field: Field, expression: Expression): string => {
@@ -101,14 +93,17 @@ const equalTo = (draft: Draft, from: Source, fields: ReadonlyArray<Field>, cells
 export const selectOne = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): Statement => {
   const from = source(draft, table)
   return draft.finish(
-    `SELECT ${columnList(from, table.fields)} FROM ${from.from}${
+    `SELECT ${rowList(from.column, table.fields)} FROM ${from.from}${
       from.where(...equalTo(draft, from, by, cells))
     } LIMIT 2`
   )
 }
 
+/** As `selectOne`, by the primary key. */
+export const selectByKey: ForRow = reusing((draft, table, cells) => selectOne(draft, table, table.key, cells))
+
 /** Returns the row, or none if it is not there, its version differs, or a foreign key names no row. */
-export const updateOne = (draft: Draft, table: Table, cells: Sparse): Statement => {
+export const updateOne: ForRow = reusing((draft, table, cells) => {
   const from = source(draft, table)
   const set = assignments(draft, from, cells)
   const versioned = table.version !== undefined && cells[table.version.index] !== undefined
@@ -116,13 +111,13 @@ export const updateOne = (draft: Draft, table: Table, cells: Sparse): Statement 
     ...equalTo(draft, from, versioned ? [...table.key, table.version!] : table.key, cells),
     parentsExist(draft, table, cells)
   )
-  const columns = columnList(from, table.fields)
+  const columns = rowList(from.column, table.fields)
   return draft.finish(
     set === ""
       ? `SELECT ${columns} FROM ${from.from}${where}`
       : `UPDATE ${from.from} SET ${set}${where} RETURNING ${columns}`
   )
-}
+})
 
 /** A write that gives the number of rows it touched, which the drivers report in different ways. */
 export const counting = (draft: Draft, write: string): Statement =>

@@ -24,7 +24,7 @@ export const source = (draft: Draft, table: Table, visibility: Visibility = "liv
   const { deletedAt, tenant } = table
   const guards: Array<string> = []
   if (tenant !== undefined) {
-    guards.push(`${column(tenant)} = ${draft.value(tenant.type, tenantCell(table, draft.caller))}`)
+    guards.push(`${column(tenant)} = ${draft.derived((caller) => tenantCell(table, caller))}`)
   }
   if (deletedAt !== undefined && visibility !== "include") {
     guards.push(`${column(deletedAt)} IS ${visibility === "live" ? "" : "NOT "}NULL`)

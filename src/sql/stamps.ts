@@ -1,20 +1,22 @@
 /** The columns that the library sets, on every write path. */
 import type { Field, Table } from "../model/table.ts"
-import type { Cell } from "../model/types/columnType.ts"
+
 import { printInstant } from "../model/types/time.ts"
 import type { Source } from "./source.ts"
 import { type Caller, type Draft, performerCell, tenantCell } from "./statement.ts"
 
-export type Stamp = readonly [field: Field, cell: Cell]
+const now = (caller: Caller): string => printInstant(caller.now)
 
-export const insertStamps = (table: Table, caller: Caller): Array<Stamp> => {
-  const stamps: Array<Stamp> = []
+/** The fields that every insert sets, each with the SQL of its value. */
+export const insertStamps = (draft: Draft, table: Table): Map<Field, string> => {
+  const stamps = new Map<Field, string>()
   for (const field of table.fields) {
     const { marks } = field
-    if (marks.tenant) stamps.push([field, tenantCell(table, caller)])
-    else if (marks.createdBy || marks.updatedBy) stamps.push([field, performerCell(table, field, caller)])
-    else if (marks.createdAt || marks.updatedAt) stamps.push([field, printInstant(caller.now)])
-    else if (marks.version) stamps.push([field, "1"])
+    if (marks.tenant) stamps.set(field, draft.derived((caller) => tenantCell(table, caller)))
+    else if (marks.createdBy || marks.updatedBy) {
+      stamps.set(field, draft.derived((caller) => performerCell(table, field, caller)))
+    } else if (marks.createdAt || marks.updatedAt) stamps.set(field, draft.derived(now))
+    else if (marks.version) stamps.set(field, "1")
   }
   return stamps
 }
@@ -24,8 +26,8 @@ export const updateStamps = (draft: Draft, from: Source): Array<string> => {
   const items: Array<string> = []
   for (const field of from.table.fields) {
     const { marks, sql } = field
-    if (marks.updatedBy) items.push(`${sql} = ${draft.parameter(performerCell(from.table, field, draft.caller))}`)
-    else if (marks.updatedAt) items.push(`${sql} = ${draft.parameter(printInstant(draft.caller.now))}`)
+    if (marks.updatedBy) items.push(`${sql} = ${draft.derived((caller) => performerCell(from.table, field, caller))}`)
+    else if (marks.updatedAt) items.push(`${sql} = ${draft.derived(now)}`)
     else if (marks.version) items.push(`${sql} = ${from.column(field)} + 1`)
   }
   return items
@@ -37,7 +39,7 @@ export type Fate = "purge" | "hide" | "restore"
 /** The DELETE or UPDATE that gives rows their fate, up to its WHERE. */
 export const fateSql = (draft: Draft, from: Source, fate: Fate): string => {
   if (fate === "purge") return `DELETE FROM ${from.from}`
-  const time = fate === "hide" ? draft.parameter(printInstant(draft.caller.now)) : "NULL"
+  const time = fate === "hide" ? draft.derived(now) : "NULL"
   return `UPDATE ${from.from} SET ${
     [`${from.table.deletedAt!.sql} = ${time}`, ...updateStamps(draft, from)].join(", ")
   }`

@@ -1,7 +1,9 @@
+import * as PgTypes from "@effect/sql-pg/PgTypes"
+import * as Result from "effect/Result"
 import { invalid, Refusal } from "../model/problems.ts"
 import type { Field, Table } from "../model/table.ts"
 import { arrayLiteral } from "../model/types/array.ts"
-import type { Cell, ColumnType } from "../model/types/columnType.ts"
+import { type Cell, type ColumnType, textOf } from "../model/types/columnType.ts"
 
 /** SQL text, and the values of its `$n` parameters. */
 export interface Statement {
@@ -20,14 +22,23 @@ export interface Caller {
   readonly performer: unknown
   /** Milliseconds since 1970. */
   readonly now: number
+  /** Whether the driver takes arrays in PostgreSQL's binary form, which neither end has to parse. */
+  readonly binary: boolean
 }
 
+/** The value that each field last accepted. Calls come in runs for one tenant, and each checks it several times. */
+const accepted = new WeakMap<Field, { value: unknown; cell: string }>()
+
 const identityCell = (table: Table, field: Field, value: unknown, what: string, layer: string): string => {
+  const last = accepted.get(field)
+  if (last !== undefined && last.value === value) return last.cell
   const refuse = (reason: string): Error => invalid(`${table.name}.${field.name}`, `${reason} Provide ${layer}.`)
   if (value === undefined || value === null || value === "") throw refuse(`the ${what} is missing or empty.`)
   try {
     if (!["string", "number", "bigint"].includes(typeof value)) throw new Refusal("expected a string or an integer.")
-    return field.toCell(field.fromText(String(value)))!
+    const cell = textOf(field.toCell(field.fromText(String(value))))!
+    accepted.set(field, { value, cell })
+    return cell
   } catch (caught) {
     throw caught instanceof Refusal ? refuse(`the ${what} does not fit this field: ${caught.message}`) : caught
   }
@@ -41,6 +52,16 @@ export const performerCell = (table: Table, field: Field, caller: Caller): strin
 
 /** The protocol's limit is 65,535, but PGlite fails beyond half of that. */
 const MOST_PARAMETERS = 32_767
+
+/** Up to this length, a plan that was made for any array is as good as one made for this one. */
+const SHORT_LIST = 50
+
+const BINARY = new Map<string, readonly [oid: number, convert: (cell: string | number) => unknown]>([
+  ["uuid", [PgTypes.OID.uuid, textOf]],
+  ["text", [PgTypes.OID.text, textOf]],
+  ["integer", [PgTypes.OID.int4, Number]],
+  ["double precision", [PgTypes.OID.float8, Number]]
+])
 
 /** A statement being written: it collects the parameters, and hands out aliases. */
 export class Draft {
@@ -60,7 +81,12 @@ export class Draft {
 
   /** A parameter whose type the server takes from its place in the statement. */
   parameter(cell: Cell): string {
-    return this.placeholder(this.parameters.push(cell))
+    return this.placeholder(this.parameters.push(textOf(cell)))
+  }
+
+  /** A parameter that depends on the caller alone. */
+  derived(get: (caller: Caller) => Cell): string {
+    return this.parameter(get(this.caller))
   }
 
   /** A parameter that is compared with, or stored in, a column of `type`. */
@@ -71,9 +97,18 @@ export class Draft {
 
   /** Many cells as one array parameter. */
   list(cells: ReadonlyArray<Cell>): string {
-    // With fewer, a plan made for any length is as good.
-    if (cells.length > 50) this.bulk = true
+    if (cells.length > SHORT_LIST) this.bulk = true
     return this.parameter(arrayLiteral(cells))
+  }
+
+  /** As `list`, cast to an array of the column's type. */
+  typedList({ cells, type, valid }: ArrayColumn): string {
+    const binary = valid && this.caller.binary ? BINARY.get(type) : undefined
+    if (binary === undefined) return `${this.list(cells)}::${type}[]`
+    if (cells.length > SHORT_LIST) this.bulk = true
+    const [oid, convert] = binary
+    const elements = cells.map((cell) => cell === null ? null : convert(cell))
+    return `${this.placeholder(this.parameters.push(Result.getOrThrow(PgTypes.array(elements, oid))))}::${type}[]`
   }
 
   /** Aliases are numbered, since ones built from names could collide when cut to 63 bytes. */
@@ -96,6 +131,8 @@ export class Draft {
 export interface ArrayColumn {
   readonly type: string
   readonly cells: ReadonlyArray<Cell>
+  /** Whether the cells were checked against this very type. If not, it is for the server to read them. */
+  readonly valid?: boolean
 }
 
 /** A FROM item with one row for each position of `columns`, that position, and an expression for each. */
@@ -106,7 +143,7 @@ export const unnest = (
   const alias = draft.alias()
   // unnest would flatten an array of arrays or of composites, so only simple types are sent as themselves.
   const direct = columns.map(({ type }) => SIMPLE.test(type))
-  const arrays = columns.map(({ cells, type }, i) => `${draft.list(cells)}::${direct[i] ? type : "text"}[]`)
+  const arrays = columns.map((column, i) => draft.typedList(direct[i] ? column : { ...column, type: "text" }))
   return {
     from: `unnest(${arrays.join(", ")}) WITH ORDINALITY ${alias}(${columns.map((_, i) => `_${i}`).join(", ")}, _n)`,
     position: `${alias}._n`,

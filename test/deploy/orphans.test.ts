@@ -1,5 +1,5 @@
 import { expect } from "@effect/vitest"
-import { Effect, Schema } from "effect"
+import { Schema } from "effect"
 import { Column, Field, Model, Relation } from "effect-picard"
 import { suite } from "../support/harness.ts"
 import { deploy, deployAll, expectCounts, expectNoWrite, expectRows, named, run, uuid } from "./helpers.ts"

@@ -11,7 +11,7 @@ suite("raw SQL", [], (test) => {
     const { parameters, text } = yield* filter.toSql(filter.many(Book, { where: { title: "Alpha" }, select: ["id"] }))
     expect(parameters).toEqual([tenantA, "Alpha"])
     expect(text).not.toMatch(/Alpha|0000/)
-    expect(yield* query(text, parameters)).toEqual([{ id: "1" }])
+    expect(yield* query(text, parameters)).toEqual([{ id: 1 }])
   })
 
   test("toSql runs nothing, and takes every kind of read", function*() {

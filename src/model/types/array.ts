@@ -1,11 +1,21 @@
 import { Refusal } from "../problems.ts"
-import { canonicalPart, type Cell, type ColumnType, expected, samePart, within } from "./columnType.ts"
+import {
+  canonicalPart,
+  type Cell,
+  type ColumnType,
+  expected,
+  samePart,
+  type Text,
+  textOf,
+  within
+} from "./columnType.ts"
 import { quoted, unquote } from "./quoting.ts"
 
-const quoteElement = (cell: Cell): string => cell === null ? "NULL" : quoted(cell)
+const quoteElement = (cell: Text): string => cell === null ? "NULL" : quoted(cell)
 
 /** A one-dimensional array literal: the form in which a whole column of values is one parameter. */
-export const arrayLiteral = (cells: ReadonlyArray<Cell>): string => `{${cells.map(quoteElement).join(",")}}`
+export const arrayLiteral = (cells: ReadonlyArray<Cell>): string =>
+  `{${cells.map((cell) => quoteElement(textOf(cell))).join(",")}}`
 
 const BARE = /[^{},]+/y
 
@@ -57,7 +67,7 @@ const readElements = (read: (expression: string) => string) => (expression: stri
 const sameItems = (leaf: ColumnType, a: unknown, b: unknown): boolean =>
   Array.isArray(a) || Array.isArray(b)
     ? Array.isArray(a) && Array.isArray(b) && a.length === b.length && a.every((item, i) => sameItems(leaf, item, b[i]))
-    : samePart(leaf, a as Cell, b as Cell)
+    : samePart(leaf, a as Text, b as Text)
 
 /** An array of `element`. An array of arrays is one array of several dimensions, as in PostgreSQL. */
 export const array = (element: ColumnType): ColumnType => {

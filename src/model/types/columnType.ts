@@ -1,11 +1,26 @@
 import { kindOf, Refusal, step } from "../problems.ts"
 
-/** A column's value on its way to or from PostgreSQL: its text, or null for NULL. */
-export type Cell = string | null
+/** A value as PostgreSQL writes it, or null for NULL. */
+export type Text = string | null
+
+/** A column's value on its way to or from PostgreSQL. A double stays a number, as its text is slow to make. */
+export type Cell = Text | number
+
+export const textOf = (cell: Cell): Text => typeof cell !== "number" ? cell : Object.is(cell, -0) ? "-0" : String(cell)
+
+/** A quicker way to read a type than as text, which both drivers decode alike. */
+export interface Native {
+  readonly as: "uuid" | "float8"
+  readonly read: (expression: string) => string
+  /** Whether what is read is the value's cell, and loses nothing. */
+  readonly exact: boolean
+  /** For a type that is read as a number. */
+  readonly parse?: (read: number) => unknown
+}
 
 /**
- * How one PostgreSQL type is bound, read and compared. Values travel as text in both directions, so no driver gets
- * to interpret them, and every driver gives the same result.
+ * How one PostgreSQL type is bound, read and compared. Values travel as text unless the type has a `native` way, so no
+ * driver gets to interpret them, and every driver gives the same result.
  */
 export interface ColumnType {
   /** The type's name in SQL. A built-in one is spelt as `format_type` spells it. */
@@ -18,6 +33,7 @@ export interface ColumnType {
   readonly parse: (text: string) => unknown
   /** SQL that reads an expression as text, losing nothing. The default is a cast. */
   readonly read?: (expression: string) => string
+  readonly native?: Native | undefined
   /** SQL around a parameter. By default there is none, and the server takes the type from the column. */
   readonly bind?: (parameter: string) => string
   /** SQL that makes an expression comparable, for a type with no equality of its own. */
@@ -62,18 +78,20 @@ export const within = <A>(key: string | number, convert: () => A): A => {
 }
 
 /** One spelling for a part of an array, a range or a composite, where PostgreSQL writes a boolean as one letter. */
-export const canonicalPart = (type: ColumnType, cell: Cell): Cell =>
+export const canonicalPart = (type: ColumnType, cell: Text): Text =>
   cell === null ? null : type.sql === "boolean" ? cell[0] : type.canonical?.(cell) ?? cell
 
-export const samePart = (type: ColumnType, a: Cell, b: Cell): boolean =>
+export const samePart = (type: ColumnType, a: Text, b: Text): boolean =>
   type.same === undefined ? canonicalPart(type, a) === canonicalPart(type, b) : sameCell(type, a, b)
 
 export const readAsText = (type: ColumnType, expression: string): string =>
   type.read?.(expression) ?? `${expression}::text`
 
 export const sameCell = (type: ColumnType, a: Cell, b: Cell): boolean => {
-  if (a === b) return true
-  if (a === null || b === null) return false
+  if (a === b && a !== 0) return true
+  if (typeof a !== "string" || typeof b !== "string") {
+    return textOf(a) === textOf(b) || (a !== null && b !== null && type.kind === "float" && Object.is(+a, +b))
+  }
   try {
     return type.same?.(a, b) ?? (type.canonical !== undefined && type.canonical(a) === type.canonical(b))
   } catch (caught) {

@@ -1,7 +1,7 @@
 /** The types that users declare: enums, composites, and any other by its name. */
 import { isEntries, Refusal, suggest } from "../problems.ts"
 import { quote } from "../table.ts"
-import { canonicalPart, type Cell, type ColumnType, expected, readAsText, samePart, within } from "./columnType.ts"
+import { canonicalPart, type ColumnType, expected, readAsText, samePart, type Text, within } from "./columnType.ts"
 import { nameFault, partsOf, qualified, snakeCase } from "./names.ts"
 import { joinCells, splitCells } from "./quoting.ts"
 import { text } from "./scalars.ts"
@@ -37,7 +37,7 @@ export interface Attribute {
 export const composite = (name: string, attributes: ReadonlyArray<Attribute>): ColumnType => {
   const sql = qualified(name)
   const declared = attributes.map(({ key, type }) => [snakeCase(key), type] as const)
-  const split = (record: string): Array<Cell> => {
+  const split = (record: string): Array<Text> => {
     const cells = splitCells(record)
     if (cells.length === attributes.length) return cells
     throw new Refusal(`expected a ${name} of ${attributes.length} attributes. List all that the type has, in order.`)

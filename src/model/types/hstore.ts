@@ -1,10 +1,10 @@
 import { isEntries, Refusal } from "../problems.ts"
-import { type Cell, type ColumnType, expected, within } from "./columnType.ts"
+import { type ColumnType, expected, type Text, within } from "./columnType.ts"
 import { quoted, unquote } from "./quoting.ts"
 import { printText } from "./scalars.ts"
 
-const entriesOf = (text: string): Array<[string, Cell]> => {
-  const entries: Array<[string, Cell]> = []
+const entriesOf = (text: string): Array<[string, Text]> => {
+  const entries: Array<[string, Text]> = []
   for (let start = 0; start < text.length;) {
     const [key, arrow] = text[start] === "\"" ? unquote(text, start) : ["", -1]
     const isNull = text.startsWith("=>NULL", arrow)

@@ -1,10 +1,10 @@
 /** Floats and decimals. */
 import { Refusal } from "../problems.ts"
-import { type ColumnType, expected } from "./columnType.ts"
+import { type ColumnType, expected, textOf } from "./columnType.ts"
 
 const printFloat = (value: unknown): string => {
   if (typeof value !== "number") throw expected("a number", value)
-  return Object.is(value, -0) ? "-0" : String(value)
+  return textOf(value)!
 }
 
 export const double: ColumnType = {
@@ -12,6 +12,14 @@ export const double: ColumnType = {
   kind: "float",
   print: printFloat,
   parse: Number,
+  native: {
+    as: "float8",
+    // If the column is really a real, 0.1 would widen to 0.10000000149011612.
+    read: (expression) =>
+      `CASE pg_typeof(${expression}) WHEN 'float8'::regtype THEN ${expression}::float8 ELSE ${expression}::text::float8 END`,
+    exact: true,
+    parse: (read) => read
+  },
   predictable: true,
   canonical: (text) => printFloat(Number(text))
 }
@@ -30,6 +38,7 @@ const asReal = (value: number): number => {
 const nearestReal: ColumnType = {
   ...double,
   sql: "real",
+  native: undefined,
   print: (value) => {
     const printed = printFloat(value)
     const float = Math.fround(value as number)

@@ -1,6 +1,6 @@
 /** The quoting that the texts of arrays, ranges, composites and hstore share. */
 import { Refusal } from "../problems.ts"
-import type { Cell } from "./columnType.ts"
+import type { Text } from "./columnType.ts"
 
 const ESCAPED = /["\\]/g
 
@@ -25,12 +25,12 @@ export const unquote = (text: string, start: number): readonly [content: string,
 }
 
 /** The cells of a range or a composite, without its brackets. NULL is written as nothing. */
-export const joinCells = (cells: ReadonlyArray<Cell>): string =>
+export const joinCells = (cells: ReadonlyArray<Text>): string =>
   cells.map((cell) => cell === null ? "" : quoted(cell)).join(",")
 
 /** The cells between the brackets of a range or a composite. */
-export const splitCells = (text: string): Array<Cell> => {
-  const cells: Array<Cell> = []
+export const splitCells = (text: string): Array<Text> => {
+  const cells: Array<Text> = []
   for (let start = 1; start < text.length;) {
     const comma = text.indexOf(",", start)
     const bareEnd = comma < 0 ? text.length - 1 : comma

@@ -1,5 +1,5 @@
 import { isEntries, Refusal } from "../problems.ts"
-import { canonicalPart, type Cell, type ColumnType, expected, samePart, within } from "./columnType.ts"
+import { canonicalPart, type ColumnType, expected, samePart, type Text, within } from "./columnType.ts"
 import { isLessDecimal, numeric } from "./numbers.ts"
 import { joinCells, splitCells } from "./quoting.ts"
 import { bigint, integer } from "./scalars.ts"
@@ -8,7 +8,7 @@ import { date, isEarlierDate, isEarlierInstant, isEarlierTimestamp, timestamp, t
 export const BOUNDS = ["[)", "[]", "()", "(]"] as const
 
 /** An end with no bound gets the bracket of `[)`, as it neither includes nor excludes anything. */
-const split = (text: string): readonly [bounds: string, lower: Cell, upper: Cell] => {
+const split = (text: string): readonly [bounds: string, lower: Text, upper: Text] => {
   if (text === "empty") return [text, null, null]
   const cells = splitCells(text)
   if (cells.length !== 2 || !"[(".includes(text[0]) || !")]".includes(text.at(-1)!)) {

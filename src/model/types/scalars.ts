@@ -63,12 +63,19 @@ export const uuid: ColumnType = {
   kind: "other",
   print: (value) => {
     if (typeof value !== "string") throw expected("a UUID", value)
+    if (UUID.test(value)) return value
     const lower = value.toLowerCase()
     if (!UUID.test(lower)) throw new Refusal("expected a UUID, such as 123e4567-e89b-42d3-a456-426614174000.")
     return lower
   },
   parse: identity,
+  native: { as: "uuid", read: (expression) => `${expression}::uuid`, exact: true },
   predictable: true
+}
+
+const exactly = (value: number): number => {
+  if (!Number.isSafeInteger(value)) throw new Refusal("expected an integer that a number holds exactly.")
+  return value
 }
 
 const wholeNumber = (sql: string, limit: number): ColumnType => ({
@@ -81,11 +88,8 @@ const wholeNumber = (sql: string, limit: number): ColumnType => ({
     }
     return String(value)
   },
-  parse: (text) => {
-    const value = Number(text)
-    if (!Number.isSafeInteger(value)) throw new Refusal("expected an integer that a number holds exactly.")
-    return value
-  },
+  parse: (text) => exactly(Number(text)),
+  native: { as: "float8", read: (expression) => `${expression}::float8`, exact: false, parse: exactly },
   predictable: true
 })
 

@@ -1,6 +1,6 @@
 import * as DateTime from "effect/DateTime"
 import { Refusal } from "../problems.ts"
-import { type ColumnType, expected } from "./columnType.ts"
+import { type ColumnType, expected, type Native } from "./columnType.ts"
 
 /** JSON output is ISO 8601 whatever the session's DateStyle. */
 const readIso = (expression: string): string => `btrim(to_json(${expression})::text, '"')`
@@ -150,6 +150,7 @@ export const printInstant = (millis: number): string => {
   if (!(millis >= EARLIEST)) throw new Refusal("expected a valid time, no earlier than 4714 BC.")
   const instant = new Date(millis)
   const year = instant.getUTCFullYear()
+  if (year > 0 && year <= 9999) return instant.toISOString()
   const rest = instant.toISOString().slice(-20)
   return String(year > 0 ? year : 1 - year).padStart(4, "0") + rest + (year > 0 ? "" : " BC")
 }
@@ -166,6 +167,30 @@ export const instantFromIso = (text: string): DateTime.Utc => {
   return DateTime.makeUnsafe(millis)
 }
 
+/**
+ * Milliseconds since 1970. `date_part` is quick, and near our own time off by less than the 0.4 microseconds that are
+ * added; `extract` is exact.
+ */
+const millisAs = (make: (millis: number) => unknown): Native => ({
+  as: "float8",
+  read: (expression) =>
+    `CASE WHEN ${expression} BETWEEN '1900-01-01' AND '2090-01-01' THEN date_part('epoch', ${expression}) * 1000 + 0.0004 ` +
+    `ELSE floor(extract(epoch FROM ${expression}) * 1000)::float8 END`,
+  exact: false,
+  parse: (read) => {
+    if (Math.abs(read) <= END_OF_TIME) return make(Math.floor(read))
+    if (Number.isFinite(read)) throw new Refusal("the time is later than JavaScript can represent.")
+    return make(Math.sign(read) * END_OF_TIME)
+  }
+})
+
+const scratch = new Date(0)
+
+const utcAt = (millis: number): DateTime.Utc => {
+  scratch.setTime(millis)
+  return DateTime.fromDateUnsafe(scratch)
+}
+
 export const timestamptz: ColumnType = {
   sql: "timestamp with time zone",
   kind: "other",
@@ -173,7 +198,8 @@ export const timestamptz: ColumnType = {
     if (!DateTime.isDateTime(value)) throw expected("a DateTime.Utc", value)
     return printInstant(value.epochMilliseconds)
   },
-  parse: (text) => DateTime.makeUnsafe(parseMillis(text)),
+  parse: (text) => utcAt(parseMillis(text)),
+  native: millisAs(utcAt),
   read: readIso,
   predictable: true,
   canonical: (text) => parseInstant(text).join(),
@@ -188,5 +214,6 @@ export const timestamptzAsDate: ColumnType = {
     if (!(value instanceof Date)) throw expected("a Date", value)
     return printInstant(value.getTime())
   },
-  parse: (text) => new Date(parseMillis(text))
+  parse: (text) => new Date(parseMillis(text)),
+  native: millisAs((millis) => new Date(millis))
 }

@@ -1,0 +1,38 @@
+/** Select lists. Each column is read in a form that both drivers leave alone: as text, a uuid or a double. */
+import type { Field } from "../model/table.ts"
+import { type ColumnType, readAsText } from "../model/types/columnType.ts"
+
+type ColumnOf = (field: Field) => string
+
+/** SQL for a column of a result, and its type there. */
+export interface Reading {
+  readonly sql: string
+  readonly as: string
+}
+
+/** With `exact`, the cell can be compared and sent back; without, it may be good only for decoding. */
+export const reading = (type: ColumnType, expression: string, exact: boolean): Reading => {
+  const { native } = type
+  return native !== undefined && (native.exact || !exact)
+    ? { sql: native.read(expression), as: native.as }
+    : { sql: readAsText(type, expression), as: "text" }
+}
+
+/** Exact cells of `fields`, in their order. */
+export const columnList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
+  fields.map((field) => reading(field.storedAs, column(field), true).sql).join(", ")
+
+/** Exact cells of `wanted`, each at its field's index among `all`, so that a row can be used as it arrives. */
+export const cellList = (column: ColumnOf, all: ReadonlyArray<Field>, wanted: ReadonlyArray<Field>): string =>
+  all.slice(0, all.findLastIndex((field) => wanted.includes(field)) + 1)
+    .map((field) => wanted.includes(field) ? columnList(column, [field]) : "NULL").join(", ")
+
+/** Whole rows to decode. Their keys are exact, so that they can be paired with their inputs. */
+export const resultList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
+  fields.map((field) => reading(field.storedAs, column(field), field.marks.primaryKey === true).sql).join(", ")
+
+/** One whole row to decode. The server sets a cast up faster than a `native` reading, which pays only over many rows. */
+export const rowList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
+  fields.map((field) =>
+    field.storedAs.native?.as === "uuid" ? columnList(column, [field]) : readAsText(field.storedAs, column(field))
+  ).join(", ")
