@@ -16,6 +16,7 @@ export default defineConfig({
   },
   test: {
     include: ["test/**/*.test.ts"],
+    exclude: ["test/slow/**"],
     globalSetup: "test/support/global-setup.ts",
     pool: "forks",
     maxWorkers: 2,

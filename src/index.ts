@@ -12,7 +12,11 @@ export { Filter, type FilterService } from "./services/Filter.ts"
 export { Store, type StoreService } from "./services/Store.ts"
 export { Tenancy } from "./services/Tenancy.ts"
 
+export * as Database from "./layers/Database.ts"
+export * as LargeObject from "./layers/LargeObject.ts"
 export * as Layers from "./layers/Layers.ts"
+export * as Migrations from "./layers/Migrations.ts"
+export * as Topic from "./layers/Topic.ts"
 export * as Tables from "./layers/Tables.ts"
 export * as Transaction from "./layers/Transaction.ts"
 
