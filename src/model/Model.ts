@@ -23,6 +23,7 @@ export type {
   Document,
   Hooks,
   Id,
+  Index,
   Key,
   Options,
   Reference,

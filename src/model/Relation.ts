@@ -10,6 +10,12 @@ type ForeignKey<Name extends string = string> = Name | ReadonlyArray<Name>
 /** A field, or a path through `belongsTo` relations to a field, such as `"ship.name"`. */
 type Path<T> = FieldName<T> | `${string}.${string}`
 
+/**
+ * What the database does with a row when the one that it refers to is deleted for good; without a rule it refuses.
+ * `Tables` puts the rule in the foreign key. The tenant column is never cleared, and no hook runs for these rows.
+ */
+export type OnDelete = "cascade" | "restrict" | "setNull" | "setDefault"
+
 export interface BelongsToOptions<T> {
   /** This model's field that holds the target's primary key. */
   readonly foreignKey: ForeignKey
@@ -20,18 +26,21 @@ export interface BelongsToOptions<T> {
   readonly required?: boolean
   /** The target's field that a bare value stands for: with `"name"`, `"Aurora"` means `{ name: "Aurora" }`. */
   readonly keyMapping?: FieldName<T>
+  readonly onDelete?: OnDelete
 }
 
 type Linked<T> =
   | {
     /** The child's field that holds this model's primary key. */
     readonly foreignKey: ForeignKey<FieldName<T>>
+    readonly onDelete?: OnDelete
     readonly groupingCriteria?: never
   }
   | {
     /** Links by values in place of a foreign key: child field or path, to parent field. All must match. */
     readonly groupingCriteria: { readonly [P in Path<T>]?: string }
     readonly foreignKey?: never
+    readonly onDelete?: never
   }
 
 export type ChildOptions<T> = Linked<T> & {

@@ -1,20 +1,12 @@
 import * as Predicate from "effect/Predicate"
+import { checkConstraints } from "./describeConstraints.ts"
 import { checkIdentifier, describeFields } from "./describeFields.ts"
 import { describeRelations } from "./describeRelations.ts"
 import { at, checkOptions, invalid, kindOf, Problems, Refusal } from "./problems.ts"
 import { type Any, DefinitionId, type Options } from "./shapes.ts"
-import {
-  type BelongsTo,
-  type Children,
-  foreignKeysOf,
-  noSuchField,
-  quote,
-  type Relation,
-  sameFields,
-  type Table
-} from "./table.ts"
+import { type BelongsTo, type Children, foreignKeysOf, quote, type Relation, sameFields, type Table } from "./table.ts"
 
-const OPTIONS = ["schema", "readOnly", "unique", "hooks"]
+const OPTIONS = ["schema", "readOnly", "unique", "indexes", "checks", "hooks"]
 const HOOKS = [
   "beforeInsert",
   "afterInsert",
@@ -109,8 +101,7 @@ const build = (model: Any): Table => {
       return owned ??= [...table.relations.values()].flatMap(ownedBy)
     }
   }
-  const stray = options.unique?.flat().find((field) => !table.field.has(field))
-  if (stray !== undefined) throw invalid(`${name}.unique`, noSuchField(table, stray, false))
+  checkConstraints(table)
   return table
 }
 

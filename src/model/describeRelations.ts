@@ -24,9 +24,9 @@ type Declaration =
   | Declared.Relation<"manyToMany", Any, Declared.ManyToManyOptions<Any, Any>>
 
 const OPTIONS = {
-  belongsTo: ["foreignKey", "required", "keyMapping"],
-  child: ["foreignKey", "groupingCriteria", "valueMapping", "deleteOrphans"],
-  children: ["foreignKey", "groupingCriteria", "valueMapping", "deleteOrphans", "keyMapping"],
+  belongsTo: ["foreignKey", "required", "keyMapping", "onDelete"],
+  child: ["foreignKey", "groupingCriteria", "valueMapping", "deleteOrphans", "onDelete"],
+  children: ["foreignKey", "groupingCriteria", "valueMapping", "deleteOrphans", "keyMapping", "onDelete"],
   manyToMany: ["through", "from", "to", "keyMapping", "deleteOrphans"]
 }
 
@@ -55,15 +55,35 @@ const foreignKeyOf = (holder: Table, given: string | ReadonlyArray<string>, targ
   return fields
 }
 
-const belongsTo = (name: string, owner: Table, target: Table, options: Declared.BelongsToOptions<Any>): BelongsTo => ({
-  kind: "belongsTo",
-  name,
-  owner,
-  target,
-  foreignKey: foreignKeyOf(owner, options.foreignKey, target),
-  required: options.required === true,
-  keyMapping: options.keyMapping === undefined ? undefined : comparable(fieldOf(target, options.keyMapping))
-})
+const RULES = ["cascade", "restrict", "setNull", "setDefault"]
+
+const checkRule = (rule: Declared.OnDelete | undefined, foreignKey: ReadonlyArray<Field> | undefined): void => {
+  if (rule === undefined) return
+  if (!RULES.includes(rule)) throw new Refusal(`onDelete cannot be "${rule}". ${suggest(`${rule}`, RULES)}`)
+  if (foreignKey === undefined) throw new Refusal("onDelete is a rule of a foreign key. Give foreignKey, or remove it.")
+  if (rule !== "setNull" && rule !== "setDefault") return
+  const cleared = foreignKey.filter((field) => !field.marks.tenant)
+  if (cleared.length === 0) throw new Refusal(`onDelete "${rule}" would change the tenant. Use another rule.`)
+  const stuck = cleared.find((field) => !field.nullable && (rule === "setNull" || field.marks.default === undefined))
+  if (stuck !== undefined) {
+    throw new Refusal(`onDelete "${rule}" would put null in ${stuck.name}. Wrap it in Schema.NullOr.`)
+  }
+}
+
+const belongsTo = (name: string, owner: Table, target: Table, options: Declared.BelongsToOptions<Any>): BelongsTo => {
+  const foreignKey = foreignKeyOf(owner, options.foreignKey, target)
+  checkRule(options.onDelete, foreignKey)
+  return {
+    kind: "belongsTo",
+    name,
+    owner,
+    target,
+    foreignKey,
+    required: options.required === true,
+    keyMapping: options.keyMapping === undefined ? undefined : comparable(fieldOf(target, options.keyMapping)),
+    onDelete: options.onDelete
+  }
+}
 
 const pathOf = (table: Table, path: string): FieldPath => {
   const [head, ...rest] = path.split(".")
@@ -92,6 +112,8 @@ const children = (
     throw new Refusal("give either foreignKey or groupingCriteria.")
   }
   const foreignKey = options.foreignKey === undefined ? undefined : foreignKeyOf(target, options.foreignKey, owner)
+  const { onDelete } = options
+  checkRule(onDelete, foreignKey)
   const keyMapping = options.keyMapping === undefined ? undefined : pathOf(target, options.keyMapping)
   const valueMapping = pairsOf(owner, target, options.valueMapping)
   for (const { far, near } of grouping) [near, far.field].forEach(comparable)
@@ -106,7 +128,7 @@ const children = (
   }
   const pairs = foreignKey?.map((field, index) => ({ near: owner.key[index], far: { via: [], field } })) ?? grouping
   const deleteOrphans = options.deleteOrphans === true
-  return { kind, name, owner, target, foreignKey, pairs, keyMapping, valueMapping, deleteOrphans }
+  return { kind, name, owner, target, foreignKey, pairs, keyMapping, valueMapping, deleteOrphans, onDelete }
 }
 
 const manyToMany = (

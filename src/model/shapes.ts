@@ -33,6 +33,17 @@ export interface Hooks<Row> {
   readonly afterSelect?: Hook<Partial<Row>>
 }
 
+/** An index for `Tables` to create. The tenant column leads a B-tree. */
+export interface Index<Name extends string = string> {
+  readonly fields: ReadonlyArray<Name>
+  /** The default is a B-tree. */
+  readonly using?: "btree" | "hash" | "gin" | "gist" | "spgist" | "brin"
+  /** Makes it partial. This SQL condition goes into DDL as it is, so never build it from input. */
+  readonly where?: string
+  /** No two of a tenant's rows that meet `where` have the same values. */
+  readonly unique?: boolean
+}
+
 export interface Options<Name extends string = string, H = Hooks<never>> {
   /** The PostgreSQL schema. Without it, and without a dot in the table's name, the search path decides. */
   readonly schema?: string
@@ -40,6 +51,10 @@ export interface Options<Name extends string = string, H = Hooks<never>> {
   readonly readOnly?: boolean
   /** Sets of fields that are unique together within a tenant. */
   readonly unique?: ReadonlyArray<ReadonlyArray<Name>>
+  /** More indexes than those that keys, lookups and relations get. */
+  readonly indexes?: ReadonlyArray<Index<Name>>
+  /** Check constraints by name. Each SQL condition goes into DDL as it is, so never build one from input. */
+  readonly checks?: { readonly [name: string]: string }
   readonly hooks?: H
 }
 

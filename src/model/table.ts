@@ -3,6 +3,7 @@ import type * as Schema from "effect/Schema"
 import type { Codec } from "./codec.ts"
 import type { Marks } from "./marks.ts"
 import { step, suggest } from "./problems.ts"
+import type { OnDelete } from "./Relation.ts"
 import type { Any, Hooks, Options } from "./shapes.ts"
 import { type Cell, type ColumnType, type Text, textOf } from "./types/columnType.ts"
 
@@ -81,6 +82,7 @@ export interface BelongsTo extends Common {
   readonly foreignKey: ReadonlyArray<Field>
   readonly required: boolean
   readonly keyMapping: Field | undefined
+  readonly onDelete?: OnDelete | undefined
 }
 
 export interface Children extends Common {
@@ -92,6 +94,7 @@ export interface Children extends Common {
   readonly keyMapping: FieldPath | undefined
   readonly valueMapping: ReadonlyArray<Pair>
   readonly deleteOrphans: boolean
+  readonly onDelete?: OnDelete | undefined
 }
 
 export interface ManyToMany extends Common {
@@ -118,7 +121,7 @@ export const foreignKeysOf = (relation: Relation): ReadonlyArray<BelongsTo> => {
   if (relation.kind === "manyToMany") {
     return [...foreignKeysOf(relation.links), { ...relation.onward, name: relation.target.tableName }]
   }
-  const { foreignKey, owner, target } = relation
+  const { foreignKey, onDelete, owner, target } = relation
   if (foreignKey === undefined) return []
   return [{
     kind: "belongsTo",
@@ -127,7 +130,8 @@ export const foreignKeysOf = (relation: Relation): ReadonlyArray<BelongsTo> => {
     target: owner,
     foreignKey,
     required: true,
-    keyMapping: undefined
+    keyMapping: undefined,
+    onDelete
   }]
 }
 
