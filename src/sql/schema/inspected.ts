@@ -1,0 +1,139 @@
+/** What a database has, as data. Names are unquoted, and SQL is as PostgreSQL prints it under the search path. */
+
+export interface Name {
+  readonly schema: string
+  readonly name: string
+  /** The search path leads to it, so it needs no schema. */
+  readonly visible: boolean
+}
+
+export interface TypeName extends Name {
+  /** With its modifiers, such as `character varying(20)[]`. `name` is the catalog's, such as `_varchar`. */
+  readonly sql: string
+  /** The extension that it belongs to. */
+  readonly extension: string | null
+}
+
+export type StoredType =
+  & TypeName
+  & (
+    | { readonly kind: "base" | "multirange" }
+    | { readonly kind: "array"; readonly element: StoredType }
+    | { readonly kind: "range"; readonly subtype: StoredType }
+    | { readonly kind: "enum"; readonly labels: ReadonlyArray<string> }
+    | {
+      readonly kind: "domain"
+      readonly base: StoredType
+      readonly notNull: boolean
+      readonly default: string | null
+    }
+    | {
+      readonly kind: "composite"
+      readonly attributes: ReadonlyArray<{ readonly name: string; readonly type: StoredType }>
+    }
+  )
+
+export interface StoredColumn {
+  readonly name: string
+  readonly type: StoredType
+  /** As an array's declaration has them, which PostgreSQL does not enforce. A view's columns have 0. */
+  readonly dimensions: number
+  /** The column's own constraint. A domain may have one too. */
+  readonly notNull: boolean
+  readonly default: string | null
+  readonly identity: "always" | "byDefault" | null
+  /** The expression of a generated column. */
+  readonly generated: string | null
+  /** It is generated when read, not stored. */
+  readonly virtual: boolean
+  readonly comment: string | null
+}
+
+export interface StoredIndex {
+  readonly name: string
+  /** Without those of INCLUDE. `column` is null for an expression, and `sql` has neither order nor operator class. */
+  readonly keys: ReadonlyArray<{ readonly column: string | null; readonly sql: string; readonly descending: boolean }>
+  readonly unique: boolean
+  readonly nullsNotDistinct: boolean
+  readonly predicate: string | null
+  readonly method: string
+  readonly valid: boolean
+  /** The constraint of the same name that it serves. */
+  readonly constraint: "primaryKey" | "unique" | "exclusion" | null
+  /** Its CREATE INDEX statement. */
+  readonly definition: string
+}
+
+export type Rule = "noAction" | "restrict" | "cascade" | "setNull" | "setDefault"
+
+export interface StoredForeignKey {
+  readonly name: string
+  readonly columns: ReadonlyArray<string>
+  readonly target: Name
+  readonly targetColumns: ReadonlyArray<string>
+  readonly onDelete: Rule
+  /** The columns of `ON DELETE SET NULL (…)`, or none. */
+  readonly onDeleteColumns: ReadonlyArray<string>
+  readonly onUpdate: Rule
+  readonly deferrable: boolean
+  readonly valid: boolean
+}
+
+export interface StoredCheck {
+  readonly name: string
+  readonly expression: string
+  readonly columns: ReadonlyArray<string>
+  readonly valid: boolean
+}
+
+export interface StoredPolicy {
+  readonly name: string
+  readonly command: "all" | "select" | "insert" | "update" | "delete"
+  readonly permissive: boolean
+  readonly roles: ReadonlyArray<string>
+  readonly using: string | null
+  readonly withCheck: string | null
+}
+
+export interface StoredTable extends Name {
+  /** The entries of the request's `tables` that lead to it. */
+  readonly requestedAs: ReadonlyArray<string>
+  readonly kind: "table" | "partitioned" | "view" | "materializedView" | "foreign"
+  readonly temporary: boolean
+  /** The partitioned table at the top of its tree, if it is a partition. */
+  readonly partitionOf: Name | null
+  /** The extension that it belongs to. */
+  readonly extension: string | null
+  readonly comment: string | null
+  readonly columns: ReadonlyArray<StoredColumn>
+  readonly primaryKey: { readonly name: string; readonly columns: ReadonlyArray<string> } | null
+  /** Those of constraints too. */
+  readonly indexes: ReadonlyArray<StoredIndex>
+  /** Without the copies that PostgreSQL makes for each partition of a target. */
+  readonly foreignKeys: ReadonlyArray<StoredForeignKey>
+  readonly checks: ReadonlyArray<StoredCheck>
+  readonly rowSecurity: boolean
+  readonly forceRowSecurity: boolean
+  readonly policies: ReadonlyArray<StoredPolicy>
+}
+
+export interface Inspected {
+  /** By schema and name. */
+  readonly tables: ReadonlyArray<StoredTable>
+  /** Those of the request's `types` that exist, by the text that asked for them. */
+  readonly types: ReadonlyMap<string, StoredType>
+  readonly extensions: ReadonlyArray<string>
+  /** All but PostgreSQL's own. */
+  readonly schemas: ReadonlyArray<string>
+  /** The schemas of the search path that exist. A table with no schema is created in the first. */
+  readonly searchPath: ReadonlyArray<string>
+}
+
+export interface InspectRequest {
+  /** Every table and view in these schemas, whose names are unquoted. */
+  readonly schemas?: ReadonlyArray<string>
+  /** Tables and views by their names in SQL, such as `"public"."ships"`. One that does not exist is left out. */
+  readonly tables?: ReadonlyArray<string>
+  /** Types by their names in SQL. One that does not exist is left out. */
+  readonly types?: ReadonlyArray<string>
+}
