@@ -1,0 +1,3 @@
+import * as Command from "effect/cli/Command"
+
+export const check = Command.make("check").pipe(Command.withDescription("Compare the database with the models"))

@@ -1,0 +1,3 @@
+import * as Command from "effect/cli/Command"
+
+export const init = Command.make("init").pipe(Command.withDescription("Start a project"))

@@ -1,0 +1,36 @@
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type { SqlClient } from "effect/sql/SqlClient"
+import { mkdir } from "node:fs/promises"
+import { Layers } from "../index.ts"
+import { CONFIG_FILE, namesServer, type Settings } from "./config.ts"
+import { type Failure, fileFailure, toFailure, usage } from "./failure.ts"
+import { Host } from "./host.ts"
+
+type Database = Layer.Layer<SqlClient, Failure, Host>
+
+const failing = <E>(layer: Layer.Layer<SqlClient, E>): Database =>
+  Layer.catch(layer, (error) => Layer.unwrap(Effect.fail(toFailure(error))))
+
+/** The embedded database in a folder, which is made if need be, or else in memory. */
+export const embedded = (dataDir?: string): Database =>
+  Layer.unwrap(Effect.gen(function*() {
+    const { layer } = yield* Effect.tryPromise({
+      try: () => import("../pglite.ts"),
+      catch: () => usage("The embedded database is not installed. Run: npm install --save-dev @effect/sql-pglite")
+    })
+    if (dataDir !== undefined) {
+      yield* Effect.tryPromise({ try: () => mkdir(dataDir, { recursive: true }), catch: fileFailure("usage", dataDir) })
+    }
+    return failing(layer({ dataDir }))
+  }))
+
+/** The database that the settings and the environment name. There is no default. */
+export const database = ({ dataDir }: Settings): Database =>
+  Layer.unwrap(Host.use(({ env }) => {
+    if (dataDir !== undefined) return Effect.succeed(embedded(dataDir))
+    if (namesServer(env)) return Effect.succeed(failing(Layers.postgresConfig()))
+    return Effect.fail(usage(
+      `No database is named. Set DATABASE_URL, or give a folder for an embedded one with --data-dir or as "dataDir" in ${CONFIG_FILE}.`
+    ))
+  }))

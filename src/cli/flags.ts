@@ -1,0 +1,27 @@
+/** The flags that several commands share. Secrets are never flags. */
+import * as Flag from "effect/cli/Flag"
+import * as GlobalFlag from "effect/cli/GlobalFlag"
+import * as Option from "effect/Option"
+
+export const orUndefined = <A>(flag: Flag.Flag<A>): Flag.Flag<A | undefined> =>
+  flag.pipe(Flag.optional, Flag.map(Option.getOrUndefined))
+
+/** A flag with a value, which is undefined when the flag is absent. */
+export const text = (name: string, metavar: string, description: string): Flag.Flag<string | undefined> =>
+  Flag.String(name).pipe(Flag.withMetavar(`<${metavar}>`), Flag.withDescription(description), orUndefined)
+
+/** A flag without a value. */
+export const toggle = (name: string, description: string): Flag.Flag<boolean> =>
+  Flag.Boolean(name).pipe(Flag.withDescription(description), Flag.withDefault(false))
+
+export const Json = GlobalFlag.Setting("json")({ flag: toggle("json", "Print the result, or the error, as JSON") })
+
+export const ConfigFile = GlobalFlag.Setting("config")({
+  flag: text("config", "file", "The config file (default: picard.config.json, here or in a folder above)")
+})
+
+export const models = text("models", "module", "The TypeScript or JavaScript module that exports the models")
+export const tenant = text("tenant", "id", "The tenant")
+export const performer = text("performer", "id", "Who makes the changes, for audit fields")
+export const migrations = text("migrations", "folder", "The folder of the migrations")
+export const dataDir = text("data-dir", "folder", "Use the embedded database in this folder, and not DATABASE_URL")
