@@ -3,6 +3,7 @@ import type { SqlClient } from "effect/sql/SqlClient"
 import type { SqlError } from "effect/sql/SqlError"
 import { pglite } from "./pglite.ts"
 import { postgres, TestSchema } from "./postgres.ts"
+import { installedBinaries, pgbouncer } from "./variant.ts"
 
 export interface Database {
   readonly name: string
@@ -10,7 +11,10 @@ export interface Database {
   readonly layer: Layer.Layer<SqlClient, SqlError>
 }
 
-/** What a behaviour suite runs on: `describe.each(databases)("$name", ({ layer }) => ...)`. */
-export const databases: ReadonlyArray<Database> = [postgres, pglite]
+/**
+ * What a behaviour suite runs on: `describe.each(databases)("$name", ({ layer }) => ...)`. A run for another server
+ * or a pooler leaves out PGlite, to which they make no difference.
+ */
+export const databases: ReadonlyArray<Database> = installedBinaries ?? pgbouncer ? [postgres] : [postgres, pglite]
 
 export { pglite, postgres, TestSchema }

@@ -2,12 +2,16 @@ import { Effect } from "effect"
 import type { TestProject } from "vitest/node"
 import { execute, installExtensions, uniqueName } from "./admin.ts"
 import { scheduleCleanup } from "./cleanup.ts"
+import { startPgBouncer } from "./pgbouncer.ts"
 import { startServer } from "./server.ts"
+import { pgbouncer } from "./variant.ts"
 
 declare module "vitest" {
   interface ProvidedContext {
     /** The database of this run. */
     readonly postgresUrl: string
+    /** The loopback port of the PgBouncer in front of it, if this run has one. */
+    readonly poolerPort: number | undefined
   }
 }
 
@@ -33,5 +37,10 @@ export default async (project: TestProject) => {
   const { stop, url } = await (process.env.DATABASE_URL ? createDatabase(process.env.DATABASE_URL) : startServer())
   await Effect.runPromise(execute(url, ...installExtensions))
   project.provide("postgresUrl", url)
-  return stop
+  const pooler = pgbouncer === undefined ? undefined : await startPgBouncer(pgbouncer, url)
+  project.provide("poolerPort", pooler?.port)
+  return async () => {
+    await pooler?.stop()
+    await stop()
+  }
 }

@@ -1,9 +1,10 @@
 import { PgClient } from "@effect/sql-pg"
 import { Context, Effect, Layer, Redacted } from "effect"
+import { randomUUID } from "node:crypto"
 import { inject } from "vitest"
 import { execute, uniqueName } from "./admin.ts"
 
-/** The schema that a test runs in. Any client or child process given `url` works in it too. */
+/** The schema that a test runs in. Any client or child process given `url` works in it too, with no pooler. */
 export class TestSchema extends Context.Service<TestSchema, {
   readonly name: string
   readonly url: string
@@ -29,10 +30,34 @@ const schema = Effect.gen(function*() {
   return TestSchema.of({ name, url: withSearchPath(url, name) })
 })
 
+/** PgBouncer 1.18 refuses a URL's `options`, so the search path comes with a role that is made for the schema. */
+const throughPooler = Effect.fnUntraced(function*(name: string, port: number) {
+  const direct = inject("postgresUrl")
+  const password = randomUUID()
+  yield* Effect.acquireRelease(
+    execute(
+      direct,
+      `CREATE ROLE ${name} SUPERUSER LOGIN PASSWORD '${password}'`,
+      `ALTER ROLE ${name} SET search_path = ${name}, extensions`
+    ),
+    () =>
+      Effect.orDie(
+        execute(direct, `REASSIGN OWNED BY ${name} TO CURRENT_USER`, `DROP OWNED BY ${name}`, `DROP ROLE ${name}`)
+      )
+  )
+  const url = `postgres://${name}:${password}@127.0.0.1:${port}${new URL(direct).pathname}`
+  return { url: Redacted.make(url), prepare: false }
+})
+
 /** A pool on a new schema, with `options` over the defaults. */
 const layerWith = (options: Omit<PgClient.PgPoolConfig, "url">) =>
   PgClient.layerFrom(
-    TestSchema.use(({ url }) => PgClient.make({ maxConnections: 10, ...options, url: Redacted.make(url) }))
+    Effect.gen(function*() {
+      const { name, url } = yield* TestSchema
+      const port = inject("poolerPort")
+      const route = port === undefined ? { url: Redacted.make(url) } : yield* throughPooler(name, port)
+      return yield* PgClient.make({ maxConnections: 10, ...options, ...route })
+    })
   ).pipe(Layer.provideMerge(Layer.effect(TestSchema, schema)))
 
 export const postgres = { name: "PostgreSQL", layer: layerWith({}), layerWith, schema } as const

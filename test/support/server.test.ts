@@ -16,5 +16,5 @@ it("a server takes settings, recovers from a crash, and leaves no files", async 
   await run("ALTER TABLE probe ADD CHECK (value = '7MB')")
 
   await server.stop()
-  expect(existsSync(server.binDir)).toBe(false)
+  expect(existsSync(server.dataDir)).toBe(false)
 })

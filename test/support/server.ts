@@ -8,6 +8,7 @@ import { promisify } from "node:util"
 import { copyBinaries } from "./binaries.ts"
 import { scheduleCleanup } from "./cleanup.ts"
 import { handOver, makeSandbox } from "./sandbox.ts"
+import { installedBinaries } from "./variant.ts"
 
 /** Lines of postgresql.conf, by name. */
 export type Settings = Readonly<Record<string, string | number | boolean>>
@@ -36,20 +37,25 @@ const defaults: Settings = {
   timezone: "UTC"
 }
 
-const initdbOptions = [
-  "--username=postgres",
-  "--auth=scram-sha-256",
+/** PostgreSQL 15 has none of these. */
+const recentOptions = [
   // Tests open thousands of connections, and the password is random.
   "--set=scram_iterations=1",
-  "--encoding=UTF8",
   // Sorts by code point and knows Unicode case, whichever locales the system has.
   "--locale=C",
   "--locale-provider=builtin",
-  "--builtin-locale=C.UTF-8",
-  "--no-sync"
+  "--builtin-locale=C.UTF-8"
 ]
 
-const freePort = async () => {
+const initdbOptions = [
+  "--username=postgres",
+  "--auth=scram-sha-256",
+  "--encoding=UTF8",
+  "--no-sync",
+  ...installedBinaries === undefined ? recentOptions : ["--locale=C.UTF-8"]
+]
+
+export const freePort = async () => {
   const listener = createServer().listen(0, "127.0.0.1")
   await once(listener, "listening")
   const { port } = listener.address() as AddressInfo
@@ -60,7 +66,7 @@ const freePort = async () => {
 /** Starts a new PostgreSQL server on a free loopback port. `settings` override the defaults. */
 export const startServer = async (settings: Settings = {}): Promise<Server> => {
   const sandbox = await makeSandbox()
-  const binDir = join(sandbox.cwd, "bin")
+  const binDir = installedBinaries ?? join(sandbox.cwd, "bin")
   const dataDir = join(sandbox.cwd, "data")
   const logFile = join(sandbox.cwd, "server.log")
   const password = randomUUID()
@@ -90,7 +96,7 @@ export const startServer = async (settings: Settings = {}): Promise<Server> => {
   }
 
   try {
-    await copyBinaries(sandbox.cwd)
+    if (installedBinaries === undefined) await copyBinaries(sandbox.cwd)
     await writeFile(join(sandbox.cwd, "password"), password)
     await handOver(sandbox)
     await run("initdb", "--pwfile=password", ...initdbOptions)
