@@ -77,7 +77,7 @@ export class ForeignKeyError extends Schema.TaggedError<ForeignKeyError>("effect
   }
 ) {}
 
-/** The input, the request or a model's definition is wrong. Nothing was written. */
+/** The input, the request, a model's definition or a stored value is wrong. Nothing was written, unless it says so. */
 export class ValidationError extends Schema.TaggedError<ValidationError>("effect-picard/ValidationError")(
   "ValidationError",
   {
@@ -105,6 +105,8 @@ export const QueryErrorReason = Schema.TaggedUnion({
   UndefinedObject: {},
   PermissionDenied: {},
   Connection: {},
+  /** The connection was lost while a write was being committed. It is wholly stored or not at all. */
+  CommitUnknown: {},
   Unknown: {}
 })
 export type QueryErrorReason = typeof QueryErrorReason.Type

@@ -14,7 +14,7 @@ import { Audit } from "../services/Audit.ts"
 import { Crypto } from "../services/Crypto.ts"
 import { Tenancy } from "../services/Tenancy.ts"
 import { type Caller, Draft, type Rows, type Statement } from "../sql/statement.ts"
-import { fromSqlError } from "./sqlErrors.ts"
+import { fromCommitError, fromSqlError } from "./sqlErrors.ts"
 import { inTransaction, transact } from "./transact.ts"
 
 /** The services' contracts give each call its exact errors and requirements. Below them, these are left open. */
@@ -62,18 +62,23 @@ export class Operation {
   }
 
   run(statement: Statement): Task<Rows> {
+    return this.send(statement, fromSqlError)
+  }
+
+  private send(statement: Statement, toError: typeof fromSqlError): Task<Rows> {
     if (Context.get(this.context, Previewing)) return Effect.die(new Previewed(statement))
     const query = this.sql.unsafe(statement.text, statement.parameters)
     const rows = statement.bulk ? query.valuesUnprepared : query.values
-    return Effect.mapError(rows, (error) => fromSqlError(error, statement.text)) as Task<Rows>
+    return Effect.mapError(rows, (error) => toError(error, statement.text)) as Task<Rows>
   }
 
   /**
    * Runs a statement that writes or locks. In a transaction it gets a savepoint: if it fails the transaction goes on,
-   * and it cannot land in a sibling fiber's savepoint, whose rollback would undo it.
+   * and it cannot land in a sibling fiber's savepoint, whose rollback would undo it. Outside one it commits by itself,
+   * so a lost connection is `CommitUnknown`.
    */
   runAlone(statement: Statement): Task<Rows> {
-    return this.inTransaction ? transact(this.sql, this.run(statement)) : this.run(statement)
+    return this.inTransaction ? transact(this.sql, this.run(statement)) : this.send(statement, fromCommitError)
   }
 
   /** Runs several statements as one. By default each sees all that was committed before it, as locking relies on. */

@@ -31,7 +31,8 @@ const REASONS: Readonly<Record<string, Reason>> = {
   "53300": "Connection",
   "57P01": "Connection",
   "57P02": "Connection",
-  "57P03": "Connection"
+  "57P03": "Connection",
+  "57P05": "Connection"
 }
 
 const ADVICE: Readonly<Record<Reason, string>> = {
@@ -50,6 +51,8 @@ const ADVICE: Readonly<Record<Reason, string>> = {
   UndefinedObject: "Create it, or correct the model.",
   PermissionDenied: "Grant the privilege, or connect as another role.",
   Connection: "Check that the server is up, and the connection's settings.",
+  CommitUnknown:
+    "The connection was lost at the commit, so the write may or may not be stored. Read it back before you repeat it.",
   Unknown: ""
 }
 
@@ -109,4 +112,21 @@ export const fromSqlError = ({ reason }: SqlError, query: string): QueryError | 
   // 23001 is what a RESTRICT rule raises.
   if (code === "23503" || code === "23001") return foreignKeyViolation(said ?? "", fields)
   return queryError(REASONS[code] ?? REASONS[code.slice(0, 2)] ?? "Unknown", said ?? "", query, fields)
+}
+
+/** Whether a connection that was open has been lost. If none could be opened, nothing was sent. */
+export const isLost = (error: SqlError): boolean =>
+  error.reason.operation === "query" && (error.reason._tag === "ConnectionError" || /^57P0/.test(codeOf(error) ?? ""))
+
+/** The SQLSTATE, if the error is the server's. */
+export const codeOf = ({ reason: { cause } }: SqlError): string | undefined =>
+  Predicate.hasProperty(cause, "severity") ? (cause as ServerFields).code : undefined
+
+/** As `fromSqlError`, for a statement that commits: COMMIT itself, or a write outside a transaction. */
+export const fromCommitError = (error: SqlError, query: string): QueryError | ForeignKeyError => {
+  if (!isLost(error)) return fromSqlError(error, query)
+  const { cause, message } = error.reason
+  const code = codeOf(error)
+  const said = Predicate.hasProperty(cause, "message") ? String(cause.message) : message ?? ""
+  return queryError("CommitUnknown", said, query, code === undefined ? {} : { code })
 }

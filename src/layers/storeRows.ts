@@ -6,7 +6,7 @@ import { type Graph, NO_IDENTITY, type Node } from "../deploy/graph.ts"
 import { Reader } from "../deploy/input.ts"
 import { planStep, type Rules } from "../deploy/step.ts"
 import { Footprint, openWorkspace } from "../deploy/workspace.ts"
-import { QueryError } from "../errors.ts"
+import { QueryError, ValidationError } from "../errors.ts"
 import { tableOf } from "../model/describe.ts"
 import { plainField } from "../model/fieldNames.ts"
 import { at, checkOptions, invalid, Refusal } from "../model/problems.ts"
@@ -17,7 +17,7 @@ import type { Entity } from "../sql/assemble.ts"
 import type { RawRequest } from "../sql/level.ts"
 import { listOf } from "../sql/operators.ts"
 import { hasWholeKeys, hidesChildren, insertOne, isSettable, selectOne, updateOne } from "../sql/single.ts"
-
+import type { Rows } from "../sql/statement.ts"
 import { hasHook } from "./hooks.ts"
 import { type Operation, Previewing, type Steps, type Task } from "./operation.ts"
 import { answer, takeTurn } from "./planning.ts"
@@ -72,6 +72,18 @@ const isPlain = ({ identity, slots, table }: Node): boolean =>
       table.fields.every(({ demanded, index }) => !demanded || slots[index] !== undefined)
     : !hasHook(table, "beforeUpdate", "afterUpdate"))
 
+/** The row that a write returned can misfit the schema, through a default, a trigger or a column that was left out. */
+const afterCommit = (defect: unknown): Task<never> =>
+  defect instanceof ValidationError
+    ? Effect.fail(
+      new ValidationError({
+        message: `The write was committed, so do not repeat it, but its row cannot be read back. ${defect.message}`,
+        issues: defect.issues,
+        count: defect.count
+      })
+    )
+    : Effect.die(defect)
+
 /** One statement if that can do. If it touches no row, the general path finds out why, and says so. */
 const writeOne = Effect.fnUntraced(function*(operation: Operation, graph: Graph): Steps<Entity> {
   const { roots: [node], table } = graph
@@ -79,14 +91,15 @@ const writeOne = Effect.fnUntraced(function*(operation: Operation, graph: Graph)
     const inserts = node.identity === NO_IDENTITY
     const cells = node.slots.slice() as Array<Cell | undefined>
     yield* seal(operation, table, table.fields, [cells])
-    const written = Effect.flatMap(
-      operation.run((inserts ? insertOne : updateOne)(operation.caller, table, cells)),
-      (rows) => rows.length === 0 ? Effect.undefined : decodeOne(operation, table, rows)
-    )
+    const statement = (inserts ? insertOne : updateOne)(operation.caller, table, cells)
+    const decode = (rows: Rows): Task<Entity | undefined> =>
+      rows.length === 0 ? Effect.undefined : decodeOne(operation, table, rows)
     // A stored secret that does not open means a wrong key, under which the write must not stand.
     const opensStored = !inserts && table.fields.some(({ encrypted, index }) => encrypted && cells[index] === undefined)
     const undoable = operation.inTransaction || (opensStored && !Context.get(operation.context, Previewing))
-    const row = yield* (undoable ? transact(operation.sql, written) : written)
+    const row = yield* (undoable
+      ? transact(operation.sql, Effect.flatMap(operation.run(statement), decode))
+      : Effect.catchDefect(Effect.flatMap(operation.runAlone(statement), decode), afterCommit))
     if (row !== undefined) return row
   }
   return (yield* writeRows(operation, graph, SAVE, false))[0]

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as SqlClient from "effect/sql/SqlClient"
 import { isSqlError } from "effect/sql/SqlError"
 import type { ForeignKeyError, QueryError } from "../errors.ts"
-import { fromSqlError } from "./sqlErrors.ts"
+import { fromCommitError, fromSqlError } from "./sqlErrors.ts"
 
 export const inTransaction = (sql: SqlClient.SqlClient, context: Context.Context<never>): boolean =>
   Context.getOrUndefined(context, sql.transactionService) !== undefined
@@ -18,7 +18,7 @@ export const transact = <A, E, R>(
   body: Effect.Effect<A, E, R>,
   begin?: string
 ): Effect.Effect<A, E | QueryError | ForeignKeyError, R> =>
-  Effect.suspend(() => {
+  Effect.withFiber(({ context }) => {
     let statement = begin ?? "BEGIN"
     let failure: Cause.Cause<E> | undefined
     const watched = Effect.onExit(body, (exit) => {
@@ -35,6 +35,8 @@ export const transact = <A, E, R>(
       // A rollback that fails with its connection has still rolled back, and must not hide why it was needed.
       if (failure !== undefined) return Effect.failCause(failure)
       const error = Cause.squash(cause)
-      return isSqlError(error) ? Effect.fail(fromSqlError(error, statement)) : Effect.failCause(cause as Cause.Cause<E>)
+      if (!isSqlError(error)) return Effect.failCause(cause as Cause.Cause<E>)
+      const commits = statement === "COMMIT" && !inTransaction(sql, context) && !begin?.includes("READ ONLY")
+      return Effect.fail((commits ? fromCommitError : fromSqlError)(error, statement))
     })
   })
