@@ -1,22 +1,13 @@
 /** A step's changes in the terms of a plan: natural keys, JSON values, and nothing secret. */
 import * as Schema from "effect/Schema"
 import { Refusal, step } from "../model/problems.ts"
-import {
-  type BelongsTo,
-  type Field,
-  foreignKeysOf,
-  linksWithin,
-  naturalKeyOf,
-  sameFields,
-  type Table
-} from "../model/table.ts"
-
+import { type BelongsTo, type Field, foreignKeysOf, linksWithin, sameFields, type Table } from "../model/table.ts"
 import { isSettable } from "../sql/single.ts"
 import type { Removal } from "./cascade.ts"
 import type { Change } from "./changes.ts"
 import { pathOf } from "./graph.ts"
 import { type Lead, Parents, valuesOf } from "./parents.ts"
-import { type FieldChange, headline, MASKED, type PlannedChange, SUPPLIED } from "./plan.ts"
+import { type FieldChange, headline, HIDDEN, MASKED, type PlannedChange, SUPPLIED } from "./plan.ts"
 import type { Planning } from "./question.ts"
 import { finalValue, heldValue, Pending, type Row, type Value } from "./row.ts"
 import type { StepChanges } from "./step.ts"
@@ -24,10 +15,15 @@ import type { Workspace } from "./workspace.ts"
 
 const encoders = new WeakMap<Field, (value: unknown) => Schema.Json>()
 
+/** JSON text would lose the sign of a zero, and a saved plan would then differ from its original. */
+const keepZeros = (json: Schema.Json): Schema.Json =>
+  typeof json === "string" ? json : JSON.parse(JSON.stringify(json, (_, part) => Object.is(part, -0) ? "-0" : part))
+
 const toJson = (field: Field, value: Value): Schema.Json => {
   if (value instanceof Pending) return SUPPLIED
   if (value === null) return null
   if (field.encrypted) return MASKED
+  if (field.marks.deletedAt) return HIDDEN
   let encode = encoders.get(field)
   if (encode === undefined) {
     encode = Schema.encodeUnknownSync(Schema.toCodecJson(field.schema as Schema.Codec<unknown>), {
@@ -36,7 +32,7 @@ const toJson = (field: Field, value: Value): Schema.Json => {
     encoders.set(field, encode)
   }
   try {
-    return encode(field.fromCell(value))
+    return keepZeros(encode(field.fromCell(value)))
   } catch (caught) {
     // A deploy may be meant to mend a stored value that the schema refuses.
     if (!(caught instanceof Refusal)) throw caught
@@ -60,12 +56,15 @@ const linksOf = (holder: Table, written: Iterable<Table>): ReadonlyArray<Belongs
 class Explainer {
   readonly parents: Parents
   private readonly linksOf: (table: Table) => ReadonlyArray<BelongsTo>
+  private readonly naturalKey: (table: Table) => ReadonlyArray<Field>
 
   constructor(workspace: Workspace) {
     const { columns, written } = workspace.footprint
+    const keys = new Map([...columns.keys()].map((table) => [table, workspace.footprint.naturalKey(table)]))
+    this.naturalKey = (table) => keys.get(table)!
     const links = new Map([...columns.keys()].map((table) => [table, linksOf(table, written)]))
     this.linksOf = (table) => links.get(table)!
-    this.parents = new Parents(workspace, this.linksOf)
+    this.parents = new Parents(workspace, this.linksOf, this.naturalKey)
   }
 
   /** `trail` holds the rows on the way here, in case natural keys name each other in a circle. */
@@ -73,10 +72,13 @@ class Explainer {
     const { table } = row.stored
     const links = trail.includes(row) ? [] : this.parents.keyLinks(table)
     return Object.fromEntries(
-      naturalKeyOf(table).flatMap((field): Array<[string, Schema.Json]> => {
+      this.naturalKey(table).flatMap((field): Array<[string, Schema.Json]> => {
         const link = links.find(({ foreignKey }) => foreignKey.includes(field))
         const parent = link && this.parents.find(link.target, valuesOf(row, link.foreignKey))
-        if (parent === undefined) return [[field.name, toJson(field, finalValue(row, field) as Value)]]
+        if (parent === undefined) {
+          const value = toJson(field, finalValue(row, field) as Value)
+          return [[value === null && link?.foreignKey.length === 1 ? link.name : field.name, value]]
+        }
         return Object.entries(this.keyOf(parent, [...trail, row])).map((
           [name, value]
         ) => [`${link!.name}.${name}`, value])
@@ -114,7 +116,7 @@ class Explainer {
     const entry = (field: string, before: () => Schema.Json, after: Schema.Json): FieldChange =>
       row.isNew ? { field, after } : { field, before: before(), after }
     const links = this.changedLinks(change)
-    const shown = [...(row.isNew ? naturalKeyOf(table) : []), ...links.flatMap((link) => link.foreignKey)]
+    const shown = [...(row.isNew ? this.naturalKey(table) : []), ...links.flatMap((link) => link.foreignKey)]
     const fields = table.fields
       .filter((field) => cells[field.index] !== undefined && !shown.includes(field))
       .filter((field) => isSettable(table, field) || (field.marks.primaryKey && !field.marks.tenant))

@@ -4,6 +4,7 @@ import {
   type BelongsTo,
   type Children,
   type Field,
+  type FieldPath,
   linksWithin,
   type ManyToMany,
   naturalKeyOf,
@@ -11,7 +12,6 @@ import {
   type Table
 } from "../model/table.ts"
 import type { Term } from "../sql/order.ts"
-
 import { Footprint } from "./workspace.ts"
 
 export interface Shape {
@@ -39,9 +39,17 @@ const isOwned = (relation: Children | ManyToMany): boolean =>
         other !== relation && other.kind === "manyToMany" && sameFields(other.ends, relation.ends)
       )
 
+/** The foreign key that a child's key in a record stands for, if that key is all it takes to find the target. */
+const keyedBy = (path: FieldPath | undefined): ReadonlyArray<Field> =>
+  path?.via.length === 1 && sameFields(naturalKeyOf(path.via[0].target), [path.field]) ? path.via[0].foreignKey : []
+
 const exportedFields = (table: Table, via: Children | undefined, encrypted: boolean): Array<Field> => {
   const mappings = via === undefined ? [] : [via.keyMapping, ...via.valueMapping.map(({ far }) => far)]
-  const supplied = [...via?.foreignKey ?? [], ...mappings.flatMap((path) => path?.via.length === 0 ? [path.field] : [])]
+  const supplied = [
+    ...via?.foreignKey ?? [],
+    ...keyedBy(via?.keyMapping),
+    ...mappings.flatMap((path) => path?.via.length === 0 ? [path.field] : [])
+  ]
   const onlyChild = via?.kind === "child" && via.foreignKey !== undefined
   const isId = (field: Field): boolean =>
     (field.marks.primaryKey

@@ -5,7 +5,7 @@ import type { Field } from "../model/table.ts"
 import { textOf } from "../model/types/columnType.ts"
 import { type Graph, NO_IDENTITY, type Node, pathOf } from "./graph.ts"
 import { valuesOf } from "./parents.ts"
-import { cellOf, type Row } from "./row.ts"
+import { cellOf, isHidden, type Row } from "./row.ts"
 import type { StepChanges } from "./step.ts"
 
 const WORDS = 4
@@ -84,7 +84,7 @@ export class Ledger {
           `it is the same ${record.table.name} as a record of ${earlier(twin)}. Keep one of the two.`
         )
       }
-      const leaver = row.isNew ? this.deleted.get(keyText(row, record.identity)) : undefined
+      const leaver = row.isNew || isHidden(row) ? this.deleted.get(keyText(row, record.identity)) : undefined
       if (leaver !== undefined) {
         throw invalid(
           pathOf(record),
@@ -110,12 +110,10 @@ export class Ledger {
     for (const record of records) {
       this.meant.set(keyText(record.row!, record.table.key), rootOf(record).position as number)
     }
-    for (const { cause, fate, row } of tables.flatMap(({ removals }) => removals)) {
+    for (const { cause, row } of tables.flatMap(({ removals }) => removals)) {
       const { key, lookup } = row.stored.table
-      if (fate === "purge") {
-        for (const fields of [key, lookup]) {
-          this.deleted.set(keyText(row, fields), rootOf(cause!.parent).position as number)
-        }
+      for (const fields of [key, lookup]) {
+        this.deleted.set(keyText(row, fields), rootOf(cause!.parent).position as number)
       }
     }
   }

@@ -18,11 +18,15 @@ export class Parents {
   private readonly known = new Map<Table, { readonly rows: TupleMap<Row>; count: number }>()
   private readonly followed = new Set<Row>()
 
-  constructor(workspace: Workspace, linksOf: (table: Table) => ReadonlyArray<BelongsTo>) {
+  constructor(
+    workspace: Workspace,
+    linksOf: (table: Table) => ReadonlyArray<BelongsTo>,
+    keyOf: (table: Table) => ReadonlyArray<Field> = naturalKeyOf
+  ) {
     this.workspace = workspace
     const links = new Map<Table, ReadonlyArray<BelongsTo>>()
     this.keyLinks = (table) => {
-      if (!links.has(table)) links.set(table, linksWithin(linksOf(table), naturalKeyOf(table)))
+      if (!links.has(table)) links.set(table, linksWithin(linksOf(table), keyOf(table)))
       return links.get(table)!
     }
   }

@@ -10,6 +10,9 @@ export const MASKED = "(encrypted)"
 /** Stands for a value that the database supplies when the row is inserted. */
 export const SUPPLIED = "(generated)"
 
+/** Stands for the time of a soft delete, which an earlier step of the same deploy may take from the clock. */
+export const HIDDEN = "(deleted)"
+
 const FieldChange = Schema.Struct({
   /** A field, or the relation whose foreign key changes; its values are then natural keys. */
   field: Schema.String,
@@ -22,7 +25,7 @@ export type FieldChange = typeof FieldChange.Type
 const PlannedChange = Schema.Struct({
   action: Schema.Literals(["insert", "update", "delete"]),
   table: Schema.String,
-  /** The row's lookup fields, such as `{ "ship.name": "Aurora", name: "hold" }`, or else its primary key. */
+  /** The row's lookup fields, such as `{ "ship.name": "Aurora", name: "hold" }`, or else its parent if it is an only child, or else its primary key. */
   key: Schema.Record(Schema.String, Schema.Json),
   /** The record in the input; for a delete, the collection that leaves the row, or the row that owns it, out. */
   path: Schema.String,
@@ -32,14 +35,15 @@ export type PlannedChange = typeof PlannedChange.Type
 
 const SIGNS = { insert: ["+", "green"], update: ["~", "yellow"], delete: ["-", "red"] } as const
 
-/** JSON, with the control characters that it leaves alone escaped too, so that no value can redraw a terminal. */
-const show = (value: unknown): string =>
-  JSON.stringify(value).replace(
+/** Escapes the control characters that JSON leaves alone too, so that no input can redraw a terminal. */
+const printable = (text: string): string =>
+  text.replace(
     /[\p{Cc}\p{Bidi_Control}]/gu,
     (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`
   )
 
-const showValue = (value: unknown): string => value === MASKED || value === SUPPLIED ? value : show(value)
+const showValue = (value: unknown): string =>
+  value === MASKED || value === SUPPLIED || value === HIDDEN ? value : printable(JSON.stringify(value))
 
 export const headline = ({ key, table }: PlannedChange): string =>
   [table, ...Object.entries(key).map(([name, value]) => `${name}=${showValue(value)}`)].join(" ")
@@ -62,7 +66,7 @@ export class Plan extends Schema.Opaque<Plan>()(Schema.Struct({
     const changes = plan.changes.flatMap((change) => {
       const [sign, color] = SIGNS[change.action]
       return [
-        `${paint(color, `${sign} ${headline(change)}`)}  ${paint("dim", change.path)}`,
+        `${paint(color, `${sign} ${headline(change)}`)}  ${paint("dim", printable(change.path))}`,
         ...change.fields.map(({ after, before, field }) =>
           `    ${field}: ${before === undefined ? "" : `${showValue(before)} → `}${showValue(after)}`
         )
@@ -70,6 +74,7 @@ export class Plan extends Schema.Opaque<Plan>()(Schema.Struct({
     })
     const totals =
       `${plan.inserted} to insert, ${plan.updated} to update, ${plan.deleted} to delete, ${plan.unchanged} unchanged.`
-    return [...changes, ...plan.unresolved.map(({ message }) => paint("yellow", `! ${message}`)), totals].join("\n")
+    return [...changes, ...plan.unresolved.map(({ message }) => paint("yellow", `! ${printable(message)}`)), totals]
+      .join("\n")
   }
 }

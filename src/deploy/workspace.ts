@@ -59,6 +59,18 @@ export class Footprint {
     return this
   }
 
+  /** A table's natural key. An only child that has no lookups is told by its parent. */
+  naturalKey(table: Table): ReadonlyArray<Field> {
+    for (const owner of table.lookup.length === 0 ? this.written : []) {
+      for (const relation of owner.relations.values()) {
+        if (relation.kind !== "child" || relation.target !== table || relation.foreignKey === undefined) continue
+        // Rows of the table that belong to no such parent would all be told alike.
+        if (!relation.foreignKey.some((field) => field.nullable)) return relation.foreignKey
+      }
+    }
+    return naturalKeyOf(table)
+  }
+
   /** Adds what it takes to tell each row by its natural key, which may go through other tables. */
   addNaturalKeys(): this {
     for (const table of this.written) {
@@ -67,7 +79,9 @@ export class Footprint {
       }
     }
     for (const table of this.columns.keys()) {
-      for (const { target } of linksWithin(table.parents, naturalKeyOf(table))) this.fieldsOf(target)
+      const key = this.naturalKey(table)
+      this.addReading(table, key)
+      for (const { target } of linksWithin(table.parents, key)) this.fieldsOf(target)
     }
     return this
   }

@@ -69,7 +69,8 @@ export const allOpened = (
     ? Effect.fail(
       new CryptoError({
         message:
-          "a stored value does not open. Check that the key is the one that wrote it, and that the value is neither altered nor plain text."
+          "a stored value does not open. Check that the key is the one that wrote it (a value that begins with p1: " +
+          "needs Layers.keyRing), and that the value is not altered, copied from elsewhere, or plain text."
       })
     )
     : Effect.succeed(values as ReadonlyArray<string>)

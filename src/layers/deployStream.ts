@@ -1,6 +1,7 @@
 /** A deploy whose records arrive as a stream: a step for each batch, all in one transaction. */
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import { arrivals } from "../deploy/arrivals.ts"
 import { Reader } from "../deploy/input.ts"
 import { Ledger } from "../deploy/ledger.ts"
 import { addStep, EMPTY, type Summary } from "../deploy/report.ts"
@@ -13,8 +14,9 @@ import type { Any } from "../model/shapes.ts"
 import type { Progress } from "../services/Deploy.ts"
 import { type RawRequest, wholeNumber } from "../sql/level.ts"
 import { checkDeletes, maxDeletesOf } from "./deploySteps.ts"
-import { type Operation, type Steps, type Task, typed } from "./operation.ts"
+import { type Operation, type Steps, typed } from "./operation.ts"
 import { answer, takeTurn } from "./planning.ts"
+import { listenerOf } from "./progress.ts"
 import { write } from "./write.ts"
 
 const BATCH_SIZE = 5000
@@ -37,13 +39,15 @@ export const applyStream = Effect.fnUntraced(function*(
   checkOptions("options", options, ["batchSize", "maxDeletes", "onProgress"])
   const batchSize = wholeNumber("batchSize", options.batchSize ?? BATCH_SIZE, 1)
   const maxDeletes = maxDeletesOf(options)
-  const onProgress = options.onProgress as ((progress: Progress) => Task<void>) | undefined
+  const onProgress = listenerOf<Progress>(options)
   const ledger = new Ledger()
+  const mayArrive = arrivals(table)
   let held: Batch = []
+  let retryAt = batchSize
   let summary = EMPTY
   let done = 0
 
-  /** Unless it is the `last`, a batch with references that name no row is not written, and those are returned. */
+  /** Unless it is the `last`, a batch that names rows which may yet arrive is not written, and says where it does. */
   const attempt = Effect.fnUntraced(function*(batch: Batch, last: boolean): Steps<ReadonlyArray<UnresolvedReference>> {
     const reader = new Reader(table, operation.caller, true)
     for (const [record, position] of batch) reader.identify(reader.root(record, position))
@@ -57,12 +61,13 @@ export const applyStream = Effect.fnUntraced(function*(
     )
     const step = yield* typed(answer(operation, planStep(workspace, graph, { onMatch: "compare" }))).pipe(
       Effect.catch((error) =>
-        !last && error instanceof ForeignKeyError
+        !last && error instanceof ForeignKeyError && [error, ...error.others].every(mayArrive)
           ? Effect.succeed({ tables: [], postponed: [], unresolved: [error, ...error.others] })
           : Effect.fail(error)
       )
     )
-    if (!last && step.unresolved.length > 0) return step.unresolved
+    const awaited = last ? [] : step.unresolved.filter(mayArrive)
+    if (awaited.length > 0) return awaited
     ledger.check(graph, step)
     yield* checkDeletes(summary = addStep(summary, step), maxDeletes)
     yield* write(operation, step.tables)
@@ -73,7 +78,7 @@ export const applyStream = Effect.fnUntraced(function*(
     return []
   })
 
-  /** A record may name one that has yet to arrive, so those with unresolved references wait for the end. */
+  /** A record may name one that has yet to arrive, so those with unresolved references are held back. */
   const deployBatch = Effect.fnUntraced(function*(batch: Batch): Steps<void> {
     let rest = batch
     for (let tries = 0; tries < TRIES && rest.length > 0; tries++) {
@@ -86,9 +91,22 @@ export const applyStream = Effect.fnUntraced(function*(
     held = held.concat(rest)
   })
 
+  const release = (): Batch => {
+    const batch = held.toSorted(([, a], [, b]) => a - b)
+    held = []
+    return batch
+  }
+
+  /** Held records are tried again each time that their number has doubled, which keeps the work linear. */
+  const receive = Effect.fnUntraced(function*(batch: Batch): Steps<void> {
+    const retry = held.length >= retryAt
+    yield* deployBatch(retry ? release().concat(batch) : batch)
+    if (retry) retryAt = Math.max(batchSize, 2 * held.length)
+  })
+
   yield* operation.atomic(Effect.gen(function*() {
-    yield* records.pipe(Stream.zipWithIndex, Stream.grouped(batchSize), Stream.runForEach(deployBatch))
-    if (held.length > 0) yield* attempt(held.toSorted(([, a], [, b]) => a - b), true)
+    yield* records.pipe(Stream.zipWithIndex, Stream.grouped(batchSize), Stream.runForEach(receive))
+    if (held.length > 0) yield* attempt(release(), true)
   }))
   return summary
 })

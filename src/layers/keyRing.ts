@@ -43,7 +43,8 @@ export const openRing = Effect.fnUntraced(function*(ring: KeyRing): Effect.fn.Re
     entries,
     ([id, key]) => Effect.map(importKey(key), (secret) => [id, secret] as const)
   )
-  return { current: ring.current, keys: new Map(keys), picard: ring.picard && (yield* importKey(ring.picard)) }
+  const picard = ring.picard === undefined ? undefined : yield* importKey(ring.picard)
+  return { current: ring.current, keys: new Map(keys), picard }
 })
 
 const binding = (id: string, { column, table, tenant }: Place): Buffer =>

@@ -9,8 +9,9 @@ import type { Cell } from "../model/types/columnType.ts"
 import { catalogQuery, readCatalog } from "../sql/catalog.ts"
 import { type RawRequest, wholeNumber } from "../sql/level.ts"
 import { rewrite, selectStale } from "../sql/rekey.ts"
-import type { Operation, Steps, Task } from "./operation.ts"
+import type { Operation, Steps } from "./operation.ts"
 import { takeTurn } from "./planning.ts"
+import { listenerOf } from "./progress.ts"
 import { open, placeOf, seal } from "./sealing.ts"
 
 const BATCH_SIZE = 500
@@ -21,7 +22,7 @@ export const rekey = Effect.fnUntraced(
     const table = tableOf(model)
     checkOptions(table.name, options, ["batchSize", "onProgress"])
     const batchSize = wholeNumber("batchSize", options.batchSize ?? BATCH_SIZE, 1)
-    const onProgress = options.onProgress as ((rows: number) => Task<void>) | undefined
+    const onProgress = listenerOf<number>(options)
     const fields = table.fields.filter((field) => field.encrypted)
     if (fields.length === 0) return 0
     if (table.options.readOnly) {
