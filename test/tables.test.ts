@@ -91,7 +91,7 @@ suite("Tables", [], (test) => {
   })
 
   test("a create that fails leaves no table", function*() {
-    expect(yield* outcome(Tables.create([Team, Player, Mission]))).toBe("UndefinedObject")
+    expect(yield* outcome(Tables.create([Team, Player, Mission]))).toBe("ValidationError")
     expect(yield* outcome(Tables.create([Team, Model.table("team", owned)]))).toBe("ValidationError")
     expect(yield* tables).toEqual([])
   })

@@ -1,19 +1,38 @@
 /** Tables from models. The tenant column is inside every key, so the database itself refuses a link across tenants. */
 import * as Effect from "effect/Effect"
 import { SqlClient } from "effect/sql/SqlClient"
-import type { QueryError, ValidationError } from "../errors.ts"
+import { QueryError, type ValidationError } from "../errors.ts"
 import { tableOf } from "../model/describe.ts"
-import { invalid } from "../model/problems.ts"
+import { checkOptions, invalid, kindOf } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import type { Table } from "../model/table.ts"
-import { typesOf } from "../sql/blueprint.ts"
-import { createStatements } from "../sql/ddl.ts"
 import { takeLock } from "../sql/probe.ts"
+import { typesOf } from "../sql/schema/blueprint.ts"
+import {
+  changesOf,
+  checkTargets,
+  compare,
+  type CompareOptions,
+  type CreateOptions,
+  creation,
+  findingsOf
+} from "../sql/schema/compare.ts"
+import { type Change, type Finding, storedOf } from "../sql/schema/difference.ts"
+import { NOTHING } from "../sql/schema/survey.ts"
+import { withComparison } from "./comparison.ts"
 import { type Operation, type Task, typed, withOperation } from "./operation.ts"
 
-type Change = Effect.Effect<void, QueryError | ValidationError, SqlClient>
+export type { Change, CompareOptions, CreateOptions, Finding }
+
+type Call<A> = Effect.Effect<A, QueryError | ValidationError, SqlClient>
+
+const call = <A>(name: string, body: (operation: Operation) => Task<A>): Call<A> =>
+  SqlClient.use((client) => withOperation(client, body)).pipe(Effect.withSpan(`Tables.${name}`)) as Call<A>
+
+const ddl = (operation: Operation, text: string): Task<unknown> => operation.run({ text, parameters: [], bulk: true })
 
 const tablesOf = (models: ReadonlyArray<Any>): Array<Table> => {
+  if (!Array.isArray(models)) throw invalid("models", `expected an array of models, but got ${kindOf(models)}.`)
   const tables = [...new Set(models)].map(tableOf)
   const twin = tables.find((table, i) => tables.findIndex((other) => other.sql === table.sql) < i)
   if (twin !== undefined) {
@@ -22,62 +41,111 @@ const tablesOf = (models: ReadonlyArray<Any>): Array<Table> => {
   return tables
 }
 
-const change = (name: string, body: (operation: Operation) => Task<unknown>): Change =>
-  SqlClient.use((sql) => withOperation(sql, (operation) => Effect.asVoid(operation.atomic(body(operation))))).pipe(
-    Effect.withSpan(name)
-  ) as Change
+const checkCreateOptions = (tables: ReadonlyArray<Table>, options: CreateOptions): void => {
+  checkOptions("options", options, ["policies", "distributed", "temporary"])
+  if (!options.temporary) return
+  if (options.distributed) throw invalid("options", "a temporary table cannot be distributed. Remove one of the two.")
+  const placed = tables.find(({ schemaName }) => schemaName !== undefined)
+  if (placed !== undefined) throw invalid(placed.name, "a temporary table has no schema. Remove it from the model.")
+}
 
 /** The statements that `create` runs on an empty database. */
-export const sql = (models: ReadonlyArray<Any>): Effect.Effect<ReadonlyArray<string>, ValidationError> =>
-  typed(Effect.sync(() => createStatements(tablesOf(models))))
+export const sql = (
+  models: ReadonlyArray<Any>,
+  options: CreateOptions = {}
+): Effect.Effect<ReadonlyArray<string>, ValidationError> =>
+  typed(Effect.sync(() => {
+    const tables = tablesOf(models)
+    checkCreateOptions(tables, options)
+    const comparison = { inspected: NOTHING, same: Object.is, taken: new Set<string>() }
+    return changesOf(creation(comparison, tables, options)).map((change) => change.sql)
+  }))
 
-/** Creates the tables that are missing, with their types, indexes and foreign keys. One that exists is left as it is. */
-export const create = (models: ReadonlyArray<Any>): Change =>
-  change(
-    "Tables.create",
-    Effect.fnUntraced(function*(operation) {
-      const tables = tablesOf(models)
-      yield* operation.run(takeLock(operation.draft(), "tables", true))
-      const draft = operation.draft()
-      const existing = yield* operation.run(draft.finish(
-        `SELECT name FROM unnest(${
-          draft.list(tables.map((table) => table.sql))
-        }::text[]) name WHERE to_regclass(name) IS NOT NULL UNION ALL ` +
-          `SELECT name FROM unnest(${
-            draft.list(typesOf(tables).map((type) => type.sql))
-          }::text[]) name WHERE to_regtype(name) IS NOT NULL`
-      ))
-      for (const text of createStatements(tables, new Set(existing.map(([name]) => name as string)))) {
-        yield* operation.run({ text, parameters: [], bulk: true })
-      }
+/**
+ * Creates the tables that are missing, with their types, indexes and constraints, in one transaction. One that exists
+ * is left as it is, except that `policies` applies to it too.
+ */
+export const create = (models: ReadonlyArray<Any>, options: CreateOptions = {}): Call<void> =>
+  call("create", (operation) => {
+    const tables = tablesOf(models)
+    checkCreateOptions(tables, options)
+    if (options.temporary && !operation.inTransaction) {
+      throw invalid(
+        "options.temporary",
+        "only one connection sees a temporary table. Call this inside Transaction.run."
+      )
+    }
+    return operation.atomic(Effect.gen(function*() {
+      // The lock would last as long as the caller's transaction, and no other can see its temporary tables.
+      if (!options.temporary) yield* operation.run(takeLock(operation.draft(), "tables", true))
+      const differences = yield* withComparison(operation, tables, false, (comparison) => {
+        const { inspected } = comparison
+        // A statement that the connection has prepared would go on using the lasting table.
+        const lasting = options.temporary && tables.find((table) => storedOf(inspected, table)?.temporary === false)
+        if (lasting) throw invalid(lasting.name, "a table of this name exists. Give the temporary one another.")
+        checkTargets(inspected, tables.filter((table) => storedOf(inspected, table) === undefined), tables)
+        return creation(comparison, tables, options)
+      })
+      for (const change of changesOf(differences)) yield* ddl(operation, change.sql)
+    }))
+  })
+
+/**
+ * The statements that bring the database to the models, in an order in which they can run in one transaction. It runs
+ * none. Tables that no model names, and indexes and constraints that were made by hand, are left alone.
+ */
+export const diff = (models: ReadonlyArray<Any>, options: CompareOptions = {}): Call<ReadonlyArray<Change>> =>
+  call("diff", (operation) => {
+    const tables = tablesOf(models)
+    checkOptions("options", options, ["policies"])
+    return withComparison(operation, tables, true, (comparison) => {
+      checkTargets(comparison.inspected, tables, tables)
+      return changesOf(compare(comparison, tables, options))
     })
-  )
+  })
+
+/** What keeps the models from working with the database, or from working well. They fit if there is no error. */
+export const check = (models: ReadonlyArray<Any>, options: CompareOptions = {}): Call<ReadonlyArray<Finding>> =>
+  call("check", (operation) => {
+    const tables = tablesOf(models)
+    checkOptions("options", options, ["policies"])
+    return withComparison(operation, tables, true, (comparison) => findingsOf(compare(comparison, tables, options)))
+  })
 
 /**
  * The tenants that have rows in these models' tables, for work such as re-encryption that must visit each. It is the
- * one read that is not bound to a tenant.
+ * one read that is not bound to a tenant, so under row-level security it needs a role that bypasses it.
  */
-export const tenants = (
-  models: ReadonlyArray<Any>
-): Effect.Effect<Array<string>, QueryError | ValidationError, SqlClient> =>
-  SqlClient.use((sql) =>
-    withOperation(sql, (operation) => {
-      const selects = [...new Set(models)].map(tableOf).flatMap(({ sql, tenant }) =>
-        tenant === undefined ? [] : [`SELECT DISTINCT ${tenant.sql}::text FROM ${sql} WHERE ${tenant.sql} IS NOT NULL`]
-      )
-      if (selects.length === 0) return Effect.succeed([])
-      return Effect.map(
-        operation.run({ text: `${selects.join(" UNION ")} ORDER BY 1`, parameters: [] }),
-        (rows) => rows.flat()
-      )
-    })
-  ).pipe(Effect.withSpan("Tables.tenants")) as Effect.Effect<Array<string>, QueryError | ValidationError, SqlClient>
+export const tenants = (models: ReadonlyArray<Any>): Call<Array<string>> =>
+  call("tenants", (operation) => {
+    const selects = [...new Set(models)].map(tableOf).flatMap(({ sql, tenant }) =>
+      tenant === undefined ? [] : [`SELECT DISTINCT ${tenant.sql}::text FROM ${sql} WHERE ${tenant.sql} IS NOT NULL`]
+    )
+    if (selects.length === 0) return Effect.succeed([])
+    return Effect.map(
+      operation.run({ text: `${selects.join(" UNION ")} ORDER BY 1`, parameters: [] }),
+      (rows) => rows.flat() as Array<string>
+    )
+  })
 
-/** Drops the tables, and their rows of every tenant. It fails if another table still refers to one. */
-export const drop = (models: ReadonlyArray<Any>): Change =>
-  change("Tables.drop", (operation) => {
-    const names = tablesOf(models).filter((table) => !table.options.readOnly).map((table) => table.sql)
-    return names.length === 0
-      ? Effect.void
-      : operation.run({ text: `DROP TABLE IF EXISTS ${names.join(", ")}`, parameters: [], bulk: true })
+/** Something else uses the type, or it is another role's. */
+const isKept = (error: unknown): boolean =>
+  error instanceof QueryError && (error.code === "2BP01" || error.code === "42501")
+
+/**
+ * Drops the tables, with their rows of every tenant, and those of their enums and composite types that nothing else
+ * uses. It fails if another table still refers to one.
+ */
+export const drop = (models: ReadonlyArray<Any>): Call<void> =>
+  call("drop", (operation) => {
+    const tables = tablesOf(models).filter((table) => !table.options.readOnly)
+    if (tables.length === 0) return Effect.void
+    const types = typesOf(tables).filter(({ declaration }) => declaration !== undefined)
+    return operation.atomic(Effect.gen(function*() {
+      yield* ddl(operation, `DROP TABLE IF EXISTS ${tables.map((table) => table.sql).join(", ")}`)
+      for (let i = types.length - 1; i >= 0; i--) {
+        const attempt = operation.atomic(ddl(operation, `DROP TYPE IF EXISTS ${types[i].sql}`))
+        yield* Effect.catchIf(attempt, isKept, () => Effect.void)
+      }
+    }))
   })

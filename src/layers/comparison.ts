@@ -1,0 +1,50 @@
+/** Gets from the database what a comparison with models needs to know. It only reads. */
+import * as Effect from "effect/Effect"
+import { QueryError } from "../errors.ts"
+import type { Table } from "../model/table.ts"
+import { typesOf } from "../sql/schema/blueprint.ts"
+import { withTargets } from "../sql/schema/compare.ts"
+import type { Comparison, Same } from "../sql/schema/difference.ts"
+import { NOTHING, spellingStatement, speltAlike, surveyStatement } from "../sql/schema/survey.ts"
+import { inspect } from "./inspect.ts"
+import type { Operation, Steps, Task } from "./operation.ts"
+
+/** An expression that the server cannot read, as it needs a column or a label that is yet to come, is no stored one. */
+const ask = (operation: Operation, text: string): Task<boolean> =>
+  operation.runAlone({ text, parameters: [], bulk: true }).pipe(
+    Effect.map(speltAlike),
+    Effect.catchIf(
+      (error) => error instanceof QueryError && /^(?:22|23|42|0A|3F|55P04)/.test(error.code ?? ""),
+      () => Effect.succeed(false)
+    )
+  )
+
+/**
+ * Runs the pure `compare` until every question that it has about expressions has been put to the server. With
+ * `thorough` unset, it is told of no type or extension when none of the tables exists.
+ */
+export const withComparison = Effect.fnUntraced(function*<A>(
+  operation: Operation,
+  tables: ReadonlyArray<Table>,
+  thorough: boolean,
+  compare: (comparison: Comparison) => A
+): Steps<A> {
+  const reached = withTargets(tables)
+  const names = (yield* operation.run(surveyStatement(operation.draft(), reached))).flat()
+  const inspected = thorough || names.includes(null)
+    ? yield* inspect(operation, { tables: reached.map(({ sql }) => sql), types: typesOf(tables).map(({ sql }) => sql) })
+    : NOTHING
+  const answers = new Map<string, boolean>()
+  while (true) {
+    const open = new Set<string>()
+    const same: Same = (a, b, scope) => {
+      if (a === b) return true
+      const question = spellingStatement(a, b, scope)
+      if (!answers.has(question)) open.add(question)
+      return answers.get(question) ?? true
+    }
+    const result = compare({ inspected, same, taken: new Set(names.filter((name) => typeof name === "string")) })
+    if (open.size === 0) return result
+    for (const question of open) answers.set(question, yield* ask(operation, question))
+  }
+})

@@ -1,0 +1,210 @@
+/** All that differs between models and a database. `create`, `sql`, `diff` and `check` are views of it. */
+import { Problems } from "../../model/problems.ts"
+import { names, quote, type Table } from "../../model/table.ts"
+import { partsOf } from "../../model/types/names.ts"
+import { type Blueprint, blueprintOf, typesOf } from "./blueprint.ts"
+import { distribute } from "./citus.ts"
+import { changingColumns, compareColumns } from "./compareColumns.ts"
+import {
+  addCheck,
+  addForeignKey,
+  compareChecks,
+  compareForeignKeys,
+  comparePrimaryKey,
+  feasibleKeys,
+  needsKey
+} from "./compareConstraints.ts"
+import { addIndex, compareIndexes } from "./compareIndexes.ts"
+import { compareTypes, missingTypes } from "./compareTypes.ts"
+import { createTable } from "./ddl.ts"
+import {
+  type Change,
+  type Comparison,
+  type Difference,
+  type Drift,
+  type Finding,
+  found,
+  inOrder,
+  isTable,
+  steps,
+  storedOf
+} from "./difference.ts"
+import type { Inspected } from "./inspected.ts"
+import { comparePolicy } from "./policy.ts"
+
+export interface CompareOptions {
+  /** Each table with a tenant has row-level security, and a policy that follows the setting `picard.tenant`. */
+  readonly policies?: boolean | undefined
+}
+
+export interface CreateOptions extends CompareOptions {
+  /** On Citus: tables with a tenant are distributed by it and colocated, and the others are reference tables. */
+  readonly distributed?: boolean | undefined
+  /** The tables last until the end of the current transaction, and only it sees them. */
+  readonly temporary?: boolean | undefined
+}
+
+const writable = (tables: ReadonlyArray<Table>): Array<Table> => tables.filter(({ options }) => !options.readOnly)
+
+/** The schemas that `tables` and their types are said to be in. */
+export const schemasOf = (tables: ReadonlyArray<Table>): Array<string> => {
+  const ofTypes = typesOf(tables).flatMap(({ declaration }) => partsOf(declaration?.name ?? "").slice(0, -1))
+  return [...new Set([...tables.flatMap(({ schemaName }) => schemaName ?? []), ...ofTypes])]
+}
+
+/** `tables`, and those that their foreign keys refer to. */
+export const withTargets = (tables: ReadonlyArray<Table>): Array<Table> => [
+  ...new Set([
+    ...tables,
+    ...writable(tables).flatMap((table) => blueprintOf(table, tables).foreignKeys.map(({ target }) => target))
+  ])
+]
+
+const isKnown = (inspected: Inspected, tables: ReadonlyArray<Table>, target: Table): boolean =>
+  tables.some(({ sql }) => sql === target.sql) || storedOf(inspected, target) !== undefined
+
+/** Refuses a foreign key of `holders` to a table that neither exists nor is among `tables`. */
+export const checkTargets = (
+  inspected: Inspected,
+  holders: ReadonlyArray<Table>,
+  tables: ReadonlyArray<Table>
+): void => {
+  const problems = new Problems()
+  for (const table of writable(holders)) {
+    for (const { fields, target } of blueprintOf(table, tables).foreignKeys) {
+      if (isKnown(inspected, tables, target)) continue
+      problems.add(
+        table.name,
+        `its foreign key (${
+          names(fields.slice(-target.key.length))
+        }) refers to ${target.name}, which is neither among ` +
+          `the models given nor in the database. Add the model of ${target.name} to the list.`
+      )
+    }
+  }
+  problems.throwIfAny()
+}
+
+const missingSchemas = ({ inspected }: Comparison, tables: ReadonlyArray<Table>): Array<Difference> =>
+  schemasOf(tables).filter((name) => !inspected.schemas.includes(name)).map((name) => ({
+    steps: steps("prepare", `CREATE SCHEMA IF NOT EXISTS ${quote(name)}`),
+    finding: found(
+      "error",
+      tables.find((table) => schemasOf([table]).includes(name))!,
+      `the schema ${name} does not exist.`
+    )
+  }))
+
+const missingTable = (comparison: Comparison, blueprint: Blueprint, temporary = false): Difference => {
+  const { indexes, table } = blueprint
+  return {
+    steps: [
+      ...steps("tables", createTable(blueprint, temporary)),
+      ...indexes.flatMap((index) => addIndex(comparison, table, index)),
+      ...Object.entries(table.options.checks ?? {}).flatMap(([name, condition]) => addCheck(table, name, condition))
+    ],
+    finding: found("error", table, "the table does not exist.")
+  }
+}
+
+/** What `Tables.create` does: it makes what is missing, and alters nothing but for policies. */
+export const creation = (
+  comparison: Comparison,
+  tables: ReadonlyArray<Table>,
+  options: CreateOptions
+): Array<Difference> => {
+  const { inspected } = comparison
+  const missing = writable(tables).filter((table) => storedOf(inspected, table) === undefined)
+  const existing = writable(withTargets(tables)).filter((table) => storedOf(inspected, table) !== undefined)
+  return [
+    ...missingSchemas(comparison, missing),
+    ...typesOf(missing).flatMap((type) => missingTypes(comparison, missing, type)),
+    ...missing.flatMap((table) => {
+      const blueprint = blueprintOf(table, tables)
+      // PostgreSQL allows no foreign key from a temporary table to a lasting one.
+      const keys = feasibleKeys(comparison, blueprint, new Map())
+        .filter(({ target }) => !options.temporary || storedOf(inspected, target)?.temporary !== false)
+      return [
+        missingTable(comparison, blueprint, options.temporary),
+        { steps: keys.flatMap((key) => addForeignKey(comparison, table, key)) }
+      ]
+    }),
+    { steps: options.distributed ? distribute(missing, existing) : [] },
+    ...writable(tables).flatMap((table) => {
+      const stored = storedOf(inspected, table)
+      return stored && !isTable(stored) ? [] : comparePolicy(comparison, table, stored, [], options.policies === true)
+    })
+  ]
+}
+
+/** A read-only model describes something that is made elsewhere, so nothing is ever done to it. */
+const onlySaid = (differences: ReadonlyArray<Difference>, mendable: boolean): Array<Difference> =>
+  differences.map(({ finding, mend, steps: own }) => ({ steps: [], finding, mend: mendable ? mend ?? own : [] }))
+
+export const compare = (
+  comparison: Comparison,
+  tables: ReadonlyArray<Table>,
+  options: CompareOptions
+): Array<Difference> => {
+  const { inspected } = comparison
+  const { differences: types, remade } = compareTypes(comparison, tables)
+  const blueprints = tables.map((table) => blueprintOf(table, tables))
+  const drifts = new Map(blueprints.flatMap((blueprint): Array<[string, Drift]> => {
+    const { table } = blueprint
+    const stored = storedOf(inspected, table)
+    if (stored === undefined) return []
+    const rekeyed = isTable(stored) && !table.options.readOnly && needsKey(blueprint, stored)
+    return [[table.sql, { table, stored, rekeyed, ...changingColumns(comparison, table, stored, remade) }]]
+  }))
+  const ofTable = (blueprint: Blueprint): Array<Difference> => {
+    const { table } = blueprint
+    const drift = drifts.get(table.sql)
+    if (table.options.readOnly || (drift !== undefined && !isTable(drift.stored))) {
+      return drift === undefined
+        ? [{ steps: [], finding: found("error", table, "the table or view does not exist.") }]
+        : onlySaid(compareColumns(comparison, drift), isTable(drift.stored))
+    }
+    const keys = feasibleKeys(comparison, blueprint, drifts).filter(({ target }) => isKnown(inspected, tables, target))
+    const policy = comparePolicy(comparison, table, drift?.stored, drift?.retyped ?? [], options.policies === true)
+    if (drift !== undefined) {
+      return [
+        ...compareColumns(comparison, drift),
+        ...comparePrimaryKey(blueprint, drift),
+        ...compareIndexes(comparison, blueprint, drift),
+        ...compareChecks(comparison, drift),
+        ...compareForeignKeys(comparison, keys, drift, drifts),
+        ...policy
+      ]
+    }
+    const links = keys.map((key): Difference => ({
+      steps: addForeignKey(comparison, table, key),
+      finding: found(
+        "warning",
+        table,
+        `the foreign key (${names(key.fields.slice(-key.target.key.length))}) to ${key.target.name} does not exist.`
+      )
+    }))
+    return [missingTable(comparison, blueprint), ...links, ...policy]
+  }
+  const ofTables = blueprints.flatMap(ofTable)
+  return [...missingSchemas(comparison, writable(tables)), ...types, ...ofTables]
+}
+
+export const changesOf = (differences: ReadonlyArray<Difference>): Array<Change> =>
+  inOrder(differences.flatMap((difference) => difference.steps)).map(({ phase: _, ...change }) => change)
+
+/** In an order in which their mends can run. */
+export const findingsOf = (differences: ReadonlyArray<Difference>): Array<Finding> => {
+  const mended = differences.flatMap(({ cause, finding, mend, steps: own }) => {
+    if (finding === undefined) return []
+    const together = cause === undefined
+      ? own
+      : differences.flatMap((other) => other.cause === cause ? other.steps : [])
+    const all = inOrder(mend ?? together)
+    const sql = all.map((step) => `${step.sql};`).join("\n")
+    // Drops come first in any mend, so its place is that of the first thing that it makes.
+    const phase = all.find((step) => !["unlink", "unindex", "loosen"].includes(step.phase))?.phase ?? "loosen"
+    return [{ phase, finding: all.length === 0 ? finding : { ...finding, sql } }]
+  })
+  return inOrder(mended).map(({ finding }) => finding)
+}

@@ -1,0 +1,107 @@
+/** How a table's indexes differ from its blueprint. One that was made by hand is kept, and serves if it can. */
+import { type Field, names, type Table } from "../../model/table.ts"
+import { type Blueprint, type IndexBlueprint, plainIndex, type Search, startsWith } from "./blueprint.ts"
+import { beside, createIndex, freshName, MARK } from "./ddl.ts"
+import {
+  changing,
+  type Comparison,
+  type Difference,
+  type Drift,
+  found,
+  mentions,
+  sameColumns,
+  type Step,
+  steps
+} from "./difference.ts"
+import type { StoredIndex } from "./inspected.ts"
+
+export const addIndex = ({ taken }: Comparison, table: Table, index: IndexBlueprint): Array<Step> => {
+  const name = freshName([table.tableName, ...index.fields.map((field) => field.column)], "idx", taken)
+  return steps("keys", ...createIndex(table, index, name))
+}
+
+const columnsOf = ({ keys }: StoredIndex): Array<string | null> => keys.map(({ column }) => column)
+
+const withoutTenant = (fields: ReadonlyArray<Field>): ReadonlyArray<Field> =>
+  fields.length === 1 ? fields : fields.filter((field) => !field.marks.tenant)
+
+const leads = (fields: ReadonlyArray<Field>, index: StoredIndex): boolean =>
+  fields.every((field, i) => index.keys[i]?.column === field.column)
+
+const uses = (index: StoredIndex, columns: ReadonlyArray<string>): boolean =>
+  mentions(index.predicate, columns) || index.keys.some(({ sql }) => mentions(sql, columns))
+
+/** Whether the index narrows a search by more than the tenant. */
+const serves = (index: StoredIndex, { fields }: Search): boolean => {
+  const own = withoutTenant(fields)
+  const [first, second] = columnsOf(index)
+  const skipsTenant = own.length < fields.length && first === fields[0].column
+  return index.valid && ["btree", "hash"].includes(index.method) &&
+    (index.predicate === null || own.some(({ column }) => index.predicate === `(${column} IS NOT NULL)`)) &&
+    own.some(({ column }) => column === (skipsTenant ? second : first))
+}
+
+const describe = (searches: ReadonlyArray<Search>): string =>
+  searches.map(({ fields, what }) => `the ${what} (${names(withoutTenant(fields))})`).join(" or ")
+
+export const compareIndexes = (comparison: Comparison, blueprint: Blueprint, drift: Drift): Array<Difference> => {
+  const { stored, table } = drift
+  const samePredicate = ({ predicate }: StoredIndex, { where }: IndexBlueprint): boolean =>
+    predicate === null || where === undefined
+      ? predicate === (where ?? null)
+      : comparison.same(`(${where})`, `(${predicate})`, stored)
+  const is = (index: StoredIndex, wanted: IndexBlueprint): boolean =>
+    index.valid && index.method === wanted.using && index.unique === wanted.unique &&
+    index.nullsNotDistinct === wanted.nullsEqual && index.keys.length === wanted.fields.length &&
+    leads(wanted.fields, index) && samePredicate(index, wanted)
+  const standsFor = (index: StoredIndex, wanted: IndexBlueprint): boolean =>
+    index.valid && index.method === wanted.using &&
+    [wanted.fields, withoutTenant(wanted.fields)].some((fields) =>
+      wanted.unique
+        ? index.unique && sameColumns(columnsOf(index), fields)
+        : wanted.explicit
+        ? leads(fields, index)
+        : sameColumns(columnsOf(index).slice(0, fields.length), fields)
+    ) && (index.predicate === null || samePredicate(index, wanted))
+
+  const own = stored.indexes.filter(({ comment }) => comment === MARK)
+  const byHand = stored.indexes.filter((index) =>
+    index.comment !== MARK && !uses(index, drift.dropped) && !(drift.rekeyed && index.constraint === "primaryKey")
+  )
+  const matches = blueprint.indexes.map((wanted) => own.find((index) => is(index, wanted)))
+  const unwanted = own.filter((index) => !matches.includes(index) || uses(index, changing(drift)))
+  for (const { name } of unwanted) comparison.taken.delete(name)
+  const differences: Array<Difference> = [
+    { steps: steps("unindex", ...unwanted.map(({ name }) => `DROP INDEX ${beside(table, name)}`)) },
+    // These go with a computed column that is added again.
+    {
+      steps: byHand.filter((index) => index.constraint === null && uses(index, drift.recomputed))
+        .flatMap(({ definition }) => steps("keys", definition))
+    }
+  ]
+
+  let unserved = blueprint.searches.filter((search) => !stored.indexes.some((index) => serves(index, search)))
+  blueprint.indexes.forEach((wanted, i) => {
+    const match = matches[i]
+    if (match === undefined ? byHand.some((index) => standsFor(index, wanted)) : !unwanted.includes(match)) return
+    const served = wanted.where !== undefined || wanted.using !== "btree"
+      ? []
+      : unserved.filter(({ fields }) => startsWith(wanted.fields, fields))
+    unserved = unserved.filter((search) => !served.includes(search))
+    const message = served.length > 0
+      ? `no index serves ${describe(served)}.`
+      : wanted.explicit && match === undefined
+      ? `the ${wanted.unique ? "unique " : ""}index on (${names(withoutTenant(wanted.fields))}) does not exist.`
+      : undefined
+    const finding = message === undefined ? undefined : found("warning", table, message)
+    // A mend runs without the drops, so it cannot have a name that they free.
+    const freed = finding === undefined ? [] : unwanted.filter(({ name }) => !comparison.taken.has(name))
+    for (const { name } of freed) comparison.taken.add(name)
+    differences.push({ steps: addIndex(comparison, table, wanted), finding })
+  })
+  for (const search of drift.rekeyed ? [] : unserved) {
+    const finding = found("warning", table, `no index serves ${describe([search])}.`)
+    differences.push({ steps: [], finding, mend: addIndex(comparison, table, plainIndex(search.fields)) })
+  }
+  return differences
+}

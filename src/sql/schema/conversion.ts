@@ -1,0 +1,65 @@
+/** What it means to have, or to leave, a column type other than the field's. */
+import type { Field } from "../../model/table.ts"
+import { modifierOf } from "./compareTypes.ts"
+import { baseOf } from "./inspect.ts"
+import type { StoredType } from "./inspected.ts"
+
+/** A type's name without domains, where an enum is "enum". */
+const spell = (type: StoredType): string => {
+  const base = baseOf(type)
+  return base.kind === "array" ? `${spell(base.element)}[]` : base.kind === "enum" ? "enum" : base.sql
+}
+
+const spellField = ({ storedAs }: Field): string => {
+  const { declaration } = storedAs.element ?? storedAs
+  return declaration !== undefined && "labels" in declaration ? `enum${storedAs.element ? "[]" : ""}` : storedAs.sql
+}
+
+const FAMILIES = [
+  /^(?:text|character.*|bpchar|name|(?:.*\.)?citext|enum|uuid)$/,
+  /^(?:smallint|integer|bigint)$/,
+  /^(?:real|double precision)$/,
+  /^numeric/,
+  /^jsonb?$/
+]
+
+const INTEGERS = ["smallint", "integer", "bigint"]
+
+/** The two types, or their elements if both are arrays. Undefined if only one is. */
+const pairOf = (stored: StoredType, field: Field): readonly [from: string, to: string] | undefined => {
+  const [from, to] = [spell(stored), spellField(field)]
+  return from.endsWith("[]") === to.endsWith("[]") ? [from.replace("[]", ""), to.replace("[]", "")] : undefined
+}
+
+export const isInteger = (stored: StoredType): boolean => INTEGERS.includes(spell(stored))
+
+/** Whether the field can read and write the column, for those values that fit both. */
+export const isCompatible = (stored: StoredType, field: Field): boolean => {
+  const pair = pairOf(stored, field)
+  return pair !== undefined && FAMILIES.some((family) => pair.every((type) => family.test(type)))
+}
+
+const numbersOf = (sql: string): Array<number> => modifierOf(sql).match(/-?\d+/g)?.map(Number) ?? []
+
+/** Whether every value of the column is also one of the field's type. */
+export const widens = (stored: StoredType, field: Field): boolean => {
+  const [from, to] = pairOf(stored, field) ?? ["", ""]
+  if (to === "text" || to === "citext") return FAMILIES[0].test(from)
+  if (INTEGERS.includes(from)) return to === "numeric" || INTEGERS.indexOf(to) > INTEGERS.indexOf(from)
+  const [[size, scale = 0], [newSize, newScale = 0]] = [numbersOf(from), numbersOf(to)]
+  if (from.startsWith("character varying") && to.startsWith("character varying")) return newSize >= size
+  if (from.startsWith("numeric") && to.startsWith("numeric")) {
+    return to === "numeric" || (newScale >= scale && newSize - newScale >= size - scale)
+  }
+  return from === "real" && to === "double precision"
+}
+
+/** The expression that converts a column. A value that does not fit is refused, where a cast would cut or round it. */
+export const conversionOf = (stored: StoredType, field: Field): string => {
+  const { declaration, sql } = field.storedAs
+  if (baseOf(stored).kind === "composite" && declaration !== undefined && "attributes" in declaration) {
+    return `jsonb_populate_record(NULL::${sql}, to_jsonb(${field.sql}))`
+  }
+  if (sql === "text" || sql.startsWith("character")) return `${field.sql}::text${sql.endsWith("[]") ? "::text[]" : ""}`
+  return widens(stored, field) ? `${field.sql}::${sql}` : `${field.sql}::text::${sql}`
+}
