@@ -80,7 +80,8 @@ const INDEXES = list(
     valid: "i.indisvalid",
     constraint: `(SELECT ${decode("contype", { p: "primaryKey", u: "unique", x: "exclusion" })} FROM pg_constraint
       WHERE conrelid = c.oid AND conindid = x.oid AND contype IN ('p', 'u', 'x'))`,
-    definition: "pg_get_indexdef(x.oid)"
+    definition: "pg_get_indexdef(x.oid)",
+    comment: "obj_description(x.oid, 'pg_class')"
   }),
   "pg_index i JOIN pg_class x ON x.oid = i.indexrelid WHERE i.indrelid = c.oid",
   "x.relname"
@@ -92,9 +93,11 @@ const constraints = (type: string): string => `pg_constraint k WHERE k.conrelid 
 
 const CONSTRAINT = { name: "k.conname", columns: columnNames("c.oid", "k.conkey") }
 
+const COMMENTED = { ...CONSTRAINT, comment: "obj_description(k.oid, 'pg_constraint')" }
+
 const FOREIGN_KEYS = list(
   object({
-    ...CONSTRAINT,
+    ...COMMENTED,
     target: otherTable("k.confrelid"),
     targetColumns: columnNames("k.confrelid", "k.confkey"),
     onDelete: decode("k.confdeltype", RULES),
@@ -133,7 +136,7 @@ const TABLE = object({
   indexes: INDEXES,
   foreignKeys: FOREIGN_KEYS,
   checks: list(
-    object({ ...CONSTRAINT, expression: "pg_get_expr(k.conbin, k.conrelid)", valid: "k.convalidated" }),
+    object({ ...COMMENTED, expression: "pg_get_expr(k.conbin, k.conrelid)", valid: "k.convalidated" }),
     constraints("c"),
     "k.conname"
   ),
@@ -161,6 +164,7 @@ const TYPE = object({
   sql: "format_type(t.oid, nullif(u.modifier, -1))",
   extension: extensionOf("pg_type", `CASE WHEN ${IS_ARRAY} THEN t.typelem ELSE t.oid END`),
   notNull: "t.typnotnull",
+  ofTable: "(SELECT relkind <> 'c' FROM pg_class WHERE oid = t.typrelid)",
   default: "pg_get_expr(t.typdefaultbin, 0)",
   labels: list("enumlabel", "pg_enum WHERE enumtypid = t.oid", "enumsortorder"),
   parts: list(object({ name: "part.name", type: typeKey("part.oid", "part.modifier") }), PARTS, "part.place")
@@ -198,6 +202,7 @@ interface TypeRow extends TypeName {
   readonly key: string
   readonly kind: StoredType["kind"]
   readonly notNull: boolean
+  readonly ofTable: boolean
   readonly default: string | null
   readonly labels: ReadonlyArray<string>
   readonly parts: ReadonlyArray<{ readonly name: string; readonly type: string }>
@@ -216,7 +221,7 @@ export const inspectedFrom = (rows: Rows): Inspected => {
   const { namedTypes, tables, types, ...rest }: Reply = JSON.parse(rows[0][0] as string)
   const byKey = new Map(types.map((row) => [row.key, row]))
   const typeOf = (wanted: string): StoredType => {
-    const { default: fallback, key: _, kind, labels, notNull, parts, ...name } = byKey.get(wanted)!
+    const { default: fallback, key: _, kind, labels, notNull, ofTable, parts, ...name } = byKey.get(wanted)!
     switch (kind) {
       case "array":
         return { ...name, kind, element: typeOf(parts[0].type) }
@@ -227,7 +232,12 @@ export const inspectedFrom = (rows: Rows): Inspected => {
       case "domain":
         return { ...name, kind, base: typeOf(parts[0].type), notNull, default: fallback }
       case "composite":
-        return { ...name, kind, attributes: parts.map((part) => ({ name: part.name, type: typeOf(part.type) })) }
+        return {
+          ...name,
+          kind,
+          ofTable,
+          attributes: parts.map((part) => ({ name: part.name, type: typeOf(part.type) }))
+        }
       default:
         return { ...name, kind }
     }

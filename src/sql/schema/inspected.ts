@@ -29,6 +29,8 @@ export type StoredType =
     }
     | {
       readonly kind: "composite"
+      /** It is the type of a table's or a view's rows. */
+      readonly ofTable: boolean
       readonly attributes: ReadonlyArray<{ readonly name: string; readonly type: StoredType }>
     }
   )
@@ -62,6 +64,7 @@ export interface StoredIndex {
   readonly constraint: "primaryKey" | "unique" | "exclusion" | null
   /** Its CREATE INDEX statement. */
   readonly definition: string
+  readonly comment: string | null
 }
 
 export type Rule = "noAction" | "restrict" | "cascade" | "setNull" | "setDefault"
@@ -77,6 +80,7 @@ export interface StoredForeignKey {
   readonly onUpdate: Rule
   readonly deferrable: boolean
   readonly valid: boolean
+  readonly comment: string | null
 }
 
 export interface StoredCheck {
@@ -84,6 +88,7 @@ export interface StoredCheck {
   readonly expression: string
   readonly columns: ReadonlyArray<string>
   readonly valid: boolean
+  readonly comment: string | null
 }
 
 export interface StoredPolicy {
