@@ -1,21 +1,24 @@
 import * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import { existsSync } from "node:fs"
-import { readFile } from "node:fs/promises"
 import { dirname, join, resolve } from "node:path"
-import { fileFailure, usage } from "./failure.ts"
+import { shapeOf, suggest } from "./description.ts"
+import { decoder, issuesFailure, showPath } from "./files/decode.ts"
+import { parseJson } from "./files/json.ts"
+import { placeOf, readSource, within } from "./files/source.ts"
+import { Fault, type Node, offsetOf } from "./files/tree.ts"
 import { ConfigFile } from "./flags.ts"
 import { Host } from "./host.ts"
 
 export const CONFIG_FILE = "picard.config.json"
 
 const Text = Schema.optionalKey(Schema.NonEmptyString)
-const Id = Schema.optionalKey(Schema.Union([Schema.NonEmptyString, Schema.Int]))
 
 const Config = Schema.Struct({
   models: Text,
-  tenant: Id,
-  performer: Id,
+  tenant: Text,
+  performer: Text,
   migrations: Text,
   dataDir: Text,
   maxDeletes: Schema.optionalKey(Schema.Int.check(Schema.isGreaterThanOrEqualTo(0)))
@@ -33,18 +36,40 @@ export interface Settings {
 }
 
 export const namesServer = (env: Host["Service"]["env"]): boolean =>
-  ["DATABASE_URL", "PGHOST", "PGHOSTADDR", "PGDATABASE", "PGSERVICE"].some((name) => env[name])
+  ["DATABASE_URL", "PGHOST", "PGPORT", "PGDATABASE", "PGUSER"].some((name) => env[name])
 
 const nearest = (folder: string): string | undefined => {
   if (existsSync(join(folder, CONFIG_FILE))) return join(folder, CONFIG_FILE)
   return dirname(folder) === folder ? undefined : nearest(dirname(folder))
 }
 
+const KEYS = Object.keys(Config.fields)
+
+const decode = decoder(Config, shapeOf(Config.ast))
+
+const parse = (text: string): Node => {
+  const node = parseJson(text)
+  for (const [key, { at }] of node.kind === "mapping" ? node.entries : []) {
+    if (KEYS.includes(key)) continue
+    const advice = /url|key|password|^database$/i.test(key)
+      ? "Secrets come from the environment: DATABASE_URL, PICARD_KEY and PICARD_KEY_RING."
+      : suggest(key, KEYS)
+    throw new Fault(at, `there is no setting ${JSON.stringify(key)}. ${advice}`)
+  }
+  return node
+}
+
 const read = Effect.fnUntraced(function*(file: string) {
-  const text = yield* Effect.tryPromise({ try: () => readFile(file, "utf8"), catch: fileFailure("usage", file) })
-  return yield* Schema.decodeUnknownEffect(Schema.fromJsonString(Config))(text, { onExcessProperty: "error" }).pipe(
-    Effect.mapError((error) => usage(`${file}: ${error.message}`))
-  )
+  const source = yield* readSource(file, "usage")
+  const node = yield* within(source, () => parse(source.text), "usage")
+  return yield* Effect.fromResult(Result.mapError(decode(node), (problems) => {
+    const issues = problems.map(({ message, path }) => ({
+      ...placeOf(source, offsetOf(node, path)),
+      path: showPath("", path),
+      message
+    }))
+    return issuesFailure(issues, issues.length, "usage")
+  }))
 })
 
 /** A command's flags over the config file. A path is relative to the working folder, or to the file that gives it. */
@@ -57,8 +82,8 @@ export const settings = Effect.fnUntraced(function*(flags: Settings) {
     flag !== undefined ? resolve(host.cwd(), flag) : configured && resolve(dirname(file!), configured)
   const merged: Settings = {
     models: path(flags.models, config.models),
-    tenant: flags.tenant ?? config.tenant?.toString(),
-    performer: flags.performer ?? config.performer?.toString(),
+    tenant: flags.tenant ?? config.tenant,
+    performer: flags.performer ?? config.performer,
     migrations: path(flags.migrations, config.migrations),
     dataDir: path(flags.dataDir, namesServer(host.env) ? undefined : config.dataDir),
     maxDeletes: flags.maxDeletes ?? config.maxDeletes

@@ -1,11 +1,11 @@
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { SqlClient } from "effect/sql/SqlClient"
-import { mkdir } from "node:fs/promises"
 import { Layers } from "../index.ts"
 import { CONFIG_FILE, namesServer, type Settings } from "./config.ts"
-import { type Failure, fileFailure, toFailure, usage } from "./failure.ts"
+import { type Failure, toFailure, usage } from "./failure.ts"
 import { Host } from "./host.ts"
+import { lockFolder } from "./lock.ts"
 
 type Database = Layer.Layer<SqlClient, Failure, Host>
 
@@ -19,9 +19,7 @@ export const embedded = (dataDir?: string): Database =>
       try: () => import("../pglite.ts"),
       catch: () => usage("The embedded database is not installed. Run: npm install --save-dev @effect/sql-pglite")
     })
-    if (dataDir !== undefined) {
-      yield* Effect.tryPromise({ try: () => mkdir(dataDir, { recursive: true }), catch: fileFailure("usage", dataDir) })
-    }
+    if (dataDir !== undefined) yield* lockFolder(dataDir)
     return failing(layer({ dataDir }))
   }))
 

@@ -23,5 +23,4 @@ export const ConfigFile = GlobalFlag.Setting("config")({
 export const models = text("models", "module", "The TypeScript or JavaScript module that exports the models")
 export const tenant = text("tenant", "id", "The tenant")
 export const performer = text("performer", "id", "Who makes the changes, for audit fields")
-export const migrations = text("migrations", "folder", "The folder of the migrations")
 export const dataDir = text("data-dir", "folder", "Use the embedded database in this folder, and not DATABASE_URL")

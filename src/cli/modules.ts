@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import { existsSync } from "node:fs"
 import * as picard from "../index.ts"
 import { CONFIG_FILE, type Settings } from "./config.ts"
-import { type AnyModel, isModel } from "./description.ts"
+import { type AnyModel, isModel, suggest } from "./description.ts"
 import { type Failure, messageOf, usage } from "./failure.ts"
 
 /** By the name under which each is exported. */
@@ -44,4 +44,4 @@ export const distinct = (models: Models): Array<AnyModel> => [...new Set(models.
 export const modelNamed = (models: Models, name: string): Effect.Effect<AnyModel, Failure> =>
   models.has(name)
     ? Effect.succeed(models.get(name)!)
-    : Effect.fail(usage(`The models module exports no model "${name}". It has ${[...models.keys()].join(", ")}.`))
+    : Effect.fail(usage(`The models module exports no model "${name}". ${suggest(name, models.keys())}`))

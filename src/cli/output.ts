@@ -36,3 +36,10 @@ export const print = Effect.fnUntraced(function*(value: unknown, text: (paint: P
 /** Prints a line that is no part of the result. */
 export const note = (text: string): Effect.Effect<void, never, Host> =>
   Host.useSync(({ stderr }) => void stderr.write(`${text}\n`))
+
+/** A message may quote a file, which must not be able to redraw the terminal. */
+export const printable = (text: string): string =>
+  text.replace(
+    /(?![\n\t])[\p{Cc}\p{Bidi_Control}]/gu,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`
+  )

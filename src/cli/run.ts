@@ -15,7 +15,7 @@ import { Console as NodeConsole } from "node:console"
 import { createRequire } from "node:module"
 import { ExitCode, Failure, Pending, toFailure, usage } from "./failure.ts"
 import { Host } from "./host.ts"
-import { hasColor, painter } from "./output.ts"
+import { hasColor, painter, printable } from "./output.ts"
 import { picard } from "./picard.ts"
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string }
@@ -49,13 +49,6 @@ const environment = (host: Host["Service"]) =>
  */
 const withoutPlatform = <A, E, R>(effect: Effect.Effect<A, E, R>) =>
   effect as Effect.Effect<A, E, Exclude<R, Command.Environment>>
-
-/** A message may quote a file, which must not be able to redraw the terminal. */
-const printable = (text: string): string =>
-  text.replace(
-    /(?![\n\t])[\p{Cc}\p{Bidi_Control}]/gu,
-    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`
-  )
 
 const report = (host: Host["Service"], json: boolean, { details, kind, message }: Failure): number => {
   const paint = painter(hasColor(host, host.stderr))

@@ -1,0 +1,51 @@
+import * as Command from "effect/cli/Command"
+import * as Effect from "effect/Effect"
+import { Deploy, Plan } from "../../index.ts"
+import { settings } from "../config.ts"
+import { Failure, Pending } from "../failure.ts"
+import { located } from "../files/locate.ts"
+import { save } from "../files/save.ts"
+import * as Flags from "../flags.ts"
+import { print } from "../output.ts"
+import { withProgress } from "../progress.ts"
+import { adviseFlags, session } from "../session.ts"
+import { openFiles, stepParameters, stepsOf } from "../steps.ts"
+
+const parameters = {
+  ...stepParameters,
+  out: Flags.text("out", "file", "Save the plan, for deploy --plan"),
+  exitCode: Flags.toggle("exit-code", "Exit with 2 if there are changes to make")
+}
+
+export const plan = Command.make(
+  "plan",
+  parameters,
+  Effect.fnUntraced(function*(flags) {
+    const config = yield* settings(flags)
+    const files = yield* openFiles(flags, config)
+    const steps = yield* stepsOf(files)
+    const made = yield* withProgress((show) =>
+      Effect.andThen(show("Planning"), Deploy.use((deploy) => deploy.planAll(steps)))
+    ).pipe(adviseFlags, Effect.mapError(located(files)), Effect.provide(session(config)))
+
+    yield* print(made, (_, color) => Plan.render(made, { color }))
+    const { maxDeletes: limit = Infinity } = config
+    if (made.deleted > limit) {
+      return yield* new Failure({
+        kind: "refused",
+        message: `The plan deletes ${made.deleted} rows, and the limit is ${limit}. ` +
+          "Complete the records, or raise --max-deletes.",
+        details: { count: made.deleted, limit }
+      })
+    }
+    if (flags.out !== undefined) yield* save(flags.out, 0o666, (write) => write(`${JSON.stringify(made, null, 2)}\n`))
+    if (flags.exitCode && made.changes.length > 0) return yield* new Pending()
+  })
+).pipe(
+  Command.withDescription("Show what deploy would change, and write nothing"),
+  Command.withExamples([
+    { command: "picard plan Ship ships.yaml --models src/models.ts --tenant $TENANT", description: "Preview a file" },
+    { command: "picard plan Ship ships.yaml --out plan.json", description: "Save the plan for review" },
+    { command: "picard plan Ship ships.yaml --exit-code", description: "Fail a CI job if the database has drifted" }
+  ])
+)

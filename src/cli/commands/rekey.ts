@@ -1,0 +1,96 @@
+import * as Argument from "effect/cli/Argument"
+import * as Command from "effect/cli/Command"
+import * as Effect from "effect/Effect"
+import { CryptoError, Layers, Store, Tables } from "../../index.ts"
+import { settings } from "../config.ts"
+import { type AnyModel, factsOf } from "../description.ts"
+import { Failure } from "../failure.ts"
+import * as Flags from "../flags.ts"
+import { Host } from "../host.ts"
+import { distinct, loadModels, modelNamed } from "../modules.ts"
+import { print } from "../output.ts"
+import { withProgress } from "../progress.ts"
+import { adviseFlags, session } from "../session.ts"
+
+const parameters = {
+  names: Argument.String("Model").pipe(
+    Argument.withDescription("The default is every model with an encrypted field"),
+    Argument.atLeast(0)
+  ),
+  models: Flags.models,
+  // The config file's tenant is not used: a key is safe to drop only when every tenant is done.
+  only: Flags.text("tenant", "id", "Only this tenant's rows (default: all tenants, and shared tables)"),
+  dataDir: Flags.dataDir
+}
+
+/** Each model with each of its tenants. A shared model has none. */
+const jobsOf = (models: ReadonlyArray<AnyModel>, only: string | undefined) =>
+  Effect.forEach(models, (model) =>
+    Effect.map(
+      factsOf(model).shared
+        ? Effect.succeed([undefined])
+        : only === undefined
+        ? Tables.tenants([model])
+        : Effect.succeed([only]),
+      (tenants: ReadonlyArray<string | undefined>) => tenants.map((tenant) => ({ model, tenant }))
+    )).pipe(Effect.map((jobs) => jobs.flat()))
+
+const naming = (tenant: string | undefined) => (error: unknown): unknown =>
+  error instanceof CryptoError && tenant !== undefined
+    ? new Failure({ kind: "key", message: `In tenant ${tenant}, ${error.message}`, details: { tenant } })
+    : error
+
+export const rekey = Command.make(
+  "rekey",
+  parameters,
+  Effect.fnUntraced(function*({ names, only, ...flags }) {
+    if (!(yield* Host).env.PICARD_KEY_RING) {
+      return yield* new Failure({
+        kind: "key",
+        message: "Set PICARD_KEY_RING to new-id:key,old-id:key. Leave PICARD_KEY set if that key wrote any values."
+      })
+    }
+    const config = yield* settings(flags)
+    const all = yield* loadModels(config)
+    const chosen = names.length > 0
+      ? [...new Set(yield* Effect.forEach(names, (name) => modelNamed(all, name)))]
+      : distinct(all).filter((model) => {
+        const { encrypted, readOnly, shared } = factsOf(model)
+        return encrypted && !readOnly && (only === undefined || !shared)
+      })
+    const tables = new Map(chosen.map((model) => [factsOf(model).table, 0]))
+
+    const tenants = yield* withProgress(Effect.fnUntraced(function*(show) {
+      const store = yield* Store
+      const jobs = yield* jobsOf(chosen, only)
+      for (const [done, { model, tenant }] of jobs.entries()) {
+        const { table } = factsOf(model)
+        const before = tables.get(table)!
+        const onProgress = (rows: number) => show(`Rekeying ${table}: ${before + rows} rows`, done, jobs.length)
+        yield* onProgress(0)
+        const rows = yield* store.rekey(model, { onProgress }).pipe(
+          Effect.provide(Layers.tenancy(tenant ?? "")),
+          Effect.mapError(naming(tenant))
+        )
+        tables.set(table, before + rows)
+      }
+      return new Set(jobs.flatMap(({ tenant }) => tenant ?? [])).size
+    })).pipe(adviseFlags, Effect.provide(session(config)))
+
+    const rows = [...tables.values()].reduce((total, count) => total + count, 0)
+    yield* print({ rows, tenants, tables: Object.fromEntries(tables) }, () =>
+      [
+        ...Array.from(tables, ([table, count]) => `  ${table}: ${count}`),
+        `Re-encrypted ${rows} ${rows === 1 ? "row" : "rows"} in ${tenants} ${tenants === 1 ? "tenant" : "tenants"}.`
+      ].join("\n"))
+  })
+).pipe(
+  Command.withShortDescription("Re-encrypt stored values with the newest key"),
+  Command.withDescription(
+    "Re-encrypt stored values with the first key of PICARD_KEY_RING. It can be stopped, and run again."
+  ),
+  Command.withExamples([
+    { command: "PICARD_KEY_RING=\"v2:$NEW_KEY,v1:$OLD_KEY\" picard rekey", description: "Every model and tenant" },
+    { command: "picard rekey Ship --tenant $TENANT", description: "One model in one tenant" }
+  ])
+)

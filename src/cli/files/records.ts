@@ -1,0 +1,79 @@
+/** A file of one model's records. */
+import * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
+import type * as Schema from "effect/Schema"
+import { extname } from "node:path"
+import { Model } from "../../index.ts"
+import { type AnyModel, documentShape, factsOf } from "../description.ts"
+import type { Failure } from "../failure.ts"
+import { decoder, type Issue, issuesFailure, showPath } from "./decode.ts"
+import { jsonRoots } from "./json.ts"
+import { type Place, placeOf, readSource, within } from "./source.ts"
+import { Fault, offsetOf, type Path, type Roots } from "./tree.ts"
+
+export const FORMATS = ["json", "jsonl", "yaml"] as const
+export type Format = typeof FORMATS[number]
+
+const EXTENSIONS: Readonly<Record<string, Format>> = {
+  ".json": "json",
+  ".jsonc": "json",
+  ".jsonl": "jsonl",
+  ".ndjson": "jsonl",
+  ".yaml": "yaml",
+  ".yml": "yaml"
+}
+
+export const formatOf = (file: string): Format | undefined => EXTENSIONS[extname(file).toLowerCase()]
+
+export interface RecordFile {
+  readonly model: AnyModel
+  /** How paths into this file begin. */
+  readonly table: string
+  readonly count: number
+  /** The records from `start` up to but not including `end`. */
+  readonly slice: (start: number, end: number) => Effect.Effect<Array<unknown>, Failure>
+  /** The place of a path, whose first step is the index of a record. */
+  readonly locate: (path: Path) => Place
+}
+
+const KEPT = 100
+
+export const openRecords = Effect.fnUntraced(function*(model: AnyModel, file: string, given: Format | undefined) {
+  const { table } = factsOf(model)
+  const source = yield* readSource(file)
+  const { text } = source
+  // Broken JSON is often valid YAML of another meaning, so what starts as JSON is never tried as YAML.
+  const format = given ?? formatOf(file) ?? (/^\s*[[{/]/.test(text) ? "json" : "yaml")
+  const yaml = format === "yaml" ? yield* Effect.promise(() => import("./yaml.ts")) : undefined
+  const roots = yield* within(source, (): Roots => {
+    // A failed command in a pipe leaves nothing, and so only JSON Lines may be empty.
+    if (format !== "jsonl" && !/\S/.test(text)) throw new Fault(0, "there is nothing in it. For no records, write [].")
+    return yaml?.yamlRoots(text) ?? jsonRoots(text, format === "jsonl")
+  })
+  const decode = decoder(Model.document(model) as Schema.Codec<unknown, unknown>, documentShape(model))
+
+  const decodeSlice = (start: number, end: number): Result.Result<Array<unknown>, Failure> => {
+    const records: Array<unknown> = []
+    const issues: Array<Issue> = []
+    let count = 0
+    for (let index = start; index < Math.min(end, roots.count); index++) {
+      const node = roots.get(index)
+      const result = decode(node)
+      if (Result.isSuccess(result)) records.push(result.success)
+      for (const { message, path } of Result.isFailure(result) ? result.failure : []) {
+        if (count++ >= KEPT) continue
+        issues.push({ ...placeOf(source, offsetOf(node, path)), path: showPath(table, [index, ...path]), message })
+      }
+    }
+    return count === 0 ? Result.succeed(records) : Result.fail(issuesFailure(issues, count))
+  }
+
+  const opened: RecordFile = {
+    model,
+    table,
+    count: roots.count,
+    slice: (start, end) => Effect.flatMap(within(source, () => decodeSlice(start, end)), Effect.fromResult),
+    locate: ([index, ...path]) => placeOf(source, offsetOf(roots.get(index as number), path))
+  }
+  return opened
+})

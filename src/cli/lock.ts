@@ -1,0 +1,38 @@
+/** The embedded database has no lock of its own, and two processes in one folder would corrupt it. */
+import * as Effect from "effect/Effect"
+import { mkdirSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs"
+import { fileFailure } from "./failure.ts"
+
+const isAbandoned = (lock: string): boolean => {
+  try {
+    process.kill(Number(readFileSync(lock, "utf8")), 0)
+    return false
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code !== "EPERM"
+  }
+}
+
+const take = (folder: string): string => {
+  mkdirSync(folder, { recursive: true })
+  const lock = `${realpathSync(folder)}.lock`
+  try {
+    if (isAbandoned(lock)) rmSync(lock, { force: true })
+    writeFileSync(lock, String(process.pid), { flag: "wx" })
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== "EEXIST") throw error
+    throw new Error(`another picard command is using this database. Wait for it, or else remove ${lock}.`, {
+      cause: error
+    })
+  }
+  const files = readdirSync(folder).filter((name) => !name.startsWith("."))
+  if (files.length === 0 || files.includes("PG_VERSION")) return lock
+  rmSync(lock)
+  throw new Error("the folder has other files, and no database. Name a new or empty one.")
+}
+
+/** Makes the folder if need be, and keeps other commands out of it until the scope closes. */
+export const lockFolder = (folder: string) =>
+  Effect.acquireRelease(
+    Effect.try({ try: () => take(folder), catch: fileFailure("database", folder) }),
+    (lock) => Effect.sync(() => rmSync(lock, { force: true }))
+  )

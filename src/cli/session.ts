@@ -1,0 +1,28 @@
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import { Layers, ValidationError } from "../index.ts"
+import { CONFIG_FILE, type Settings } from "./config.ts"
+import { database } from "./database.ts"
+import { usage } from "./failure.ts"
+import { keys } from "./keys.ts"
+
+/** The services for one command. The library refuses an empty tenant or performer only where a model needs one. */
+export const session = (config: Settings) =>
+  Layer.mergeAll(
+    Layers.services,
+    Layers.request({ tenant: config.tenant ?? "", performer: config.performer ?? "" })
+  ).pipe(Layer.provideMerge(database(config)), Layer.provideMerge(keys))
+
+const CALLER = /^(the (tenant|performer) .*) Provide a valid one with Layers\./s
+
+/** The library's advice about a missing or wrong tenant or performer, in terms of flags. */
+export const adviseFlags = <A, E, R>(effect: Effect.Effect<A, E, R>) =>
+  Effect.mapError(effect, (error) => {
+    for (const { message, path } of error instanceof ValidationError ? error.issues : []) {
+      const [, cause, name] = CALLER.exec(message) ?? []
+      if (cause !== undefined) {
+        return usage(`${path}: ${cause} Give it with --${name}, or as "${name}" in ${CONFIG_FILE}.`)
+      }
+    }
+    return error
+  })

@@ -1,0 +1,45 @@
+/** The arguments that `plan` and `deploy` share. */
+import * as Argument from "effect/cli/Argument"
+import * as Flag from "effect/cli/Flag"
+import * as Effect from "effect/Effect"
+import type { Step } from "../index.ts"
+import type { Settings } from "./config.ts"
+import { type Failure, usage } from "./failure.ts"
+import { type Format, FORMATS, openRecords, type RecordFile } from "./files/records.ts"
+import * as Flags from "./flags.ts"
+import { loadModels, modelNamed } from "./modules.ts"
+
+export const stepParameters = {
+  pairs: Argument.String("Model file").pipe(
+    Argument.withDescription("A model's name, then its records: JSON, JSON Lines, YAML, or - for standard input"),
+    Argument.atLeast(1)
+  ),
+  models: Flags.models,
+  tenant: Flags.tenant,
+  performer: Flags.performer,
+  dataDir: Flags.dataDir,
+  format: Flag.Literals("format", FORMATS).pipe(
+    Flag.withDescription("The format of the files, if their names do not tell"),
+    Flags.orUndefined
+  ),
+  maxDeletes: Flag.Int("max-deletes").pipe(
+    Flag.filter((limit) => limit >= 0, () => "0 or more"),
+    Flag.withDescription("Fail, with nothing written, if more rows than this would be deleted"),
+    Flags.orUndefined
+  )
+}
+
+export const openFiles = Effect.fnUntraced(
+  function*({ format, pairs }: { pairs: ReadonlyArray<string>; format: Format | undefined }, config: Settings) {
+    if (pairs.length % 2 !== 0) {
+      return yield* usage("Give a model's name and then a file, for each model, as in: Ship ships.yaml Crew crew.json")
+    }
+    if (pairs.filter((file) => file === "-").length > 1) return yield* usage("Standard input can be read only once.")
+    const models = yield* loadModels(config)
+    const named = yield* Effect.forEach(pairs.filter((_, i) => i % 2 === 0), (name) => modelNamed(models, name))
+    return yield* Effect.forEach(named, (model, i) => openRecords(model, pairs[2 * i + 1], format))
+  }
+)
+
+export const stepsOf = (files: ReadonlyArray<RecordFile>): Effect.Effect<Array<Step>, Failure> =>
+  Effect.forEach(files, ({ count, model, slice }) => Effect.map(slice(0, count), (records) => ({ model, records })))
