@@ -5,11 +5,12 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
+import type * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
 import { SqlClient } from "effect/sql/SqlClient"
 import * as Tracer from "effect/Tracer"
 import { type ForeignKeyError, QueryError } from "../errors.ts"
-import { fromSqlError, queryError } from "./sqlErrors.ts"
+import { fromSqlError, isConflict, queryError } from "./sqlErrors.ts"
 import { inTransaction, transact } from "./transact.ts"
 
 /** A nested transaction may repeat its parent's isolation level, and may be read-only; any other change fails. */
@@ -18,6 +19,14 @@ export interface Options {
   readonly readOnly?: boolean | undefined
   /** With `serializable` and `readOnly`: waits for a snapshot that cannot fail to serialize. */
   readonly deferrable?: boolean | undefined
+}
+
+export interface RunOptions extends Options {
+  /**
+   * Runs the whole effect again after a serialization failure or a deadlock, for as long as the schedule goes on. A
+   * nested transaction ignores this, since only the outermost can start afresh.
+   */
+  readonly retry?: Schedule.Schedule<unknown, unknown> | undefined
 }
 
 /** A deferred foreign key is checked at COMMIT, and fails as a `ForeignKeyError`. */
@@ -35,7 +44,7 @@ const modesOf = ({ deferrable, isolation, readOnly }: Options): string =>
  */
 export const run = <A, E, R>(
   effect: Effect.Effect<A, E, R>,
-  options: Options = {}
+  options: RunOptions = {}
 ): Effect.Effect<A, E | Failure, R | SqlClient> =>
   Effect.contextWith((context: Context.Context<SqlClient>): Effect.Effect<A, E | Failure, R> => {
     if (options.isolation !== undefined && !LEVELS.includes(options.isolation)) {
@@ -50,7 +59,10 @@ export const run = <A, E, R>(
     // If the body caught a failed statement, the transaction is aborted. PGlite's COMMIT would then roll back without
     // a word, and releasing a savepoint would be a defect; one more statement turns both into an error.
     const body = nested || sql.driver !== "pg" ? Effect.tap(started, execute("SELECT")) : started
-    return transact(sql, body, modes === "" ? undefined : `BEGIN ${modes}`)
+    const attempt = transact(sql, body, modes === "" ? undefined : `BEGIN ${modes}`)
+    return nested || options.retry === undefined
+      ? attempt
+      : Effect.retry(attempt, { schedule: options.retry, while: isConflict })
   }).pipe(Effect.withSpan("Transaction.run", {}, { captureStackTrace: false }))
 
 /** A transaction that is open until `commit`, `rollback` or the end of its scope. */
@@ -84,7 +96,7 @@ export const begin: (options?: Options) => Effect.Effect<Handle, Failure, SqlCli
     // A fiber waits inside an ordinary transaction, and lends out the services that stand for it.
     const holder = yield* Effect.contextWith((inside: Context.Context<never>) => Deferred.succeed(opened, inside)).pipe(
       Effect.andThen(Deferred.await(verdict)),
-      (body) => run(body, options),
+      (body) => run(body, { ...options, retry: undefined }),
       Effect.onError((cause) => Deferred.failCause(opened, cause)),
       Effect.interruptible,
       Effect.forkScoped

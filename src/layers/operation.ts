@@ -4,9 +4,10 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { SqlClient } from "effect/sql/SqlClient"
+import type { SqlError } from "effect/sql/SqlError"
 import * as Stream from "effect/Stream"
 import * as Tracer from "effect/Tracer"
-import { ForeignKeyError, ModelNotFound, StaleModel, TooManyRows, ValidationError } from "../errors.ts"
+import { ForeignKeyError, ModelNotFound, QueryError, StaleModel, TooManyRows, ValidationError } from "../errors.ts"
 import { isModel } from "../model/describe.ts"
 import { invalid } from "../model/problems.ts"
 import { DefinitionId } from "../model/shapes.ts"
@@ -14,7 +15,8 @@ import { Audit } from "../services/Audit.ts"
 import { Crypto } from "../services/Crypto.ts"
 import { Tenancy } from "../services/Tenancy.ts"
 import { type Caller, Draft, type Rows, type Statement } from "../sql/statement.ts"
-import { fromCommitError, fromSqlError } from "./sqlErrors.ts"
+import { readerOf, type Settings, settingsOf } from "./connection/settings.ts"
+import { fromCommitError, fromSqlError, isOutage } from "./sqlErrors.ts"
 import { inTransaction, transact } from "./transact.ts"
 
 /** The services' contracts give each call its exact errors and requirements. Below them, these are left open. */
@@ -36,8 +38,13 @@ export class Operation {
   readonly sql: SqlClient
   readonly context: Context.Context<never>
   readonly caller: Caller
+  private readonly settings: Settings
+  /** Whether the call only reads, so that running a statement twice does no harm. */
+  private readonly repeatable: boolean
 
-  constructor(sql: SqlClient, context: Context.Context<never>) {
+  constructor(sql: SqlClient, context: Context.Context<never>, repeatable = false) {
+    this.settings = settingsOf(sql)
+    this.repeatable = repeatable
     this.sql = sql
     this.context = context
     this.caller = {
@@ -62,14 +69,37 @@ export class Operation {
   }
 
   run(statement: Statement): Task<Rows> {
-    return this.send(statement, fromSqlError)
+    const rows = this.send(statement, false)
+    const schedule = this.settings.retryReads
+    return schedule === undefined || !this.repeatable || this.inTransaction
+      ? rows
+      : Effect.withFiber(({ context }) =>
+        // A stream has opened a transaction since the call began.
+        inTransaction(this.sql, context) ? rows : Effect.retry(rows as Effect.Effect<Rows, QueryError>, {
+          schedule,
+          while: (error) => error instanceof QueryError && isOutage(error)
+        })
+      )
   }
 
-  private send(statement: Statement, toError: typeof fromSqlError): Task<Rows> {
+  private send(statement: Statement, writes: boolean): Task<Rows> {
     if (Context.get(this.context, Previewing)) return Effect.die(new Previewed(statement))
     const query = this.sql.unsafe(statement.text, statement.parameters)
-    const rows = statement.bulk ? query.valuesUnprepared : query.values
-    return Effect.mapError(rows, (error) => toError(error, statement.text)) as Task<Rows>
+    const rows = (statement.bulk ? query.valuesUnprepared : query.values) as Effect.Effect<Rows, SqlError>
+    const secured = this.settings.rowLevelSecurity && this.caller.tenant !== undefined
+    const toError = writes && !secured ? fromCommitError : fromSqlError
+    const sent = Effect.mapError(rows, (error) => toError(error, statement.text))
+    return secured ? this.asTenant(sent, writes) : sent
+  }
+
+  /** Row-level security knows the tenant only in a transaction. */
+  private asTenant(rows: Task<Rows>, writes: boolean): Task<Rows> {
+    const own = Effect.provideService(rows, Tenancy, Context.getUnsafe(this.context, Tenancy))
+    return Effect.withFiber(({ context }) =>
+      inTransaction(this.sql, context)
+        ? own
+        : transact(this.sql, own, this.repeatable && !writes ? "BEGIN READ ONLY" : undefined)
+    )
   }
 
   /**
@@ -78,7 +108,7 @@ export class Operation {
    * so a lost connection is `CommitUnknown`.
    */
   runAlone(statement: Statement): Task<Rows> {
-    return this.inTransaction ? transact(this.sql, this.run(statement)) : this.send(statement, fromCommitError)
+    return this.inTransaction ? transact(this.sql, this.run(statement)) : this.send(statement, true)
   }
 
   /** Runs several statements as one. By default each sees all that was committed before it, as locking relies on. */
@@ -108,6 +138,15 @@ export const withOperation = <A, R>(
   body: (operation: Operation) => Effect.Effect<A, unknown, R>
 ): Effect.Effect<A, unknown, R> => typed(Effect.withFiber((fiber) => body(new Operation(sql, fiber.context))))
 
+/** The calls of `Filter` may go to the replica, and be repeated; but for `raw`, whose SQL could do anything. */
+const starter = (call: string): typeof withOperation =>
+  call.startsWith("Filter.")
+    ? (sql, body) =>
+      typed(
+        Effect.withFiber(({ context }) => body(new Operation(readerOf(sql, context), context, call !== "Filter.raw")))
+      )
+    : withOperation
+
 type Method = (operation: Operation, ...args: Array<never>) => Task<unknown>
 
 /** Makes a service's methods, each with a span named `<service>.<method>`. */
@@ -119,6 +158,7 @@ export const methods = <Name extends string>(
   Object.fromEntries(
     Object.entries<Method>(implementations).map(([name, method]) => {
       const span = `${service}.${name}`
+      const start = starter(span)
       return [
         name,
         (...args: Array<never>) =>
@@ -128,7 +168,7 @@ export const methods = <Name extends string>(
             spanOptions(args[0]),
             (current) =>
               Effect.provideService(
-                withOperation(sql, (operation) => method(operation, ...args)),
+                start(sql, (operation) => method(operation, ...args)),
                 Tracer.ParentSpan,
                 current
               )
@@ -148,7 +188,7 @@ export const streamMethod = (
 ): never =>
   ((...args: Array<never>) =>
     Stream.withSpan(
-      Stream.unwrap(withOperation(sql, (operation) => open(operation, ...args))),
+      Stream.unwrap(starter(span)(sql, (operation) => open(operation, ...args))),
       span,
       spanOptions(args[0])
     )) as never

@@ -1,6 +1,6 @@
 /** The driver's errors become this library's. The driver's own is not kept, as it can hold parameter values. */
 import * as Predicate from "effect/Predicate"
-import type { SqlError } from "effect/sql/SqlError"
+import { isSqlError, type SqlError } from "effect/sql/SqlError"
 import { ForeignKeyError, QueryError, type QueryErrorReason } from "../errors.ts"
 
 type Reason = QueryErrorReason["_tag"]
@@ -130,3 +130,13 @@ export const fromCommitError = (error: SqlError, query: string): QueryError | Fo
   const said = Predicate.hasProperty(cause, "message") ? String(cause.message) : message ?? ""
   return queryError("CommitUnknown", said, query, code === undefined ? {} : { code })
 }
+
+/** Whether the server was out of reach, as opposed to refusing the login or the database's name. */
+export const isOutage = ({ code = "", reason }: QueryError): boolean =>
+  reason._tag === "Connection" && !/^(?:28|3D)/.test(code)
+
+/** Whether a transaction lost to another, and may succeed if it runs again. Raw SQL fails with a `SqlError`. */
+export const isConflict = (error: unknown): boolean =>
+  error instanceof QueryError
+    ? error.reason._tag === "SerializationFailure" || error.reason._tag === "Deadlock"
+    : isSqlError(error) && (error.reason._tag === "SerializationError" || error.reason._tag === "DeadlockError")

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as SqlClient from "effect/sql/SqlClient"
 import { isSqlError } from "effect/sql/SqlError"
 import type { ForeignKeyError, QueryError } from "../errors.ts"
+import { hasEnded } from "./connection/session.ts"
 import { fromCommitError, fromSqlError } from "./sqlErrors.ts"
 
 export const inTransaction = (sql: SqlClient.SqlClient, context: Context.Context<never>): boolean =>
@@ -18,14 +19,18 @@ export const transact = <A, E, R>(
   body: Effect.Effect<A, E, R>,
   begin?: string
 ): Effect.Effect<A, E | QueryError | ForeignKeyError, R> =>
-  Effect.withFiber(({ context }) => {
+  Effect.suspend(() => {
     let statement = begin ?? "BEGIN"
     let failure: Cause.Cause<E> | undefined
-    const watched = Effect.onExit(body, (exit) => {
-      statement = "COMMIT"
-      if (exit._tag === "Failure") failure = exit.cause
-      return Effect.void
-    })
+    let commits = false
+    const watched = Effect.onExit(body, (exit) =>
+      Effect.withFiber((fiber) => {
+        statement = "COMMIT"
+        if (exit._tag === "Failure") failure = exit.cause
+        const [session, depth] = Context.getUnsafe(fiber.context, sql.transactionService)
+        commits = depth === 0 && !begin?.includes("READ ONLY") && !hasEnded(session)
+        return Effect.void
+      }))
     const transaction = begin === undefined
       ? sql.withTransaction(watched)
       : sql.withTransaction(Effect.provideService(watched, SqlClient.BeginTransaction, undefined)).pipe(
@@ -36,7 +41,6 @@ export const transact = <A, E, R>(
       if (failure !== undefined) return Effect.failCause(failure)
       const error = Cause.squash(cause)
       if (!isSqlError(error)) return Effect.failCause(cause as Cause.Cause<E>)
-      const commits = statement === "COMMIT" && !inTransaction(sql, context) && !begin?.includes("READ ONLY")
       return Effect.fail((commits ? fromCommitError : fromSqlError)(error, statement))
     })
   })

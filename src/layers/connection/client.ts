@@ -1,0 +1,134 @@
+/**
+ * A `PgClient` on the driver's pool, for the options that need the connection itself. The driver's own client shows
+ * it to no hook, and is used whenever these options are off.
+ */
+import * as PgClient from "@effect/sql-pg/PgClient"
+import type { PgConnection } from "@effect/sql-pg/PgConnection"
+import * as PgPool from "@effect/sql-pg/PgPool"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import { Reactivity } from "effect/reactivity/Reactivity"
+import type * as Scope from "effect/Scope"
+import * as Semaphore from "effect/Semaphore"
+import * as Client from "effect/sql/SqlClient"
+import type { Connection } from "effect/sql/SqlConnection"
+import { ConnectionError, isSqlError, SqlError, UnknownError } from "effect/sql/SqlError"
+import * as Statement from "effect/sql/Statement"
+import { fromSqlError } from "../sqlErrors.ts"
+import { type Around, hasEnded, Session } from "./session.ts"
+import { tenantSetting } from "./tenantSetting.ts"
+
+export type ConnectHook = (sql: Client.SqlClient) => Effect.Effect<unknown, unknown>
+
+export interface Hooks {
+  readonly onConnect: ConnectHook | undefined
+  readonly around: Around | undefined
+  readonly rowLevelSecurity: boolean
+}
+
+/** PostgreSQL answers the COMMIT of an aborted transaction with a rollback, not with an error. */
+const commit = (session: Connection): Effect.Effect<void, SqlError> =>
+  Effect.flatMap((session as Session).executeRaw("COMMIT", []), ({ command }) => {
+    if (command !== "ROLLBACK") return Effect.void
+    const message = "COMMIT rolled back an aborted transaction"
+    return Effect.fail(new SqlError({ reason: new UnknownError({ cause: undefined, message, operation: "commit" }) }))
+  })
+
+const hookFailed = (error: unknown): SqlError => {
+  const said = isSqlError(error) ? fromSqlError(error, "").message : error instanceof Error ? error.message : error
+  const message = `onConnect failed: ${String(said)}`
+  return new SqlError({ reason: new ConnectionError({ cause: undefined, message, operation: "connect" }) })
+}
+
+/** Runs `prepare` before a connection's first use, and closes the connection if that does not succeed. */
+const once = (pool: PgPool.PgPool, prepare: (connection: PgConnection) => Effect.Effect<unknown, unknown>) => {
+  const states = new WeakMap<PgConnection, Effect.Effect<void, SqlError>>()
+  const firstUse = (connection: PgConnection): Effect.Effect<void, SqlError> => {
+    let ready = false
+    const attempt = Effect.suspend(() => prepare(connection)).pipe(
+      Effect.mapBoth({ onFailure: hookFailed, onSuccess: () => void (ready = true) }),
+      Effect.onError(() => pool.invalidate(connection))
+    )
+    // With `multiplex`, several fibers get the new connection at once.
+    const guarded = Semaphore.makeUnsafe(1).withPermit(Effect.suspend(() => ready ? Effect.void : attempt))
+    const state = Effect.suspend(() => ready ? Effect.void : guarded)
+    states.set(connection, state)
+    return state
+  }
+  return (connection: PgConnection) => states.get(connection) ?? firstUse(connection)
+}
+
+export const hookedClient = Effect.fnUntraced(function*(
+  config: PgClient.PgPoolConfig,
+  { around, onConnect, rowLevelSecurity }: Hooks
+): Effect.fn.Return<PgClient.PgClient & Client.SqlClient, SqlError, Scope.Scope | Reactivity> {
+  // This opens nothing. It checks the settings, and lends the members that need no connection.
+  const plain = yield* PgClient.make({ ...config, minConnections: 0 })
+  const pool = yield* PgPool.make(config)
+  const reactivity = yield* Reactivity
+  const { transformJson, transformQueryNames, transformResultNames } = config
+  const common = {
+    driver: "pg",
+    compiler: PgClient.makeCompiler(transformQueryNames, transformJson),
+    transformRows: transformResultNames && Statement.defaultTransforms(transformResultNames, transformJson).array,
+    spanAttributes: Object.entries({
+      "db.system.name": "postgresql",
+      "db.namespace": config.database ?? config.username,
+      "server.address": config.host,
+      "server.port": config.port,
+      ...config.spanAttributes
+    }),
+    prepareTransactionControls: true,
+    commit,
+    onCommitFailure: (session: Connection) => Effect.ignore(session.executeUnprepared("ROLLBACK", [], undefined)),
+    isTransaction: (session: Connection) => !hasEnded(session),
+    releaseSavepoint: (name: string) => `RELEASE SAVEPOINT ${name}`
+  }
+
+  const prepared = onConnect &&
+    once(
+      pool,
+      (connection) =>
+        Client.make({ ...common, acquirer: Effect.succeed(new Session(connection, around)) }).pipe(
+          Effect.provideService(Reactivity, reactivity),
+          Effect.flatMap(onConnect)
+        )
+    )
+  const onAcquire = plain.config.onAcquire
+  const get = Effect.tap(prepared ? Effect.tap(pool.get, prepared) : pool.get, onAcquire ?? Effect.void)
+  const reserve = Effect.flatMap(get, (connection) => connection.pin)
+  const acquirer = Effect.map(get, (connection) => new Session(connection, around))
+  const inTransaction = (connection: PgConnection): Around | undefined => {
+    if (!rowLevelSecurity) return around
+    const setTenant = tenantSetting(connection)
+    return around === undefined
+      ? setTenant
+      : (text, values) => Effect.andThen(setTenant(text, values), around(text, values))
+  }
+
+  const client = yield* Client.make({
+    ...common,
+    acquirer,
+    transactionAcquirer: Effect.map(reserve, (connection) => new Session(connection, inTransaction(connection)))
+  })
+  const current = Effect.withFiber(({ context }) => {
+    const transaction = Context.getOrUndefined(context, client.transactionService)
+    return transaction === undefined
+      ? acquirer
+      : Client.activeTransactionConnection(transaction) as Effect.Effect<Session, SqlError>
+  })
+  const members: Omit<PgClient.PgClient, keyof Client.Base> = {
+    [PgClient.TypeId]: PgClient.TypeId,
+    config: plain.config,
+    json: plain.json,
+    poolStats: pool.stats,
+    listen: (channel) => Effect.flatMap(reserve, (connection) => connection.listen(channel)),
+    notify: (channel, payload) =>
+      Effect.asVoid(Effect.scoped(
+        Effect.flatMap(acquirer, (session) => session.executeRaw("SELECT pg_notify($1, $2)", [channel, payload]))
+      )),
+    queryTextValues: (text, values = []) =>
+      Effect.scoped(Effect.flatMap(current, (session) => session.executeTextValues(text, values)))
+  }
+  return Object.assign(client, members)
+})

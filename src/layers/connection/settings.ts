@@ -1,0 +1,31 @@
+/** What a client was built with, for the calls that are handed only the client. */
+import * as Context from "effect/Context"
+import type * as Schedule from "effect/Schedule"
+import type { SqlClient } from "effect/sql/SqlClient"
+import type { QueryError } from "../../errors.ts"
+
+export interface Settings {
+  readonly rowLevelSecurity?: boolean | undefined
+  readonly retryReads?: Schedule.Schedule<unknown, QueryError> | undefined
+  readonly replica?: SqlClient | undefined
+}
+
+const NONE: Settings = {}
+
+/** By transaction service, which a client shares with its `withoutTransforms()`. */
+const known = new WeakMap<object, Settings>()
+
+export const settingsOf = (sql: SqlClient): Settings => known.get(sql.transactionService) ?? NONE
+
+export const remember = (sql: SqlClient, settings: Settings): void => void known.set(sql.transactionService, settings)
+
+export const OnReplica = Context.Reference<boolean>("effect-picard/OnReplica", { defaultValue: () => false })
+
+/** The client for a read: the replica if there is one, the caller chose it, and no transaction is open. */
+export const readerOf = (sql: SqlClient, context: Context.Context<never>): SqlClient => {
+  const { replica } = settingsOf(sql)
+  return replica !== undefined && Context.get(context, OnReplica) &&
+      Context.getOrUndefined(context, sql.transactionService) === undefined
+    ? replica
+    : sql
+}
