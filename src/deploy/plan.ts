@@ -25,7 +25,7 @@ export type FieldChange = typeof FieldChange.Type
 const PlannedChange = Schema.Struct({
   action: Schema.Literals(["insert", "update", "delete"]),
   table: Schema.String,
-  /** The row's lookup fields, such as `{ "ship.name": "Aurora", name: "hold" }`, or else its parent if it is an only child, or else its primary key. */
+  /** The row's lookup fields, such as `{ "ship.name": "Aurora", name: "hold" }`, or else what it links, or its primary key. */
   key: Schema.Record(Schema.String, Schema.Json),
   /** The record in the input; for a delete, the collection that leaves the row, or the row that owns it, out. */
   path: Schema.String,

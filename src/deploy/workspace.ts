@@ -59,10 +59,11 @@ export class Footprint {
     return this
   }
 
-  /** A table's natural key. An only child that has no lookups is told by its parent. */
+  /** A table's natural key. Without lookups, a link is told by its ends, and an only child by its parent. */
   naturalKey(table: Table): ReadonlyArray<Field> {
     for (const owner of table.lookup.length === 0 ? this.written : []) {
       for (const relation of owner.relations.values()) {
+        if (relation.kind === "manyToMany" && relation.links.target === table) return relation.ends
         if (relation.kind !== "child" || relation.target !== table || relation.foreignKey === undefined) continue
         // Rows of the table that belong to no such parent would all be told alike.
         if (!relation.foreignKey.some((field) => field.nullable)) return relation.foreignKey

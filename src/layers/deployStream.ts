@@ -5,16 +5,17 @@ import { arrivals } from "../deploy/arrivals.ts"
 import { Reader } from "../deploy/input.ts"
 import { Ledger } from "../deploy/ledger.ts"
 import { addStep, EMPTY, type Summary } from "../deploy/report.ts"
-import { planStep } from "../deploy/step.ts"
+import { planStep, type StepChanges } from "../deploy/step.ts"
 import { Footprint, openWorkspace } from "../deploy/workspace.ts"
 import { ForeignKeyError, type UnresolvedReference } from "../errors.ts"
 import { tableOf } from "../model/describe.ts"
 import { checkOptions, invalid, kindOf } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
+import type { Table } from "../model/table.ts"
 import type { Progress } from "../services/Deploy.ts"
 import { type RawRequest, wholeNumber } from "../sql/level.ts"
 import { checkDeletes, maxDeletesOf } from "./deploySteps.ts"
-import { type Operation, type Steps, typed } from "./operation.ts"
+import { type Operation, type Steps, type Task, typed } from "./operation.ts"
 import { answer, takeTurn } from "./planning.ts"
 import { listenerOf } from "./progress.ts"
 import { write } from "./write.ts"
@@ -23,6 +24,26 @@ const BATCH_SIZE = 5000
 
 /** Holding records back can leave others without their target. After this many tries the whole batch is held. */
 const TRIES = 4
+
+/** A table's statistics are refreshed when it has got this many new rows, and each time that their number doubles. */
+const ANALYZE_FROM = 20_000
+
+/**
+ * Autovacuum cannot see uncommitted rows. PostgreSQL would take the tenant to be small, and read all of it for each
+ * batch, which is quadratic. It only warns if the role may not analyze the table, or if another session is at it.
+ */
+const statistician = (operation: Operation): (step: StepChanges) => Task<void> => {
+  const growth = new Map<Table, { rows: number; due: number }>()
+  return Effect.fnUntraced(function*({ tables }: StepChanges): Steps<void> {
+    for (const { inserts, sheet: { table } } of tables) {
+      const state = growth.get(table) ?? { rows: 0, due: ANALYZE_FROM }
+      growth.set(table, state)
+      if ((state.rows += inserts.length) < state.due) continue
+      state.due = 2 * state.rows
+      yield* operation.run({ text: `ANALYZE (SKIP_LOCKED) ${table.sql}`, parameters: [], bulk: true })
+    }
+  })
+}
 
 type Batch = ReadonlyArray<readonly [record: unknown, position: number]>
 
@@ -42,6 +63,7 @@ export const applyStream = Effect.fnUntraced(function*(
   const onProgress = listenerOf<Progress>(options)
   const ledger = new Ledger()
   const mayArrive = arrivals(table)
+  const refreshStatistics = statistician(operation)
   let held: Batch = []
   let retryAt = batchSize
   let summary = EMPTY
@@ -61,7 +83,7 @@ export const applyStream = Effect.fnUntraced(function*(
     )
     const step = yield* typed(answer(operation, planStep(workspace, graph, { onMatch: "compare" }))).pipe(
       Effect.catch((error) =>
-        !last && error instanceof ForeignKeyError && [error, ...error.others].every(mayArrive)
+        !last && error instanceof ForeignKeyError && [error, ...error.others].some(mayArrive)
           ? Effect.succeed({ tables: [], postponed: [], unresolved: [error, ...error.others] })
           : Effect.fail(error)
       )
@@ -72,6 +94,7 @@ export const applyStream = Effect.fnUntraced(function*(
     yield* checkDeletes(summary = addStep(summary, step), maxDeletes)
     yield* write(operation, step.tables)
     ledger.note(graph, step)
+    if (!last) yield* refreshStatistics(step)
     const { deleted, inserted, unchanged, updated } = summary
     done += batch.length
     if (onProgress !== undefined) yield* onProgress({ records: done, inserted, updated, deleted, unchanged })

@@ -82,6 +82,16 @@ type IfOpened<M, O, T> = true extends Entry<O, "encrypted"> ? IfAny<Nested<M>, "
 
 type Found<M, O> = WalkCriteria<M, O, keyof ExportOptions<M>>
 
+/** Inference takes in any name, so one that is no collection is refused here. */
+type OnlyCollections<M, I> = I extends object ? {
+    readonly [K in keyof I]: K extends keyof ExportInclude<M> & RelationName<M>
+      ? OnlyCollections<TargetOf<RelationsOf<M>[K]>, I[K]>
+      : never
+  }
+  : I
+
+type Checked<M, O> = NoInfer<NoStrays<Found<M, O>> & { readonly include?: OnlyCollections<M, Entry<O, "include">> }>
+
 type ExportError<M, O> = QueryError | ValidationError | IfOpened<M, O, CryptoError>
 
 type ExportNeeds<M, O> = ReadNeeds<Found<M, O>> | TenancyFor<Nested<M>> | IfOpened<M, O, Crypto>
@@ -103,14 +113,17 @@ export interface DeployService {
     options?: O
   ): Deployment<Report<{ readonly [I in keyof Steps]: Array<Key<Steps[I]["model"]>> }>, Steps[number]["model"], O>
 
-  /** As `apply`, for more records than memory holds: a batch at a time, all in one transaction. */
+  /**
+   * As `apply`, for more records than memory holds: a batch at a time, all in one transaction. A record that names a
+   * later one waits in memory, and a child can move only to a parent in the same or an earlier batch.
+   */
   applyStream<M extends Any, E, R, O extends StreamOptions = {}>(
     model: M,
     records: Stream.Stream<NoInfer<Document<M>>, E, R>,
     options?: O & StreamOptions
   ): Deployment<Summary, M, O, E | Effect.Error<Reporter<O>>, R | Effect.Services<Reporter<O>>>
 
-  /** What `apply` would do, and how it would fail. It only reads, takes no lock, and runs no hook. */
+  /** What `apply` would do. It only reads and takes no lock, so what hooks and constraints would do is not in it. */
   plan<M extends Any>(model: M, records: NoInfer<ReadonlyArray<Document<M>>>): Preview<M>
 
   /** What `applyAll` would do. */
@@ -122,13 +135,13 @@ export interface DeployService {
    */
   export<M extends Any, const O extends ExportOptions<M> = {}>(
     model: M,
-    options?: O & NoInfer<NoStrays<Found<M, O>>>
+    options?: O & Checked<M, O>
   ): Effect.Effect<Array<Document<M>>, ExportError<M, O>, ExportNeeds<M, O>>
 
   /** As `export`, a few hundred records at a time, from one snapshot. It holds a connection until it ends. */
   exportStream<M extends Any, const O extends ExportOptions<M> = {}>(
     model: M,
-    options?: O & NoInfer<NoStrays<Found<M, O>>>
+    options?: O & Checked<M, O>
   ): Stream.Stream<Document<M>, ExportError<M, O>, ExportNeeds<M, O>>
 }
 

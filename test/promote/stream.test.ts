@@ -104,8 +104,8 @@ suite("a streamed deploy", models, (test) => {
   })
 
   test("fails at once on a reference that no later record could meet", function*() {
-    const source = Stream.concat(Stream.make({ name: "a", team: "x" }, { name: "b" }), Stream.never)
-    expect((yield* failure("ForeignKeyError", apply(source))).path).toBe("person[0].team")
+    const source = Stream.concat(Stream.make({ name: "a", boss: "later" }, { name: "b", team: "x" }), Stream.never)
+    expect((yield* failure("ForeignKeyError", apply(source))).path).toBe("person[1].team")
   })
 
   test("refuses a record that repeats one of an earlier batch, at any level", function*() {
@@ -114,7 +114,7 @@ suite("a streamed deploy", models, (test) => {
       apply([{ name: "a", keys: people("k") }, { name: "b" }, { name: "c", keys: people("k") }]),
       "person[2].keys[0]"
     )
-    yield* refused(apply([{ name: "a", boss: "z" }, ...people("b", "a", "z")]).pipe(Effect.asVoid), "person[0]")
+    yield* refused(apply([{ name: "a", boss: "z" }, ...people("b", "a", "z")]), "person[0]")
     yield* expectNobody
   })
 
