@@ -22,6 +22,7 @@ const rows = {
 }
 const total = Object.values(rows).reduce((sum, count) => sum + count)
 const guinea = iso31662.filter(({ code }) => code.startsWith("GW-"))
+const { capital, currency, languages: spoken, name: countryName, phone } = countries.GW
 
 const start = (url) =>
   promisify(execFile)(process.execPath, ["--import", "tsx", "examples/atlas/main.ts"], {
@@ -43,13 +44,27 @@ it.live("the atlas prints the figures of its source data, and leaves nothing on 
         `tenant B ${total} inserted, 0 updated, 0 deleted, 0 unchanged`,
         `tenant A again 0 inserted, 0 updated, 0 deleted, ${total} unchanged`,
         `tenant A 0 inserted, 1 updated, 1 deleted, ${guinea.length - 1} unchanged`,
+        `~ country code="GW" country[0]`,
+        "note: null → (encrypted)",
+        `- subdivision code="GW-TO" country[0].subdivisions`,
+        `0 to insert, 1 to update, 1 to delete, ${guinea.length - 1} unchanged.`,
+        `tenant B 0 inserted, 0 updated, 1 deleted, ${guinea.length + currency.length + spoken.length} unchanged`,
         `subdivisions ${guinea.length - 1} for tenant A, ${guinea.length} for tenant B`,
-        `country ${countries.GW.name}, ${continents[countries.GW.continent]}`,
-        `languages ${countries.GW.languages.map((code) => languages[code].name).toSorted().join(", ")}`,
+        `country ${countryName}, ${continents[countries.GW.continent]}`,
+        `languages ${spoken.map((code) => languages[code].name).toSorted().join(", ")}`,
         "as read Visa needed"
       ]
     ) expect(lines).toContain(line)
 
+    expect(JSON.parse(/country +(\{.*)/.exec(stdout)[1])).toEqual({
+      code: "GW",
+      name: countryName,
+      continent: "AF",
+      capital,
+      callingCodes: phone,
+      currencies: currency.toSorted(),
+      languages: spoken.toSorted()
+    })
     expect(regions).toHaveLength(3)
     for (const region of regions) {
       const [, parts] = lines.find((line) => line.startsWith(`region ${region.name}: `)).split(": ")

@@ -1,5 +1,5 @@
-import { Effect } from "effect"
-import { Deploy, Filter, Layers, Tables, Where } from "effect-picard"
+import { Console, Effect } from "effect"
+import { Deploy, Filter, Layers, Plan, Tables, Where } from "effect-picard"
 import { SqlClient } from "effect/sql/SqlClient"
 import { randomUUID } from "node:crypto"
 import { Country, models } from "./models.ts"
@@ -23,14 +23,27 @@ const deployTwice = Effect.gen(function*() {
 const edit = Effect.gen(function*() {
   const deploy = yield* Deploy
   const filter = yield* Filter
-  yield* heading("Deploy an edit for tenant A: Guinea-Bissau gets a note, and loses Tombali")
+  yield* heading("Plan an edit for tenant A, and deploy exactly that: Guinea-Bissau gets a note, and loses Tombali")
   const subdivisions = subdivisionsOf("GW").filter(({ code }) => code !== "GW-TO")
-  yield* reported("tenant A", asTenantA(deploy.apply(Country, [{ code: "GW", note: "Visa needed", subdivisions }])))
+  const records = [{ code: "GW", note: "Visa needed", subdivisions }]
+  const plan = yield* asTenantA(deploy.plan(Country, records))
+  yield* Console.log(Plan.render(plan).replace(/^/gm, "  "))
+  yield* reported("tenant A", asTenantA(deploy.apply(Country, records, { plan })))
 
   const count = filter.one(Country, { where: { code: "GW" }, select: [], include: { subdivisions: true } }).pipe(
     Effect.map((country) => country.subdivisions.length)
   )
   yield* line("subdivisions", `${yield* asTenantA(count)} for tenant A, ${yield* asTenantB(count)} for tenant B`)
+})
+
+const promote = Effect.gen(function*() {
+  const deploy = yield* Deploy
+  yield* heading("Export the country from tenant A, with no ids and no secrets, and deploy it for tenant B")
+  const records = yield* asTenantA(deploy.export(Country, { where: { code: "GW" } }))
+  const [{ subdivisions = [], ...country }] = records
+  yield* line("country", JSON.stringify(country))
+  yield* line("subdivisions", `${JSON.stringify(subdivisions[0])} and ${subdivisions.length - 1} more`)
+  yield* reported("tenant B", asTenantB(deploy.apply(Country, records)))
 })
 
 const readNested = Effect.gen(function*() {
@@ -75,6 +88,7 @@ export const tour = Effect.gen(function*() {
   yield* Tables.create(models)
   yield* deployTwice
   yield* edit
+  yield* promote
   yield* asTenantA(readNested)
   yield* asTenantA(readEncrypted)
   yield* asTenantA(handleError)
