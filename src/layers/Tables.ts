@@ -10,11 +10,12 @@ import { takeLock } from "../sql/probe.ts"
 import { typesOf } from "../sql/schema/blueprint.ts"
 import {
   changesOf,
+  type CheckOptions,
   checkTargets,
   compare,
-  type CompareOptions,
   type CreateOptions,
   creation,
+  type DiffOptions,
   findingsOf
 } from "../sql/schema/compare.ts"
 import { type Change, type Finding, storedOf } from "../sql/schema/difference.ts"
@@ -22,7 +23,8 @@ import { NOTHING } from "../sql/schema/survey.ts"
 import { withComparison } from "./comparison.ts"
 import { type Operation, type Task, typed, withOperation } from "./operation.ts"
 
-export type { Change, CompareOptions, CreateOptions, Finding }
+export { introspect, type IntrospectOptions } from "./introspect.ts"
+export type { Change, CheckOptions, CreateOptions, DiffOptions, Finding }
 
 type Call<A> = Effect.Effect<A, QueryError | ValidationError, SqlClient>
 
@@ -94,10 +96,10 @@ export const create = (models: ReadonlyArray<Any>, options: CreateOptions = {}):
  * The statements that bring the database to the models, in an order in which they can run in one transaction. It runs
  * none. Tables that no model names, and indexes and constraints that were made by hand, are left alone.
  */
-export const diff = (models: ReadonlyArray<Any>, options: CompareOptions = {}): Call<ReadonlyArray<Change>> =>
+export const diff = (models: ReadonlyArray<Any>, options: DiffOptions = {}): Call<ReadonlyArray<Change>> =>
   call("diff", (operation) => {
     const tables = tablesOf(models)
-    checkOptions("options", options, ["policies"])
+    checkOptions("options", options, ["policies", "distributed"])
     return withComparison(operation, tables, true, (comparison) => {
       checkTargets(comparison.inspected, tables, tables)
       return changesOf(compare(comparison, tables, options))
@@ -105,7 +107,7 @@ export const diff = (models: ReadonlyArray<Any>, options: CompareOptions = {}): 
   })
 
 /** What keeps the models from working with the database, or from working well. They fit if there is no error. */
-export const check = (models: ReadonlyArray<Any>, options: CompareOptions = {}): Call<ReadonlyArray<Finding>> =>
+export const check = (models: ReadonlyArray<Any>, options: CheckOptions = {}): Call<ReadonlyArray<Finding>> =>
   call("check", (operation) => {
     const tables = tablesOf(models)
     checkOptions("options", options, ["policies"])

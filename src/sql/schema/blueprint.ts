@@ -26,6 +26,8 @@ export interface ForeignKeyBlueprint {
   readonly fields: ReadonlyArray<Field>
   readonly target: Table
   readonly targetFields: ReadonlyArray<Field>
+  /** It is checked when the transaction commits. */
+  readonly deferred?: boolean
   readonly onDelete: OnDelete | undefined
 }
 

@@ -1,9 +1,10 @@
 /** All that differs between models and a database. `create`, `sql`, `diff` and `check` are views of it. */
+import * as Struct from "effect/Struct"
 import { Problems } from "../../model/problems.ts"
 import { names, quote, type Table } from "../../model/table.ts"
 import { partsOf } from "../../model/types/names.ts"
 import { type Blueprint, blueprintOf, typesOf } from "./blueprint.ts"
-import { distribute } from "./citus.ts"
+import { deferred, distribute } from "./citus.ts"
 import { changingColumns, compareColumns } from "./compareColumns.ts"
 import {
   addCheck,
@@ -32,14 +33,17 @@ import {
 import type { Inspected } from "./inspected.ts"
 import { comparePolicy } from "./policy.ts"
 
-export interface CompareOptions {
+export interface CheckOptions {
   /** Each table with a tenant has row-level security, and a policy that follows the setting `picard.tenant`. */
   readonly policies?: boolean | undefined
 }
 
-export interface CreateOptions extends CompareOptions {
-  /** On Citus: tables with a tenant are distributed by it and colocated, and the others are reference tables. */
+export interface DiffOptions extends CheckOptions {
+  /** On Citus: new tables with a tenant are distributed by it and colocated, and the others are reference tables. */
   readonly distributed?: boolean | undefined
+}
+
+export interface CreateOptions extends DiffOptions {
   /** The tables last until the end of the current transaction, and only it sees them. */
   readonly temporary?: boolean | undefined
 }
@@ -107,6 +111,13 @@ const missingTable = (comparison: Comparison, blueprint: Blueprint, temporary = 
   }
 }
 
+const distribution = ({ inspected }: Comparison, tables: ReadonlyArray<Table>): Difference => {
+  const exists = (table: Table): boolean => storedOf(inspected, table) !== undefined
+  return {
+    steps: distribute(writable(tables).filter((table) => !exists(table)), writable(withTargets(tables)).filter(exists))
+  }
+}
+
 /** What `Tables.create` does: it makes what is missing, and alters nothing but for policies. */
 export const creation = (
   comparison: Comparison,
@@ -115,7 +126,6 @@ export const creation = (
 ): Array<Difference> => {
   const { inspected } = comparison
   const missing = writable(tables).filter((table) => storedOf(inspected, table) === undefined)
-  const existing = writable(withTargets(tables)).filter((table) => storedOf(inspected, table) !== undefined)
   return [
     ...missingSchemas(comparison, missing),
     ...typesOf(missing).flatMap((type) => missingTypes(comparison, missing, type)),
@@ -124,12 +134,13 @@ export const creation = (
       // PostgreSQL allows no foreign key from a temporary table to a lasting one.
       const keys = feasibleKeys(comparison, blueprint, new Map())
         .filter(({ target }) => !options.temporary || storedOf(inspected, target)?.temporary !== false)
+        .map((key) => options.distributed ? deferred(key) : key)
       return [
         missingTable(comparison, blueprint, options.temporary),
         { steps: keys.flatMap((key) => addForeignKey(comparison, table, key)) }
       ]
     }),
-    { steps: options.distributed ? distribute(missing, existing) : [] },
+    ...options.distributed ? [distribution(comparison, tables)] : [],
     ...writable(tables).flatMap((table) => {
       const stored = storedOf(inspected, table)
       return stored && !isTable(stored) ? [] : comparePolicy(comparison, table, stored, [], options.policies === true)
@@ -144,10 +155,10 @@ const onlySaid = (differences: ReadonlyArray<Difference>, mendable: boolean): Ar
 export const compare = (
   comparison: Comparison,
   tables: ReadonlyArray<Table>,
-  options: CompareOptions
+  options: DiffOptions
 ): Array<Difference> => {
   const { inspected } = comparison
-  const { differences: types, remade } = compareTypes(comparison, tables)
+  const { differences: types, remade } = compareTypes(comparison, writable(tables))
   const blueprints = tables.map((table) => blueprintOf(table, tables))
   const drifts = new Map(blueprints.flatMap((blueprint): Array<[string, Drift]> => {
     const { table } = blueprint
@@ -165,6 +176,7 @@ export const compare = (
         : onlySaid(compareColumns(comparison, drift), isTable(drift.stored))
     }
     const keys = feasibleKeys(comparison, blueprint, drifts).filter(({ target }) => isKnown(inspected, tables, target))
+      .map((key) => options.distributed ? deferred(key) : key)
     const policy = comparePolicy(comparison, table, drift?.stored, drift?.retyped ?? [], options.policies === true)
     if (drift !== undefined) {
       return [
@@ -186,12 +198,16 @@ export const compare = (
     }))
     return [missingTable(comparison, blueprint), ...links, ...policy]
   }
-  const ofTables = blueprints.flatMap(ofTable)
-  return [...missingSchemas(comparison, writable(tables)), ...types, ...ofTables]
+  return [
+    ...missingSchemas(comparison, writable(tables)),
+    ...types,
+    ...blueprints.flatMap(ofTable),
+    ...options.distributed ? [distribution(comparison, tables)] : []
+  ]
 }
 
 export const changesOf = (differences: ReadonlyArray<Difference>): Array<Change> =>
-  inOrder(differences.flatMap((difference) => difference.steps)).map(({ phase: _, ...change }) => change)
+  inOrder(differences.flatMap((difference) => difference.steps)).map((step) => Struct.omit(step, ["phase"]))
 
 /** In an order in which their mends can run. */
 export const findingsOf = (differences: ReadonlyArray<Difference>): Array<Finding> => {

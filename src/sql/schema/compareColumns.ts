@@ -37,7 +37,7 @@ export const changingColumns = (
     !hasType(comparison, type, storedAs) || withParts(storedAs).some(({ sql }) => remade.has(sql))
   )
   const recomputed = where(({ column, marks: { computed } }, { generated, type }) =>
-    computed !== undefined && (
+    computed !== undefined && isTable(stored) && (
       generated === null || retyped.includes(column) || mentions(generated, [...dropped, ...retyped]) ||
       !comparison.same(`(${computed})::${type.sql}`, `(${generated})::${type.sql}`, stored)
     )

@@ -131,7 +131,11 @@ export const compareForeignKeys = (
       return [{
         steps: [
           ...drop(actual),
-          ...addForeignKey(comparison, table, { ...key, onDelete: rule === "noAction" ? undefined : rule })
+          ...addForeignKey(comparison, table, {
+            ...key,
+            deferred: actual.deferrable || key.deferred === true,
+            onDelete: rule === "noAction" ? undefined : rule
+          })
         ],
         finding: rule === actual.onDelete ? undefined : found("warning", table, message)
       }]

@@ -13,7 +13,8 @@ export const modifierOf = (sql: string): string => /\([^"]*\)/.exec(sql.replace(
 
 /** `stored`, or the type below its domains that is `wanted` but for a modifier. */
 const match = (wanted: StoredType, stored: StoredType): StoredType | undefined =>
-  wanted.schema === stored.schema && wanted.name === stored.name
+  wanted.schema === stored.schema && wanted.name === stored.name ||
+    wanted.sql === "text" && stored.sql === "character varying"
     ? stored
     : stored.kind === "domain"
     ? match(wanted, stored.base)
@@ -21,7 +22,7 @@ const match = (wanted: StoredType, stored: StoredType): StoredType | undefined =
     ? match(wanted.element, stored.element)
     : undefined
 
-/** A domain counts as its base type, and a time of any precision as the plain one. */
+/** A domain counts as its base type, a varchar with no length as text, and a time of any precision as the plain one. */
 export const hasType = ({ inspected, same }: Comparison, stored: StoredType, { sql }: ColumnType): boolean => {
   const wanted = inspected.types.get(sql)
   const matched = wanted && match(wanted, stored)

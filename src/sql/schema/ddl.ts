@@ -82,11 +82,14 @@ export const dropConstraint = (table: Table, name: string): string => alter(tabl
 
 const RULES = { cascade: "CASCADE", restrict: "RESTRICT", setNull: "SET NULL", setDefault: "SET DEFAULT" }
 
-export const foreignKeyDefinition = ({ fields, onDelete, target, targetFields }: ForeignKeyBlueprint): string => {
+export const foreignKeyDefinition = (
+  { deferred, fields, onDelete, target, targetFields }: ForeignKeyBlueprint
+): string => {
   const own = fields.filter((field) => !field.marks.tenant)
   const cleared = onDelete?.startsWith("set") && own.length < fields.length ? ` ${list(own)}` : ""
   return `FOREIGN KEY ${list(fields)} REFERENCES ${target.sql} ${list(targetFields)}` +
-    (onDelete === undefined ? "" : ` ON DELETE ${RULES[onDelete]}${cleared}`)
+    (onDelete === undefined ? "" : ` ON DELETE ${RULES[onDelete]}${cleared}`) +
+    (deferred ? " DEFERRABLE INITIALLY DEFERRED" : "")
 }
 
 export const createType = ({ declaration, sql }: ColumnType): string =>
