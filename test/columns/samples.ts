@@ -1,5 +1,6 @@
 import { DateTime, Schema } from "effect"
 import { Column } from "effect-picard"
+import { inject } from "vitest"
 
 export const at = (text) => DateTime.makeUnsafe(text)
 export const awkward = [
@@ -67,7 +68,8 @@ export const samples = {
     "PT-0.5S",
     "P-1Y-1M2DT-25H",
     "PT2562047788H54.775806S",
-    "infinity"
+    // An interval can be infinite since PostgreSQL 17.
+    inject("serverVersion") >= 17 ? "infinity" : "P178000000Y"
   ]],
   inet: [Column.inet, "inet", ["192.0.2.1", "192.0.2.1/24", "2001:db8::1", "2001:db8::1/32", "::ffff:192.0.2.1"]],
   cidr: [Column.cidr, "cidr", ["192.0.2.0/24", "192.0.2.1/32", "2001:db8::/32"]],

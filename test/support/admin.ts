@@ -11,6 +11,12 @@ export const execute = (url: string, ...statements: ReadonlyArray<string>) =>
     Effect.provide(PgClient.layerFrom(PgClient.makeClient({ url: Redacted.make(url) })))
   )
 
+export const versionOf = (url: string) =>
+  PgClient.PgClient.use((sql) => sql`SELECT current_setting('server_version_num')::int / 10000`.values).pipe(
+    Effect.map(([[major]]) => major as number),
+    Effect.provide(PgClient.layerFrom(PgClient.makeClient({ url: Redacted.make(url) })))
+  )
+
 /** An extension exists once per database, so they live in a schema that is second on every test's search path. */
 export const installExtensions = [
   "CREATE SCHEMA extensions",

@@ -1,6 +1,6 @@
 import { Effect } from "effect"
 import type { TestProject } from "vitest/node"
-import { execute, installExtensions, uniqueName } from "./admin.ts"
+import { execute, installExtensions, uniqueName, versionOf } from "./admin.ts"
 import { scheduleCleanup } from "./cleanup.ts"
 import { startPgBouncer } from "./pgbouncer.ts"
 import { startServer } from "./server.ts"
@@ -10,6 +10,8 @@ declare module "vitest" {
   interface ProvidedContext {
     /** The database of this run. */
     readonly postgresUrl: string
+    /** Its major version. */
+    readonly serverVersion: number
     /** The loopback port of the PgBouncer in front of it, if this run has one. */
     readonly poolerPort: number | undefined
   }
@@ -37,6 +39,7 @@ export default async (project: TestProject) => {
   const { stop, url } = await (process.env.DATABASE_URL ? createDatabase(process.env.DATABASE_URL) : startServer())
   await Effect.runPromise(execute(url, ...installExtensions))
   project.provide("postgresUrl", url)
+  project.provide("serverVersion", await Effect.runPromise(versionOf(url)))
   const pooler = pgbouncer === undefined ? undefined : await startPgBouncer(pgbouncer, url)
   project.provide("poolerPort", pooler?.port)
   return async () => {

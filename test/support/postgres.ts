@@ -10,7 +10,7 @@ export class TestSchema extends Context.Service<TestSchema, {
   readonly url: string
 }>()("effect-picard/test/TestSchema") {}
 
-const withSearchPath = (databaseUrl: string, schema: string) => {
+export const withSearchPath = (databaseUrl: string, schema: string) => {
   const url = new URL(databaseUrl)
   const options = `${url.searchParams.get("options") ?? ""} -c search_path=${schema},extensions`
   url.searchParams.set("options", options.trim())
