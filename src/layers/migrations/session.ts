@@ -1,0 +1,99 @@
+/** The one connection that a run of migrations has to itself. */
+import type { PgConnection } from "@effect/sql-pg/PgConnection"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { SqlClient } from "effect/sql/SqlClient"
+import type { Connection } from "effect/sql/SqlConnection"
+import type { SqlError } from "effect/sql/SqlError"
+import { QueryError, type ValidationError } from "../../errors.ts"
+import { invalid } from "../../model/problems.ts"
+import { fromSqlError, queryError } from "../sqlErrors.ts"
+import { inTransaction } from "../transact.ts"
+
+/** The runner's own statements select only text, on which the two drivers agree. */
+type Rows = ReadonlyArray<ReadonlyArray<string | null>>
+
+export const toQueryError = (error: SqlError, text: string): QueryError => {
+  const typed = fromSqlError(error, text)
+  return typed instanceof QueryError ? typed : queryError("Unknown", typed.message, text, { code: "23503" })
+}
+
+/**
+ * A file may select anything, and sql-pg fails on a record or an array of enums unless it is asked for text. Its client
+ * offers that only for the pool and for transactions, so this asks the reserved connection's own.
+ */
+export const send = (
+  connection: Connection,
+  text: string,
+  parameters: ReadonlyArray<string | null> = []
+): Effect.Effect<Rows, SqlError> => {
+  const wire = (connection as { readonly connection?: Partial<PgConnection> }).connection
+  return wire?.queryTextValues === undefined
+    ? connection.executeValuesUnprepared(text, parameters) as Effect.Effect<Rows, SqlError>
+    : Effect.map(wire.queryTextValues(text, parameters, false), (result) => result.values)
+}
+
+export const query = (
+  connection: Connection,
+  text: string,
+  parameters: ReadonlyArray<string | null> = []
+): Effect.Effect<Rows, QueryError> =>
+  Effect.mapError(send(connection, text, parameters), (error) => toQueryError(error, text))
+
+export const reserve: Effect.Effect<Connection, QueryError | ValidationError, SqlClient | Scope.Scope> = Effect.gen(
+  function*() {
+    const sql = yield* SqlClient
+    if (inTransaction(sql, yield* Effect.context())) {
+      return yield* invalid("Migrations", "each file has a transaction of its own. Call this outside any transaction.")
+    }
+    return yield* Effect.mapError(sql.reserve, (error) => toQueryError(error, ""))
+  }
+)
+
+/**
+ * Holds the lock of a record table until the scope closes. It polls: a statement that waited for the lock would keep
+ * its snapshot, the holder's CREATE INDEX CONCURRENTLY would wait for that snapshot, and the two would deadlock.
+ */
+export const lock = Effect.fnUntraced(
+  function*(connection: Connection, table: string): Effect.fn.Return<void, QueryError, Scope.Scope> {
+    const call = (name: string) =>
+      query(connection, `SELECT ${name}(hashtextextended($1, 0))::text`, [`effect-picard migrations ${table}`])
+    let held = false
+    yield* Effect.addFinalizer(() => held ? Effect.ignore(call("pg_advisory_unlock")) : Effect.void)
+    const attempt = Effect.uninterruptible(
+      Effect.map(call("pg_try_advisory_lock"), ([[taken]]) => held = taken === "true")
+    )
+    if (yield* attempt) return
+    yield* Effect.logInfo("Waiting for another run of the migrations to end.")
+    // The server does the waiting, so that it passes under a test clock too.
+    do yield* query(connection, "SELECT pg_sleep(0.05)::text")
+    while (!(yield* attempt))
+  }
+)
+
+const SETTINGS = `
+  SELECT name, setting FROM (
+    SELECT 1, name, setting FROM pg_settings WHERE source = 'session'
+      AND name NOT IN ('transaction_isolation', 'transaction_read_only', 'transaction_deferrable')
+    UNION ALL SELECT 2, 'session_authorization', session_user::text
+    UNION ALL SELECT 3, 'role', current_setting('role')
+  ) settings (turn, name, setting) ORDER BY turn`
+
+/** Notes the session's settings and role, and gives the effect that brings them back after a file has run. */
+export const remember = Effect.fnUntraced(
+  function*(connection: Connection): Effect.fn.Return<Effect.Effect<void, QueryError>, QueryError> {
+    const settings = yield* query(connection, SETTINGS)
+    const temporary = yield* query(
+      connection,
+      "SELECT '' FROM pg_class WHERE relnamespace = pg_my_temp_schema() LIMIT 1"
+    )
+    return Effect.gen(function*() {
+      yield* query(connection, "RESET ALL")
+      // The session user comes back first, as a role that the file took may not be allowed to change the rest.
+      for (const setting of [settings[settings.length - 2], ...settings]) {
+        yield* query(connection, "SELECT pg_catalog.set_config($1, $2, false)", setting)
+      }
+      if (temporary.length === 0) yield* query(connection, "DISCARD TEMP")
+    })
+  }
+)
