@@ -133,7 +133,7 @@ export const update = Effect.fnUntraced(
       const guard = parentsExist(draft, table, cells)
       const where = from.where(compileGuardedWhere(draft, from, request.where), guard)
       const [[count]] = yield* operation.runAlone(
-        counting(draft, `UPDATE ${from.from} SET ${assignments(draft, from, cells, computed)}${where}`)
+        counting(draft, table, `UPDATE ${from.from} SET ${assignments(draft, from, cells, computed)}${where}`)
       )
       // With a foreign key to check, no row may mean that it names none.
       if (count !== "0" || guard === TRUE) return Number(count)
@@ -183,7 +183,7 @@ const settle = (
   const needsOwner = fate === "restore" && table.foreignKeys.some(hidesChildren)
   if (table.owned.length === 0 && !hooked && !needsOwner) {
     return Effect.map(
-      operation.runAlone(counting(draft, fateSql(draft, from, fate) + condition)),
+      operation.runAlone(counting(draft, table, fateSql(draft, from, fate) + condition)),
       ([[count]]) => Number(count)
     )
   }

@@ -101,13 +101,12 @@ const writesOf = Effect.fnUntraced(function*(operation: Operation, changes: Tabl
  * a nested loop, which is quadratic. The setting is put back, as the caller's transaction may go on.
  */
 const withoutNestedLoops = Effect.fnUntraced(function*<A>(operation: Operation, body: Task<A>): Steps<A> {
-  const set = (value: Cell): Task<Rows> =>
-    operation.run({
-      text: "SELECT current_setting('enable_nestloop'), set_config('enable_nestloop', $1, true)",
-      parameters: [value]
-    })
-  const [[before]] = yield* set("off")
-  return yield* Effect.tap(body, set(before))
+  const run = (text: string): Task<Rows> => operation.run({ text, parameters: [] })
+  const [[before]] = yield* run("SELECT current_setting('enable_nestloop')")
+  if (before === "off") return yield* body
+  // Citus can pass a SET LOCAL on to its workers, but not a call of set_config.
+  yield* run("SET LOCAL enable_nestloop = off")
+  return yield* Effect.tap(body, run("SET LOCAL enable_nestloop = on"))
 })
 
 /** Runs inside a transaction. Returns the whole inserted rows of the table `wanted`, if that costs no statement. */

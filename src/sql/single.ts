@@ -7,7 +7,7 @@ import { Refusal } from "../model/problems.ts"
 import type { BelongsTo, Field, Table } from "../model/table.ts"
 import type { Sparse } from "./bulk.ts"
 import { rowList } from "./columns.ts"
-import { and, equals, operandOf } from "./operators.ts"
+import { and, equals, FALSE, operandOf } from "./operators.ts"
 import { type ForRow, reusing } from "./reuse.ts"
 import { exists, related, type Source, source, TRUE } from "./source.ts"
 import { insertStamps, updateStamps } from "./stamps.ts"
@@ -112,13 +112,22 @@ export const updateOne: ForRow = reusing((draft, table, cells) => {
     parentsExist(draft, table, cells)
   )
   const columns = rowList(from.column, table.fields)
+  // The row is read outside RETURNING, where Citus allows only immutable functions, and so no time or enum as text.
   return draft.finish(
     set === ""
       ? `SELECT ${columns} FROM ${from.from}${where}`
-      : `UPDATE ${from.from} SET ${set}${where} RETURNING ${columns}`
+      : `WITH written AS (UPDATE ${from.from} SET ${set}${where} RETURNING ${
+        table.fields.map(from.column).join(", ")
+      }) ` +
+        `SELECT ${columns} FROM written ${from.alias}`
   )
 })
 
 /** A write that gives the number of rows it touched, which the drivers report in different ways. */
-export const counting = (draft: Draft, write: string): Statement =>
-  draft.finish(`WITH written AS (${write} RETURNING 1) SELECT count(*)::text FROM written`)
+export const counting = (draft: Draft, table: Table, write: string): Statement => {
+  const count = `WITH written AS (${write} RETURNING 1) SELECT count(*)::text FROM written`
+  if (!write.includes(FALSE)) return draft.finish(count)
+  // Citus fails if it can tell that no shard has a match. A second mention of the table, which reads nothing, names one.
+  const anchor = source(draft, table, "include")
+  return draft.finish(`${count} WHERE NOT EXISTS (SELECT FROM ${anchor.from}${anchor.where()} LIMIT 0)`)
+}

@@ -1,0 +1,56 @@
+/** Tests on the Citus cluster of CITUS_URL, which check the route of every statement that the library sends. */
+import { PgClient } from "@effect/sql-pg"
+import { expect, it } from "@effect/vitest"
+import { Effect, Layer, Redacted } from "effect"
+import { Tables } from "effect-picard"
+import { captureSql } from "effect-picard/testing"
+import { SqlClient } from "effect/sql/SqlClient"
+import { afterAll, beforeAll } from "vitest"
+import { uuid } from "../store/support.ts"
+import { execute, uniqueName } from "../support/admin.ts"
+import { asTenant, stack } from "../support/harness.ts"
+import { withSearchPath } from "../support/postgres.ts"
+
+/**
+ * Runs `effect`, and has Citus explain each of its statements: one task, all of it on the worker. Inserts are left to
+ * the connection's setting, as their rows pass through the coordinator, and Citus cannot explain them with parameters.
+ */
+export const routed = Effect.fnUntraced(function*(effect) {
+  const sql = yield* SqlClient
+  const { result, statements } = yield* captureSql(effect)
+  const onTables = statements.filter(({ text }) => /(?:FROM|INTO|UPDATE) "(?!cursor )/.test(text))
+  expect(onTables).not.toEqual([])
+  for (const { parameters, text } of onTables.filter(({ text }) => !text.includes("INSERT INTO"))) {
+    const plan = (yield* sql.unsafe(`EXPLAIN ${text.replace(/^DECLARE .*? FOR /, "")}`, parameters).values).join("\n")
+    expect([plan.match(/Task Count: \d+/g), plan.includes("Distributed Subplan")], text).toEqual([
+      ["Task Count: 1"],
+      false
+    ])
+  }
+  return result
+})
+
+/** Distributes `models` in a new schema. Each test then has a tenant of its own, whose id its body is given. */
+export const onCluster = (clusterUrl: string, models) => {
+  const schema = uniqueName()
+  const client = (startupParameters = {}) =>
+    PgClient.layer({ url: Redacted.make(withSearchPath(clusterUrl, schema)), maxConnections: 3, startupParameters })
+  const inspect = (text: string) =>
+    SqlClient.use((sql) => sql.unsafe(text).values).pipe(Effect.provide(Layer.fresh(client())))
+  beforeAll(() =>
+    execute(clusterUrl, `CREATE SCHEMA ${schema}`).pipe(
+      Effect.andThen(Effect.provide(Tables.create(models, { distributed: true }), client())),
+      Effect.runPromise
+    )
+  )
+  afterAll(() => Effect.runPromise(execute(clusterUrl, `DROP SCHEMA ${schema} CASCADE`)))
+
+  // With this, Citus itself refuses any statement that needs a second shard.
+  const strict = client({ "citus.multi_task_query_log_level": "error", "citus.propagate_set_commands": "local" })
+  let tenants = 0
+  const test = (title: string, body) => {
+    const tenant = uuid(++tenants)
+    it.live(title, () => Effect.gen(() => body(tenant)).pipe(asTenant(tenant), Effect.provide(stack(strict))))
+  }
+  return { test, inspect }
+}
