@@ -1,0 +1,14 @@
+import { invalid } from "../model/problems.ts"
+import type { Caller } from "./statement.ts"
+
+/** The tenant as text, for what has no tenant field to check it against. `path` names that thing. */
+export const tenantName = (path: string, { tenant }: Caller): string => {
+  const name = ["string", "number", "bigint"].includes(typeof tenant) ? String(tenant) : ""
+  if (name === "" || name.includes("\0") || !name.isWellFormed()) {
+    throw invalid(
+      path,
+      "the tenant is missing, empty or no valid text. Provide a valid one with Layers.request or Layers.tenancy."
+    )
+  }
+  return name
+}
