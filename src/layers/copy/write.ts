@@ -1,0 +1,164 @@
+/** Rows of a model on their way in: checked as `createMany` checks them, but a batch at a time. */
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import { diff } from "../../deploy/changes.ts"
+import { makeGraph } from "../../deploy/graph.ts"
+import { Reader } from "../../deploy/input.ts"
+import type { Planning } from "../../deploy/question.ts"
+import { danglingKey, foreignKeyError } from "../../deploy/references.ts"
+import { isHidden, Pending } from "../../deploy/row.ts"
+import { Footprint, openWorkspace, type Workspace } from "../../deploy/workspace.ts"
+import { invalid, step } from "../../model/problems.ts"
+import type { BelongsTo, Field, Table } from "../../model/table.ts"
+import type { Cell } from "../../model/types/columnType.ts"
+import type { ColumnFacts } from "../../sql/catalog.ts"
+import { copyInto, createStage, insertStaged, needsStaging, STAGE, stampCells } from "../../sql/copy.ts"
+import { printCell } from "../../sql/copyText.ts"
+import { evaluateDefault } from "../../sql/probe.ts"
+import { hidesChildren } from "../../sql/single.ts"
+import type { Steps } from "../operation.ts"
+import { answer, takeTurn } from "../planning.ts"
+import { seal } from "../sealing.ts"
+import { sortedUuids } from "../uuids.ts"
+import type { Session } from "./session.ts"
+
+const BATCH = 5000
+
+/** The characters that are sent at once. */
+const PIECE = 64 * 1024
+
+type Cells = Array<Cell | undefined>
+
+/** Validates the inputs from position `first` on. */
+function* cellsOf(workspace: Workspace, table: Table, inputs: unknown, first: number): Planning<Array<Cells>> {
+  const reader = new Reader(table, workspace.caller, false)
+  const records = reader.list(inputs, first)
+  const sheet = workspace.fresh().sheet(table)
+  for (const record of records) (record.row = sheet.insert()).record = record
+  reader.problems.throwIfAny()
+  const { inserts } = yield* diff(sheet, records, "overwrite", reader.problems)
+  reader.problems.throwIfAny()
+  for (const { cells } of inserts) {
+    for (const { index } of table.key) if (cells[index] instanceof Pending) cells[index] = undefined
+  }
+  return inserts.map(({ cells }) => cells as Cells)
+}
+
+/** COPY gives a column its default only if no row has it, so the defaults are fetched for the rows that need one. */
+const fillDefaults = Effect.fnUntraced(
+  function*(session: Session, field: Field, facts: ColumnFacts, rows: ReadonlyArray<Cells>): Steps<void> {
+    const { index, marks } = field
+    const random = facts.type === "uuid" &&
+      (facts.default === undefined ? marks.primaryKey : facts.default === "gen_random_uuid()")
+    if (!random && facts.default === undefined) return
+    const lacking = rows.filter((row) => row[index] === undefined)
+    if (lacking.length === 0) return
+    if (random) sortedUuids(lacking.length).forEach((uuid, i) => lacking[i][index] = uuid)
+    else if (facts.constant !== undefined) { for (const row of lacking) row[index] = facts.constant }
+    else {
+      const values = yield* session.run(evaluateDefault(session.draft(), field, facts, lacking.length))
+      lacking.forEach((row, i) => row[index] = values[i][0])
+    }
+  }
+)
+
+/** The distinct values that rows give for one foreign key, each with the position of the first such row. */
+class References {
+  readonly relation: BelongsTo
+  private readonly keys = new Map<unknown, { readonly cells: Array<Cell>; readonly position: number }>()
+
+  constructor(relation: BelongsTo) {
+    this.relation = relation
+  }
+
+  add(rows: ReadonlyArray<Cells>, first: number): void {
+    rows.forEach((row, i) => {
+      const cells = this.relation.foreignKey.map(({ index }) => row[index] ?? null)
+      const key = cells.length === 1 ? cells[0] : JSON.stringify(cells)
+      if (!cells.includes(null) && !this.keys.has(key)) this.keys.set(key, { cells, position: first + i })
+    })
+  }
+
+  /** Throws if any of them names no row of this tenant, and forgets them. */
+  *check(workspace: Workspace): Planning<void> {
+    const { foreignKey, owner, target } = this.relation
+    const all = [...this.keys.values()]
+    const field = step(foreignKey.find((part) => part !== owner.tenant)!.name)
+    this.keys.clear()
+    for (let start = 0; start < all.length; start += BATCH) {
+      const keys = all.slice(start, start + BATCH)
+      const tuples = keys.map(({ cells }) => cells)
+      const sheet = workspace.fresh().sheet(target)
+      yield* sheet.load(target.key, tuples)
+      const index = yield* sheet.index(target.key, () => tuples)
+      const dangling = keys.filter(({ cells }) => index.all(cells).every(isHidden))
+        .map(({ cells, position }) => danglingKey(this.relation, owner.name + step(position) + field, cells))
+      if (dangling.length > 0) throw foreignKeyError(dangling)
+    }
+  }
+}
+
+function* piecesOf(
+  rows: ReadonlyArray<Cells>,
+  given: ReadonlyArray<Field>,
+  stamps: ReadonlyArray<string>
+): Generator<Uint8Array> {
+  const tail = `${stamps.map((cell) => `\t${printCell(cell)}`).join("").slice(given.length === 0 ? 1 : 0)}\n`
+  let text = ""
+  for (const row of rows) {
+    for (let i = 0; i < given.length; i++) text += (i === 0 ? "" : "\t") + printCell(row[given[i].index] ?? null)
+    text += tail
+    if (text.length < PIECE) continue
+    yield Buffer.from(text)
+    text = ""
+  }
+  yield Buffer.from(text)
+}
+
+/** Throws a `ValidationError` for a model that COPY cannot serve. */
+export const checkWritable = ({ hooks, name, options }: Table): void => {
+  if (options.readOnly) throw invalid(name, "it is read-only. Write to another model.")
+  if (hooks.beforeInsert !== undefined || hooks.afterInsert !== undefined) {
+    throw invalid(
+      `${name}.hooks`,
+      "insert hooks cannot take part in the transaction of a COPY. Use Store.createMany, or a model without them."
+    )
+  }
+}
+
+/** Writes all of `inputs` in the session's transaction, and returns their number. */
+export const writeRows = Effect.fnUntraced(
+  function*(session: Session, table: Table, inputs: Stream.Stream<unknown, unknown>): Steps<number> {
+    const stamps = stampCells(session.caller, table)
+    const given = table.fields.filter((field) => !field.managed && !stamps.has(field))
+    const columns = [...given, ...stamps.keys()]
+    if (table.foreignKeys.some(hidesChildren)) yield* takeTurn(session, [table])
+    const footprint = new Footprint().addGraph(makeGraph(table, false))
+    const workspace = yield* answer(session, openWorkspace(footprint, session.caller, () => false))
+    const { facts } = workspace.sheet(table)
+    const staged = (yield* session.run(needsStaging(table))).length > 0
+    if (staged) yield* session.execute(createStage(table, columns))
+    const references = table.foreignKeys.filter(({ foreignKey }) => foreignKey.some((field) => field !== table.tenant))
+      .map((relation) => new References(relation))
+
+    let count = 0
+    yield* Stream.runForEachArray(
+      Stream.rechunk(inputs, BATCH),
+      Effect.fnUntraced(function*(batch): Steps<void> {
+        const rows = yield* answer(session, cellsOf(workspace, table, batch, count))
+        yield* seal(session, table, table.fields, rows)
+        for (const field of given) yield* fillDefaults(session, field, facts[field.index], rows)
+        for (const keys of references) {
+          keys.add(rows, count)
+          if (keys.relation.target.sql !== table.sql) yield* answer(session, keys.check(workspace))
+        }
+        const pieces = Stream.fromIterable(piecesOf(rows, given, [...stamps.values()]), { chunkSize: 1 })
+        yield* session.copyIn(copyInto(staged ? STAGE : table.sql, columns), pieces)
+        count += rows.length
+      })
+    )
+    if (staged) yield* session.execute(insertStaged(table, columns))
+    for (const keys of references) yield* answer(session, keys.check(workspace))
+    return count
+  }
+)
