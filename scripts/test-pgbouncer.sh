@@ -9,4 +9,5 @@ TEST_PGBOUNCER=$(PATH=$PATH:/usr/sbin command -v pgbouncer) || {
   exit 1
 }
 export TEST_PGBOUNCER
-exec npm test -- --exclude test/types.test.ts "$@"
+# Migrations hold a session's lock, and so need a direct connection.
+exec npm test -- --exclude test/types.test.ts --exclude 'test/migrations/**' "$@"

@@ -166,6 +166,8 @@ describe.skipIf(!process.env.CITUS_URL)("On Citus", () => {
       )
     )
       .toBe("no")
+    const late = Effect.andThen(store.create(Part, { name: "z" }), store.deleteMany(Ship, { where: { name: "Ark" } }))
+    expect(yield* outcome(Transaction.run(late))).toBe("ForeignKeyError")
     const count = (table) => `(SELECT count(*)::int FROM ${table} WHERE organization_id = '${tenant}')`
     yield* expectRows(`SELECT ${["part", "deck", "mission"].map(count)}`, [[1, 3, 1]])
   })
