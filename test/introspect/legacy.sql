@@ -81,13 +81,18 @@ CREATE TABLE visits (country_id integer REFERENCES countries, user_id uuid REFER
 
 CREATE TABLE events (
   id serial,
-  created_at date NOT NULL,
+  created_at timestamptz NOT NULL DEFAULT now(),
   country_id integer REFERENCES countries,
   PRIMARY KEY (id, created_at)
 ) PARTITION BY RANGE (created_at);
 CREATE TABLE events_2024 PARTITION OF events FOR VALUES FROM ('2024-01-01') TO ('2025-01-01');
 CREATE TABLE events_rest PARTITION OF events DEFAULT;
-CREATE TABLE alarms (id serial PRIMARY KEY, event_id integer, day date, FOREIGN KEY (event_id, day) REFERENCES events);
+CREATE TABLE alarms (
+  id serial PRIMARY KEY,
+  event_id integer,
+  created_at timestamptz,
+  FOREIGN KEY (event_id, created_at) REFERENCES events
+);
 
 CREATE TABLE oddities (
   id serial PRIMARY KEY,
@@ -168,8 +173,8 @@ INSERT INTO cabins VALUES (DEFAULT, '@a', 1, 7);
 INSERT INTO ship_users VALUES ('@a', 1, '@performer');
 INSERT INTO borders VALUES (1, 2);
 INSERT INTO visits VALUES (2, '@performer');
-INSERT INTO events (created_at, country_id) VALUES ('2024-05-01', 1), ('2030-01-01', 1);
-INSERT INTO alarms VALUES (DEFAULT, 1, '2024-05-01');
+INSERT INTO events (created_at, country_id) VALUES ('2024-05-01 10:00:00.123456Z', 1), ('2030-01-01', 1);
+INSERT INTO alarms VALUES (DEFAULT, 1, '2024-05-01 10:00:00.123456Z');
 INSERT INTO oddities DEFAULT VALUES;
 INSERT INTO oddities (
   moods, codes, scores, ragged, grid, place, places, loud, profile, span, days, spans, spot, boxes, price, words, page,

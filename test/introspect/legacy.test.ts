@@ -1,5 +1,5 @@
 import { expect } from "@effect/vitest"
-import { Effect } from "effect"
+import { Effect, Struct } from "effect"
 import { Deploy, Filter, Store, Tables } from "effect-picard"
 import { spawnSync } from "node:child_process"
 import { writeFileSync } from "node:fs"
@@ -54,6 +54,7 @@ suite("the models of a legacy database", [], (test) => {
       ships: [{ name: "Aurora" }],
       events: [{}, {}]
     })
+    expect(yield* read(exported.Alarm)).toMatchObject([{ event: { id: 1 } }])
     expect(yield* read(exported.ShipName)).toEqual([{ orgId: tenantA, name: "Aurora" }])
     expect(yield* filter.byId(exported.Oddity, 2)).toMatchObject({
       moods: ["calm", null, ""],
@@ -72,7 +73,7 @@ suite("the models of a legacy database", [], (test) => {
     const before = yield* query("SELECT o::text FROM oddities o ORDER BY id")
     for (const model of models.filter((other) => !readOnly.includes(other))) {
       // PostgreSQL refuses any update that names `ticket`.
-      const rows = (yield* filter.many(model)).map(({ ticket: _, ...row }) => row)
+      const rows = (yield* filter.many(model)).map(Struct.omit(["ticket"]))
       yield* store.save(model, rows[0])
       yield* store.saveMany(model, rows)
     }
@@ -81,12 +82,16 @@ suite("the models of a legacy database", [], (test) => {
   })
 
   test("insert with the database's defaults, and deploy by their lookups", function*() {
-    const { Oddity, Ship } = (yield* adopted).exported
+    const { Event, Oddity, Ship } = (yield* adopted).exported
     const [deploy, filter, store] = [yield* Deploy, yield* Filter, yield* Store]
     const [plain, full] = yield* filter.many(Oddity, { orderBy: { id: "asc" } })
     expect(yield* store.create(Oddity, {})).toEqual({ ...plain, id: 3, ticket: 3 })
     expect(yield* store.createMany(Oddity, [{ ...full, id: undefined, ticket: undefined }, {}]))
       .toEqual([{ ...full, id: 4, ticket: 4 }, { ...plain, id: 5, ticket: 5 }])
+
+    const event = yield* store.create(Event, {})
+    yield* deploy.apply(Event, [{ ...event, alarms: [{ id: 2 }] }])
+    expect(yield* query("SELECT id FROM alarms WHERE event_id = 3")).toEqual([{ id: 2 }])
 
     const ships = [
       { name: "Aurora", crew: 9 },

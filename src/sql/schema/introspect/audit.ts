@@ -31,11 +31,12 @@ const ROLES: ReadonlyArray<readonly [AuditRole, ReadonlyArray<RegExp>, (column: 
 ]
 
 /** The roles among `columns`, by column. Each role goes to one column at most. */
-export const auditRoles = (columns: ReadonlyArray<StoredColumn>): Map<string, AuditRole> =>
-  new Map(ROLES.flatMap(([role, patterns, suits]) =>
-    patterns
-      .flatMap((pattern) => columns.filter(({ name }) => pattern.test(name.toLowerCase().replace(/[ _-]/g, ""))))
-      .filter(suits)
-      .slice(0, 1)
-      .map(({ name }) => [name, role] as const)
-  ))
+export const auditRoles = (
+  columns: ReadonlyArray<StoredColumn>
+): Array<readonly [string, AuditRole]> => (ROLES.flatMap(([role, patterns, suits]) =>
+  patterns
+    .flatMap((pattern) => columns.filter(({ name }) => pattern.test(name.toLowerCase().replace(/[ _-]/g, ""))))
+    .filter(suits)
+    .slice(0, 1)
+    .map(({ name }) => [name, role] as const)
+))

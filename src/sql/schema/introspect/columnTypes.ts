@@ -12,8 +12,8 @@ export interface Typed {
   readonly source: string
   /** What `source` evaluates to, for a type that is not built from others. */
   readonly schema?: Schema.Top
-  /** No `Column` schema fits, so its values are PostgreSQL's text. */
-  readonly unknown?: true
+  /** Why its values are PostgreSQL's text, if they are. */
+  readonly asText?: string
 }
 
 /** By the names that the catalog has for them. */
@@ -47,9 +47,11 @@ const BUILT_IN = new Map<string, keyof typeof Column>([
   ] as const).map((name) => [name, name] as const)
 ])
 
+const EXPORTS = new Map<string, unknown>(Object.entries(Column))
+
 const constant = (name: keyof typeof Column): Typed => ({
   source: `Column.${name}`,
-  schema: Column[name] as Schema.Top
+  schema: EXPORTS.get(name) as Schema.Top
 })
 
 const builtIn = ({ name, sql }: TypeName): Typed | undefined => {
@@ -67,9 +69,9 @@ const builtIn = ({ name, sql }: TypeName): Typed | undefined => {
   return known && constant(known)
 }
 
-const custom = ({ extension, sql }: TypeName): Typed => ({
+const custom = ({ extension, sql }: TypeName, reason: string): Typed => ({
   source: `Column.custom(${string(sql)}, Schema.String${extension ? `, { extension: ${string(extension)} }` : ""})`,
-  unknown: true
+  asText: `${reason}, so it is read and written as text.`
 })
 
 /** `Column.composite` takes an attribute's name from its key. */
@@ -94,7 +96,15 @@ export class Types {
 
   of(stored: StoredType, dimensions = 1): Typed {
     const type = baseOf(stored)
-    return this.known(type, dimensions) ?? custom(type)
+    return this.known(type, dimensions) ?? custom(type, `No Column schema fits ${type.sql}`)
+  }
+
+  /** For a column of a primary or a foreign key, whose value must name the same row after it was read. */
+  ofKey(stored: StoredType, dimensions: number): Typed {
+    const type = baseOf(stored)
+    return type.name === "timestamptz" && !/\([0-3]\)/.test(type.sql)
+      ? custom(type, "A DateTime would drop the microseconds of this key")
+      : this.of(stored, dimensions)
   }
 
   private known(type: StoredType, dimensions: number): Typed | undefined {

@@ -22,12 +22,12 @@ const sqlOf = (column: StoredColumn): string | undefined => {
 const INTEGERS = ["int2", "int4", "int8"]
 
 /** The source of the value that `text` spells, if it is one that the field's schema takes. */
-const valueSource = (column: StoredColumn, { schema, unknown }: Typed, text: string): string | undefined => {
+const valueSource = (column: StoredColumn, { asText, schema }: Typed, text: string): string | undefined => {
   const { kind, name } = baseOf(column.type)
-  if (unknown) return undefined
+  if (asText !== undefined) return undefined
   if (kind === "array") return text === "{}" ? "[]" : undefined
   if (schema === undefined) return /^jsonb?$/.test(name) && (text === "{}" || text === "[]") ? text : undefined
-  const fits = Schema.is(schema)
+  const fits: (value: unknown) => boolean = Schema.is(schema)
   if (fits(text)) return string(text)
   if (fits(true)) return text
   if (!/^-?\d+(?:\.\d+)?$/.test(text)) return undefined

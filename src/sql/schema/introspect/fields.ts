@@ -1,6 +1,6 @@
 /** The source of a model's fields. */
 import { snakeCase } from "../../../model/types/names.ts"
-import { baseOf, isNullable } from "../inspect.ts"
+import { isNullable } from "../inspect.ts"
 import type { StoredColumn } from "../inspected.ts"
 import type { Types } from "./columnTypes.ts"
 import { defaultRole } from "./defaults.ts"
@@ -14,8 +14,9 @@ export const otherUniques = ({ key, lookup, readOnly, unique }: Outline): Readon
 const fieldSource = (outline: Outline, column: StoredColumn, types: Types): string => {
   const { generated, name, type } = column
   const field = outline.field.get(name)!
-  const typed = types.of(type, column.dimensions)
   const isKey = outline.primaryKey.includes(name)
+  const refers = outline.table.foreignKeys.some(({ columns }) => columns.includes(name))
+  const typed = isKey || refers ? types.ofKey(type, column.dimensions) : types.of(type, column.dimensions)
   const isTenant = name === outline.tenant
   const roles = [
     isKey && "Field.primaryKey",
@@ -29,7 +30,7 @@ const fieldSource = (outline: Outline, column: StoredColumn, types: Types): stri
   const schema = `${field}: ${isNullable(column) ? `Schema.NullOr(${typed.source})` : typed.source}`
   const notes = [
     type.kind === "domain" && `The domain ${type.sql}.`,
-    typed.unknown && `No Column schema fits ${baseOf(type).sql}, so it is read and written as text.`,
+    typed.asText,
     column.identity === "always" && !isKey &&
     "GENERATED ALWAYS: leave it out of updates, which PostgreSQL would refuse.",
     column.virtual && "A virtual generated column."

@@ -77,7 +77,8 @@ export const outlineOf = (table: StoredTable, className: string, tenantColumn: s
   const readOnly = key.length === 0 || computed !== undefined
 
   const roles = auditRoles(table.columns.filter(({ name }) => !identifying.includes(name) && !isComputed(name)))
-  const audit = new Map([...roles].filter(([, role]) => !readOnly || role === "deletedAt"))
+    .filter(([name, role]) => role.endsWith("By") || !table.foreignKeys.some(({ columns }) => columns.includes(name)))
+  const audit = new Map(roles.filter(([, role]) => !readOnly || role === "deletedAt"))
   const deletedAt = [...audit].find(([, role]) => role === "deletedAt")?.[0]
   const live = deletedAt === undefined ? [] : [`(${deletedAt} IS NULL)`, `("${deletedAt}" IS NULL)`]
   const uniques = indexes.filter(({ predicate, unique }) => unique && (predicate === null || live.includes(predicate)))
