@@ -10,6 +10,7 @@ import type * as Scope from "effect/Scope"
 import { SqlClient } from "effect/sql/SqlClient"
 import * as Tracer from "effect/Tracer"
 import { type ForeignKeyError, QueryError } from "../errors.ts"
+import { retryIf } from "./connection/retry.ts"
 import { fromSqlError, isConflict, queryError } from "./sqlErrors.ts"
 import { inTransaction, transact } from "./transact.ts"
 
@@ -62,7 +63,7 @@ export const run = <A, E, R>(
     const attempt = transact(sql, body, modes === "" ? undefined : `BEGIN ${modes}`)
     return nested || options.retry === undefined
       ? attempt
-      : Effect.retry(attempt, { schedule: options.retry, while: isConflict })
+      : retryIf(attempt, isConflict, options.retry)
   }).pipe(Effect.withSpan("Transaction.run", {}, { captureStackTrace: false }))
 
 /** A transaction that is open until `commit`, `rollback` or the end of its scope. */

@@ -7,7 +7,7 @@ import type { SqlClient } from "effect/sql/SqlClient"
 import type { SqlError } from "effect/sql/SqlError"
 import * as Stream from "effect/Stream"
 import * as Tracer from "effect/Tracer"
-import { ForeignKeyError, ModelNotFound, QueryError, StaleModel, TooManyRows, ValidationError } from "../errors.ts"
+import { ForeignKeyError, ModelNotFound, type QueryError, StaleModel, TooManyRows, ValidationError } from "../errors.ts"
 import { isModel } from "../model/describe.ts"
 import { invalid } from "../model/problems.ts"
 import { DefinitionId } from "../model/shapes.ts"
@@ -15,6 +15,7 @@ import { Audit } from "../services/Audit.ts"
 import { Crypto } from "../services/Crypto.ts"
 import { Tenancy } from "../services/Tenancy.ts"
 import { type Caller, Draft, type Rows, type Statement } from "../sql/statement.ts"
+import { retryIf } from "./connection/retry.ts"
 import { readerOf, type Settings, settingsOf } from "./connection/settings.ts"
 import { fromCommitError, fromSqlError, isOutage } from "./sqlErrors.ts"
 import { inTransaction, transact } from "./transact.ts"
@@ -75,10 +76,7 @@ export class Operation {
       ? rows
       : Effect.withFiber(({ context }) =>
         // A stream has opened a transaction since the call began.
-        inTransaction(this.sql, context) ? rows : Effect.retry(rows as Effect.Effect<Rows, QueryError>, {
-          schedule,
-          while: (error) => error instanceof QueryError && isOutage(error)
-        })
+        inTransaction(this.sql, context) ? rows : retryIf(rows as Effect.Effect<Rows, QueryError>, isOutage, schedule)
       )
   }
 

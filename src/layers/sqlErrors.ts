@@ -56,6 +56,15 @@ const ADVICE: Readonly<Record<Reason, string>> = {
   Unknown: ""
 }
 
+/** Citus passes on a worker's refusal of a bulk insert as an internal error, with only its message. */
+const VIOLATIONS: Readonly<Record<string, string>> = {
+  "unique": "23505",
+  "not-null": "23502",
+  "check": "23514",
+  "exclusion": "23P01",
+  "foreign key": "23503"
+}
+
 const SERVER_FIELDS = ["code", "schema", "table", "column", "constraint", "detail", "hint"] as const
 
 type ServerFields = { [K in typeof SERVER_FIELDS[number]]?: string }
@@ -108,6 +117,9 @@ export const fromSqlError = ({ reason }: SqlError, query: string): QueryError | 
     const value = (cause as ServerFields)[name]
     if (typeof value === "string") fields[name] = value
   }
+  if (fields.code === "XX000") {
+    fields.code = VIOLATIONS[/ violates ([a-z -]+?) constraint/.exec(said ?? "")?.[1] ?? ""] ?? fields.code
+  }
   const { code = "" } = fields
   // 23001 is what a RESTRICT rule raises.
   if (code === "23503" || code === "23001") return foreignKeyViolation(said ?? "", fields)
@@ -116,7 +128,8 @@ export const fromSqlError = ({ reason }: SqlError, query: string): QueryError | 
 
 /** Whether a connection that was open has been lost. If none could be opened, nothing was sent. */
 export const isLost = (error: SqlError): boolean =>
-  error.reason.operation === "query" && (error.reason._tag === "ConnectionError" || /^57P0/.test(codeOf(error) ?? ""))
+  error.reason.operation === "query" &&
+  (error.reason._tag === "ConnectionError" || (codeOf(error) ?? "").startsWith("57P0"))
 
 /** The SQLSTATE, if the error is the server's. */
 export const codeOf = ({ reason: { cause } }: SqlError): string | undefined =>
@@ -132,8 +145,8 @@ export const fromCommitError = (error: SqlError, query: string): QueryError | Fo
 }
 
 /** Whether the server was out of reach, as opposed to refusing the login or the database's name. */
-export const isOutage = ({ code = "", reason }: QueryError): boolean =>
-  reason._tag === "Connection" && !/^(?:28|3D)/.test(code)
+export const isOutage = (error: unknown): boolean =>
+  error instanceof QueryError && error.reason._tag === "Connection" && !/^(?:28|3D)/.test(error.code ?? "")
 
 /** Whether a transaction lost to another, and may succeed if it runs again. Raw SQL fails with a `SqlError`. */
 export const isConflict = (error: unknown): boolean =>

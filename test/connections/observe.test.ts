@@ -54,8 +54,12 @@ suite("Watching statements", [Part], (test) => {
       withPool({ metrics: true, maxConnections: 1 }),
       Effect.provideService(Metric.MetricRegistry, new Map())
     )
-    const figures = snapshot.map(({ attributes: { "db.client.connection.pool.name": _, ...rest }, id, state }) =>
-      [id.replace("db.client.", ""), ...Object.values(rest), state.count ?? state.value].join(" ")
+    const figures = snapshot.map(({ attributes, id, state }) =>
+      [
+        id.replace("db.client.", ""),
+        ...Object.values(attributes).filter((value) => !value.includes("/")),
+        state.count ?? state.value
+      ].join(" ")
     )
     expect(figures.toSorted()).toEqual([
       "connection.count idle 0",

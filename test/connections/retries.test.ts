@@ -31,9 +31,9 @@ const collide = Effect.fnUntraced(function*(options, ...pair) {
 
 suite("Transaction.run with retry", [Part], (test) => {
   test.live("runs the loser of a serialization failure again", function*() {
-    const numbered = [count, (n) => add(`part ${n}`)]
-    expect(yield* collide({ isolation: "serializable" }, numbered, numbered)).toBeGreaterThan(2)
-    expect(yield* names).toEqual(["part 0", "part 1"])
+    const numbered = (who) => [count, (n) => add(`${n} before ${who}`)]
+    expect(yield* collide({ isolation: "serializable" }, numbered("a"), numbered("b"))).toBeGreaterThan(2)
+    expect((yield* names).map((name) => name[0])).toEqual(["0", "1"])
   })
 
   test.live("runs the victim of a deadlock again", function*() {

@@ -22,7 +22,8 @@ const certify = (name, ...more) =>
   ], { cwd: secure.dataDir, stdio: "pipe" })
 
 beforeAll(async () => {
-  ;[secure, plain] = await Promise.all([startServer(), startServer()])
+  const settings = { listen_addresses: "localhost" }
+  ;[secure, plain] = await Promise.all([startServer(settings), startServer(settings)])
   const signed = "-CA ca.crt -CAkey ca.key -addext basicConstraints=CA:FALSE"
   certify("ca", "-nodes")
   certify("stranger", "-nodes")
