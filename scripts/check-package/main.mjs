@@ -33,11 +33,13 @@ const check = (project, spec) => {
   if (existsSync(join(project, "node_modules/@electric-sql"))) throw new Error("PGlite was installed unasked.")
   tsc("tsconfig.json")
   run(project, process.execPath, "entry.mjs")
+  run(project, "npx", "--no-install", "picard", "--help")
 
   install(project, ...pinned("@effect/sql-pglite"))
   tsc("tsconfig.pglite.json")
   run(project, process.execPath, "entry.mjs")
   run(project, process.execPath, "out/deploy.js")
+  run(project, process.execPath, "command.mjs")
 }
 
 const folder = mkdtempSync(join(tmpdir(), "picard-package-"))
@@ -49,7 +51,9 @@ try {
   const sources = { pack: join(folder, tarball), git: `git+${pathToFileURL(repository)}` }
   for (const [name, spec] of Object.entries(sources)) {
     check(join(folder, name), spec)
-    console.log(`Installed from ${name}, the package type-checks and deploys, and its main entry needs no PGlite.`)
+    console.log(
+      `Installed from ${name}, the package type-checks, its command deploys, and its main entry needs no PGlite.`
+    )
   }
 } catch (error) {
   console.error(`${error.stdout ?? ""}${error.message}`)

@@ -71,6 +71,13 @@ it.each([
   ["two JSON lists", `[]\n[{"code": "a"}]`, "2:1: more follows"],
   ["a broken line", `{"code": "a"}\n{"code": "b"\n{"code": "c"}`, "2:13: expected }"],
   ["a tab as YAML's indentation", "- code: a\n\tnote: b", "2:1: this is not valid YAML"],
+  [
+    "a no-break space after a key",
+    "- code:\u00a0a\n  note: b",
+    "1:8: this is not valid YAML: this is a no-break space"
+  ],
+  ["a Markdown fence", "```json\n[]\n```", "1:1: this is a Markdown fence"],
+  ["a bare NaN", `{"weight": NaN}`, "1:12: JSON has no NaN"],
   ["an unknown tag", "code: !env HOME", "1:12: the tag !env"],
   ["an alias with no anchor", "code: *a", "1:7: no anchor"],
   ["an alias in its own anchor", "extra: &a [*a]", "1:12: the alias is inside its own anchor"],

@@ -62,7 +62,8 @@ it.each([
 
 it.each([
   ["count", "010", /leading zero/],
-  ["count", "1,234", /expected/],
+  ["count", "1,234", /thousands separator/],
+  ["weight", "N/A", /expected a number/],
   ["count", "1.5", /integer/],
   ["serial", "010", /leading zero/],
   ["weight", "9007199254740993", /would round/],

@@ -26,6 +26,9 @@ const visit = (text: string, start: number, visitor: Jsonc.JSONVisitor): void =>
     {
       ...visitor,
       onError: (code, offset) => {
+        if (/^-?(NaN|Infinity)/.test(text.slice(offset, offset + 9))) {
+          throw new Fault(start + offset, "JSON has no NaN or Infinity. Put it in quotes, or write null.")
+        }
         throw new Fault(start + offset, CAUSES[Jsonc.printParseErrorCode(code)] ?? CAUSES.InvalidSymbol)
       }
     },

@@ -48,6 +48,7 @@ export const openRecords = Effect.fnUntraced(function*(model: AnyModel, file: st
   const roots = yield* within(source, (): Roots => {
     // A failed command in a pipe leaves nothing, and so only JSON Lines may be empty.
     if (format !== "jsonl" && !/\S/.test(text)) throw new Fault(0, "there is nothing in it. For no records, write [].")
+    if (/^\s*```/.test(text)) throw new Fault(text.indexOf("`"), "this is a Markdown fence. Remove the ``` lines.")
     return yaml?.yamlRoots(text) ?? jsonRoots(text, format === "jsonl")
   })
   const decode = decoder(Model.document(model) as Schema.Codec<unknown, unknown>, documentShape(model))

@@ -56,5 +56,8 @@ export const interpretScalar = ({ style, text }: Scalar, shape: Shape): unknown 
       if (/^(false|no|n|off|0)$/i.test(word)) return false
     }
   }
+  if (shape.number && shape.text === undefined && shape.words.size === 0 && !/^(NaN|-?Infinity)$/.test(text)) {
+    throw new Misfit("expected a number, such as 1234.5, with no unit or thousands separator.")
+  }
   return toText(text, style, shape.text ?? "text")
 }

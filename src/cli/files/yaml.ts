@@ -111,9 +111,11 @@ class Builder {
 
 const syntaxFault = (text: string, { message, pos: [at] }: Yaml.YAMLError): Fault => {
   const start = text.lastIndexOf("\n", at - 1) + 1
-  return /^ *\t/.test(text.slice(start))
-    ? new Fault(start, "this is not valid YAML: the line is indented with a tab. Use spaces.")
-    : new Fault(at, `this is not valid YAML: ${message}.`)
+  const [line] = text.slice(start).split("\n", 1)
+  const fault = (offset: number, cause: string): Fault => new Fault(offset, `this is not valid YAML: ${cause}.`)
+  if (/^ *\t/.test(line)) return fault(start, "the line is indented with a tab. Use spaces")
+  const space = line.search(/(?<=^|[ :-])\u00a0/)
+  return space < 0 ? fault(at, message) : fault(start + space, "this is a no-break space. Use an ordinary one")
 }
 
 /** The records of all the file's documents. Each document is a list of records, one record, or empty. */
