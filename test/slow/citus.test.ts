@@ -151,7 +151,7 @@ describe.skipIf(!process.env.CITUS_URL)("On Citus", () => {
     }
   })
 
-  test("a refused write has its usual error, and leaves nothing", function*(tenant) {
+  test("a refused write has a typed error, and leaves nothing", function*(tenant) {
     const store = yield* Store
     yield* fleet
     yield* store.create(Part, { name: "a" })
@@ -159,7 +159,9 @@ describe.skipIf(!process.env.CITUS_URL)("On Citus", () => {
     expect(yield* outcome(store.createMany(Part, [{ name: "b" }, { name: "a" }]))).toBe("UniqueViolation")
     expect(yield* outcome(deploy(Part, [{ name: "b", code: "x" }, { name: "c", code: "x" }]))).toBe("UniqueViolation")
     expect(yield* outcome(store.create(Mission, { name: "Lost", shipId: uuid(0) }))).toBe("ForeignKeyError")
-    expect(yield* outcome(store.deleteMany(Ship, { where: { name: "Ark" } }))).toBe("ForeignKeyError")
+    // A worker's reason for refusing a one-phase commit reaches the client only as a warning.
+    expect(yield* Effect.flip(store.deleteMany(Ship, { where: { name: "Ark" } })))
+      .toMatchObject({ _tag: "QueryError", query: "COMMIT", message: expect.stringContaining("could not commit") })
     expect(
       yield* outcome(
         store.deleteMany(Mission, { where: Where.all }).pipe(Effect.andThen(Effect.fail("no")), Transaction.run)
