@@ -3,6 +3,7 @@ import { Effect } from "effect"
 import { SqlClient } from "effect/sql/SqlClient"
 import { inspect } from "../../src/layers/inspect.ts"
 import { withOperation } from "../../src/layers/operation.ts"
+import { postgres } from "../support/databases.ts"
 import { query, suite } from "../support/harness.ts"
 
 const read = (request) => SqlClient.use((sql) => withOperation(sql, (operation) => inspect(operation, request)))
@@ -61,4 +62,10 @@ suite("the catalog reader", [], (test) => {
     ))
     expect(tables).toMatchObject([{ temporary: true, columns: [{ name: "b" }] }])
   })
-})
+
+  test("leaves the JIT setting of the caller's transaction as it was", function*() {
+    const sql = yield* SqlClient
+    const steps = Effect.all([query("SET LOCAL jit = on"), read({}), query("SHOW jit")])
+    expect((yield* sql.withTransaction(steps))[2]).toEqual([{ jit: "on" }])
+  })
+}, [postgres])
