@@ -1,3 +1,4 @@
+import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { SqlClient } from "effect/sql/SqlClient"
@@ -24,10 +25,12 @@ export const embedded = (dataDir?: string): Database =>
   }))
 
 /** The database that the settings and the environment name. There is no default. */
-export const database = ({ dataDir }: Settings): Database =>
+export const database = ({ dataDir }: Settings, { rowLevelSecurity = false } = {}): Database =>
   Layer.unwrap(Host.use(({ env }) => {
     if (dataDir !== undefined) return Effect.succeed(embedded(dataDir))
-    if (namesServer(env)) return Effect.succeed(failing(Layers.postgresConfig()))
+    if (namesServer(env)) {
+      return Effect.succeed(failing(Layers.postgresConfig({ rowLevelSecurity: Config.succeed(rowLevelSecurity) })))
+    }
     return Effect.fail(usage(
       `No database is named. Set DATABASE_URL, or give a folder for an embedded one with --data-dir or as "dataDir" in ${CONFIG_FILE}.`
     ))

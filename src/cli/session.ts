@@ -6,12 +6,15 @@ import { database } from "./database.ts"
 import { usage } from "./failure.ts"
 import { keys } from "./keys.ts"
 
-/** The services for one command. The library refuses an empty tenant or performer only where a model needs one. */
+/**
+ * The services for one command. The library refuses an empty tenant or performer only where a model needs one. The
+ * tenant is always set for row-level security, as policies would otherwise make a full tenant look empty.
+ */
 export const session = (config: Settings) =>
   Layer.mergeAll(
     Layers.services,
     Layers.request({ tenant: config.tenant ?? "", performer: config.performer ?? "" })
-  ).pipe(Layer.provideMerge(database(config)), Layer.provideMerge(keys))
+  ).pipe(Layer.provideMerge(database(config, { rowLevelSecurity: true })), Layer.provideMerge(keys))
 
 const CALLER = /^(the (tenant|performer) .*) Provide a valid one with Layers\./s
 

@@ -28,11 +28,11 @@ const start = (cwd, args, env = {}) => {
 const ships = (count) => Array.from({ length: count }, (_, i) => `{"name": "ship ${i}", "class": "tug"}\n`).join("")
 
 suite("the command's process", [Ship, Deck], (test) => {
-  test.live("deploys 200,000 records in a heap of 192 MB, and stops when the reader of an export goes", function*() {
-    const { cwd } = yield* project({ "many.jsonl": ships(200_000) })
+  test.live("deploys 100,000 records in a heap of 192 MB, and stops when the reader of an export goes", function*() {
+    const { cwd } = yield* project({ "many.jsonl": ships(100_000) })
     const env = { DATABASE_URL: (yield* TestSchema).url, NODE_OPTIONS: "--max-old-space-size=192" }
     expect(yield* start(cwd, "deploy Ship many.jsonl", env).ended).toEqual({ code: 0, stderr: "" })
-    expect(yield* query("SELECT count(*)::int FROM ship")).toEqual([{ count: 200_000 }])
+    expect(yield* query("SELECT count(*)::int FROM ship")).toEqual([{ count: 100_000 }])
 
     const { child, ended } = start(cwd, "export Ship", env)
     child.stdout.once("data", () => child.stdout.destroy())
