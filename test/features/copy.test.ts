@@ -106,6 +106,19 @@ suite("COPY", [Ship, Deck, Part], (test) => {
     expect((yield* Effect.flip(Copy.write(Hooked, []))).issues[0].path).toBe("ship.hooks")
   })
 
+  test("refuses bad arguments by name", function*() {
+    const sql = yield* SqlClient
+    const calls = {
+      "ship": Copy.write(Ship, { name: "Aurora" }),
+      "ship.include": collect(Copy.read(Ship, { include: { decks: true } })),
+      "Copy.writeRaw.format": Copy.writeRaw("ship", Stream.empty, { format: "binary" }),
+      "Copy.writeRaw.columns": Copy.writeRaw("ship", Stream.empty, { columns: [] }),
+      "Copy.writeRaw.data": Copy.writeRaw("ship", Stream.make(1)),
+      "Copy.readRaw.query": collect(Copy.readRaw(sql`SELECT 1) TO STDOUT; SELECT (2`))
+    }
+    for (const [path, call] of Object.entries(calls)) expect((yield* Effect.flip(call)).issues[0].path).toBe(path)
+  })
+
   test("moves raw CSV and text", function*() {
     const sql = yield* SqlClient
     yield* query(`CREATE TABLE "odd ""name""" (n integer, note text DEFAULT 'none')`)

@@ -3,6 +3,7 @@ import { Deferred, Effect, Fiber, Redacted, Schedule, Stream } from "effect"
 import { Layers, Transaction } from "effect-picard"
 import * as Copy from "effect-picard/copy"
 import { SqlClient } from "effect/sql/SqlClient"
+import { connect } from "node:net"
 import { Deck, Ship } from "../support/fleet.ts"
 import { asTenant, query, suite, tenantA, tenantB } from "../support/harness.ts"
 import { postgres, TestSchema } from "../support/postgres.ts"
@@ -83,5 +84,16 @@ suite("COPY", [Ship, Deck], ({ live: test }) => {
       through({}, (url) => `${url}&sslmode=prefer`)
     )
     expect(yield* stored).toBe(2)
+  })
+
+  test("connects through the pool's own socket factory", function*() {
+    const { hostname, port } = new URL((yield* TestSchema).url)
+    let sockets = 0
+    const stream = () => {
+      sockets++
+      return connect(Number(port), hostname)
+    }
+    yield* Copy.write(Ship, ships(2)).pipe(through({ stream }))
+    expect([yield* stored, sockets]).toEqual([2, 2])
   })
 }, [postgres])

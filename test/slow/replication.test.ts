@@ -7,6 +7,7 @@ import { Every, rows } from "../columns/everyType.ts"
 import { execute, installExtensions, uniqueName } from "../support/admin.ts"
 import { Deck, Ship } from "../support/fleet.ts"
 import { asTenant, query, suite, tenantB } from "../support/harness.ts"
+import { postgres } from "../support/postgres.ts"
 import { startServer } from "../support/server.ts"
 
 let server
@@ -186,3 +187,10 @@ suite("replication", [Ship, Deck], ({ live: test }) => {
     expect((yield* Effect.flip(Replication.createSlot(Ship, "Bad'name"))).issues[0].path).toBe("ship.slot")
   })
 }, [logical])
+
+suite("replication", [Ship], (test) => {
+  test("is refused before anything is changed", function*() {
+    expect((yield* Effect.flip(Replication.createSlot(Ship, "ships"))).message).toMatch(/wal_level is replica/)
+    expect(yield* query("SELECT FROM pg_class WHERE oid = 'ship'::regclass AND relreplident = 'f'")).toEqual([])
+  })
+}, [{ name: "a server without it", layer: postgres.layer }])
