@@ -135,21 +135,22 @@ export const create = (
 /**
  * Writes what `Tables.diff` finds as a migration to review, and gives its path in a list, which is empty if there is no
  * difference. It refuses while a migration is pending, and refuses statements that can lose data unless `allowDataLoss`
- * is set. `policies` is passed to `Tables.diff`.
+ * is set. It takes the options of `Tables.diff` too.
  */
 export const generate = (
   models: ReadonlyArray<Any>,
   name: string,
-  options: Options & { readonly allowDataLoss?: boolean | undefined; readonly policies?: boolean | undefined } = {}
+  options: Options & Tables.DiffOptions & { readonly allowDataLoss?: boolean | undefined } = {}
 ): Call<Array<string>> =>
   call("generate", function*() {
-    const place = settle(options, "allowDataLoss", "policies")
+    const place = settle(options, "allowDataLoss", "policies", "distributed")
     const slug = slugOf(name)
     yield* makeFolder(place.dir)
     History.requireCurrent((yield* Effect.scoped(open(place, "read"))).history)
-    const changes = yield* Tables.diff(models, { policies: options.policies ?? false })
+    const { allowDataLoss, dir: _dir, table: _table, ...diffOptions } = options
+    const changes = yield* Tables.diff(models, diffOptions)
     if (changes.length === 0) return []
-    return yield* writeMigration(place.dir, fromChanges(slug, changes, options.allowDataLoss === true))
+    return yield* writeMigration(place.dir, fromChanges(slug, changes, allowDataLoss === true))
   })
 
 /**

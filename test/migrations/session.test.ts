@@ -19,11 +19,12 @@ import {
 
 const session = query(`SELECT current_user::text AS role, session_user::text AS login,
   current_setting('search_path') AS path, current_setting('lock_timeout') AS lock, current_setting('work_mem') AS memory,
+  current_setting('app.region') AS region, current_setting('app.user') AS app_user,
   coalesce(current_setting('app.tenant', true), '') AS tenant, to_regclass('pg_temp.scratch')::text AS temporary,
   (SELECT count(*)::int FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()) AS locks`)
 
 const meddle = `CREATE TEMP TABLE scratch (); SET lock_timeout = '7s'; SET work_mem = '9MB'; SET app.tenant = 'a';
-  SELECT pg_catalog.set_config('search_path', '', false); SET ROLE pg_monitor;`
+  SELECT act_as('b'); SELECT pg_catalog.set_config('search_path', '', false); SET ROLE pg_monitor;`
 
 describe.each([{ name: "PostgreSQL", layer: postgres.layerWith({ maxConnections: 1 }) }, pglite])(
   "a migration's session on $name",
@@ -31,6 +32,10 @@ describe.each([{ name: "PostgreSQL", layer: postgres.layerWith({ maxConnections:
     it.effect("neither the next file nor the pool gets a file's settings, role or temporary tables", () =>
       Effect.gen(function*() {
         yield* query("SET work_mem = '5MB'")
+        yield* query("SELECT set_config('app.region', 'eu', false), set_config('app.user', 'a', false)")
+        yield* query(
+          "CREATE FUNCTION act_as(text) RETURNS text LANGUAGE sql AS $$ SELECT set_config('app.user', $1, false) $$"
+        )
         const before = yield* session
         const dir = yield* folderWith({
           "1_a.sql": meddle,

@@ -9,7 +9,8 @@ import type { Migration, Move } from "../../sql/migrations/history.ts"
 import { NO_TRANSACTION, optionalIndexOf } from "../../sql/migrations/script.ts"
 import { lineAt, type Step } from "../../sql/migrations/split.ts"
 import type { RecordTable } from "./record.ts"
-import { query, remember, send, toQueryError } from "./session.ts"
+import { query, send, toQueryError } from "./session.ts"
+import { remember, type Restore } from "./settings.ts"
 
 /** What went wrong in a file, before it is known what that leaves behind. */
 interface Fault {
@@ -59,8 +60,6 @@ const runStep = Effect.fnUntraced(function*(connection: Connection, step: Step):
 
 const runSteps = (connection: Connection, steps: ReadonlyArray<Step>): Effect.Effect<void, Fault> =>
   Effect.forEach(steps, (step) => runStep(connection, step), { discard: true })
-
-type Restore = Effect.Effect<void, QueryError>
 
 /** Leaves the session as it was found. After a failure, a connection that is lost must not hide the cause. */
 const tidily = <E>(connection: Connection, restore: Restore, body: Effect.Effect<void, E>) =>
@@ -114,7 +113,10 @@ export const runMoves = Effect.fnUntraced(function*(
   moves: ReadonlyArray<Move>
 ): Effect.fn.Return<Array<Migration>, MigrationError | QueryError> {
   if (moves.length === 0) return []
-  const restore = yield* remember(record.connection)
+  const restore = yield* remember(
+    record.connection,
+    moves.flatMap(({ script }) => script.steps.map(({ text }) => text))
+  )
   yield* record.create()
   for (const move of moves) {
     const { direction, local, script: { file, opening } } = move

@@ -50,6 +50,9 @@ export const reserve: Effect.Effect<Connection, QueryError | ValidationError, Sq
   }
 )
 
+const LOCK_LOST = "The migrations' lock was no longer this session's. If a pooler is in between, connect directly, " +
+  "and end the server's session that still holds the lock, or later runs will wait for it."
+
 /**
  * Holds the lock of a record table until the scope closes. It polls: a statement that waited for the lock would keep
  * its snapshot, the holder's CREATE INDEX CONCURRENTLY would wait for that snapshot, and the two would deadlock.
@@ -59,7 +62,11 @@ export const lock = Effect.fnUntraced(
     const call = (name: string) =>
       query(connection, `SELECT ${name}(hashtextextended($1, 0))::text`, [`effect-picard migrations ${table}`])
     let held = false
-    yield* Effect.addFinalizer(() => held ? Effect.ignore(call("pg_advisory_unlock")) : Effect.void)
+    const release = Effect.flatMap(
+      call("pg_advisory_unlock"),
+      ([[released]]) => released === "true" ? Effect.void : Effect.logWarning(LOCK_LOST)
+    )
+    yield* Effect.addFinalizer(() => held ? Effect.ignore(release) : Effect.void)
     const attempt = Effect.uninterruptible(
       Effect.map(call("pg_try_advisory_lock"), ([[taken]]) => held = taken === "true")
     )
@@ -68,32 +75,5 @@ export const lock = Effect.fnUntraced(
     // The server does the waiting, so that it passes under a test clock too.
     do yield* query(connection, "SELECT pg_sleep(0.05)::text")
     while (!(yield* attempt))
-  }
-)
-
-const SETTINGS = `
-  SELECT name, setting FROM (
-    SELECT 1, name, setting FROM pg_settings WHERE source = 'session'
-      AND name NOT IN ('transaction_isolation', 'transaction_read_only', 'transaction_deferrable')
-    UNION ALL SELECT 2, 'session_authorization', session_user::text
-    UNION ALL SELECT 3, 'role', current_setting('role')
-  ) settings (turn, name, setting) ORDER BY turn`
-
-/** Notes the session's settings and role, and gives the effect that brings them back after a file has run. */
-export const remember = Effect.fnUntraced(
-  function*(connection: Connection): Effect.fn.Return<Effect.Effect<void, QueryError>, QueryError> {
-    const settings = yield* query(connection, SETTINGS)
-    const temporary = yield* query(
-      connection,
-      "SELECT '' FROM pg_class WHERE relnamespace = pg_my_temp_schema() LIMIT 1"
-    )
-    return Effect.gen(function*() {
-      yield* query(connection, "RESET ALL")
-      // The session user comes back first, as a role that the file took may not be allowed to change the rest.
-      for (const setting of [settings[settings.length - 2], ...settings]) {
-        yield* query(connection, "SELECT pg_catalog.set_config($1, $2, false)", setting)
-      }
-      if (temporary.length === 0) yield* query(connection, "DISCARD TEMP")
-    })
   }
 )

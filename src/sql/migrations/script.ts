@@ -83,3 +83,9 @@ const INDEX_AND_TABLE = new RegExp(String.raw`EXISTS\s+(${NAME})\s+ON\s+(?:ONLY\
 /** The index and the table of `CREATE INDEX CONCURRENTLY IF NOT EXISTS`, as they are written. */
 export const optionalIndexOf = ({ head, text }: Step): ReadonlyArray<string> | undefined =>
   /^CREATE (UNIQUE )?INDEX CONCURRENTLY IF NOT EXISTS\b/.test(head) ? INDEX_AND_TABLE.exec(text)?.slice(1) : undefined
+
+const CUSTOM_SETTING = /\b(?:(?:re)?set\s+(?:session\s+)?|set_config\s*\(\s*'+)([\w$"]+(?:\.[\w$"]+)+)/gi
+
+/** The dotted names that some SQL may set. A name too many does no harm. */
+export const customSettingsIn = (text: string): Array<string> =>
+  Array.from(text.matchAll(CUSTOM_SETTING), ([, name]) => name.replaceAll("\"", ""))
