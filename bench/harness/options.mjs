@@ -6,7 +6,7 @@ import { reads } from "../workloads/reads.mjs"
 import { writes } from "../workloads/writes.mjs"
 
 const workloads = [...deploys, ...reads, ...writes]
-const extras = ["scaling", "million", "encrypted", "import", "types"]
+const extras = ["copy", "scaling", "million", "encrypted", "import", "types"]
 
 const choices = {
   only: [...workloads.map(({ name }) => name), ...extras],
