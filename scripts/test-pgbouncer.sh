@@ -9,5 +9,5 @@ TEST_PGBOUNCER=$(PATH=$PATH:/usr/sbin command -v pgbouncer) || {
   exit 1
 }
 export TEST_PGBOUNCER
-# Migrations hold a session's lock, and so need a direct connection.
-exec npm test -- --exclude test/types.test.ts --exclude 'test/migrations/**' "$@"
+# A migration's lock and a topic's listener belong to a session, and so need a direct connection.
+exec npm test -- --exclude test/types.test.ts --exclude 'test/migrations/**' --exclude test/features/topic.test.ts "$@"
