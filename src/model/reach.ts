@@ -40,7 +40,10 @@ export interface Stray<Message> {
   readonly stray: Message
 }
 
-type NoField<M, K> = Stray<`${TableName<M> & string} has no field or relation "${K & string}" that can stand here`>
+type NoField<M, K> = Stray<
+  K extends FieldWith<M, "encrypted"> ? `${TableName<M> & string}.${K} is encrypted, so it cannot stand here`
+    : `${TableName<M> & string} has no field or relation "${K & string}" that can stand here`
+>
 
 type Across<M, K> = Touches<TargetOf<Entry<RelationsOf<M>, K>> | LinkOf<Entry<RelationsOf<M>, K>>>
 
@@ -65,6 +68,7 @@ type WalkKeys<M, W> = W extends object ? {
     [K in keyof W]-?: K extends RelationName<M>
       ? Across<M, K> | ({} extends Pick<W, K> ? Anywhere<M> : WalkWhere<Target<M, K>, W[K]>)
       : K extends Plain<M> ? never
+      : [K, {}] extends [FieldName<M>, Pick<W, K>] ? never
       : NoField<M, K>
   }[keyof W]
   : never
@@ -98,11 +102,16 @@ type WalkInclude<M, I> = I extends object ? {
   }[keyof I]
   : never
 
+/** The entries of `Q` that are none of the `Options`. */
+export type StrayOptions<Q, Options> = {
+  [K in keyof Q]-?: K extends Options ? never : Stray<`There is no option "${K & string}" here`>
+}[keyof Q]
+
 /** What the `where` of `Q` touches, and its strays and those of `Q` itself, whose options are `Options`. */
 export type WalkCriteria<M, Q, Options> =
   | Touches<M>
   | WalkWhere<M, Entry<Q, "where">>
-  | { [K in keyof Q]-?: K extends Options ? never : Stray<`There is no option "${K & string}" here`> }[keyof Q]
+  | StrayOptions<Q, Options>
 
 /** All that a request touches and reads, and its strays. */
 export type Walk<M, Q, Options> =
@@ -115,3 +124,9 @@ type Messages<Found> = Found extends Stray<infer Message> ? Message : never
 
 /** Intersected with a request's type, this makes a request with a stray fail to compile, and says which it is. */
 export type NoStrays<Found> = [Messages<Found>] extends [never] ? unknown : { readonly error: Messages<Found> }
+
+/**
+ * An alternative to `NoStrays`, which cannot be worked out where the model is a type parameter. It lets a request
+ * through whose type is as wide as one of the library's own `Kinds`, and so has no strays.
+ */
+export type Declared<Q, Kinds> = Kinds extends Q ? unknown : never

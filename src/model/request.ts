@@ -34,9 +34,11 @@ type RelationWhere<R> = R extends ToOne ? ParentWhere<TargetOf<R>> : CollectionW
 
 type ParentWhere<T> = Where<T> | null | Condition<"equality", null> | Condition<"logic", ParentWhere<T>>
 
+// An encrypted field is listed only so that the compiler says why it is refused.
 type Conditions<M> = {
-  readonly [K in Plain<M> | RelationName<M>]?: K extends RelationName<M> ? RelationWhere<RelationsOf<M>[K]>
-    : FieldWhere<ValueOf<M, K>>
+  readonly [K in FieldName<M> | RelationName<M>]?: K extends RelationName<M> ? RelationWhere<RelationsOf<M>[K]>
+    : K extends Plain<M> ? FieldWhere<ValueOf<M, K>>
+    : { readonly error: "Rows cannot be found by an encrypted field" }
 }
 
 /** Which rows of the model `M`: an object whose entries must all match, or an operator of `Where`. */
@@ -165,7 +167,12 @@ type Included<M, I> =
   }
 
 /** A row of `M` with exactly what the request `Q` selects and includes. */
-export type Result<M, Q> = Simplify<
+export type Result<M, Q> = [Entry<Q, "select" | "include">] extends [undefined]
+  // Spelt as `Row` is, so that the two agree where the model is a type parameter.
+  ? { readonly [K in FieldName<M>]: ValueOf<M, K> }
+  : Shaped<M, Q>
+
+type Shaped<M, Q> = Simplify<
   & { readonly [K in Selected<M, Entry<Q, "select">>]: ValueOf<M, K> }
   & { readonly [K in Exclude<Selectable<M, Entry<Q, "select">>, Selected<M, Entry<Q, "select">>>]?: ValueOf<M, K> }
   & ([Entry<Q, "include">] extends [undefined] ? unknown

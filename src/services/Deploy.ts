@@ -4,7 +4,7 @@ import type * as Stream from "effect/Stream"
 import type { Plan } from "../deploy/plan.ts"
 import type { Counts, Summary } from "../deploy/report.ts"
 import type { CryptoError, ForeignKeyError, QueryError, StalePlan, TooManyDeletes, ValidationError } from "../errors.ts"
-import type { Closure, NoStrays, WalkCriteria } from "../model/reach.ts"
+import type { Closure, NoStrays, StrayOptions, WalkCriteria } from "../model/reach.ts"
 import type { Entry, Where } from "../model/request.ts"
 import type { Any, Document, Key, RelationName, RelationsOf, TargetOf } from "../model/shapes.ts"
 import type { Deletes, IfAny, Inserts, ReadNeeds, Stale, TenancyFor, Updates, Write } from "./calls.ts"
@@ -23,7 +23,10 @@ export interface Report<Keys> extends Summary {
 }
 
 export interface ApplyOptions {
-  /** Fails with `StalePlan`, before any write, unless the changes are exactly those of this plan. */
+  /**
+   * Fails with `StalePlan`, before any write, unless the changes are exactly those of this plan. It may not be
+   * `undefined`, as a plan that went missing would untie the deploy.
+   */
   readonly plan?: Plan
   /** Fails with `TooManyDeletes` if more rows than this would be deleted. */
   readonly maxDeletes?: number | undefined
@@ -56,25 +59,30 @@ export interface ExportOptions<M> {
   readonly encrypted?: boolean | undefined
 }
 
+type Only<O, Kind> = O & NoInfer<NoStrays<StrayOptions<O, keyof Kind>>>
+
 type Nested<M> = Closure<M, "nested">
 
 type Refusals<O> =
   | ("plan" extends keyof O ? StalePlan : never)
   | ("maxDeletes" extends keyof O ? TooManyDeletes : never)
 
-type Deployment<A, M, O, E = never, R = never> = Write<
-  A,
-  Nested<M>,
-  Inserts | Updates | Deletes,
-  E | Stale<Nested<M>> | Refusals<O>,
-  R
->
+// For `Now`, see calls.ts.
+type Deployment<A, M, O, E = never, R = never, Now = true> = Now extends true ? Write<
+    A,
+    Nested<M>,
+    Inserts | Updates | Deletes,
+    E | Stale<Nested<M>> | Refusals<O>,
+    R
+  >
+  : never
 
-type Preview<M> = Effect.Effect<
-  Plan,
-  QueryError | ValidationError | ForeignKeyError | Stale<Nested<M>> | IfAny<Nested<M>, "encrypted", CryptoError>,
-  TenancyFor<Nested<M>> | IfAny<Nested<M>, "encrypted", Crypto>
->
+type Preview<M, Now = true> = Now extends true ? Effect.Effect<
+    Plan,
+    QueryError | ValidationError | ForeignKeyError | Stale<Nested<M>> | IfAny<Nested<M>, "encrypted", CryptoError>,
+    TenancyFor<Nested<M>> | IfAny<Nested<M>, "encrypted", Crypto>
+  >
+  : never
 
 type Reporter<O> = ReturnType<Extract<Entry<O, "onProgress">, (...args: never) => unknown>>
 
@@ -104,13 +112,13 @@ export interface DeployService {
   apply<M extends Any, O extends ApplyOptions = {}>(
     model: M,
     records: NoInfer<ReadonlyArray<Document<M>>>,
-    options?: O
+    options?: Only<O, ApplyOptions>
   ): Deployment<Report<Array<Key<M>>>, M, O>
 
   /** Applies the steps in order, in one transaction. A record may refer to the rows of an earlier step. */
   applyAll<const Steps extends ReadonlyArray<Step>, O extends ApplyOptions = {}>(
     steps: Steps,
-    options?: O
+    options?: Only<O, ApplyOptions>
   ): Deployment<Report<{ readonly [I in keyof Steps]: Array<Key<Steps[I]["model"]>> }>, Steps[number]["model"], O>
 
   /**
@@ -120,7 +128,7 @@ export interface DeployService {
   applyStream<M extends Any, E, R, O extends StreamOptions = {}>(
     model: M,
     records: Stream.Stream<NoInfer<Document<M>>, E, R>,
-    options?: O & StreamOptions
+    options?: Only<O, StreamOptions> & StreamOptions
   ): Deployment<Summary, M, O, E | Effect.Error<Reporter<O>>, R | Effect.Services<Reporter<O>>>
 
   /** What `apply` would do. It only reads and takes no lock, so what hooks and constraints would do is not in it. */

@@ -5,7 +5,7 @@ import type { Fragment } from "effect/sql/Statement"
 import type * as Stream from "effect/Stream"
 import type { ModelNotFound, QueryError, TooManyRows, ValidationError } from "../errors.ts"
 import type { Aggregate, AggregateRequest, Group } from "../model/aggregates.ts"
-import type { NoStrays, Walk, WalkCriteria } from "../model/reach.ts"
+import type { Declared, NoStrays, Walk, WalkCriteria } from "../model/reach.ts"
 import type {
   CountRequest,
   Criteria,
@@ -28,11 +28,11 @@ import type { Read, ReadError, ReadNeeds } from "./calls.ts"
 /** What the request `Q`, of the kind `Kind`, touches and reads. */
 type Found<M, Q, Kind> = Walk<M, Q, keyof Kind>
 
-type Checked<M, Q, Kind> = Q & NoInfer<NoStrays<Found<M, Q, Kind>>>
+type Checked<M, Q, Kind> = Q & NoInfer<NoStrays<Found<M, Q, Kind>> | Declared<Q, Kind | { where: Where<M> }>>
 
 type Matching<M, Q, Kind> = WalkCriteria<M, Q, keyof Kind>
 
-type CheckedCriteria<M, Q, Kind> = Q & NoInfer<NoStrays<Matching<M, Q, Kind>>>
+type CheckedCriteria<M, Q, Kind> = Q & NoInfer<NoStrays<Matching<M, Q, Kind>> | Declared<Q, Kind | { where: Where<M> }>>
 
 type Capped<Q> = "maxRows" extends keyof Q ? TooManyRows : never
 

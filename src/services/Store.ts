@@ -1,7 +1,7 @@
 import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type { CryptoError, ModelNotFound, QueryError, ValidationError } from "../errors.ts"
-import type { Closure, NoStrays, WalkCriteria } from "../model/reach.ts"
+import type { Closure, Declared, NoStrays, WalkCriteria } from "../model/reach.ts"
 import type { Assignments, Plain, Where } from "../model/request.ts"
 import type { Any, CreateInput, FieldWith, Row, SaveInput, UpdateInput } from "../model/shapes.ts"
 import type { Deletes, IfAny, Inserts, ReadNeeds, Removal, Stale, Updates, Write } from "./calls.ts"
@@ -10,7 +10,7 @@ import type { Tenancy } from "./Tenancy.ts"
 
 type Found<M, W> = WalkCriteria<M, { where: W }, "where">
 
-type Checked<M, W> = NoInfer<NoStrays<Found<M, W>>>
+type Checked<M, W> = NoInfer<NoStrays<Found<M, W>> | Declared<{ where: W }, { where: Where<M> }>>
 
 export interface FindOptions<M> {
   /** The fields that identify the row. The default is as in a deploy: the primary key if given, else the lookups. */

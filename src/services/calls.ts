@@ -1,4 +1,7 @@
-/** The errors and requirements of a call, which follow from the models that it reaches. */
+/**
+ * The errors and requirements of a call, which follow from the models that it reaches. Nobody passes `Now`: a
+ * conditional type loses its alias, so editors and compile errors show the effect with its errors and requirements.
+ */
 import type * as Effect from "effect/Effect"
 import type { CryptoError, ForeignKeyError, QueryError, StaleModel, ValidationError } from "../errors.ts"
 import type { Closure, Neighbours, Reads, Touches } from "../model/reach.ts"
@@ -29,11 +32,12 @@ export type ReadNeeds<Found> = Found extends Touches<infer M> ? IfAny<M, "tenant
   : never
 
 /** A read of what `Found` says, with `E` as its own errors. */
-export type Read<A, Found, E = never> = Effect.Effect<
-  A,
-  E | QueryError | ValidationError | ReadError<Found>,
-  ReadNeeds<Found>
->
+export type Read<A, Found, E = never, Now = true> = Now extends true ? Effect.Effect<
+    A,
+    E | QueryError | ValidationError | ReadError<Found>,
+    ReadNeeds<Found>
+  >
+  : never
 
 export type Inserts = "beforeInsert" | "afterInsert"
 export type Updates = "beforeUpdate" | "afterUpdate"
@@ -46,18 +50,17 @@ export type TenancyFor<M> = [IfAny<M, "tenant", true>] extends [never]
   ? IfAny<Closure<Neighbours<M, "parents">, "parents">, "tenant", Tenancy>
   : Tenancy
 
-type Refused = QueryError | ValidationError | ForeignKeyError
-
 /** An insert or update of rows of the models `M`, on which the hooks `H` run. */
-export type Write<A, M, H, E = never, R = never> = Effect.Effect<
-  A,
-  E | Refused | IfAny<M, "encrypted", CryptoError> | HookError<M, H>,
-  | R
-  | TenancyFor<M>
-  | IfAny<M, [H & Inserts] extends [never] ? "updatedBy" : Stamping, Audit>
-  | IfAny<M, "encrypted", Crypto>
-  | HookNeeds<M, H>
->
+export type Write<A, M, H, E = never, R = never, Now = true> = Now extends true ? Effect.Effect<
+    A,
+    E | QueryError | ValidationError | ForeignKeyError | IfAny<M, "encrypted", CryptoError> | HookError<M, H>,
+    | R
+    | TenancyFor<M>
+    | IfAny<M, [H & Inserts] extends [never] ? "updatedBy" : Stamping, Audit>
+    | IfAny<M, "encrypted", Crypto>
+    | HookNeeds<M, H>
+  >
+  : never
 
 export type Stale<M> = IfAny<M, "version", StaleModel>
 
@@ -67,11 +70,18 @@ type Hooked<M, H> = M extends unknown ? [keyof HooksOf<M> & H] extends [never] ?
 type SoftDeleting<M> = M extends unknown ? IfAny<M, "deletedAt", M> : never
 
 /** A change of the fate of rows of the models `M`, which reads no encrypted field but for a hook. */
-export type Removal<A, M, H, Found, E = never, Stamped = SoftDeleting<M>> = Effect.Effect<
-  A,
-  E | Refused | IfAny<Hooked<M, H>, "encrypted", CryptoError> | HookError<M, H>,
-  | ReadNeeds<Found | Touches<M>>
-  | IfAny<Stamped, "updatedBy", Audit>
-  | IfAny<Hooked<M, H>, "encrypted", Crypto>
-  | HookNeeds<M, H>
->
+export type Removal<A, M, H, Found, E = never, Stamped = SoftDeleting<M>, Now = true> = Now extends true ?
+  Effect.Effect<
+    A,
+    | E
+    | QueryError
+    | ValidationError
+    | ForeignKeyError
+    | IfAny<Hooked<M, H>, "encrypted", CryptoError>
+    | HookError<M, H>,
+    | ReadNeeds<Found | Touches<M>>
+    | IfAny<Stamped, "updatedBy", Audit>
+    | IfAny<Hooked<M, H>, "encrypted", Crypto>
+    | HookNeeds<M, H>
+  >
+  : never

@@ -65,3 +65,10 @@ needsOf(deploy.applyStream(Ship, source)).toEqualTypeOf<Tenancy | Audit | Crypto
 
 needsOf(store.rekey(Ship, { onProgress: mail })).toEqualTypeOf<Tenancy | Crypto | Mailer>()
 errorsOf(store.rekey(Deck)).toEqualTypeOf<Read>()
+
+// @ts-expect-error no such option, even beside one that there is
+deploy.apply(Mission, [], { maxDeletes: 0, dryRun: true })
+// @ts-expect-error no such option
+deploy.applyAll([], { maxDeletes: 0, dryRun: true })
+// @ts-expect-error a streamed deploy takes no plan
+deploy.applyStream(Mission, source, { maxDeletes: 0, plan })
