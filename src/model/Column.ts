@@ -36,6 +36,8 @@ const column = <S extends Schema.Top>(schema: S, type: ColumnType, jsonSchema?: 
     }
   }, { ...annotation("type", type), [TYPE_CHECK]: true, toJsonSchema: () => ({ ...jsonSchema }) }))
 
+const signed = (bits: number) => ({ minimum: -(2 ** (bits - 1)), maximum: 2 ** (bits - 1) - 1 })
+
 export const text: Schema.String = column(Schema.String, Scalars.text)
 
 /** Text of at most `length` characters. */
@@ -54,9 +56,9 @@ export const uuid: Schema.String = column(Schema.String, Scalars.uuid, { format:
 
 export const boolean: Schema.Boolean = column(Schema.Boolean, Scalars.boolean)
 
-export const smallint: Schema.Number = column(Schema.Int, Scalars.smallint)
+export const smallint: Schema.Number = column(Schema.Int, Scalars.smallint, signed(16))
 
-export const integer: Schema.Number = column(Schema.Int, Scalars.integer)
+export const integer: Schema.Number = column(Schema.Int, Scalars.integer, signed(32))
 
 /** Its values are `bigint`s, and strings in JSON. */
 export const bigint: Schema.BigInt = column(Schema.BigInt, Scalars.bigint)

@@ -4,6 +4,7 @@ import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
 import * as SchemaGetter from "effect/SchemaGetter"
 import * as SchemaParser from "effect/SchemaParser"
+import * as Str from "effect/String"
 import { secretRefusal } from "./codec.ts"
 import { isEntries } from "./problems.ts"
 import { type BelongsTo, type Field, noSuchField, type Relation, type Table } from "./table.ts"
@@ -98,10 +99,10 @@ export const documentSchema = (table: Table): Schema.Top => {
     const relations = [...table.relations].map((
       [name, relation]
     ) => [name, Schema.optionalKey(relationInJson(relation))])
-    documents.set(
-      table,
-      schema = closed(table, { ...fieldMembers(table, false), ...Object.fromEntries(relations) }, true)
-    )
+    const members = { ...fieldMembers(table, false), ...Object.fromEntries(relations) }
+    // The identifier is the schema's name in an OpenAPI document.
+    const identifier = `${Str.snakeToPascal(table.name.replace(/\W/g, "_"))}Document`
+    documents.set(table, schema = closed(table, members, true).annotate({ identifier }))
   }
   return schema
 }
