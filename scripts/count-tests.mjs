@@ -1,13 +1,16 @@
-// Prints `N passed, N failed` from the Vitest JSON report named on the command line.
-import { readFileSync } from "node:fs"
+// Prints `N passed, N failed` over the Vitest JSON reports in the folder named on the command line.
+import { readdirSync, readFileSync } from "node:fs"
+import { join } from "node:path"
 
-const report = JSON.parse(readFileSync(process.argv[2], "utf8"))
+const folder = process.argv[2]
+const reports = readdirSync(folder).map((file) => JSON.parse(readFileSync(join(folder, file), "utf8")))
+const total = (count) => reports.reduce((sum, report) => sum + count(report), 0)
 
 // A file that cannot load, or whose hook throws, fails with no failed test of its own.
-const brokenFiles = report.testResults.filter((file) =>
-  file.status === "failed" && !file.assertionResults.some((test) => test.status === "failed")
-)
-const failed = report.numFailedTests + brokenFiles.length
-const skipped = report.numPendingTests + report.numTodoTests
+const isBroken = (file) => file.status === "failed" && !file.assertionResults.some((test) => test.status === "failed")
 
-console.log(`${report.numPassedTests} passed, ${failed} failed${skipped > 0 ? `, ${skipped} skipped` : ""}`)
+const passed = total((report) => report.numPassedTests)
+const failed = total((report) => report.numFailedTests + report.testResults.filter(isBroken).length)
+const skipped = total((report) => report.numPendingTests + report.numTodoTests)
+
+if (reports.length > 0) console.log(`${passed} passed, ${failed} failed${skipped > 0 ? `, ${skipped} skipped` : ""}`)

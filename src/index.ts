@@ -7,17 +7,26 @@ export * as Where from "./model/Where.ts"
 
 export { Audit } from "./services/Audit.ts"
 export { Crypto, type Place } from "./services/Crypto.ts"
-export { Deploy, type DeployService, type Progress, type Report, type Step } from "./services/Deploy.ts"
+export {
+  type ApplyOptions,
+  Deploy,
+  type DeployService,
+  type ExportOptions,
+  type Progress,
+  type Report,
+  type Step,
+  type StreamOptions
+} from "./services/Deploy.ts"
 export { Filter, type FilterService } from "./services/Filter.ts"
-export { Store, type StoreService } from "./services/Store.ts"
+export { type FindOptions, type RekeyOptions, Store, type StoreService, type UpsertOptions } from "./services/Store.ts"
 export { Tenancy } from "./services/Tenancy.ts"
 
 export * as Database from "./layers/Database.ts"
 export * as LargeObject from "./layers/LargeObject.ts"
 export * as Layers from "./layers/Layers.ts"
 export * as Migrations from "./layers/Migrations.ts"
-export * as Topic from "./layers/Topic.ts"
 export * as Tables from "./layers/Tables.ts"
+export * as Topic from "./layers/Topic.ts"
 export * as Transaction from "./layers/Transaction.ts"
 
 export {
@@ -38,3 +47,4 @@ export {
 export { type FieldChange, Plan, type PlannedChange } from "./deploy/plan.ts"
 export type { Counts, Summary } from "./deploy/report.ts"
 export type { Include, OrderBy, Page, PageRequest, Request, Result } from "./model/request.ts"
+export type { UrlQuery, UrlRequest } from "./model/urlParams.ts"

@@ -6,6 +6,7 @@ import type * as Layer from "effect/Layer"
 import type { SqlClient } from "effect/sql/SqlClient"
 import type { SqlError } from "effect/sql/SqlError"
 
+/** Where the embedded database keeps its data. */
 export interface Options {
   /** The folder that keeps the data, for one process at a time. Its parent must exist. The default is memory. */
   readonly dataDir?: string | undefined

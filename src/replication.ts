@@ -41,6 +41,7 @@ export const createSlot = <M extends Any>(model: M, name: string): Call<void, M>
 export const dropSlot = <M extends Any>(model: M, name: string): Call<void, M> =>
   call("dropSlot", model, (operation, table) => Slots.dropSlot(operation, table, name))
 
+/** A replication slot of the model and the tenant. */
 export interface Slot {
   readonly name: string
   /** Whether it is being read. */
@@ -72,6 +73,7 @@ export const slots = <M extends Any>(model: M): Call<Array<Slot>, M> =>
 /** A row without its computed fields, which PostgreSQL sends only from version 18 on. */
 export type ChangedRow<M extends Any> = Omit<Row<M>, FieldWith<M, "computed">>
 
+/** A committed change to the tenant's rows. It comes again after a restart unless it was acknowledged. */
 export type Change<M extends Any> =
   & (
     | { readonly _tag: "Insert"; readonly row: ChangedRow<M> }

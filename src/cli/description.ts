@@ -26,11 +26,10 @@ export const fitsDouble = (decimal: string): boolean => {
 /** Throws a `Failure` if the model's definition is wrong. */
 export const factsOf = (model: Any) => {
   try {
-    const { fields, name, options, sql, tenant } = tableOf(model)
+    const { fields, name, options, tenant } = tableOf(model)
     return {
       table: name,
-      /** The name, quoted and qualified. */
-      quoted: sql,
+
       shared: tenant === undefined,
       encrypted: fields.some((field) => field.encrypted),
       readOnly: options.readOnly === true

@@ -20,6 +20,7 @@ const FieldChange = Schema.Struct({
   before: Schema.optionalKey(Schema.Json),
   after: Schema.Json
 })
+/** One field of a planned change, before and after. */
 export type FieldChange = typeof FieldChange.Type
 
 const PlannedChange = Schema.Struct({
@@ -31,6 +32,7 @@ const PlannedChange = Schema.Struct({
   path: Schema.String,
   fields: Schema.Array(FieldChange)
 })
+/** One row that a deploy would insert, update or delete. */
 export type PlannedChange = typeof PlannedChange.Type
 
 const SIGNS = { insert: ["+", "green"], update: ["~", "yellow"], delete: ["-", "red"] } as const

@@ -1,6 +1,7 @@
 import type { UnresolvedReference } from "../errors.ts"
 import type { StepChanges } from "./step.ts"
 
+/** Rows, by what a deploy does to them. */
 export interface Counts {
   readonly inserted: number
   /** A soft-deleted row that is revived counts here. */

@@ -11,6 +11,7 @@ import { fromSqlError } from "./sqlErrors.ts"
 export type { Options } from "./connection.ts"
 export type { Query }
 
+/** What `health` found of a server that answered. */
 export interface Health {
   /** The time to get a connection and an answer. */
   readonly latency: Duration.Duration

@@ -95,6 +95,7 @@ export const create = <E = never, R = never>(
       return id
     })))
 
+/** Where in the object `write` starts. */
 export interface WriteOptions {
   /** Where the first byte goes. The default is 0, and "end" appends. A gap reads as zeros. */
   readonly offset?: number | "end" | undefined
@@ -119,6 +120,7 @@ export const write = <E, R>(
     )
   })
 
+/** Which part of the object `read` gives. */
 export interface ReadOptions {
   /** The first byte to read. The default is 0. */
   readonly offset?: number | undefined

@@ -13,7 +13,6 @@ import { Tenancy } from "../services/Tenancy.ts"
 import { allOpened, decryptOne, encryptAll, fingerprintAll, importKey, type Key } from "./cipher.ts"
 import { layer as deploy } from "./deploy.ts"
 import { layer as filter } from "./filter.ts"
-
 import { type KeyRing, openRing, ringCrypto } from "./keyRing.ts"
 import { layer as store } from "./store.ts"
 

@@ -116,19 +116,32 @@ export const check = (models: ReadonlyArray<Any>, options: CheckOptions = {}): C
 
 /**
  * The tenants that have rows in these models' tables, for work such as re-encryption that must visit each. It is the
- * one read that is not bound to a tenant, so under row-level security it needs a role that bypasses it.
+ * one read that is not bound to a tenant, so under row-level security it fails unless the role bypasses it.
  */
 export const tenants = (models: ReadonlyArray<Any>): Call<Array<string>> =>
-  call("tenants", (operation) => {
-    const selects = [...new Set(models)].map(tableOf).flatMap(({ sql, tenant }) =>
-      tenant === undefined ? [] : [`SELECT DISTINCT ${tenant.sql}::text FROM ${sql} WHERE ${tenant.sql} IS NOT NULL`]
-    )
-    if (selects.length === 0) return Effect.succeed([])
-    return Effect.map(
-      operation.run({ text: `${selects.join(" UNION ")} ORDER BY 1`, parameters: [] }),
-      (rows) => rows.flat() as Array<string>
-    )
-  })
+  call(
+    "tenants",
+    Effect.fnUntraced(function*(operation) {
+      const tables = [...new Set(models)].map(tableOf).filter((table) => table.tenant !== undefined)
+      for (const table of tables) {
+        // An empty list would say that there is nothing to re-encrypt, and so that the old keys can go.
+        const hidden = yield* operation.run({
+          text: "SELECT 1 WHERE row_security_active(to_regclass($1))",
+          parameters: [table.sql]
+        })
+        if (hidden.length > 0) {
+          return yield* invalid(table.name, "row-level security hides the tenants. Connect as a role that bypasses it.")
+        }
+      }
+      const selects = tables.map(({ sql, tenant }) =>
+        `SELECT DISTINCT ${tenant!.sql}::text FROM ${sql} WHERE ${tenant!.sql} IS NOT NULL`
+      )
+      const rows = selects.length === 0
+        ? []
+        : yield* operation.run({ text: `${selects.join(" UNION ")} ORDER BY 1`, parameters: [] })
+      return rows.flat() as Array<string>
+    })
+  )
 
 /** Something else uses the type, or it is another role's. */
 const isKept = (error: unknown): boolean =>

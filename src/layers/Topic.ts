@@ -25,6 +25,7 @@ export interface Topic<A, R = Tenancy> {
   readonly shared: [R] extends [never] ? true : false
 }
 
+/** What a listener gets: a message, word of a gap in which some may be lost, or one that does not decode. */
 export type Event<A> =
   | { readonly _tag: "Message"; readonly payload: A }
   /** Messages may have been missed. The listener is listening again, so state that is read now is not stale. */
@@ -95,6 +96,7 @@ export const publish = <A, R>(
       }))
   ).pipe(Effect.withSpan("Topic.publish", spanOf(topic.name), { captureStackTrace: false })) as Effect.Effect<void>
 
+/** How a listener watches and regains its connection. */
 export interface ListenOptions {
   /**
    * The waits between attempts to reconnect, anew for each loss. When it ends, the stream fails. The default never

@@ -22,6 +22,7 @@ export interface Options {
   readonly deferrable?: boolean | undefined
 }
 
+/** The modes of a transaction, and when to run it again. */
 export interface RunOptions extends Options {
   /**
    * Runs the whole effect again after a serialization failure or a deadlock, for as long as the schedule goes on. A

@@ -26,4 +26,5 @@ const make = (sql: SqlClient): Deploy["Service"] => ({
   exportStream: streamMethod(sql, "Deploy.exportStream", openExport)
 })
 
+/** `Deploy` alone, to combine with stubs of the other services. */
 export const layer: Layer.Layer<Deploy, never, SqlClient> = Layer.effect(Deploy, SqlClient.useSync(make))

@@ -24,7 +24,16 @@ import { compileSelect, HEADER, matches, TOTAL } from "../sql/select.ts"
 import { selectByKey } from "../sql/single.ts"
 import { type Source, TRUE } from "../sql/source.ts"
 import { Draft, type Rows } from "../sql/statement.ts"
-import { methods, type Operation, Previewed, Previewing, type Steps, streamMethod, type Task } from "./operation.ts"
+import {
+  methods,
+  type Operation,
+  Previewed,
+  Previewing,
+  reading,
+  type Steps,
+  streamMethod,
+  type Task
+} from "./operation.ts"
 import { decodeOne, fetchRows, finish, notFound, read, tooManyRows } from "./read.ts"
 import { openStream } from "./stream.ts"
 
@@ -206,15 +215,18 @@ const make = (sql: SqlClient): Filter["Service"] => ({
       return Effect.map(operation.run(statement), (rows) => decodeRows(table, figures, rows))
     },
     fragment: (operation, model: Any, request?: RawRequest) =>
-      Effect.succeed(rowsFragment(operation.caller, checked(model, request, CRITERIA))),
-    raw
-  }),
+      Effect.succeed(rowsFragment(operation.caller, checked(model, request, CRITERIA)))
+  }, reading(true)),
+  // The caller's own SQL could do anything, so it is never run twice.
+  ...methods(sql, "Filter", { raw }, reading(false)),
   stream: streamMethod(
     sql,
     "Filter.stream",
-    (operation, model: Any, request?: RawRequest) => openStream(operation, checked(model, request, STREAM))
+    (operation, model: Any, request?: RawRequest) => openStream(operation, checked(model, request, STREAM)),
+    reading(true)
   ),
   toSql
 })
 
+/** `Filter` alone, to combine with stubs of the other services. */
 export const layer: Layer.Layer<Filter, never, SqlClient> = Layer.effect(Filter, SqlClient.useSync(make))

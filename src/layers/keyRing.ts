@@ -10,6 +10,7 @@ import { CryptoError } from "../errors.ts"
 import type { Crypto, Place } from "../services/Crypto.ts"
 import { allOpened, decryptOne, encryptAll, fingerprintAll, importKey, type Key } from "./cipher.ts"
 
+/** One key that writes, and those that still read. */
 export interface KeyRing {
   /** The id of the key that writes. */
   readonly current: string

@@ -136,14 +136,9 @@ export const withOperation = <A, R>(
   body: (operation: Operation) => Effect.Effect<A, unknown, R>
 ): Effect.Effect<A, unknown, R> => typed(Effect.withFiber((fiber) => body(new Operation(sql, fiber.context))))
 
-/** The calls of `Filter` may go to the replica, and be repeated; but for `raw`, whose SQL could do anything. */
-const starter = (call: string): typeof withOperation =>
-  call.startsWith("Filter.")
-    ? (sql, body) =>
-      typed(
-        Effect.withFiber(({ context }) => body(new Operation(readerOf(sql, context), context, call !== "Filter.raw")))
-      )
-    : withOperation
+/** Starts a call that only reads: it may go to the replica, and with `repeatable`, be run again. */
+export const reading = (repeatable: boolean): typeof withOperation => (sql, body) =>
+  typed(Effect.withFiber(({ context }) => body(new Operation(readerOf(sql, context), context, repeatable))))
 
 type Method = (operation: Operation, ...args: Array<never>) => Task<unknown>
 
@@ -151,12 +146,13 @@ type Method = (operation: Operation, ...args: Array<never>) => Task<unknown>
 export const methods = <Name extends string>(
   sql: SqlClient,
   service: string,
-  implementations: Readonly<Record<Name, Method>>
+  implementations: Readonly<Record<Name, Method>>,
+  start = withOperation
 ): Record<Name, never> =>
   Object.fromEntries(
     Object.entries<Method>(implementations).map(([name, method]) => {
       const span = `${service}.${name}`
-      const start = starter(span)
+
       return [
         name,
         (...args: Array<never>) =>
@@ -182,11 +178,12 @@ export const streamMethod = (
   open: (
     operation: Operation,
     ...args: Array<never>
-  ) => Effect.Effect<Stream.Stream<unknown, unknown>, unknown, Scope.Scope>
+  ) => Effect.Effect<Stream.Stream<unknown, unknown>, unknown, Scope.Scope>,
+  start = withOperation
 ): never =>
   ((...args: Array<never>) =>
     Stream.withSpan(
-      Stream.unwrap(starter(span)(sql, (operation) => open(operation, ...args))),
+      Stream.unwrap(start(sql, (operation) => open(operation, ...args))),
       span,
       spanOptions(args[0])
     )) as never

@@ -6,6 +6,7 @@ import { rekey } from "./rekey.ts"
 import { deleteMany, deleteSome, purge, restore, update } from "./storeMatches.ts"
 import { create, createMany, findOrCreate, save, saveMany, upsert, upsertMany } from "./storeRows.ts"
 
+/** `Store` alone, to combine with stubs of the other services. */
 export const layer: Layer.Layer<Store, never, SqlClient> = Layer.effect(
   Store,
   SqlClient.useSync((sql) =>

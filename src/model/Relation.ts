@@ -16,6 +16,7 @@ type Path<T> = FieldName<T> | `${string}.${string}`
  */
 export type OnDelete = "cascade" | "restrict" | "setNull" | "setDefault"
 
+/** The options of `belongsTo`, whose target is `T`. */
 export interface BelongsToOptions<T> {
   /** This model's field that holds the target's primary key. */
   readonly foreignKey: ForeignKey
@@ -43,6 +44,7 @@ type Linked<T> =
     readonly onDelete?: never
   }
 
+/** The options of `child`, whose target is `T`. They give either `foreignKey` or `groupingCriteria`. */
 export type ChildOptions<T> = Linked<T> & {
   /** Copies fields of the parent into each deployed child: child field or path, to parent field. */
   readonly valueMapping?: { readonly [P in Path<T>]?: string }
@@ -50,11 +52,13 @@ export type ChildOptions<T> = Linked<T> & {
   readonly deleteOrphans?: boolean
 }
 
+/** The options of `children`: those of `child`, and `keyMapping`. */
 export type ChildrenOptions<T> = ChildOptions<T> & {
   /** Makes the collection a record, keyed by this field or path of the child. */
   readonly keyMapping?: Path<T>
 }
 
+/** The options of `manyToMany`, whose target is `T`, through the model `Link`. */
 export interface ManyToManyOptions<T, Link> {
   /** The model of the link table. */
   readonly through: () => Link
@@ -68,6 +72,7 @@ export interface ManyToManyOptions<T, Link> {
   readonly deleteOrphans?: boolean
 }
 
+/** A relation as declared. Its names are checked at the model's first use. */
 export interface Relation<
   Kind extends "belongsTo" | "children" | "child" | "manyToMany",
   Target,

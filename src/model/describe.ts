@@ -17,6 +17,7 @@ const HOOKS = [
   "afterSelect"
 ]
 
+/** Whether a value is a model, as when looking through the exports of a module. */
 export const isModel = (value: unknown): value is Any => Predicate.hasProperty(value, DefinitionId)
 
 const splitName = (name: string, options: Options): readonly [schema: string | undefined, table: string] => {

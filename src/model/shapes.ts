@@ -44,6 +44,7 @@ export interface Index<Name extends string = string> {
   readonly unique?: boolean
 }
 
+/** The options of `Model.table`. `Name` is the names of the model's fields. */
 export interface Options<Name extends string = string, H = Hooks<never>> {
   /** The PostgreSQL schema. Without it, and without a dot in the table's name, the search path decides. */
   readonly schema?: string

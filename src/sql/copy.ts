@@ -81,6 +81,7 @@ export interface Format {
   readonly null?: string | undefined
 }
 
+/** The format of raw data, and the columns that it goes into. */
 export interface Target extends Format {
   /** The table's schema. The default is the search path. */
   readonly schema?: string | undefined

@@ -1,7 +1,7 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { SqlClient } from "effect/sql/SqlClient"
+
 import { CryptoError, Layers, Store, Tables } from "../../index.ts"
 import { settings } from "../config.ts"
 import { type AnyModel, factsOf } from "../description.ts"
@@ -24,17 +24,12 @@ const parameters = {
   dataDir: Flags.dataDir
 }
 
-/** Policies would hide every tenant, and the report of 0 rows would say that the old keys can go. */
-const everyTenant = Effect.fnUntraced(function*(model: AnyModel) {
-  const { quoted, table } = factsOf(model)
-  const sql = yield* SqlClient
-  const hidden = yield* sql`SELECT 1 WHERE row_security_active(to_regclass(${quoted}))`
-  if (hidden.length === 0) return yield* Tables.tenants([model])
-  return yield* new Failure({
-    kind: "refused",
-    message: `${table}: row-level security hides the tenants. Connect as a role that bypasses it, or pass --tenant.`
-  })
-})
+const everyTenant = (model: AnyModel) =>
+  Effect.catchTag(
+    Tables.tenants([model]),
+    "ValidationError",
+    ({ message }) => Effect.fail(new Failure({ kind: "refused", message: `${message} Or pass --tenant.` }))
+  )
 
 /** Each model with each of its tenants. A shared model has none. */
 const jobsOf = (models: ReadonlyArray<AnyModel>, only: string | undefined) =>

@@ -33,16 +33,19 @@ import {
 import type { Inspected } from "./inspected.ts"
 import { comparePolicy } from "./policy.ts"
 
+/** What the database should have beside the tables. */
 export interface CheckOptions {
   /** Each table with a tenant has row-level security, and a policy that follows the setting `picard.tenant`. */
   readonly policies?: boolean | undefined
 }
 
+/** As for `check`, and how new tables are laid out. */
 export interface DiffOptions extends CheckOptions {
   /** On Citus: new tables with a tenant are distributed by it and colocated, and the others are reference tables. */
   readonly distributed?: boolean | undefined
 }
 
+/** As for `diff`, and how long the tables last. */
 export interface CreateOptions extends DiffOptions {
   /** The tables last until the end of the current transaction, and only it sees them. */
   readonly temporary?: boolean | undefined

@@ -2,6 +2,7 @@
 import { invalid, suggest } from "../../../model/problems.ts"
 import type { Inspected, StoredTable } from "../inspected.ts"
 
+/** Which tables get a model, and which of their columns is the tenant. */
 export interface IntrospectOptions {
   /** The default is the schemas of the search path. */
   readonly schemas?: ReadonlyArray<string> | undefined
