@@ -12,12 +12,13 @@ const relay = async (handler: (request: Request) => Promise<Response>, from: Inc
   const response = await handler(
     new Request(`http://${HOST}${from.url}`, {
       method: from.method ?? "GET",
-      headers: Object.entries(from.headers).map(([name, value]) => [name, String(value)]),
+      headers: Object.entries(from.headers).map(([name, value]): [string, string] => [name, String(value)]),
       body: await text(from) || null
     })
   )
   const body = await response.text()
-  to.writeHead(response.status, Object.fromEntries(response.headers)).end(body)
+  response.headers.forEach((value, name) => to.appendHeader(name, value))
+  to.writeHead(response.status).end(body)
 }
 
 const listen = Effect.fn(function*(port: number) {
