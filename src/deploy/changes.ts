@@ -120,7 +120,8 @@ const updateOf = (record: Node, fields: ReadonlyArray<Field>, compare: boolean):
   let cells: Change["cells"] | undefined
   for (const field of fields) {
     const given = givenValue(record, field) as Value | undefined
-    if (given === undefined || (compare && same(field, heldValue(row, field), given))) continue
+    if (given === undefined) continue
+    if ((compare || row.stored.facts[field.index].fixed) && same(field, heldValue(row, field), given)) continue
     ;(cells ??= emptyCells(record.table))[field.index] = given
   }
   return cells && { record, row, cells }

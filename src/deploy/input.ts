@@ -13,7 +13,7 @@ import {
   type Table
 } from "../model/table.ts"
 import { sameCell } from "../model/types/columnType.ts"
-import { type Caller, tenantCell } from "../sql/statement.ts"
+import { type Caller, tenantCell, tenantKey } from "../sql/statement.ts"
 import { Copy, type Graph, makeGraph, makeNode, NO_IDENTITY, type Node, pathOf, pathTo } from "./graph.ts"
 
 const MOST_DEPTH = 200
@@ -152,7 +152,7 @@ export class Reader {
     try {
       const cell = field.toCell(value)
       if (field !== node.table.tenant) node.slots[field.index] = cell
-      else if (cell !== node.slots[field.index]) {
+      else if (tenantKey(node.table, cell) !== tenantKey(node.table, this.tenantOf(node.table))) {
         throw new Refusal("it names another tenant. Leave it out: Tenancy sets it.")
       }
     } catch (caught) {

@@ -3,8 +3,7 @@ import type { Table } from "../model/table.ts"
 import { cascade, childrenOf, deletionOf, groupBy, type Removal } from "./cascade.ts"
 import { Copy, type Graph, type Node } from "./graph.ts"
 import type { Planning } from "./question.ts"
-import { heldValue, isHidden, type Row } from "./row.ts"
-import { TupleMap } from "./tupleMap.ts"
+import { heldValue, isHidden, type Row, type Value } from "./row.ts"
 import type { Workspace } from "./workspace.ts"
 
 /** Whether a record finds its row by plain values and says where it belongs, and so may move it. */
@@ -14,16 +13,22 @@ const mayMove = ({ identity, slots, table }: Node): boolean =>
     foreignKey.some((field) => field !== table.tenant && slots[field.index] !== undefined && !identity.includes(field))
   )
 
-/** Tells the rows that a record of a later step moves. */
-const movedBy = (later: ReadonlyArray<Graph>): (row: Row) => boolean => {
-  const moves = groupBy(later.flatMap(({ records }) => records.filter(mayMove)), ({ identity }) => identity)
-  const tests = [...moves].map(([identity, nodes]) => {
-    const keys = new TupleMap<true>()
-    for (const { slots } of nodes) keys.set(identity.map((field) => slots[field.index]), true)
-    return (row: Row) =>
-      row.stored.table === nodes[0].table && keys.get(identity.map((field) => row.cells[field.index])) === true
-  })
-  return (row) => tests.some((test) => test(row))
+/** The rows, among those of `removals`, that one of `movers` means. */
+function* movedBy(
+  workspace: Workspace,
+  movers: ReadonlyArray<Node>,
+  removals: ReadonlyArray<Removal>
+): Planning<Set<Row>> {
+  const moved = new Set<Row>()
+  for (const [identity, nodes] of groupBy(movers, (node) => node.identity)) {
+    const { table } = nodes[0]
+    const rows = removals.map(({ row }) => row).filter((row) => row.stored.table === table)
+    if (rows.length === 0) continue
+    const keys = nodes.map(({ slots }) => identity.map((field) => slots[field.index] as Value))
+    const index = yield* workspace.sheet(table).index(identity, () => keys, rows)
+    for (const key of keys) for (const row of index.all(key)) moved.add(row)
+  }
+  return moved
 }
 
 /** The orphans, with all that they own. One that a later step moves is kept. */
@@ -47,10 +52,12 @@ export function* orphans(
     })
   }
   if (found.length === 0) return { removals: [], postponed: [] }
-  const isMoved = movedBy(later)
-  const leaving = found.filter(({ row }) => !isMoved(row))
+  const movers = later.flatMap(({ records }) => records.filter(mayMove))
+  const moved = yield* movedBy(workspace, movers, found)
+  const leaving = found.filter(({ row }) => !moved.has(row))
   const removals = yield* cascade(workspace, leaving)
-  const waiting = new Set(removals.filter(({ row }) => isMoved(row)).map(({ cause }) => cause!.orphan))
+  const movedOff = yield* movedBy(workspace, movers, removals)
+  const waiting = new Set(removals.filter(({ row }) => movedOff.has(row)).map(({ cause }) => cause!.orphan))
   return {
     removals: removals.filter(({ cause }) => !waiting.has(cause!.orphan)),
     postponed: leaving.filter(({ row }) => waiting.has(row))

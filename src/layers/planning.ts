@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import type { Planning } from "../deploy/question.ts"
 import type { Table } from "../model/table.ts"
 import { takeLock } from "../sql/probe.ts"
-import { type Rows, tenantCell } from "../sql/statement.ts"
+import { type Rows, tenantCell, tenantKey } from "../sql/statement.ts"
 import type { Operation, Steps, Task } from "./operation.ts"
 import { open } from "./sealing.ts"
 import { queryError } from "./sqlErrors.ts"
@@ -33,7 +33,7 @@ export const answer: <A>(operation: Operation, planning: Planning<A>) => Task<A>
 export const takeTurn: (operation: Operation, tables: Iterable<Table>) => Task<void> = Effect.fnUntraced(
   function*(operation: Operation, tables: Iterable<Table>): Steps<void> {
     const names = [...tables].map((table) =>
-      table.tenant === undefined ? "shared" : `tenant ${tenantCell(table, operation.caller)}`
+      table.tenant === undefined ? "shared" : `tenant ${tenantKey(table, tenantCell(table, operation.caller))}`
     )
     for (const name of [...new Set(names)].toSorted()) {
       const wait = takeLock(operation.draft(), name, true)

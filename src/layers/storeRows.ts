@@ -84,6 +84,9 @@ const afterCommit = (defect: unknown): Task<never> =>
     )
     : Effect.die(defect)
 
+/** Only the general path knows a GENERATED ALWAYS column, and leaves it out when its value is the stored one. */
+const setsIdentity = (error: unknown): boolean => error instanceof QueryError && error.code === "428C9"
+
 /** One statement if that can do. If it touches no row, the general path finds out why, and says so. */
 const writeOne = Effect.fnUntraced(function*(operation: Operation, graph: Graph): Steps<Entity> {
   const { roots: [node], table } = graph
@@ -97,9 +100,10 @@ const writeOne = Effect.fnUntraced(function*(operation: Operation, graph: Graph)
     // A stored secret that does not open means a wrong key, under which the write must not stand.
     const opensStored = !inserts && table.fields.some(({ encrypted, index }) => encrypted && cells[index] === undefined)
     const undoable = operation.inTransaction || (opensStored && !Context.get(operation.context, Previewing))
-    const row = yield* (undoable
+    const attempt = undoable
       ? transact(operation.sql, Effect.flatMap(operation.run(statement), decode))
-      : Effect.catchDefect(Effect.flatMap(operation.runAlone(statement), decode), afterCommit))
+      : Effect.catchDefect(Effect.flatMap(operation.runAlone(statement), decode), afterCommit)
+    const row = yield* Effect.catchIf(attempt, setsIdentity, () => Effect.undefined)
     if (row !== undefined) return row
   }
   return (yield* writeRows(operation, graph, SAVE, false))[0]

@@ -18,6 +18,8 @@ export interface ColumnFacts {
   readonly length: number | undefined
   /** A COLLATE clause, if the column's collation can find different strings equal. */
   readonly collate: string
+  /** GENERATED ALWAYS AS IDENTITY: an update may not set it, even to the value that it has. */
+  readonly fixed: boolean
   /** Only the database can tell how it would spell a value of this column. */
   readonly respelt: boolean
   /** Only the database can tell which of this column's values are equal. */
@@ -48,7 +50,8 @@ const CATALOG = `SELECT t.n::text, a.attname::text,
       (SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef WHERE adrelid = a.attrelid AND adnum = a.attnum),
       (SELECT pg_get_expr(typdefaultbin, 0) FROM pg_type WHERE oid = a.atttypid)) END,
   (SELECT oid::regcollation::text FROM pg_collation WHERE oid = a.attcollation AND NOT collisdeterministic),
-  CASE WHEN base.typname IN ('varchar', 'bpchar') AND base.modifier > 4 THEN (base.modifier - 4)::text END
+  CASE WHEN base.typname IN ('varchar', 'bpchar') AND base.modifier > 4 THEN (base.modifier - 4)::text END,
+  a.attidentity::text
 FROM unnest($1::text[]) WITH ORDINALITY t(name, n),
   LATERAL (
     SELECT * FROM pg_attribute WHERE attrelid = to_regclass(t.name) AND attnum > 0 AND NOT attisdropped OFFSET 0
@@ -78,17 +81,18 @@ const family = (type: string): string =>
 
 const factsOf = ({ storedAs }: Field, row: ReadonlyArray<Text> | undefined): ColumnFacts => {
   // A column that is not there keeps its declared type, so that the statement that uses it names the fault.
-  const [, , actual = storedAs.sql, kind, defaultSql, collation, length] = row ?? []
+  const [, , actual = storedAs.sql, kind, defaultSql, collation, length, identity] = row ?? []
   const asDeclared = family(actual!) === family(storedAs.sql) || (kind === "e" && storedAs.kind === "text")
   const respelt = !asDeclared || !storedAs.predictable
   const collate = collation ? ` COLLATE ${collation}` : ""
   const extension = (storedAs.element ?? storedAs).extension !== undefined
   return {
-    type: actual!.replace(/^character varying/, "text"),
+    type: actual === "character varying" ? "text" : actual!,
     default: defaultSql ?? undefined,
     constant: defaultSql && !respelt && storedAs.read === undefined ? literalOf(defaultSql) : undefined,
     length: length ? Number(length) : undefined,
     collate,
+    fixed: identity === "a",
     respelt,
     loose: respelt || extension || collate !== ""
   }

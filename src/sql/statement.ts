@@ -3,7 +3,7 @@ import * as Result from "effect/Result"
 import { invalid, Refusal } from "../model/problems.ts"
 import type { Field, Table } from "../model/table.ts"
 import { arrayLiteral } from "../model/types/array.ts"
-import { type Cell, type ColumnType, textOf } from "../model/types/columnType.ts"
+import { type Cell, type ColumnType, type Text, textOf } from "../model/types/columnType.ts"
 
 /** SQL text, and the values of its `$n` parameters. */
 export interface Statement {
@@ -46,6 +46,10 @@ const identityCell = (table: Table, field: Field, value: unknown, what: string, 
 
 export const tenantCell = (table: Table, caller: Caller): string =>
   identityCell(table, table.tenant!, caller.tenant, "tenant", "a valid one with Layers.request or Layers.tenancy")
+
+/** One text for all the spellings of a tenant that its column finds equal. */
+export const tenantKey = (table: Table, cell: Cell): Text =>
+  table.tenant!.type.extension === "citext" && typeof cell === "string" ? cell.toLowerCase() : textOf(cell)
 
 export const performerCell = (table: Table, field: Field, caller: Caller): string =>
   identityCell(table, field, caller.performer, "performer", "a valid one with Layers.request or Layers.audit")

@@ -21,7 +21,9 @@ export const double: ColumnType = {
     parse: (read) => read
   },
   predictable: true,
-  canonical: (text) => printFloat(Number(text))
+  // -0 finds the row that has 0, and yet writing one over the other is a change.
+  canonical: (text) => String(Number(text)),
+  same: (a, b) => Object.is(Number(a), Number(b))
 }
 
 /** The shortest decimal that names the same float of 32 bits: 0.1, and not 0.10000000149011612. */
@@ -48,7 +50,8 @@ const nearestReal: ColumnType = {
     return printed
   },
   parse: (text) => asReal(Number(text)),
-  canonical: (text) => printFloat(Math.fround(Number(text)))
+  canonical: (text) => String(Math.fround(Number(text))),
+  same: (a, b) => Object.is(Math.fround(Number(a)), Math.fround(Number(b)))
 }
 
 export const real: ColumnType = {

@@ -114,20 +114,34 @@ export const isEarlierTimestamp = (a: string, b: string): boolean => {
 }
 
 const INSTANT =
-  /^(\d{4,6})-(\d\d)-(\d\d)[T ](\d\d):(\d\d):(\d\d)(?:\.(\d{1,6}))?(?:Z|([+-])(\d\d)(?::(\d\d)(?::(\d\d))?)?)?( BC)?$/
+  /^(\d{4,6})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d):(\d\d))?(?:\.(\d{1,6}))?(?:Z|([+-])(\d\d)(?::(\d\d)(?::(\d\d))?)?)?( BC)?$/
 
 /** The two ends of JavaScript's time stand for PostgreSQL's `infinity` and `-infinity`. */
 const END_OF_TIME = 8.64e15
 const EARLIEST = Date.UTC(-4713, 10, 24)
 
-/** Milliseconds since 1970, and the microseconds beyond them. A time with no zone is taken as UTC. */
+/** Milliseconds since 1970, and the microseconds beyond them. A time with no zone, or a day, is taken as UTC. */
 const parseInstant = (text: string): readonly [millis: number, micros: number] => {
   const parts = INSTANT.exec(text)
   if (parts === null) {
     if (text === "infinity" || text === "-infinity") return [text === "infinity" ? END_OF_TIME : -END_OF_TIME, 0]
     throw new Refusal("expected a time in ISO 8601 form.")
   }
-  const [, year, month, day, hour, minute, second, fraction = "", sign, zoneH = 0, zoneM = 0, zoneS = 0, bc] = parts
+  const [
+    ,
+    year,
+    month,
+    day,
+    hour = 0,
+    minute = 0,
+    second = 0,
+    fraction = "",
+    sign,
+    zoneH = 0,
+    zoneM = 0,
+    zoneS = 0,
+    bc
+  ] = parts
   const midnight = new Date(0).setUTCFullYear(bc === undefined ? +year : 1 - +year, +month - 1, +day)
   const offset = (sign === "-" ? -1 : 1) * (+zoneH * 3600 + +zoneM * 60 + +zoneS)
   const micros = +fraction.padEnd(6, "0")

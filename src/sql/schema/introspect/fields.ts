@@ -32,7 +32,7 @@ const fieldSource = (outline: Outline, column: StoredColumn, types: Types): stri
     type.kind === "domain" && `The domain ${type.sql}.`,
     typed.asText,
     column.identity === "always" && !isKey &&
-    "GENERATED ALWAYS: leave it out of updates, which PostgreSQL would refuse.",
+    "GENERATED ALWAYS: PostgreSQL refuses an update that changes it.",
     column.virtual && "A virtual generated column."
   ].filter((note) => typeof note === "string")
   return commented(roles.length === 0 ? schema : group(`${schema}.pipe(`, roles, ")", 1), notes, column.comment)
