@@ -48,3 +48,7 @@ export { type FieldChange, Plan, type PlannedChange } from "./deploy/plan.ts"
 export type { Counts, Summary } from "./deploy/report.ts"
 export type { Include, OrderBy, Page, PageRequest, Request, Result } from "./model/request.ts"
 export type { UrlQuery, UrlRequest } from "./model/urlParams.ts"
+
+// TypeScript cannot always name a type through its namespace, when it writes a user's own declarations.
+export type { Marked } from "./model/Field.ts"
+export type { Document, Row } from "./model/shapes.ts"

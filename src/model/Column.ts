@@ -38,6 +38,7 @@ const column = <S extends Schema.Top>(schema: S, type: ColumnType, jsonSchema?: 
 
 const signed = (bits: number) => ({ minimum: -(2 ** (bits - 1)), maximum: 2 ** (bits - 1) - 1 })
 
+/** Text of any length, without NUL characters or lone surrogates. */
 export const text: Schema.String = column(Schema.String, Scalars.text)
 
 /** Text of at most `length` characters. */
@@ -54,10 +55,13 @@ export const citext: Schema.String = column(Schema.String, Scalars.citext)
 /** Takes either case, and is read in lower case. */
 export const uuid: Schema.String = column(Schema.String, Scalars.uuid, { format: "uuid" })
 
+/** True or false. */
 export const boolean: Schema.Boolean = column(Schema.Boolean, Scalars.boolean)
 
+/** An integer from -32,768 to 32,767. */
 export const smallint: Schema.Number = column(Schema.Int, Scalars.smallint, signed(16))
 
+/** An integer of 32 bits. */
 export const integer: Schema.Number = column(Schema.Int, Scalars.integer, signed(32))
 
 /** Its values are `bigint`s, and strings in JSON. */
@@ -70,6 +74,7 @@ export const numeric: Schema.String = column(Schema.String, Numbers.numeric)
 export const decimal = (precision: number, scale: number): Schema.String =>
   column(Schema.String, Numbers.decimal(precision, scale))
 
+/** A float of 64 bits: any `number`, NaN and the infinities too. */
 export const double: Schema.Number = column(Schema.Number, Numbers.double)
 
 /** A float of 32 bits. It takes any number of up to 6 significant digits, and refuses one that it would round. */
@@ -158,6 +163,7 @@ export interface DiscreteRange<A> {
   readonly upper: A | null
 }
 
+/** A range whose bounds can each be included or left out. */
 export interface Range<A> extends DiscreteRange<A> {
   /** A square bracket includes its bound. Absent means `"[)"`. */
   readonly bounds?: typeof Ranges.BOUNDS[number]
@@ -172,16 +178,22 @@ const range = <R>(type: ColumnType, bound: Schema.Top, more: Schema.Struct.Field
 
 const withBounds = { bounds: Schema.optionalKey(Schema.Literals(Ranges.BOUNDS)) }
 
+/** A range of integers of 32 bits. */
 export const int4range: RangeSchema<DiscreteRange<number>> = range(Ranges.int4range, integer)
 
+/** A range of `bigint`s. */
 export const int8range: RangeSchema<DiscreteRange<bigint>> = range(Ranges.int8range, bigint)
 
+/** A range of days, whose bounds are as in `date`. */
 export const daterange: RangeSchema<DiscreteRange<string>> = range(Ranges.daterange, date)
 
+/** A range of exact decimals, whose bounds are as in `numeric`. */
 export const numrange: RangeSchema<Range<string>> = range(Ranges.numrange, numeric, withBounds)
 
+/** A range of wall-clock times, whose bounds are as in `timestamp`. */
 export const tsrange: RangeSchema<Range<string>> = range(Ranges.tsrange, timestamp, withBounds)
 
+/** A range of instants, whose bounds are as in `timestamptz`. */
 export const tstzrange: RangeSchema<Range<DateTime.Utc>> = range(Ranges.tstzrange, timestamptz, withBounds)
 
 /**

@@ -7,6 +7,7 @@ import { type Comparison, Condition } from "./condition.ts"
 export type { Condition } from "./condition.ts"
 export type { Where } from "./request.ts"
 
+/** How text is compared. */
 export interface TextOptions {
   readonly ignoreCase?: boolean
 }

@@ -83,6 +83,7 @@ export interface CollectionRequest<M> extends Criteria<M>, Shape<M> {
   readonly offset?: number | undefined
 }
 
+/** The relations to load: `true`, or a request for the related rows. */
 export type Include<M> = {
   readonly [K in RelationName<M>]?:
     | boolean
@@ -96,6 +97,7 @@ interface Locking {
   readonly lock?: Lock | undefined
 }
 
+/** Which rows of the model `M` to read, what of each, and in which order. */
 export interface Request<M> extends CollectionRequest<M>, Locking {
   /** Keeps the first row, by `orderBy`, for each value of these fields; `true` stands for the selected ones. */
   readonly distinct?: boolean | ReadonlyArray<Plain<M>> | undefined
@@ -114,6 +116,7 @@ export type IdRequest<M> = Omit<OneRequest<M>, "where">
 
 export type CountRequest<M> = Criteria<M> & { readonly distinct?: ReadonlyArray<Plain<M>> | undefined }
 
+/** What `Filter.page` takes. A cursor holds only for the `orderBy` that gave it. */
 export interface PageRequest<M> extends Criteria<M>, Shape<M> {
   /** The primary key breaks ties. */
   readonly orderBy?: OrderBy<M> | undefined
@@ -122,6 +125,7 @@ export interface PageRequest<M> extends Criteria<M>, Shape<M> {
   readonly after?: string | null | undefined
 }
 
+/** The rows of one page, and the way to the next. */
 export interface Page<A> {
   readonly items: Array<A>
   /** The cursor of the following page, or null on the last. */

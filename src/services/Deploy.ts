@@ -22,6 +22,7 @@ export interface Report<Keys> extends Summary {
   readonly keys: Keys
 }
 
+/** The safeguards of a deploy. */
 export interface ApplyOptions {
   /**
    * Fails with `StalePlan`, before any write, unless the changes are exactly those of this plan. It may not be
@@ -38,6 +39,7 @@ export interface Progress extends Counts {
   readonly records: number
 }
 
+/** The batches and the safeguard of a streamed deploy. */
 export interface StreamOptions extends Pick<ApplyOptions, "maxDeletes"> {
   /** The top-level records that are held and written together. The default is 5,000. */
   readonly batchSize?: number | undefined
@@ -52,6 +54,7 @@ export type ExportInclude<M> = {
     | ExportInclude<TargetOf<RelationsOf<M>[K]>>
 }
 
+/** Which rows to export, and what of each. */
 export interface ExportOptions<M> {
   readonly where?: Where<M>
   readonly include?: ExportInclude<M> | undefined
@@ -104,6 +107,7 @@ type ExportError<M, O> = QueryError | ValidationError | IfOpened<M, O, CryptoErr
 
 type ExportNeeds<M, O> = ReadNeeds<Found<M, O>> | TenancyFor<Nested<M>> | IfOpened<M, O, Crypto>
 
+/** The calls of `Deploy`. Each works on the current tenant's rows. */
 export interface DeployService {
   /**
    * Makes the database agree with nested records, which are matched by primary key or by lookup fields. Rows that

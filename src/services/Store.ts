@@ -12,16 +12,19 @@ type Found<M, W> = WalkCriteria<M, { where: W }, "where">
 
 type Checked<M, W> = NoInfer<NoStrays<Found<M, W>> | Declared<{ where: W }, { where: Where<M> }>>
 
+/** How `findOrCreate` finds its row. */
 export interface FindOptions<M> {
   /** The fields that identify the row. The default is as in a deploy: the primary key if given, else the lookups. */
   readonly on?: ReadonlyArray<Plain<M>> | undefined
 }
 
+/** How an upsert finds its row, and what it then writes. */
 export interface UpsertOptions<M> extends FindOptions<M> {
   /** Which of the given fields a row that exists gets. The default is all. */
   readonly update?: "all" | "nothing" | ReadonlyArray<keyof UpdateInput<M>> | undefined
 }
 
+/** The batches of a re-encryption. */
 export interface RekeyOptions<E, R> {
   /** The rows of one transaction. The default is 500. */
   readonly batchSize?: number | undefined

@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import { CurrentTransformer, type Transformer } from "effect/sql/Statement"
 
+/** An effect's result, and the statements that it ran, in order. */
 export interface Captured<A> {
   readonly result: A
   readonly statements: ReadonlyArray<{ readonly text: string; readonly parameters: ReadonlyArray<unknown> }>

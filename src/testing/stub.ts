@@ -26,8 +26,10 @@ type Outcome<Method> = Method extends (...args: never) => infer Returned
 /** What the stubbed methods of the service `S` do. */
 export type Answers<S> = { readonly [K in keyof S]?: (...args: Arguments<S[K]>) => Outcome<S[K]> }
 
+/** One call of a stubbed service. */
 export type Call<S> = { [K in keyof S]: { readonly method: K; readonly args: Arguments<S[K]> } }[keyof S]
 
+/** A stand-in for a service, and what it was asked. */
 export interface Stub<Id, S> {
   readonly layer: Layer.Layer<Id>
   /** The calls that have run so far, in order, with those that had no answer. */

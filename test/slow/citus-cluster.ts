@@ -46,11 +46,11 @@ export const onCluster = (clusterUrl: string, models) => {
   afterAll(() => Effect.runPromise(execute(clusterUrl, `DROP SCHEMA ${schema} CASCADE`)))
 
   // With this, Citus itself refuses any statement that needs a second shard.
-  const strict = client({ "citus.multi_task_query_log_level": "error", "citus.propagate_set_commands": "local" })
+  const strict = () => client({ "citus.multi_task_query_log_level": "error", "citus.propagate_set_commands": "local" })
   let tenants = 0
   const test = (title: string, body) => {
     const tenant = uuid(++tenants)
-    it.live(title, () => Effect.gen(() => body(tenant)).pipe(asTenant(tenant), Effect.provide(stack(strict))))
+    it.live(title, () => Effect.gen(() => body(tenant)).pipe(asTenant(tenant), Effect.provide(stack(strict()))))
   }
   return { test, inspect }
 }

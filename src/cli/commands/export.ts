@@ -23,12 +23,16 @@ interface Layout {
   readonly end: (count: number) => string
 }
 
+/** `JSON.stringify` drops the sign of a zero. No stored text holds a NUL, so one can mark the place. */
+const stringify = (json: unknown, indent?: number): string =>
+  JSON.stringify(json, (_, value) => Object.is(value, -0) ? "\0" : value, indent).replaceAll(/(?<!\\)"\\u0000"/g, "-0")
+
 const LAYOUTS: Readonly<Record<Format, Effect.Effect<Layout>>> = {
   json: Effect.succeed({
-    record: (json, index) => `${index === 0 ? "[" : ","}${JSON.stringify([json], null, 2).slice(1, -2)}`,
+    record: (json, index) => `${index === 0 ? "[" : ","}${stringify([json], 2).slice(1, -2)}`,
     end: (count) => count === 0 ? "[]\n" : "\n]\n"
   }),
-  jsonl: Effect.succeed({ record: (json) => `${JSON.stringify(json)}\n`, end: () => "" }),
+  jsonl: Effect.succeed({ record: (json) => `${stringify(json)}\n`, end: () => "" }),
   yaml: Effect.map(
     Effect.promise(() => import("../files/yaml.ts")),
     ({ yamlItem }) => ({ record: yamlItem, end: (count) => count === 0 ? "[]\n" : "" })
