@@ -21,6 +21,7 @@ const Config = Schema.Struct({
   performer: Text,
   migrations: Text,
   dataDir: Text,
+  distributed: Schema.optionalKey(Schema.Boolean),
   maxDeletes: Schema.optionalKey(Schema.Int.check(Schema.isGreaterThanOrEqualTo(0)))
 })
 
@@ -32,6 +33,7 @@ export interface Settings {
   readonly migrations?: string | undefined
   /** The embedded database's folder, if that is the database to use. */
   readonly dataDir?: string | undefined
+  readonly distributed?: boolean | undefined
   readonly maxDeletes?: number | undefined
 }
 
@@ -86,6 +88,7 @@ export const settings = Effect.fnUntraced(function*(flags: Settings) {
     performer: flags.performer ?? config.performer,
     migrations: path(flags.migrations, config.migrations),
     dataDir: path(flags.dataDir, namesServer(host.env) ? undefined : config.dataDir),
+    distributed: config.distributed,
     maxDeletes: flags.maxDeletes ?? config.maxDeletes
   }
   return merged

@@ -25,11 +25,11 @@ export const embedded = (dataDir?: string): Database =>
   }))
 
 /** The database that the settings and the environment name. There is no default. */
-export const database = ({ dataDir }: Settings, { rowLevelSecurity = false } = {}): Database =>
+export const database = ({ dataDir, distributed = false }: Settings, { rowLevelSecurity = false } = {}): Database =>
   Layer.unwrap(Host.use(({ env }) => {
     if (dataDir !== undefined) return Effect.succeed(embedded(dataDir))
     if (namesServer(env)) {
-      return Effect.succeed(failing(Layers.postgresConfig({ rowLevelSecurity: Config.succeed(rowLevelSecurity) })))
+      return Effect.succeed(failing(Layers.postgresConfig(Config.succeed({ distributed, rowLevelSecurity }))))
     }
     return Effect.fail(usage(
       `No database is named. Set DATABASE_URL, or give a folder for an embedded one with --data-dir or as "dataDir" in ${CONFIG_FILE}.`

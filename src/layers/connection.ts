@@ -27,6 +27,8 @@ export interface Options extends PgClient.PgPoolConfig {
   readonly retryReads?: Schedule.Schedule<unknown, QueryError> | undefined
   /** Sets `picard.tenant` in each transaction, for the policies that `Tables` makes. */
   readonly rowLevelSecurity?: boolean | undefined
+  /** The server is a Citus coordinator, whose statements must each show their tenant, to reach one shard. */
+  readonly distributed?: boolean | undefined
   /** The server for `Database.onReplica`. It takes the primary's options, and with no `url` its address and login. */
   readonly replica?: PgClient.PgPoolConfig | undefined
 }
@@ -38,7 +40,8 @@ const badSettings = (server: Server) => (error: unknown): SqlError => {
 }
 
 const open = Effect.fnUntraced(function*(server: Server, options: Options, environment: Keywords) {
-  const { metrics, onConnect, onQuery, replica: _, retryReads, rowLevelSecurity = false, ...config } = options
+  const { distributed, metrics, onConnect, onQuery, replica: _, retryReads, rowLevelSecurity = false, ...config } =
+    options
   const resolved = yield* Effect.try({ try: () => resolve(config, environment), catch: badSettings(server) })
   const pool = {
     "db.client.connection.pool.name": `${resolved.host}:${resolved.port}/${resolved.database ?? resolved.username}`
@@ -51,7 +54,7 @@ const open = Effect.fnUntraced(function*(server: Server, options: Options, envir
     ? hookedClient(forDriver(resolved), { around: hook && observing(server, hook), onConnect, rowLevelSecurity })
     : PgClient.make(forDriver(resolved)))
   if (metrics) yield* Effect.forkScoped(watchPool(pool, client.poolStats), { startImmediately: true })
-  remember(client, { retryReads, rowLevelSecurity })
+  remember(client, { distributed, retryReads, rowLevelSecurity })
   return Object.assign(client, { config: resolved })
 })
 

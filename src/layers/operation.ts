@@ -52,7 +52,8 @@ export class Operation {
       tenant: Context.getOrUndefined(context, Tenancy)?.tenant,
       performer: Context.getOrUndefined(context, Audit)?.performer,
       now: Context.get(context, Clock).currentTimeMillisUnsafe(),
-      binary: sql.driver === "pg"
+      binary: sql.driver === "pg",
+      distributed: this.settings.distributed === true
     }
   }
 

@@ -4,7 +4,7 @@
  * a flat list of CTEs, each holding the keys that match at one link, and each planned once and run once.
  */
 import type { Relation } from "../model/table.ts"
-import { exists, related, type Source, source } from "./source.ts"
+import { exists, joined, related, type Source } from "./source.ts"
 import type { Draft } from "./statement.ts"
 
 /** A place on a chain: so many hops along a nested one, or on one that gathers CTEs. */
@@ -19,7 +19,7 @@ const nested = (draft: Draft, near: Source, relation: Relation, condition: (far:
   if (relation.kind === "manyToMany") {
     return nested(draft, near, relation.links, (link) => nested(draft, link, relation.onward, condition))
   }
-  const far = source(draft, relation.target)
+  const far = joined(draft, relation.target)
   return exists(far, related(draft, relation, near.column, far), condition(far))
 }
 
@@ -34,7 +34,7 @@ const listed = (
     ? relation.foreignKey
     : (relation.kind === "manyToMany" ? relation.links : relation).pairs.map((pair) => pair.near)
   const ctes = outer ?? []
-  const all = source(draft, near.table, "include")
+  const all = joined(draft, near.table, "include")
   const name = `_${all.alias}`
   const where = all.where(nested(draft, all, relation, (far) => condition(far, { ctes })))
   ctes.push(`${name} AS MATERIALIZED (SELECT ${fields.map(all.column).join(", ")} FROM ${all.from}${where})`)

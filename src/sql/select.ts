@@ -10,7 +10,7 @@ import { type Reading, reading } from "./columns.ts"
 import type { Level } from "./level.ts"
 import { comparable } from "./operators.ts"
 import { sortingSql, type Term } from "./order.ts"
-import { related, type Source, source, TRUE, valueAt } from "./source.ts"
+import { joined, related, type Source, source, TRUE, valueAt } from "./source.ts"
 import type { Draft, Statement } from "./statement.ts"
 import { compileWhere } from "./where.ts"
 
@@ -42,7 +42,14 @@ export const TOTAL = -1
 
 const RAW = "_raw"
 
-const rootRelation = ({ from }: SelectOptions): string | undefined => from === undefined ? undefined : RAW
+const sourceOf = (
+  draft: Draft,
+  { distinct, relation, table, visibility }: Level,
+  { from }: SelectOptions = {}
+): Source =>
+  relation !== undefined || distinct !== undefined
+    ? joined(draft, table, visibility)
+    : source(draft, table, visibility, from === undefined ? table.sql : RAW)
 
 const clause = (keyword: string, items: ReadonlyArray<string>): string =>
   items.length === 0 ? "" : ` ${keyword} ${items.join(", ")}`
@@ -59,7 +66,7 @@ const firstOfEach = (draft: Draft, from: Source, level: Level): string => {
   if (table.key.length === 0) {
     throw invalid(`${level.path}.distinct`, "it needs a primary key. Use aggregate's groupBy.")
   }
-  const all = source(draft, table, visibility)
+  const all = joined(draft, table, visibility)
   const on = distinct.map((field) => comparable(field.type, all.column(field)))
   const sorted = [...on, ...order.map((term) => termSql(draft, all, term) + sortingSql(term))]
   return `(${table.key.map(from.column).join(", ")}) IN (SELECT DISTINCT ON (${on.join(", ")}) ` +
@@ -69,7 +76,7 @@ const firstOfEach = (draft: Draft, from: Source, level: Level): string => {
 
 /** The FROM and WHERE of a level's matches, with no order and no slice. */
 export const matches = (draft: Draft, level: Level): string => {
-  const from = source(draft, level.table, level.visibility)
+  const from = sourceOf(draft, level)
   return `FROM ${from.from}${from.where(conditionOf(draft, from, level), firstOfEach(draft, from, level))}`
 }
 
@@ -105,7 +112,7 @@ const body = (draft: Draft, from: Source, level: Level, condition: string, order
   (level.lock === undefined ? "" : ` ${level.lock}`)
 
 const flat = (draft: Draft, level: Level, options: SelectOptions): string => {
-  const from = source(draft, level.table, level.visibility, rootRelation(options))
+  const from = sourceOf(draft, level, options)
   const columns = outputsOf(draft, from, level, options.withOrderValues).map(({ exact, sql, type }) =>
     reading(type, sql, exact).sql
   )
@@ -137,7 +144,7 @@ const branch = (
 ): void => {
   const index = all.length
   const name = `_level${index}`
-  const from = source(draft, level.table, level.visibility, above === undefined ? rootRelation(options) : undefined)
+  const from = sourceOf(draft, level, options)
   const exposed: Array<string> = []
   const expose = (sql: string): string => `_${exposed.includes(sql) ? exposed.indexOf(sql) : exposed.push(sql) - 1}`
 

@@ -17,14 +17,17 @@ export interface Source {
 
 export const TRUE = "TRUE"
 
-/** `relation` stands in for the table's name, when the rows come from a query. */
-export const source = (draft: Draft, table: Table, visibility: Visibility = "live", relation = table.sql): Source => {
+const scoped = (draft: Draft, table: Table, visibility: Visibility, relation: string, average: boolean): Source => {
   const alias = draft.alias()
   const column = (field: Field): string => `${alias}.${field.sql}`
   const { deletedAt, tenant } = table
   const guards: Array<string> = []
   if (tenant !== undefined) {
-    guards.push(`${column(tenant)} = ${draft.derived((caller) => tenantCell(table, caller))}`)
+    const value = draft.derived((caller) => tenantCell(table, caller))
+    // The CASE is folded away, once it has given the parameter the column's type.
+    guards.push(
+      `${column(tenant)} = ${average ? `(SELECT CASE WHEN FALSE THEN ${column(tenant)} ELSE ${value} END)` : value}`
+    )
   }
   if (deletedAt !== undefined && visibility !== "include") {
     guards.push(`${column(deletedAt)} IS ${visibility === "live" ? "" : "NOT "}NULL`)
@@ -41,12 +44,24 @@ export const source = (draft: Draft, table: Table, visibility: Visibility = "liv
   }
 }
 
+/** `relation` stands in for the table's name, when the rows come from a query. */
+export const source = (draft: Draft, table: Table, visibility: Visibility = "live", relation = table.sql): Source =>
+  scoped(draft, table, visibility, relation, false)
+
+/**
+ * A table that is joined to another. The planner expects one row for a tenant that is newer than the statistics, and
+ * would then scan all of that tenant's rows for each row of the other table. So the tenant is hidden from it in a
+ * subquery, and it plans for an average one. Citus must see the tenant, to find the shard.
+ */
+export const joined = (draft: Draft, table: Table, visibility: Visibility = "live"): Source =>
+  scoped(draft, table, visibility, table.sql, !draft.caller.distributed)
+
 export const exists = (from: Source, ...conditions: ReadonlyArray<string>): string =>
   `EXISTS (SELECT FROM ${from.from}${from.where(...conditions)})`
 
 const pathEquals = (draft: Draft, from: Source, { field, via }: FieldPath, value: string): string => {
   if (via.length === 0) return `${from.column(field)} = ${value}`
-  const parent = source(draft, via[0].target)
+  const parent = joined(draft, via[0].target)
   return exists(
     parent,
     related(draft, via[0], from.column, parent),
@@ -60,7 +75,7 @@ export const related = (draft: Draft, relation: Relation, near: (field: Field) =
     case "belongsTo":
       return relation.foreignKey.map((field, i) => `${far.column(far.table.key[i])} = ${near(field)}`).join(" AND ")
     case "manyToMany": {
-      const link = source(draft, relation.links.target)
+      const link = joined(draft, relation.links.target)
       return exists(link, related(draft, relation.links, near, link), related(draft, relation.onward, link.column, far))
     }
     default:
@@ -71,7 +86,7 @@ export const related = (draft: Draft, relation: Relation, near: (field: Field) =
 /** The value of a field of the row that to-one relations lead to, or NULL if there is none. */
 export const valueAt = (draft: Draft, from: Source, via: ReadonlyArray<Relation>, field: Field): string => {
   if (via.length === 0) return from.column(field)
-  const far = source(draft, via[0].target)
+  const far = joined(draft, via[0].target)
   const value = valueAt(draft, far, via.slice(1), field)
   const one = via[0].kind === "child" ? ` ORDER BY ${far.table.key.map(far.column).join(", ") || "1"} LIMIT 1` : ""
   return `(SELECT ${value} FROM ${far.from}${far.where(related(draft, via[0], from.column, far))}${one})`

@@ -24,6 +24,8 @@ export interface Caller {
   readonly now: number
   /** Whether the driver takes arrays in PostgreSQL's binary form, which neither end has to parse. */
   readonly binary: boolean
+  /** Whether the database is a Citus cluster. */
+  readonly distributed: boolean
 }
 
 /** The value that each field last accepted. Calls come in runs for one tenant, and each checks it several times. */

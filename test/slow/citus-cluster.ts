@@ -1,8 +1,7 @@
 /** Tests on the Citus cluster of CITUS_URL, which check the route of every statement that the library sends. */
-import { PgClient } from "@effect/sql-pg"
 import { expect, it } from "@effect/vitest"
 import { Effect, Layer, Redacted } from "effect"
-import { Tables } from "effect-picard"
+import { Layers, Tables } from "effect-picard"
 import { captureSql } from "effect-picard/testing"
 import { SqlClient } from "effect/sql/SqlClient"
 import { afterAll, beforeAll } from "vitest"
@@ -34,7 +33,12 @@ export const routed = Effect.fnUntraced(function*(effect) {
 export const onCluster = (clusterUrl: string, models) => {
   const schema = uniqueName()
   const client = (startupParameters = {}) =>
-    PgClient.layer({ url: Redacted.make(withSearchPath(clusterUrl, schema)), maxConnections: 3, startupParameters })
+    Layers.postgres({
+      distributed: true,
+      url: Redacted.make(withSearchPath(clusterUrl, schema)),
+      maxConnections: 3,
+      startupParameters
+    })
   const inspect = (text: string) =>
     SqlClient.use((sql) => sql.unsafe(text).values).pipe(Effect.provide(Layer.fresh(client())))
   beforeAll(() =>

@@ -20,15 +20,15 @@ export const migrateNew = Command.make(
     diff: Flags.toggle("diff", "As --models, with the module that the config names"),
     allowDataLoss: Flags.toggle("allow-data-loss", "Write statements that can lose data too, each with a mark"),
     policies: Flags.toggle("policies", "Include the policies for row-level security"),
-    distributed: Flags.toggle("distributed", "Distribute the tables by tenant, on Citus"),
+
     ...placeFlags
   },
   Effect.fnUntraced(function*(flags) {
-    const { allowDataLoss, distributed, name, policies } = flags
+    const { allowDataLoss, name, policies } = flags
     const fromModels = flags.diff || flags.models !== undefined
-    if (!fromModels && (allowDataLoss || policies || distributed)) {
+    if (!fromModels && (allowDataLoss || policies)) {
       return yield* usage(
-        "--allow-data-loss, --policies and --distributed apply to a difference. Add --models or --diff."
+        "--allow-data-loss and --policies apply to a difference. Add --models or --diff."
       )
     }
     const files = yield* inFolder(
@@ -36,6 +36,7 @@ export const migrateNew = Command.make(
       Effect.fnUntraced(function*(options, config) {
         if (!fromModels) return yield* Migrations.create(name, options)
         const models = distinct(yield* loadModels(config))
+        const { distributed } = config
         const generate = Migrations.generate(models, name, { ...options, allowDataLoss, policies, distributed })
         return yield* Effect.provide(generate, database(config))
       })

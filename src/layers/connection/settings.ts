@@ -7,6 +7,7 @@ import type { QueryError } from "../../errors.ts"
 export interface Settings {
   readonly rowLevelSecurity?: boolean | undefined
   readonly retryReads?: Schedule.Schedule<unknown, QueryError> | undefined
+  readonly distributed?: boolean | undefined
   readonly replica?: SqlClient | undefined
 }
 
