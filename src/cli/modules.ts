@@ -10,7 +10,7 @@ import { type Failure, messageOf, usage } from "./failure.ts"
 export type Models = ReadonlyMap<string, AnyModel>
 
 /** A module's exports. Its `effect-picard` is the copy that the command runs on. */
-export const importModule = (file: string): Effect.Effect<Readonly<Record<string, unknown>>, Failure> =>
+const importModule = (file: string): Effect.Effect<Readonly<Record<string, unknown>>, Failure> =>
   Effect.tryPromise({
     try: async () => {
       if (!existsSync(file)) throw new Error("there is no such file. Check the path.")

@@ -31,11 +31,10 @@ export type OnMatch = "compare" | "overwrite" | "keep" | { readonly overwrite: R
 export const keyOfRow = (row: Row): Array<Cell> =>
   row.stored.table.key.map((field) => cellOf(finalValue(row, field) as Value))
 
-export const staleModel = (table: Table, path: string, key: Record<string, Text>): StaleModel =>
+const staleModel = (table: Table, path: string, key: Record<string, Text>): StaleModel =>
   new StaleModel({
-    message: `${path}: the ${table.name} with ${
-      describeKey(key)
-    } has changed since it was read. Read it again, and repeat the change.`,
+    message: `${path}: the ${table.name} with ` +
+      `${describeKey(key)} has changed since it was read. Read it again, and repeat the change.`,
     table: table.name,
     key
   })

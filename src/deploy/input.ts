@@ -66,9 +66,8 @@ export class Reader {
     } else if (node.reference !== undefined) {
       this.problems.add(
         pathOf(node),
-        `say which ${node.table.name} is meant: give ${
-          [key, lookup].filter((fields) => fields.length > 0).map(names).join(", or ")
-        }.`
+        `say which ${node.table.name} is meant: give ` +
+          `${[key, lookup].filter((fields) => fields.length > 0).map(names).join(", or ")}.`
       )
     }
   }
@@ -243,8 +242,9 @@ export class Reader {
     }
     if (kind === "child") {
       if (input !== null) member(undefined, input, gifts)
-    } else if (Array.isArray(input)) { for (let i = 0; i < input.length; i++) member(i, input[i], gifts) }
-    else {
+    } else if (Array.isArray(input)) {
+      for (let i = 0; i < input.length; i++) member(i, input[i], gifts)
+    } else {
       for (const [key, value] of Object.entries(input as object)) {
         member(key, value, [...gifts, { ...keyMapping!, value: key }])
       }

@@ -88,9 +88,8 @@ export class Ledger {
       if (leaver !== undefined) {
         throw invalid(
           pathOf(record),
-          `it moves here from ${
-            earlier(leaver)
-          }, whose batch has deleted it as an orphan. Put its new parent first, or raise batchSize.`
+          `it moves here from ${earlier(leaver)}, whose batch has deleted it as an orphan. ` +
+            "Put its new parent first, or raise batchSize."
         )
       }
     }

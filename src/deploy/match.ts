@@ -98,9 +98,8 @@ class Matcher {
       const { identity, table } = node
       this.problems.add(
         pathOf(node),
-        `${live.length} rows of ${table.name} have ${
-          describeIdentity(identity, values)
-        }. Give the primary key, or remove the duplicates.`
+        `${live.length} rows of ${table.name} have ` +
+          `${describeIdentity(identity, values)}. Give the primary key, or remove the duplicates.`
       )
     }
     if (live.length > 0) return live[0]
@@ -131,7 +130,9 @@ class Matcher {
     }
     row.record = node
     // The row has these values, even if it spells them otherwise, so they are no change.
-    if (!row.isNew) { for (const field of identity) slots[field.index] = undefined }
+    if (!row.isNew) {
+      for (const field of identity) slots[field.index] = undefined
+    }
     if (row.isNew || identity === table.key) return
     for (const field of table.key) {
       const given = givenValue(node, field)
@@ -140,9 +141,8 @@ class Matcher {
       if (this.graph.nested && given !== undefined && given !== row.cells[field.index]) {
         this.problems.add(
           pathTo(node, field.name),
-          `it differs from the key of the ${table.name} with ${
-            describeIdentity(identity, values)
-          }, and a key cannot change.`
+          `it differs from the key of the ${table.name} with ` +
+            `${describeIdentity(identity, values)}, and a key cannot change.`
         )
       }
     }

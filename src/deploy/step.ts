@@ -95,7 +95,9 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
   const { fatal, tolerated } = settleReferences(graph)
 
   const records = byTable(graph.records)
-  if (rules.onMatch === "compare") { for (const [table, nodes] of records) yield* openRows(workspace, table, nodes) }
+  if (rules.onMatch === "compare") {
+    for (const [table, nodes] of records) yield* openRows(workspace, table, nodes)
+  }
   const problems = new Problems()
   const tables: Array<TableChanges> = []
   for (const [table, nodes] of records) tables.push(yield* diff(workspace.sheet(table), nodes, rules.onMatch, problems))

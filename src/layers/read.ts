@@ -56,16 +56,14 @@ export const read = (operation: Operation, level: Level, options?: SelectOptions
 
 export const notFound = ({ name, tenant }: Table, where: unknown): ModelNotFound => {
   const criteria = describeWhere(where)
-  const message = `${name}: no row matches ${criteria}${
-    tenant === undefined ? "" : " in this tenant"
-  }. Check the condition.`
+  const message = `${name}: no row matches ${criteria}` +
+    `${tenant === undefined ? "" : " in this tenant"}. Check the condition.`
   return new ModelNotFound({ message, table: name, criteria })
 }
 
 export const tooManyRows = ({ table, where }: Level, limit: number, fix: string): TooManyRows => {
   const criteria = describeWhere(where)
-  const message = `${table.name}: more than ${
-    limit === 1 ? "one row matches" : `${limit} rows match`
-  } ${criteria}. ${fix}`
+  const message = `${table.name}: more than ` +
+    `${limit === 1 ? "one row matches" : `${limit} rows match`} ${criteria}. ${fix}`
   return new TooManyRows({ message, table: table.name, criteria, limit })
 }

@@ -86,9 +86,8 @@ const foreignKeyViolation = (text: string, { constraint, detail = "", table = ""
   const names = columns === "" ? [] : columns.split(", ")
   const cells = values.split(", ")
   return new ForeignKeyError({
-    message: `${
-      sentence(text)
-    } ${detail} Create the row that is referred to first, or remove the rows that refer to it.`,
+    message: `${sentence(text)} ${detail} ` +
+      "Create the row that is referred to first, or remove the rows that refer to it.",
     table,
     key: cells.length === names.length
       ? Object.fromEntries(names.map((name, i) => [name, cells[i]]))
@@ -127,7 +126,7 @@ export const fromSqlError = ({ reason }: SqlError, query: string): QueryError | 
 }
 
 /** Whether a connection that was open has been lost. If none could be opened, nothing was sent. */
-export const isLost = (error: SqlError): boolean =>
+const isLost = (error: SqlError): boolean =>
   error.reason.operation === "query" &&
   (error.reason._tag === "ConnectionError" || (codeOf(error) ?? "").startsWith("57P0"))
 

@@ -197,9 +197,8 @@ const settle = (
     const matched = sheet.absorb(
       yield* operation.run(
         draft.finish(
-          `SELECT ${cellList(from.column, table.fields, sheet.columns)} FROM ${from.from}${condition}${
+          `SELECT ${cellList(from.column, table.fields, sheet.columns)} FROM ${from.from}${condition}` +
             locked(from, "UPDATE")
-          }`
         )
       )
     )

@@ -24,7 +24,7 @@ const guarded = (codec: Schema.Top, check: (json: unknown) => Schema.FilterOutpu
     toJsonSchema: ({ schemas }) => schemas[0]
   })).pipe(Schema.decodeTo(codec))
 
-export const fieldInJson = (field: Field): Schema.Top => {
+const fieldInJson = (field: Field): Schema.Top => {
   const codec = Schema.toCodecJson(field.schema) as Schema.Top as Schema.Codec<unknown>
   if (!hasKeys(leafOf(field.type))) return codec
   // Unless told otherwise, a Struct drops the keys that it does not know.

@@ -155,9 +155,8 @@ export const names = (fields: ReadonlyArray<Field>): string => fields.map((field
 /** The message for a name that is neither a field nor, where those are allowed, a relation. */
 export const noSuchField = (table: Table, name: string, relations = true): string =>
   relations || !table.relations.has(name)
-    ? `${table.name} has no field "${name}". ${
+    ? `${table.name} has no field "${name}". ` +
       suggest(name, [...table.field.keys(), ...(relations ? table.relations.keys() : [])])
-    }`
     : `${step(name).slice(1)} is a relation of ${table.name}, and only fields go here.`
 
 /** Key cells by field name, as errors carry them. */

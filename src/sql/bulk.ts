@@ -93,9 +93,8 @@ export const settleRows = (stored: StoredTable, rows: ReadonlyArray<Sparse>, fat
   if (key.length > 1) {
     const { from, values } = given(draft, stored, rows, () => undefined, (field) => !key.includes(field))
     conditions.push(
-      `(${key.map(target.column).join(", ")}) IN (SELECT ${
-        key.map((field) => values.get(field)).join(", ")
-      } FROM ${from})`
+      `(${key.map(target.column).join(", ")}) IN (SELECT ` +
+        `${key.map((field) => values.get(field)).join(", ")} FROM ${from})`
     )
   }
   return fateSql(draft, target, fate) + target.where(...conditions, gate)

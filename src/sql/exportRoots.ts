@@ -24,9 +24,8 @@ export const selectRoots = (
   })
   const hanging = parentKeys.map((fields) => `num_nulls(${fields.map(from.column).join(", ")}) = 0`)
   return draft.finish(
-    `SELECT ${cellList(from.column, from.table.fields, columns)} FROM ${from.from}${
-      from.where(conditionOf(draft, from, level))
-    } ` +
+    `SELECT ${cellList(from.column, from.table.fields, columns)} FROM ${from.from}` +
+      `${from.where(conditionOf(draft, from, level))} ` +
       `ORDER BY ${[...hanging, ...terms].join(", ")}`
   )
 }

@@ -66,9 +66,8 @@ export const selectChildren = (
   const from = source(draft, relation.target, "include")
   const where = from.where(related(draft, relation, (field) => list.values[near.indexOf(field)], from))
   return draft.finish(
-    `SELECT ${
-      cellList(from.column, from.table.fields, columns)
-    }, ${list.position}::text FROM ${list.from}, ${from.from}${where}`
+    `SELECT ${cellList(from.column, from.table.fields, columns)}, ${list.position}::text ` +
+      `FROM ${list.from}, ${from.from}${where}`
   )
 }
 

@@ -27,13 +27,11 @@ export const selectStale = (
   )
   const later = after === undefined
     ? TRUE
-    : `(${table.key.map(from.column).join(", ")}) > (${
-      table.key.map((field, i) => draft.value(field.type, after[i])).join(", ")
-    })`
+    : `(${table.key.map(from.column).join(", ")}) > (` +
+      `${table.key.map((field, i) => draft.value(field.type, after[i])).join(", ")})`
   return draft.finish(
-    `SELECT ${columnList(from.column, [...table.key, ...prefixes.keys()])} FROM ${from.from}${
-      from.where(later, stale)
-    }${locked(from)} LIMIT ${draft.parameter(String(limit))}`
+    `SELECT ${columnList(from.column, [...table.key, ...prefixes.keys()])} FROM ${from.from}` +
+      `${from.where(later, stale)}${locked(from)} LIMIT ${draft.parameter(String(limit))}`
   )
 }
 

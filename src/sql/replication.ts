@@ -51,9 +51,8 @@ WHERE (oid = $1::text::regclass OR oid IN (SELECT relid FROM pg_partition_tree($
 })
 
 export const createPublication = (table: Table, caller: Caller, name: string, generated: boolean): Array<string> => [
-  `CREATE PUBLICATION ${quote(name)} FOR TABLE ONLY ${table.sql} WITH (publish_via_partition_root = true${
-    generated ? ", publish_generated_columns = stored" : ""
-  })`,
+  `CREATE PUBLICATION ${quote(name)} FOR TABLE ONLY ${table.sql} WITH (publish_via_partition_root = true` +
+  `${generated ? ", publish_generated_columns = stored" : ""})`,
   `COMMENT ON PUBLICATION ${quote(name)} IS ${new InlineDraft(caller).parameter(labelOf(table, caller))}`
 ]
 

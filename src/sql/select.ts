@@ -117,9 +117,8 @@ const flat = (draft: Draft, level: Level, options: SelectOptions): string => {
     reading(type, sql, exact).sql
   )
   const order = level.order.map((term) => termSql(draft, from, term))
-  return `SELECT ${columns.join(", ") || "NULL"}${
+  return `SELECT ${columns.join(", ") || "NULL"}` +
     body(draft, from, level, options.condition?.(draft, from) ?? TRUE, order)
-  }`
 }
 
 interface Branch {

@@ -93,9 +93,8 @@ const equalTo = (draft: Draft, from: Source, fields: ReadonlyArray<Field>, cells
 export const selectOne = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): Statement => {
   const from = source(draft, table)
   return draft.finish(
-    `SELECT ${rowList(from.column, table.fields)} FROM ${from.from}${
-      from.where(...equalTo(draft, from, by, cells))
-    } LIMIT 2`
+    `SELECT ${rowList(from.column, table.fields)} FROM ${from.from}` +
+      `${from.where(...equalTo(draft, from, by, cells))} LIMIT 2`
   )
 }
 
@@ -116,9 +115,8 @@ export const updateOne: ForRow = reusing((draft, table, cells) => {
   return draft.finish(
     set === ""
       ? `SELECT ${columns} FROM ${from.from}${where}`
-      : `WITH written AS (UPDATE ${from.from} SET ${set}${where} RETURNING ${
-        table.fields.map(from.column).join(", ")
-      }) ` +
+      : `WITH written AS (UPDATE ${from.from} SET ${set}${where} RETURNING ` +
+        `${table.fields.map(from.column).join(", ")}) ` +
         `SELECT ${columns} FROM written ${from.alias}`
   )
 })

@@ -40,7 +40,6 @@ export type Fate = "purge" | "hide" | "restore"
 export const fateSql = (draft: Draft, from: Source, fate: Fate): string => {
   if (fate === "purge") return `DELETE FROM ${from.from}`
   const time = fate === "hide" ? draft.derived(now) : "NULL"
-  return `UPDATE ${from.from} SET ${
-    [`${from.table.deletedAt!.sql} = ${time}`, ...updateStamps(draft, from)].join(", ")
-  }`
+  return `UPDATE ${from.from} SET ` +
+    `${[`${from.table.deletedAt!.sql} = ${time}`, ...updateStamps(draft, from)].join(", ")}`
 }

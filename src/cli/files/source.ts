@@ -29,7 +29,7 @@ export const placeOf = ({ name, text }: Source, at: number): Place => {
 
 export const showPlace = ({ column, file, line }: Place): string => `${file}:${line}:${column}`
 
-export const failureAt = (source: Source, { at, message }: Fault, kind: Failure["kind"] = "input"): Failure => {
+const failureAt = (source: Source, { at, message }: Fault, kind: Failure["kind"] = "input"): Failure => {
   const place = placeOf(source, at)
   return new Failure({ kind, message: `${showPlace(place)}: ${message}`, details: { issues: [{ ...place, message }] } })
 }

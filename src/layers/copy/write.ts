@@ -54,8 +54,9 @@ const fillDefaults = Effect.fnUntraced(
     const lacking = rows.filter((row) => row[index] === undefined)
     if (lacking.length === 0) return
     if (random) sortedUuids(lacking.length).forEach((uuid, i) => lacking[i][index] = uuid)
-    else if (facts.constant !== undefined) { for (const row of lacking) row[index] = facts.constant }
-    else {
+    else if (facts.constant !== undefined) {
+      for (const row of lacking) row[index] = facts.constant
+    } else {
       const values = yield* session.run(evaluateDefault(session.draft(), field, facts, lacking.length))
       lacking.forEach((row, i) => row[index] = values[i][0])
     }

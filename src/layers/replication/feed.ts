@@ -70,7 +70,9 @@ class TextPlugin extends PgoutputPlugin {
   override parse(buffer: Buffer): Pgoutput.Message {
     try {
       const message = super.parse(buffer)
-      if (message.tag === "relation") { for (const column of message.columns) column.parser = String }
+      if (message.tag === "relation") {
+        for (const column of message.columns) column.parser = String
+      }
       return message
     } catch (cause) {
       // This runs in the socket's handler, where a throw would end the process.

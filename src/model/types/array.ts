@@ -57,9 +57,8 @@ const dimensions = (type: ColumnType, value: unknown): string =>
  */
 const readElements = (read: (expression: string) => string) => (expression: string): string => {
   const lengths = `ARRAY(SELECT array_length(${expression}, _d) FROM generate_series(1, array_ndims(${expression})) _d)`
-  const elements = `ARRAY(SELECT left(substr(ARRAY[${
-    read("_e._v")
-  }]::text, 2), -1) FROM (SELECT unnest(${expression})) _e(_v))`
+  const elements = `ARRAY(SELECT left(substr(ARRAY[` +
+    `${read("_e._v")}]::text, 2), -1) FROM (SELECT unnest(${expression})) _e(_v))`
   return `(CASE WHEN cardinality(${expression}) > 0 ` +
     `THEN format(array_fill('%s'::text, ${lengths})::text, VARIADIC ${elements}) ELSE ${expression}::text END)`
 }

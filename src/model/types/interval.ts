@@ -55,9 +55,8 @@ export const interval: ColumnType = {
   parse: spell,
   // Field by field, which is the same under every IntervalStyle.
   read: (expression) =>
-    `(CASE WHEN isfinite(${expression}) THEN format('P%sY%sM%sDT%sH%sM%sS', ${
-      FIELDS.map((field) => `extract(${field} FROM ${expression})`).join(", ")
-    }) ELSE ${expression}::text END)`,
+    `(CASE WHEN isfinite(${expression}) THEN format('P%sY%sM%sDT%sH%sM%sS', ` +
+    `${FIELDS.map((field) => `extract(${field} FROM ${expression})`).join(", ")}) ELSE ${expression}::text END)`,
   // The database finds one day equal to 24 hours, so it has to be asked which keys are the same.
   predictable: false,
   canonical: spell

@@ -82,9 +82,8 @@ export const checkTargets = (
       if (isKnown(inspected, tables, target)) continue
       problems.add(
         table.name,
-        `its foreign key (${
-          names(fields.slice(-target.key.length))
-        }) refers to ${target.name}, which is neither among ` +
+        `its foreign key (` +
+          `${names(fields.slice(-target.key.length))}) refers to ${target.name}, which is neither among ` +
           `the models given nor in the database. Add the model of ${target.name} to the list.`
       )
     }

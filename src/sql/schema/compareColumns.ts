@@ -147,9 +147,8 @@ const compareSource = (comparison: Comparison, table: Table, field: Field, colum
   const finding = set.length === 0 || field.marks.version || table.options.readOnly ? undefined : found(
     actual === null && !isNullable(column) ? "error" : "warning",
     table,
-    `the default of the column ${column.name} is ${actual ?? "none"}, and the model says ${
-      defaultOf(field) ?? "an identity"
-    }.`
+    `the default of the column ${column.name} is ${actual ?? "none"}, and the model says ` +
+      `${defaultOf(field) ?? "an identity"}.`
   )
   return [{ steps: [...replaces ? [] : clearSource(table, field, column), ...set], finding }]
 }

@@ -95,6 +95,5 @@ export const foreignKeyDefinition = (
 export const createType = ({ declaration, sql }: ColumnType): string =>
   "labels" in declaration!
     ? `CREATE TYPE ${sql} AS ENUM (${declaration.labels.map(literal).join(", ")})`
-    : `CREATE TYPE ${sql} AS (${
-      declaration!.attributes.map(([name, type]) => `${quote(name)} ${type.sql}`).join(", ")
-    })`
+    : `CREATE TYPE ${sql} AS (` +
+      `${declaration!.attributes.map(([name, type]) => `${quote(name)} ${type.sql}`).join(", ")})`

@@ -155,9 +155,8 @@ const PARTS = `(
 
 const TYPE = object({
   key: typeKey("u.oid", "u.modifier"),
-  kind: `CASE WHEN ${IS_ARRAY} THEN 'array' ELSE coalesce(${
-    decode("t.typtype", { d: "domain", e: "enum", c: "composite", r: "range", m: "multirange" })
-  }, 'base') END`,
+  kind: `CASE WHEN ${IS_ARRAY} THEN 'array' ELSE coalesce(` +
+    `${decode("t.typtype", { d: "domain", e: "enum", c: "composite", r: "range", m: "multirange" })}, 'base') END`,
   schema: schemaName("t.typnamespace"),
   name: "t.typname",
   visible: "pg_type_is_visible(t.oid)",

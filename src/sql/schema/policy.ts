@@ -10,9 +10,8 @@ const POLICY = "picard_tenant"
 
 /** A setting that was once set is empty afterwards, not NULL. A cast to a length would cut one tenant to another. */
 const conditionOf = ({ tenant }: Table, type: string): string =>
-  `${tenant!.sql} = nullif(current_setting('picard.tenant', true), '')::${
-    type.replace(modifierOf(type), "").replace(/^character$/, "bpchar")
-  }`
+  `${tenant!.sql} = nullif(current_setting('picard.tenant', true), '')::` +
+  type.replace(modifierOf(type), "").replace(/^character$/, "bpchar")
 
 /** `stored` is undefined for a table that is yet to be made. Unless `wanted`, a policy that exists is only kept. */
 export const comparePolicy = (

@@ -30,9 +30,8 @@ export const surveyStatement = (draft: Draft, tables: ReadonlyArray<Table>): Sta
 export const spellingStatement = (a: string, b: string, scope: StoredTable | undefined): string => {
   const from = scope === undefined
     ? ""
-    : ` FROM json_to_recordset('[]') ${quote(scope.name)}(${
-      scope.columns.map(({ name, type }) => `${quote(name)} ${type.sql}`).join(", ")
-    })`
+    : ` FROM json_to_recordset('[]') ${quote(scope.name)}(` +
+      `${scope.columns.map(({ name, type }) => `${quote(name)} ${type.sql}`).join(", ")})`
   return `EXPLAIN (VERBOSE, COSTS OFF, FORMAT JSON) SELECT ${a}, ${b}${from}`
 }
 
