@@ -1,4 +1,5 @@
 /** What goes with a deleted row: all that it owns. */
+import { groupBy } from "../model/groupBy.ts"
 import type { Children, Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import { printInstant } from "../model/types/time.ts"
@@ -17,12 +18,6 @@ export interface Removal {
   readonly fate: Fate
   /** The orphan that it is or belongs to, and the collection that left that out. */
   readonly cause: { readonly parent: Node; readonly relation: Children; readonly orphan: Row } | undefined
-}
-
-export const groupBy = <A, K>(items: Iterable<A>, keyOf: (item: A) => K): Map<K, Array<A>> => {
-  const groups = new Map<K, Array<A>>()
-  for (const item of items) if (groups.get(keyOf(item))?.push(item) === undefined) groups.set(keyOf(item), [item])
-  return groups
 }
 
 const linksOf = (relation: Children, parents: ReadonlyArray<Row>): Array<Array<Value>> =>

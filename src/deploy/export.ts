@@ -14,9 +14,9 @@ import { type Cell, textOf } from "../model/types/columnType.ts"
 import { type Entity, unreadable } from "../sql/assemble.ts"
 import { childrenOf } from "./cascade.ts"
 import type { Shape } from "./exportShape.ts"
-import { type Lead, Parents, valuesOf } from "./parents.ts"
+import { type Lead, Parents } from "./parents.ts"
 import type { Planning } from "./question.ts"
-import { isHidden, type Row } from "./row.ts"
+import { isHidden, type Row, valuesOf } from "./row.ts"
 import type { Workspace } from "./workspace.ts"
 
 /** Half of what a deploy accepts, which leaves room for references. */

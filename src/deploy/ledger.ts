@@ -4,8 +4,7 @@ import { invalid } from "../model/problems.ts"
 import type { Field } from "../model/table.ts"
 import { textOf } from "../model/types/columnType.ts"
 import { type Graph, NO_IDENTITY, type Node, pathOf } from "./graph.ts"
-import { valuesOf } from "./parents.ts"
-import { cellOf, isHidden, type Row } from "./row.ts"
+import { cellOf, isHidden, type Row, valuesOf } from "./row.ts"
 import type { StepChanges } from "./step.ts"
 
 const WORDS = 4

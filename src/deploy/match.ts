@@ -6,7 +6,7 @@ import { Problems } from "../model/problems.ts"
 import { type Children, describeKey, type Field, keyRecord, type Table } from "../model/table.ts"
 import { type Graph, NO_IDENTITY, type Node, pathOf, pathTo } from "./graph.ts"
 import type { Planning } from "./question.ts"
-import { cellOf, finalValue, givenValue, isHidden, type Row, type Value, WAITING } from "./row.ts"
+import { cellOf, finalValue, givenValue, isHidden, type Row, type Value, valuesOf, WAITING } from "./row.ts"
 import type { Sheet } from "./sheet.ts"
 import type { Workspace } from "./workspace.ts"
 
@@ -180,7 +180,7 @@ class Matcher {
     const index = yield* sheet.index(identity, () => [])
     for (const row of sheet.rows) {
       if (row.record?.identity !== identity) continue
-      const values = identity.map((field) => finalValue(row, field) as Value)
+      const values = valuesOf(row, identity)
       const twin = index.all(values).find((other) => other.record?.identity === table.key)
       if (twin !== undefined) this.duplicate(row.record, twin.record!, values)
     }

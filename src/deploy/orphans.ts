@@ -1,6 +1,7 @@
 /** The stored children that a given collection leaves out. */
+import { groupBy } from "../model/groupBy.ts"
 import type { Table } from "../model/table.ts"
-import { cascade, childrenOf, deletionOf, groupBy, type Removal } from "./cascade.ts"
+import { cascade, childrenOf, deletionOf, type Removal } from "./cascade.ts"
 import { Copy, type Graph, type Node } from "./graph.ts"
 import type { Planning } from "./question.ts"
 import { heldValue, isHidden, type Row, type Value } from "./row.ts"

@@ -1,12 +1,9 @@
 /** Follows foreign keys to the rows that they name, so that rows can be told by natural keys in place of ids. */
 import { type BelongsTo, type Field, linksWithin, naturalKeyOf, type Table } from "../model/table.ts"
 import type { Planning } from "./question.ts"
-import { finalValue, type Row, type Value } from "./row.ts"
+import { type Row, type Value, valuesOf } from "./row.ts"
 import { TupleMap } from "./tupleMap.ts"
 import type { Workspace } from "./workspace.ts"
-
-export const valuesOf = (row: Row, fields: ReadonlyArray<Field>): Array<Value> =>
-  fields.map((field) => finalValue(row, field) as Value)
 
 /** A foreign key's values, to be followed. */
 export type Lead = readonly [target: Table, key: ReadonlyArray<Value>]

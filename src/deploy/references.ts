@@ -5,7 +5,7 @@ import { type Cell, type Text, textOf } from "../model/types/columnType.ts"
 import type { Change } from "./changes.ts"
 import { Copy, type Graph, type Node, pathOf, pathTo } from "./graph.ts"
 import type { Planning } from "./question.ts"
-import { cellOf, finalValue, givenValue, isHidden, Pending, type Row, type Value, WAITING } from "./row.ts"
+import { cellOf, givenValue, isHidden, Pending, type Row, type Value, valuesOf, WAITING } from "./row.ts"
 import type { Workspace } from "./workspace.ts"
 
 export const unresolved = (
@@ -104,7 +104,7 @@ export function* danglingKeys(
     const written = foreignKey.filter((field) => field !== table.tenant)
     if (written.length === 0) continue
     const triggers = table.deletedAt === undefined ? written : [...written, table.deletedAt]
-    const keyOfChange = ({ row }: Change): Array<Value> => foreignKey.map((field) => finalValue(row, field) as Value)
+    const keyOfChange = ({ row }: Change): Array<Value> => valuesOf(row, foreignKey)
     const raw = changes.filter((change) =>
       triggers.some(({ index }) => change.cells[index] !== undefined) && !isVouchedFor(change.record, relation) &&
       !keyOfChange(change).includes(null)

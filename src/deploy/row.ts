@@ -63,5 +63,9 @@ export const finalValue = (row: Row, field: Field): Value | typeof WAITING => {
   return given === undefined ? heldValue(row, field) : given
 }
 
+/** What a row will hold in `fields`, once every row that they depend on is known. */
+export const valuesOf = (row: Row, fields: ReadonlyArray<Field>): Array<Value> =>
+  fields.map((field) => finalValue(row, field) as Value)
+
 /** A value as far as it is known: a pending one is null until the write. */
 export const cellOf = (value: Value): Cell => value instanceof Pending ? value.cell ?? null : value

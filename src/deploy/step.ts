@@ -1,5 +1,6 @@
 /** One step of a write, from its graph to its changes. `Deploy` and `Store` both plan with this. */
 import { ModelNotFound, type UnresolvedReference } from "../errors.ts"
+import { groupBy } from "../model/groupBy.ts"
 import { Problems } from "../model/problems.ts"
 import { describeKey, keyRecord, type Table } from "../model/table.ts"
 import type { Text } from "../model/types/columnType.ts"
@@ -38,16 +39,6 @@ export const notFoundByKey = (table: Table, path: string, key: Record<string, Te
     criteria,
     key
   })
-}
-
-const byTable = (records: ReadonlyArray<Node>): Map<Table, Array<Node>> => {
-  const tables = new Map<Table, Array<Node>>()
-  for (const record of records) {
-    // Both ends of a link may list it, and then only the first stands for its row.
-    if (record.row!.record !== record) continue
-    if (tables.get(record.table)?.push(record) === undefined) tables.set(record.table, [record])
-  }
-  return tables
 }
 
 /** Adds removals to the changes of their tables. */
@@ -94,7 +85,8 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
   markRemoved(removals, workspace.caller.now)
   const { fatal, tolerated } = settleReferences(graph)
 
-  const records = byTable(graph.records)
+  // Both ends of a link may list it, and then only the first stands for its row.
+  const records = groupBy(graph.records.filter((record) => record.row!.record === record), ({ table }) => table)
   if (rules.onMatch === "compare") {
     for (const [table, nodes] of records) yield* openRows(workspace, table, nodes)
   }

@@ -1,6 +1,7 @@
 /** Conditions on a row. Anything that cannot be compiled is an error, and never a dropped condition. */
 import { Condition, type Test } from "../model/condition.ts"
 import { plainField } from "../model/fieldNames.ts"
+import { groupBy } from "../model/groupBy.ts"
 import { at, invalid, isEntries, kindOf, Refusal, step } from "../model/problems.ts"
 import { type Field, isToOne, type Relation } from "../model/table.ts"
 import { type Chain, leadsTo } from "./chain.ts"
@@ -35,11 +36,7 @@ const tupleIn = (draft: Draft, from: Source, names: unknown, tuples: unknown): s
     return subjects.map((subject, i) => operandOf(subject, tuple[i]))
   })
   // NULL equals nothing in SQL, so tuples are grouped by where their nulls are.
-  const groups = new Map<string, typeof rows>()
-  for (const row of rows) {
-    const nulls = row.map((cell) => +(cell === null)).join("")
-    if (groups.get(nulls)?.push(row) === undefined) groups.set(nulls, [row])
-  }
+  const groups = groupBy(rows, (row) => row.map((cell) => +(cell === null)).join(""))
   return or([...groups.values()].map((group) => {
     const given = subjects.flatMap((subject, i) => group[0][i] === null ? [] : [{ ...subject, i }])
     const conditions = subjects.filter((_, i) => group[0][i] === null).map(({ sql, type }) => isNull(type, sql))
