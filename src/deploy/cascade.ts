@@ -6,7 +6,7 @@ import { printInstant } from "../model/types/time.ts"
 import { selectChildren, selectDescendants } from "../sql/probe.ts"
 import type { Fate } from "../sql/stamps.ts"
 import type { Node } from "./graph.ts"
-import { farFields, linkOf } from "./match.ts"
+import { farFields, linkOf } from "./links.ts"
 import type { Planning } from "./question.ts"
 import { isHidden, Pending, type Row, type Value } from "./row.ts"
 import type { RowIndex } from "./rowIndex.ts"
@@ -26,7 +26,10 @@ const linksOf = (relation: Children, parents: ReadonlyArray<Row>): Array<Array<V
 const lookUp = (index: RowIndex, link: ReadonlyArray<Value>): ReadonlyArray<Row> =>
   link.includes(null) ? [] : index.all(link)
 
-/** The children of each parent, but perhaps for those that a record means. Those of `unread`, which are among the parents, are read first. */
+/**
+ * The children of each parent; those that a record means may be left out. The children of `unread`, which are among
+ * the parents, are read first.
+ */
 export function* childrenOf(
   workspace: Workspace,
   relation: Children,

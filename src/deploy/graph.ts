@@ -27,7 +27,7 @@ export interface Node {
   /** What it is nested in, under which relation, and at which position or key. */
   readonly parent: Node | undefined
   readonly label: string
-  readonly position: string | number | undefined
+  position: string | number | undefined
   /** Set on a reference: the relation of `parent` that it fills. */
   readonly reference: BelongsTo | undefined
   /** Set on a child of a collection that deletes orphans. */
@@ -45,13 +45,26 @@ export interface Collection {
   loaded: boolean
 }
 
+/** Consecutive members of a collection that hold nothing but fields, and have no nodes yet. */
+export interface Bundle {
+  /** What all members have in common, and a slot for each field that any of them gives. */
+  readonly sample: Node
+  /** The record that comes before them in the input. */
+  readonly after: Node
+  readonly positions: Array<Node["position"]>
+  /** By field index, each member's slot. There is no column for the tenant or a copy, which are the sample's. */
+  readonly columns: Array<Array<Slot> | undefined>
+}
+
 export interface Graph {
   readonly table: Table
   /** Whether records may hold references and children, as in a deploy, or only fields. */
   readonly nested: boolean
   readonly roots: Array<Node>
   /** Parents come before their children. */
-  readonly records: Array<Node>
+  records: Array<Node>
+  /** The records that are packed. */
+  bundles: Array<Bundle>
   /** Each comes after the references nested in it. */
   readonly references: Array<Node>
   readonly collections: Array<Collection>
@@ -66,6 +79,7 @@ export const makeGraph = (table: Table, nested: boolean): Graph => ({
   nested,
   roots: [],
   records: [],
+  bundles: [],
   references: [],
   collections: [],
   links: new Set()

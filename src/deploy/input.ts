@@ -14,6 +14,7 @@ import {
 } from "../model/table.ts"
 import { sameCell } from "../model/types/columnType.ts"
 import { type Caller, tenantCell, tenantKey } from "../sql/statement.ts"
+import { isPackable, pack } from "./bundle.ts"
 import { Copy, type Graph, makeGraph, makeNode, NO_IDENTITY, type Node, pathOf, pathTo } from "./graph.ts"
 
 const MOST_DEPTH = 200
@@ -26,6 +27,14 @@ interface Gift extends FieldPath {
 const NO_GIFTS: ReadonlyArray<Gift> = []
 
 const has = (node: Node, field: Field): boolean => node.slots[field.index] !== undefined
+
+const countGiven = (node: Node, fields: ReadonlyArray<Field>): number => {
+  let count = 0
+  for (const field of fields) if (has(node, field)) count++
+  return count
+}
+
+const isNullable = (field: Field): boolean => field.nullable
 
 /** Reads the input of one write. */
 export class Reader {
@@ -58,9 +67,9 @@ export class Reader {
   /** A node that gives its primary key is found by it, and any other by its lookup fields. */
   identify(node: Node): void {
     const { key, lookup } = node.table
-    if (key.length > 0 && key.every((field) => has(node, field))) node.identity = key
+    if (key.length > 0 && countGiven(node, key) === key.length) node.identity = key
     else if (
-      lookup.some((field) => has(node, field)) || (lookup.length > 0 && lookup.every((field) => field.nullable))
+      countGiven(node, lookup) > 0 || (lookup.length > 0 && lookup.every(isNullable))
     ) {
       this.identifyBy(node, lookup)
     } else if (node.reference !== undefined) {
@@ -235,10 +244,18 @@ export class Reader {
     if (collection !== undefined) this.graph.collections.push(collection)
     const gifts = [...relation.valueMapping, ...(relation.foreignKey === undefined ? [] : relation.pairs)]
       .map(({ far, near }): Gift => ({ via: far.via, field: far.field, value: new Copy(parent, near) }))
+    const { collections, records, references } = this.graph
+    const size = (): number => collections.length + records.length + references.length
+    let blank: Node | undefined
     const member = (position: string | number | undefined, value: unknown, given: ReadonlyArray<Gift>): void => {
-      const node = makeNode(target, parent, name, position)
+      const node = blank ?? makeNode(target, parent, name)
+      node.position = position
+      node.identity = NO_IDENTITY
       node.collection = collection
+      const before = size()
       each(node, value, given)
+      blank = size() === before + 1 && isPackable(node) ? node : undefined
+      if (blank !== undefined) pack(this.graph)
     }
     if (kind === "child") {
       if (input !== null) member(undefined, input, gifts)

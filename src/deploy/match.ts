@@ -4,10 +4,13 @@
  */
 import { Problems } from "../model/problems.ts"
 import { type Children, describeKey, type Field, keyRecord, type Table } from "../model/table.ts"
+import { unpack } from "./bundle.ts"
 import { type Graph, NO_IDENTITY, type Node, pathOf, pathTo } from "./graph.ts"
+import { farFields, linkOf } from "./links.ts"
 import type { Planning } from "./question.ts"
-import { cellOf, finalValue, givenValue, isHidden, type Row, type Value, valuesOf, WAITING } from "./row.ts"
+import { cellOf, givenValue, isHidden, type Row, type Value, valuesOf, WAITING } from "./row.ts"
 import type { Sheet } from "./sheet.ts"
+import { countDropped, sift, unsiftable } from "./sieve.ts"
 import type { Workspace } from "./workspace.ts"
 
 /** Nodes of one table that are found by the same fields, and that have no row yet. */
@@ -54,13 +57,6 @@ const identityOf = (node: Node): Array<Value> => node.identity.map((field) => gi
 
 const describeIdentity = (fields: ReadonlyArray<Field>, values: ReadonlyArray<Value>): string =>
   describeKey(keyRecord(fields, values.map(cellOf)))
-
-/** The values that link a parent's children to it. Before matching is done, some may be `WAITING`. */
-export const linkOf = (relation: Children, parent: Row): Array<Value> =>
-  relation.pairs.map(({ near }) => finalValue(parent, near) as Value)
-
-export const farFields = (relation: Children): Array<Field> | undefined =>
-  relation.pairs.every(({ far }) => far.via.length === 0) ? relation.pairs.map(({ far }) => far.field) : undefined
 
 class Matcher {
   readonly problems = new Problems()
@@ -218,8 +214,10 @@ class Matcher {
 /**
  * Sets `row` on each record, and on each reference that names a row. A record stays without one if its identity
  * depends on a reference that does not. References go only when no record can, so that they see the step's result.
+ * Leaves the graph with no bundles, and returns how many of each table's leaves were dropped as unchanged.
  */
-export function* match(workspace: Workspace, graph: Graph): Planning<void> {
+export function* match(workspace: Workspace, graph: Graph): Planning<ReadonlyMap<Table, number>> {
+  unpack(graph, unsiftable(workspace, graph))
   const matcher = new Matcher(workspace, graph)
   const records = groupsOf(graph.records)
   const references = groupsOf(graph.references)
@@ -229,10 +227,16 @@ export function* match(workspace: Workspace, graph: Graph): Planning<void> {
     if (progress) continue
     for (const group of references) progress = (yield* matcher.references(group)) || progress
   }
+  // Nothing depends on the leaves that are still packed, so they can go last.
+  const remaining = yield* sift(workspace, graph)
+  const leaves = unpack(graph, graph.bundles, (bundle) => remaining.get(bundle) ?? bundle.positions.keys())
+  for (const group of groupsOf(leaves)) yield* matcher.records(group)
+
   for (const group of records) {
     const { identity, table } = group
     const keyedToo = records.some((other) => other.table === table && other.identity === table.key)
     if (keyedToo && identity === table.lookup && references.length > 0) yield* matcher.collisions(group)
   }
   matcher.problems.throwIfAny()
+  return countDropped(remaining)
 }

@@ -12,6 +12,12 @@ export interface Sealed {
   readonly rows: ReadonlyArray<Array<unknown>>
 }
 
-export type Question = Statement | Sealed
+/** A statement, and work that does not need its rows, to be done while the server is busy with it. */
+export interface Overlapped {
+  readonly statement: Statement
+  readonly meanwhile: () => void
+}
+
+export type Question = Statement | Sealed | Overlapped
 
 export type Planning<A> = Generator<Question, A, Rows>

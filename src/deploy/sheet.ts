@@ -2,7 +2,7 @@ import { emptyCells, type Field, type Table } from "../model/table.ts"
 import { type Cell, sameCell, textOf } from "../model/types/columnType.ts"
 import type { ColumnFacts, StoredTable } from "../sql/catalog.ts"
 import { classify, respell, selectWanted, type Wanted } from "../sql/probe.ts"
-import { type Caller, Draft, type Rows } from "../sql/statement.ts"
+import { type Caller, Draft, type Rows, type Statement } from "../sql/statement.ts"
 import type { Planning } from "./question.ts"
 import { finalValue, Pending, type Row, type Value } from "./row.ts"
 import { RowIndex, type Speller } from "./rowIndex.ts"
@@ -55,7 +55,7 @@ export class Sheet implements StoredTable {
     return this.add(emptyCells(this.table), true)
   }
 
-  /** Takes in rows of `columns`, as `cellList` reads them. A row that is known already stays as it is known, with the changes planned for it. */
+  /** Takes in rows of `columns`. One that is known already stays as it is known, with the changes planned for it. */
   absorb(answer: Rows, mayRepeat = false): Array<Row> {
     if (!mayRepeat && (this.rows.length === 0 || answer.length === 0)) {
       return answer.map((cells) => this.add(cells, false))
@@ -70,10 +70,16 @@ export class Sheet implements StoredTable {
     return answer.map((cells) => arrived.get(keyOf(cells))!.row ??= this.add(cells, false))
   }
 
-  /** Reads the stored rows that have any of these values in `fields`. */
-  *load(fields: ReadonlyArray<Field>, tuples: ReadonlyArray<ReadonlyArray<Value>>): Planning<void> {
+  /** Selects the stored rows that have any of these values in `fields`. Undefined if there can be none. */
+  select(fields: ReadonlyArray<Field>, tuples: ReadonlyArray<ReadonlyArray<Value>>): Statement | undefined {
     const wanted = wantedOf(fields, tuples)
-    if (wanted !== undefined) this.absorb(yield selectWanted(this.draft(), this, this.columns, wanted, this.lock))
+    return wanted && selectWanted(this.draft(), this, this.columns, wanted, this.lock)
+  }
+
+  /** Reads those rows, and takes them in. */
+  *load(fields: ReadonlyArray<Field>, tuples: ReadonlyArray<ReadonlyArray<Value>>): Planning<void> {
+    const statement = this.select(fields, tuples)
+    if (statement !== undefined) this.absorb(yield statement)
   }
 
   /** Learns which of these values the database finds equal, where that cannot be told from their text. */

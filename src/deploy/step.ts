@@ -72,7 +72,7 @@ function* openRows(workspace: Workspace, table: Table, records: ReadonlyArray<No
 
 /** Throws the typed error for anything wrong with the input, before any of the step is written. */
 export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Planning<StepChanges> {
-  yield* match(workspace, graph)
+  const dropped = yield* match(workspace, graph)
   if (graph.records.some((record) => record.row === undefined)) throw foreignKeyError(settleReferences(graph).fatal)
   if (rules.mustExist) {
     const absent = graph.records.find(({ identity, row }) => identity !== NO_IDENTITY && (row!.isNew || isHidden(row!)))
@@ -92,7 +92,11 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
   }
   const problems = new Problems()
   const tables: Array<TableChanges> = []
-  for (const [table, nodes] of records) tables.push(yield* diff(workspace.sheet(table), nodes, rules.onMatch, problems))
+  for (const table of new Set([...records.keys(), ...dropped.keys()])) {
+    const changes = yield* diff(workspace.sheet(table), records.get(table) ?? [], rules.onMatch, problems)
+    changes.unchanged += dropped.get(table) ?? 0
+    tables.push(changes)
+  }
   if (fatal.length === 0) problems.throwIfAny()
 
   let dangling = fatal

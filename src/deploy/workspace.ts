@@ -12,7 +12,8 @@ export class Footprint {
   readonly written = new Set<Table>()
   /** The tables for which a record gives a version, which must hold from the read to the write. */
   readonly versioned = new Set<Table>()
-  private readonly cascaded = new Set<Children>()
+  /** The collections through which it may delete rows. */
+  readonly cascaded = new Set<Children>()
 
   private fieldsOf(table: Table): Set<Field> {
     let fields = this.columns.get(table)
@@ -87,11 +88,11 @@ export class Footprint {
     return this
   }
 
-  addGraph({ collections, records, references, table }: Graph): this {
+  addGraph({ bundles, collections, records, references, table }: Graph): this {
     this.write(table)
     // Neighbours nearly always give the same fields, so a slot counts only if the record before had none like it.
     let before: Node | undefined
-    for (const record of records) {
+    for (const record of records.concat(bundles.map(({ sample }) => sample))) {
       const { identity, slots, table } = record
       const alike = before?.table === table && before.parent === record.parent && before.label === record.label &&
         before.identity === identity

@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { arrivals } from "../deploy/arrivals.ts"
+import { unpack } from "../deploy/bundle.ts"
 import { Reader } from "../deploy/input.ts"
 import { Ledger } from "../deploy/ledger.ts"
 import { addStep, EMPTY, type Summary } from "../deploy/report.ts"
@@ -75,6 +76,8 @@ export const applyStream = Effect.fnUntraced(function*(
     for (const [record, position] of batch) reader.identify(reader.root(record, position))
     reader.problems.throwIfAny()
     const { graph } = reader
+    // The ledger must see every row that a record means, unchanged or not.
+    unpack(graph)
     const footprint = new Footprint().addGraph(graph)
     yield* takeTurn(operation, footprint.written)
     const workspace = yield* answer(

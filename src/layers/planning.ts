@@ -1,6 +1,6 @@
 /** Drives pure planning, and takes the lock under which a plan stays true until it is written. */
 import * as Effect from "effect/Effect"
-import type { Planning } from "../deploy/question.ts"
+import type { Overlapped, Planning } from "../deploy/question.ts"
 import type { Table } from "../model/table.ts"
 import { takeLock } from "../sql/probe.ts"
 import { type Rows, tenantCell, tenantKey } from "../sql/statement.ts"
@@ -10,6 +10,10 @@ import { queryError } from "./sqlErrors.ts"
 
 const NO_ROWS: Rows = []
 
+/** The work yields first, which lets the driver send the statement. */
+const overlap = (operation: Operation, { meanwhile, statement }: Overlapped): Task<Rows> =>
+  Effect.zipWith(operation.run(statement), Effect.map(Effect.yieldNow, meanwhile), (rows) => rows, { concurrent: true })
+
 /** Answers each question of `planning` until it has its result. */
 export const answer: <A>(operation: Operation, planning: Planning<A>) => Task<A> = Effect.fnUntraced(
   function*<A>(operation: Operation, planning: Planning<A>): Steps<A> {
@@ -17,6 +21,7 @@ export const answer: <A>(operation: Operation, planning: Planning<A>) => Task<A>
     while (!turn.done) {
       const question = turn.value
       if ("text" in question) turn = planning.next(yield* operation.run(question))
+      else if ("meanwhile" in question) turn = planning.next(yield* overlap(operation, question))
       else {
         yield* open(operation, question.table, question.fields, question.rows)
         turn = planning.next(NO_ROWS)

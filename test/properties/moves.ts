@@ -12,7 +12,8 @@ export const dice = (seed: number) => {
   const some = (values) =>
     values.filter(() => below(2)).map((value) => [below(99), value]).toSorted().map(([, value]) => value)
   const maybe = (field, values) => below(2) ? { [field]: pick(values) } : {}
-  return { pick, some, maybe }
+  const chance = (share) => below(1000) < share * 1000
+  return { pick, some, maybe, chance }
 }
 
 const CRATES = ["a", "b", "c", "d"]
