@@ -24,16 +24,8 @@ import { compileSelect, HEADER, matches, TOTAL } from "../sql/select.ts"
 import { selectByKey } from "../sql/single.ts"
 import { type Source, TRUE } from "../sql/source.ts"
 import { Draft, type Rows } from "../sql/statement.ts"
-import {
-  methods,
-  type Operation,
-  Previewed,
-  Previewing,
-  reading,
-  type Steps,
-  streamMethod,
-  type Task
-} from "./operation.ts"
+import { gathered } from "./gather.ts"
+import { methods, type Operation, Previewed, Previewing, type Steps, streamMethod, type Task } from "./operation.ts"
 import { decodeOne, fetchRows, finish, notFound, read, tooManyRows } from "./read.ts"
 import { openStream } from "./stream.ts"
 
@@ -106,7 +98,7 @@ const byId = (operation: Operation, model: Any, id: unknown, request?: RawReques
     const cells: Array<Cell | undefined> = emptyCells(table)
     table.key.forEach((field, i) => cells[field.index] = key[i])
     return Effect.flatMap(
-      operation.run(selectByKey(operation.caller, table, cells)),
+      gathered(operation, table, key[0], () => operation.run(selectByKey(operation.caller, table, cells))),
       (rows) => rows.length === 0 ? missing() : decodeOne(operation, table, rows)
     )
   }
@@ -216,14 +208,14 @@ const make = (sql: SqlClient): Filter["Service"] => ({
     },
     fragment: (operation, model: Any, request?: RawRequest) =>
       Effect.succeed(rowsFragment(operation.caller, checked(model, request, CRITERIA)))
-  }, reading(true)),
+  }, "repeatable"),
   // The caller's own SQL could do anything, so it is never run twice.
-  ...methods(sql, "Filter", { raw }, reading(false)),
+  ...methods(sql, "Filter", { raw }, "read"),
   stream: streamMethod(
     sql,
     "Filter.stream",
     (operation, model: Any, request?: RawRequest) => openStream(operation, checked(model, request, STREAM)),
-    reading(true)
+    "repeatable"
   ),
   toSql
 })

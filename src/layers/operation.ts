@@ -35,17 +35,21 @@ export class Previewed {
   }
 }
 
+/** A call that only reads may go to the replica. One that is `repeatable` may also send a statement twice. */
+export type Access = "write" | "read" | "repeatable"
+
 export class Operation {
   readonly sql: SqlClient
+  /** The caller's, without the call's own span. */
   readonly context: Context.Context<never>
   readonly caller: Caller
   private readonly settings: Settings
-  /** Whether the call only reads, so that running a statement twice does no harm. */
   private readonly repeatable: boolean
 
-  constructor(sql: SqlClient, context: Context.Context<never>, repeatable = false) {
+  constructor(primary: SqlClient, context: Context.Context<never>, access: Access) {
+    const sql = access === "write" ? primary : readerOf(primary, context)
     this.settings = settingsOf(sql)
-    this.repeatable = repeatable
+    this.repeatable = access === "repeatable"
     this.sql = sql
     this.context = context
     this.caller = {
@@ -134,42 +138,33 @@ const spanOptions = (model: unknown): Tracer.SpanOptions => ({
 
 export const withOperation = <A, R>(
   sql: SqlClient,
-  body: (operation: Operation) => Effect.Effect<A, unknown, R>
-): Effect.Effect<A, unknown, R> => typed(Effect.withFiber((fiber) => body(new Operation(sql, fiber.context))))
-
-/** Starts a call that only reads: it may go to the replica, and with `repeatable`, be run again. */
-export const reading = (repeatable: boolean): typeof withOperation => (sql, body) =>
-  typed(Effect.withFiber(({ context }) => body(new Operation(readerOf(sql, context), context, repeatable))))
+  body: (operation: Operation) => Effect.Effect<A, unknown, R>,
+  access: Access = "write"
+): Effect.Effect<A, unknown, R> => typed(Effect.withFiber(({ context }) => body(new Operation(sql, context, access))))
 
 type Method = (operation: Operation, ...args: Array<never>) => Task<unknown>
+
+const call = (sql: SqlClient, span: string, method: Method, access: Access) => (...args: Array<never>): Task<unknown> =>
+  Effect.withFiber(({ context }) => {
+    const task = typed(Effect.suspend(() => method(new Operation(sql, context, access), ...args)))
+    // Effect's default tracer shows a span to no one.
+    if (Context.get(context, Tracer.Tracer) === Tracer.nativeTracer) return task
+    // `Effect.withSpan` would add a stack frame too, which costs as much again.
+    return Effect.useSpan(span, spanOptions(args[0]), (own) => Effect.provideService(task, Tracer.ParentSpan, own))
+  })
 
 /** Makes a service's methods, each with a span named `<service>.<method>`. */
 export const methods = <Name extends string>(
   sql: SqlClient,
   service: string,
   implementations: Readonly<Record<Name, Method>>,
-  start = withOperation
+  access: Access = "write"
 ): Record<Name, never> =>
   Object.fromEntries(
-    Object.entries<Method>(implementations).map(([name, method]) => {
-      const span = `${service}.${name}`
-
-      return [
-        name,
-        (...args: Array<never>) =>
-          // `Effect.withSpan` would add a stack frame too, which costs as much again.
-          Effect.useSpan(
-            span,
-            spanOptions(args[0]),
-            (current) =>
-              Effect.provideService(
-                start(sql, (operation) => method(operation, ...args)),
-                Tracer.ParentSpan,
-                current
-              )
-          )
-      ]
-    })
+    Object.entries<Method>(implementations).map(([name, method]) => [
+      name,
+      call(sql, `${service}.${name}`, method, access)
+    ])
   ) as Record<Name, never>
 
 /** Makes a service's method that gives a Stream. What `open` acquires is released when the stream ends. */
@@ -180,11 +175,11 @@ export const streamMethod = (
     operation: Operation,
     ...args: Array<never>
   ) => Effect.Effect<Stream.Stream<unknown, unknown>, unknown, Scope.Scope>,
-  start = withOperation
+  access: Access = "write"
 ): never =>
   ((...args: Array<never>) =>
     Stream.withSpan(
-      Stream.unwrap(start(sql, (operation) => open(operation, ...args))),
+      Stream.unwrap(withOperation(sql, (operation) => open(operation, ...args), access)),
       span,
       spanOptions(args[0])
     )) as never

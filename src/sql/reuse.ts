@@ -1,6 +1,6 @@
 /** Statements for one row, whose text depends only on the model and on which cells are given, are written once. */
 import type { Table } from "../model/table.ts"
-import type { Cell } from "../model/types/columnType.ts"
+import { type Cell, textOf } from "../model/types/columnType.ts"
 import type { Sparse } from "./bulk.ts"
 import { type Caller, Draft, type Statement } from "./statement.ts"
 
@@ -30,7 +30,7 @@ export const reusing = (compile: Compile): ForRow => {
   return (caller, table, cells) => {
     let known = patterns.get(table)
     if (known === undefined || known.size > MOST_SHAPES) patterns.set(table, known = new Map())
-    let shape = String(table.foreignKeys.length)
+    let shape = `${table.foreignKeys.length}${caller.distributed}`
     for (const cell of cells) shape += cell === undefined ? "-" : cell === null ? "n" : "v"
     let pattern = known.get(shape)
     if (pattern === undefined) {
@@ -39,8 +39,7 @@ export const reusing = (compile: Compile): ForRow => {
       )
       known.set(shape, pattern = compile(new Pattern(caller), table, holes as Sparse))
     }
-    const draft = new Draft(caller)
-    for (const fill of pattern.parameters as ReadonlyArray<Filler>) draft.parameter(fill(caller, cells))
-    return draft.finish(pattern.text)
+    const parameters = (pattern.parameters as ReadonlyArray<Filler>).map((fill) => textOf(fill(caller, cells)))
+    return { text: pattern.text, parameters, bulk: false }
   }
 }

@@ -5,8 +5,9 @@
 import type { Expression } from "../model/condition.ts"
 import { Refusal } from "../model/problems.ts"
 import type { BelongsTo, Field, Table } from "../model/table.ts"
+import type { Cell } from "../model/types/columnType.ts"
 import type { Sparse } from "./bulk.ts"
-import { rowList } from "./columns.ts"
+import { resultList, rowList } from "./columns.ts"
 import { and, equals, FALSE, operandOf } from "./operators.ts"
 import { type ForRow, reusing } from "./reuse.ts"
 import { exists, related, type Source, source, TRUE } from "./source.ts"
@@ -89,17 +90,29 @@ export const isSettable = (table: Table, field: Field): boolean =>
 const equalTo = (draft: Draft, from: Source, fields: ReadonlyArray<Field>, cells: Sparse): Array<string> =>
   fields.map((field) => equals(draft, { sql: from.column(field), type: field.type }, cells[field.index]!))
 
-/** Returns two rows if there are several. */
-export const selectOne = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): Statement => {
+const selectBy = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): string => {
   const from = source(draft, table)
-  return draft.finish(
-    `SELECT ${rowList(from.column, table.fields)} FROM ${from.from}` +
-      `${from.where(...equalTo(draft, from, by, cells))} LIMIT 2`
-  )
+  const where = from.where(...equalTo(draft, from, by, cells))
+  return `SELECT ${rowList(from.column, table.fields)} FROM ${from.from}${where}`
 }
 
-/** As `selectOne`, by the primary key. */
-export const selectByKey: ForRow = reusing((draft, table, cells) => selectOne(draft, table, table.key, cells))
+/** Returns two rows if there are several. */
+export const selectOne = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): Statement =>
+  draft.finish(`${selectBy(draft, table, by, cells)} LIMIT 2`)
+
+export const selectByKey: ForRow = reusing((draft, table, cells) =>
+  draft.finish(selectBy(draft, table, table.key, cells))
+)
+
+/** Whether the key is one field, of a type whose values can go in an array as they are. */
+export const canSelectByKeys = ({ key }: Table): boolean =>
+  key.length === 1 && (key[0].type.kind === "integer" || key[0].type.sql === "uuid" || key[0].type.sql === "text")
+
+export const selectByKeys = (draft: Draft, table: Table, keys: ReadonlyArray<Cell>): Statement => {
+  const from = source(draft, table)
+  const where = from.where(`${from.column(table.key[0])} = ANY(${draft.list(keys)})`)
+  return draft.finish(`SELECT ${resultList(from.column, table.fields)} FROM ${from.from}${where}`)
+}
 
 /** Returns the row, or none if it is not there, its version differs, or a foreign key names no row. */
 export const updateOne: ForRow = reusing((draft, table, cells) => {
@@ -111,14 +124,12 @@ export const updateOne: ForRow = reusing((draft, table, cells) => {
     parentsExist(draft, table, cells)
   )
   const columns = rowList(from.column, table.fields)
-  // The row is read outside RETURNING, where Citus allows only immutable functions, and so no time or enum as text.
-  return draft.finish(
-    set === ""
-      ? `SELECT ${columns} FROM ${from.from}${where}`
-      : `WITH written AS (UPDATE ${from.from} SET ${set}${where} RETURNING ` +
-        `${table.fields.map(from.column).join(", ")}) ` +
-        `SELECT ${columns} FROM written ${from.alias}`
-  )
+  if (set === "") return draft.finish(`SELECT ${columns} FROM ${from.from}${where}`)
+  const update = `UPDATE ${from.from} SET ${set}${where} RETURNING`
+  if (!draft.caller.distributed) return draft.finish(`${update} ${columns}`)
+  // Citus allows only immutable functions in RETURNING, and so no time or enum as text.
+  const whole = table.fields.map(from.column).join(", ")
+  return draft.finish(`WITH written AS (${update} ${whole}) SELECT ${columns} FROM written ${from.alias}`)
 })
 
 /** A write that gives the number of rows it touched, which the drivers report in different ways. */

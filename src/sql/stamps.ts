@@ -5,7 +5,11 @@ import { printInstant } from "../model/types/time.ts"
 import type { Source } from "./source.ts"
 import { type Caller, type Draft, performerCell, tenantCell } from "./statement.ts"
 
-const now = (caller: Caller): string => printInstant(caller.now)
+let last = { millis: NaN, text: "" }
+
+/** Printing a time costs as much as the rest of a statement for one row, which has two. */
+const now = ({ now: millis }: Caller): string =>
+  (last.millis === millis ? last : last = { millis, text: printInstant(millis) }).text
 
 /** The fields that every insert sets, each with the SQL of its value. */
 export const insertStamps = (draft: Draft, table: Table): Map<Field, string> => {

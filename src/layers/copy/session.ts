@@ -21,7 +21,7 @@ export class Session extends Operation {
   private readonly client: pg.Client
 
   constructor(pooled: Operation, client: pg.Client) {
-    super(pooled.sql, pooled.context)
+    super(pooled.sql, pooled.context, "write")
     this.caller = { ...pooled.caller, binary: false }
     this.client = client
   }
