@@ -7,8 +7,8 @@ export const withEffect = async (layer, operations) => {
   const runtime = ManagedRuntime.make(layer)
   return {
     operations: await runtime.runPromise(operations),
-    each: (operation, inputs, concurrency) =>
-      runtime.runPromise(Effect.forEach(inputs, (input) => operation(input), { concurrency })),
+    each: (operation, inputs, concurrency, keep) =>
+      runtime.runPromise(Effect.forEach(inputs, (input) => operation(input), { concurrency, discard: !keep })),
     millis: (time) => {
       if (!DateTime.isDateTime(time)) throw new Error(`Expected a DateTime, and got ${time}.`)
       return DateTime.toEpochMillis(time)

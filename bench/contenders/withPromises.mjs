@@ -3,11 +3,14 @@ import { performer, tenant } from "../data/identity.mjs"
 /** A contender whose operations return promises, and whose times are `Date`s. */
 export const withPromises = (operations, close) => ({
   operations,
-  each: async (operation, inputs, concurrency) => {
+  each: async (operation, inputs, concurrency, keep) => {
     const results = []
     let next = 0
     const lane = async () => {
-      for (let index = next++; index < inputs.length; index = next++) results[index] = await operation(inputs[index])
+      for (let index = next++; index < inputs.length; index = next++) {
+        const result = await operation(inputs[index])
+        if (keep) results[index] = result
+      }
     }
     await Promise.all(Array.from({ length: concurrency }, lane))
     return results

@@ -13,7 +13,7 @@ const commands = {
   run: async ({ digest }) => {
     const residentBefore = process.memoryUsage.rss()
     const start = performance.now()
-    const results = await contender.each(contender.operations[job.operation], job.inputs, job.concurrency ?? 1)
+    const results = await contender.each(contender.operations[job.operation], job.inputs, job.concurrency ?? 1, digest)
     const millis = performance.now() - start
     const peakBytes = process.resourceUsage().maxRSS * 1024
     return { millis, residentBefore, peakBytes, returned: digest ? returnedDigest(results, contender.millis) : null }

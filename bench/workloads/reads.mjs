@@ -11,22 +11,22 @@ export const reads = [{
   name: "key",
   title: "Read by key",
   targets: { floor: 1.2, peer: 1 },
-  job: ({ rows }) => ({ operation: "byId", inputs: ids(rows, 400) })
+  job: ({ rows }) => ({ operation: "byId", inputs: ids(rows, 1000) })
 }, {
   name: "key32",
   title: "Read by key, 32 at once",
   targets: { floor: 1.2, peer: 1 },
-  job: ({ rows }) => ({ operation: "byId", inputs: ids(rows, 640), concurrency: 32 })
+  job: ({ rows }) => ({ operation: "byId", inputs: ids(rows, 1600), concurrency: 32 })
 }, {
   name: "flat",
   title: "10,000 flat rows",
   targets: { floor: 1.2, peer: 1 },
-  job: () => ({ operation: "flat", inputs: [10_000] })
+  job: () => ({ operation: "flat", inputs: Array(4).fill(10_000) })
 }, {
   name: "include-one",
   title: "Three levels, one root",
   targets: { floor: 1.3, peer: 1 },
-  job: ({ countries }) => ({ operation: "country", inputs: Array(20).fill(middling(countries)) })
+  job: ({ countries }) => ({ operation: "country", inputs: Array(100).fill(middling(countries)) })
 }, {
   name: "include-all",
   title: "Three levels, all roots",

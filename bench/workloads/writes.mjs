@@ -16,7 +16,7 @@ export const writes = [{
   title: "Single create",
   targets: { floor: 1.25, peer: 1 },
   writes: true,
-  job: ({ rows }) => ({ operation: "create", inputs: newCities(rows, 200) })
+  job: ({ rows }) => ({ operation: "create", inputs: newCities(rows, 600) })
 }, {
   name: "save",
   title: "Single save",
@@ -24,7 +24,7 @@ export const writes = [{
   writes: true,
   job: ({ rows }) => ({
     operation: "save",
-    inputs: sample(rows.city, 200).map(({ id, latitude, longitude }) => (
+    inputs: sample(rows.city, 600).map(({ id, latitude, longitude }) => (
       { id, latitude: latitude + 0.5, longitude: longitude - 0.5 }
     ))
   })

@@ -20,7 +20,7 @@ import { after, decodeCursor, encodeCursor } from "../sql/cursor.ts"
 import { rowsFragment } from "../sql/fragment.ts"
 import { CRITERIA, type Level, levelOf, type RawRequest, SHAPE, SLICE, wholeNumber } from "../sql/level.ts"
 import { operandOf } from "../sql/operators.ts"
-import { compileSelect, HEADER, matches, TOTAL } from "../sql/select.ts"
+import { compileSelect, LEVEL, matches, ROOT, TOTAL } from "../sql/select.ts"
 import { selectByKey } from "../sql/single.ts"
 import { type Source, TRUE } from "../sql/source.ts"
 import { Draft, type Rows } from "../sql/statement.ts"
@@ -122,7 +122,7 @@ const page = Effect.fnUntraced(function*(operation: Operation, model: Any, reque
   const select = compileSelect(operation.draft(), level, { condition, withOrderValues: true })
   const rows = yield* fetchRows(operation, select)
   // The row beyond the page only tells that there is another page.
-  const within = select.nested ? rows.filter((row) => +row[1]! <= size) : rows.slice(0, size)
+  const within = select.nested ? rows.filter((row) => +row[ROOT]! <= size) : rows.slice(0, size)
   const split = splitLevels(select, within)
   const lastValues = (): Array<Text> =>
     select.positions[0].slice(level.fields.length).map((position) => textOf(split[0].at(-1)![position]))
@@ -182,7 +182,7 @@ const make = (sql: SqlClient): Filter["Service"] => ({
     manyWithTotal: (operation, model: Any, request?: RawRequest) =>
       Effect.map(many(operation, model, request, true), ([items, rows]) => ({
         items,
-        total: Number(rows.findLast((row) => +row[0]! === TOTAL)![HEADER])
+        total: Number(rows.findLast((row) => +row[LEVEL]! === TOTAL)![ROOT])
       })),
     one,
     first: (operation, model: Any, request?: RawRequest) =>

@@ -5,14 +5,13 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { type Entity, splitLevels } from "../sql/assemble.ts"
 import type { Level } from "../sql/level.ts"
-import { compileSelect } from "../sql/select.ts"
+import { compileSelect, ROOT } from "../sql/select.ts"
 import type { Rows } from "../sql/statement.ts"
 import { openSnapshot } from "./cursor.ts"
 import { type Operation, Previewing, typed } from "./operation.ts"
 import { checkLock, finish } from "./read.ts"
 
 const BATCH = 1000
-const ROOT = 1
 
 /** Opens the cursor of `Filter.stream`, which lives as long as the scope. */
 export const openStream = Effect.fnUntraced(

@@ -3,7 +3,7 @@ import { invalid, Refusal } from "../model/problems.ts"
 import { type Field, isToOne, type Table } from "../model/table.ts"
 import { type Cell, type Text, textOf } from "../model/types/columnType.ts"
 import type { Level } from "./level.ts"
-import { inOrder, type Select } from "./select.ts"
+import { LEVEL, NUMBER, PARENT, type Select, UNREAD } from "./select.ts"
 import type { Rows } from "./statement.ts"
 
 export type Entity = Record<string, unknown>
@@ -22,7 +22,9 @@ type Builder = (row: ReadonlyArray<Cell>, positions: ReadonlyArray<number>) => E
 
 const generalBuilder = (fields: Decodable): Builder => (row, positions) => {
   const entity: Entity = {}
-  for (let i = 0; i < fields.length; i++) entity[fields[i].name] = fields[i].fromCell(row[positions[i]])
+  for (let i = 0; i < fields.length; i++) {
+    entity[fields[i].name] = positions[i] === UNREAD ? null : fields[i].fromCell(row[positions[i]])
+  }
   return entity
 }
 
@@ -35,7 +37,9 @@ const compiled = new WeakMap<Decodable, Builder>()
 const compiledBuilder = (fields: Decodable): Builder => {
   let builder = compiled.get(fields)
   if (builder !== undefined) return builder
-  const entries = fields.map(({ name }, i) => `${JSON.stringify(name)}: decode${i}(row[positions[${i}]])`)
+  const entries = fields.map(({ name }, i) =>
+    `${JSON.stringify(name)}: positions[${i}] === ${UNREAD} ? null : decode${i}(row[positions[${i}]])`
+  )
   try {
     const make = new Function(
       ...fields.map((_, i) => `decode${i}`),
@@ -57,7 +61,7 @@ export const decodeRows = (
   table: Table,
   fields: Decodable,
   rows: ReadonlyArray<ReadonlyArray<Cell>>,
-  positions: ReadonlyArray<number> = inOrder(fields.length)
+  positions: ReadonlyArray<number> = fields.map((_, i) => i)
 ): Array<Entity> => {
   const build = fields === table.fields || rows.length >= WORTH_COMPILING
     ? compiledBuilder(fields)
@@ -68,7 +72,7 @@ export const decodeRows = (
     // A builder does not say which field it failed on.
     fields.forEach(({ fromCell, name }, i) => {
       try {
-        for (const row of rows) fromCell(row[positions[i]])
+        if (positions[i] !== UNREAD) { for (const row of rows) fromCell(row[positions[i]]) }
       } catch (caught) {
         throw unreadable(table, name, caught)
       }
@@ -76,10 +80,6 @@ export const decodeRows = (
     throw failure
   }
 }
-
-const LEVEL = 0
-const PARENT = 2
-const NUMBER = 3
 
 /** The rows of each level, in order. */
 export const splitLevels = ({ levels, nested }: Select, rows: Rows): Array<Rows> => {
@@ -107,8 +107,14 @@ const addKeyed = (level: Level, record: Entity, key: Text, child: Entity): void 
 }
 
 /** The objects of each level, each linked to those that it includes. The first level holds the result. */
-export const assemble = ({ levels, positions }: Select, split: ReadonlyArray<Rows>): Array<Array<Entity>> => {
-  const entities = levels.map(({ fields, table }, i) => decodeRows(table, fields, split[i], positions[i]))
+export const assemble = ({ implied, levels, positions }: Select, split: ReadonlyArray<Rows>): Array<Array<Entity>> => {
+  const entities = levels.map(({ fields, table }, i) => {
+    const decoded = decodeRows(table, fields, split[i], positions[i])
+    for (const one of implied[i]) {
+      if ("value" in one) { for (const entity of decoded) entity[one.field.name] = one.value }
+    }
+    return decoded
+  })
   levels.forEach((above, a) => {
     if (above.includes.length === 0) return
     const byNumber = new Map(split[a].map((row, i) => [row[NUMBER], entities[a][i]]))
@@ -119,9 +125,11 @@ export const assemble = ({ levels, positions }: Select, split: ReadonlyArray<Row
       const single = isToOne(relation)
       for (const parent of entities[a]) parent[name] = single ? null : keyed ? {} : []
       const index = levels.indexOf(level)
+      const inherited = implied[index].filter((one) => "near" in one)
       split[index].forEach((row, i) => {
         const parent = byNumber.get(row[PARENT])!
         const child = entities[index][i]
+        for (const { field, near } of inherited) child[field.name] = parent[near.name]
         if (single) parent[name] = child
         else if (keyed) addKeyed(level, parent[name] as Entity, textOf(row[positions[index].at(-1)!]), child)
         else (parent[name] as Array<Entity>).push(child)

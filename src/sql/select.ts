@@ -7,6 +7,7 @@ import { invalid } from "../model/problems.ts"
 import type { Field, FieldPath } from "../model/table.ts"
 import type { ColumnType } from "../model/types/columnType.ts"
 import { type Reading, reading } from "./columns.ts"
+import { type Implied, impliedOf } from "./implied.ts"
 import type { Level } from "./level.ts"
 import { comparable } from "./operators.ts"
 import { sortingSql, type Term } from "./order.ts"
@@ -31,14 +32,24 @@ export interface Select {
   readonly statement: Statement
   /** Each level comes after the one above it. */
   readonly levels: ReadonlyArray<Level>
-  /** For each level, where in a row its fields are, and after them its key or its order's values. */
+  /** For each level, where in a row its fields are, and after them its key or its order's values. Or `UNREAD`. */
   readonly positions: ReadonlyArray<ReadonlyArray<number>>
-  /** Whether each row starts with `HEADER` integers: its level, its root's number, its parent's, and its own. */
+  /** For each level, the fields that are `UNREAD`. */
+  readonly implied: ReadonlyArray<ReadonlyArray<Implied>>
+  /** Whether each row starts with a header of integers. */
   readonly nested: boolean
 }
 
-export const HEADER = 4
+/** The header: a row's level, its parent's number, its own, and with `byRoot` or `withOrderValues` its root's. */
+export const LEVEL = 0
+export const PARENT = 1
+export const NUMBER = 2
+export const ROOT = 3
+
+/** The level of the row that counts the matches. The count stands where `ROOT` would. */
 export const TOTAL = -1
+
+export const UNREAD = -1
 
 const RAW = "_raw"
 
@@ -95,13 +106,24 @@ const keyMappingOf = ({ relation }: Level): FieldPath | undefined =>
   relation?.kind === "children" ? relation.keyMapping : undefined
 
 /** What a level returns: its fields, and then a keyed collection's key or the order's values. */
-const outputsOf = (draft: Draft, from: Source, level: Level, withOrderValues = false): Array<Output> => {
+const outputsOf = (
+  draft: Draft,
+  from: Source,
+  level: Level,
+  implied: ReadonlyArray<Implied>,
+  withOrderValues = false
+): Array<Output | undefined> => {
   const key = keyMappingOf(level)
   const extras = key !== undefined ? [key] : withOrderValues ? level.order : []
-  return [
-    ...level.fields.map((field) => ({ sql: from.column(field), type: field.storedAs, exact: false })),
-    ...extras.map(({ field, via }) => ({ sql: valueAt(draft, from, via, field), type: field.type, exact: true }))
-  ]
+  const outputs = level.fields.map((field): Output | undefined =>
+    implied.some((one) => one.field === field)
+      ? undefined
+      : { sql: from.column(field), type: field.storedAs, exact: false }
+  )
+  for (const { field, via } of extras) {
+    outputs.push({ sql: valueAt(draft, from, via, field), type: field.type, exact: true })
+  }
+  return outputs
 }
 
 /** All of a level's SELECT after its columns. `order` holds the expressions of its terms. */
@@ -111,24 +133,28 @@ const body = (draft: Draft, from: Source, level: Level, condition: string, order
   sliceSql(draft, level.relation?.kind === "child" ? 1 : level.limit, level.offset) +
   (level.lock === undefined ? "" : ` ${level.lock}`)
 
-const flat = (draft: Draft, level: Level, options: SelectOptions): string => {
+const flat = (draft: Draft, level: Level, options: SelectOptions): Omit<Select, "statement"> & { query: string } => {
   const from = sourceOf(draft, level, options)
-  const columns = outputsOf(draft, from, level, options.withOrderValues).map(({ exact, sql, type }) =>
-    reading(type, sql, exact).sql
+  const implied = impliedOf(draft.caller, level)
+  const columns: Array<string> = []
+  const positions = outputsOf(draft, from, level, implied, options.withOrderValues).map((output) =>
+    output === undefined ? UNREAD : columns.push(reading(output.type, output.sql, output.exact).sql) - 1
   )
   const order = level.order.map((term) => termSql(draft, from, term))
-  return `SELECT ${columns.join(", ") || "NULL"}` +
+  const query = `SELECT ${columns.join(", ") || "NULL"}` +
     body(draft, from, level, options.condition?.(draft, from) ?? TRUE, order)
+  return { query, levels: [level], positions: [positions], implied: [implied], nested: false }
 }
 
 interface Branch {
   readonly level: Level
-  readonly header: string
-  readonly columns: ReadonlyArray<Reading>
+  readonly implied: ReadonlyArray<Implied>
+  readonly columns: ReadonlyArray<Reading | undefined>
   readonly cte: string
 }
 
 interface Above {
+  readonly level: Level
   readonly name: string
   readonly column: (field: Field) => string
 }
@@ -147,8 +173,9 @@ const branch = (
   const exposed: Array<string> = []
   const expose = (sql: string): string => `_${exposed.includes(sql) ? exposed.indexOf(sql) : exposed.push(sql) - 1}`
 
-  const outputs = outputsOf(draft, from, level, above === undefined && options.withOrderValues)
-  const columns = outputs.map(({ exact, sql, type }) => reading(type, expose(sql), exact))
+  const implied = impliedOf(draft.caller, level, above?.level)
+  const outputs = outputsOf(draft, from, level, implied, above === undefined && options.withOrderValues)
+  const columns = outputs.map((output) => output && reading(output.type, expose(output.sql), output.exact))
   const order = level.order.map((term) => termSql(draft, from, term))
   const window = clause("ORDER BY", order.map((sql, i) => `x.${expose(sql)}${sortingSql(level.order[i])}`)).trim()
   const condition = above === undefined
@@ -159,7 +186,7 @@ const branch = (
 
   // The levels below add the columns that they join on, so this level's text is finished after theirs.
   all.length++
-  const self: Above = { name, column: (field) => `p.${expose(from.column(field))}` }
+  const self: Above = { level, name, column: (field) => `p.${expose(from.column(field))}` }
   for (const included of level.includes) branch(draft, included, self, options, all)
 
   const numbered = above === undefined || level.includes.length > 0 || order.length > 0
@@ -168,21 +195,15 @@ const branch = (
   const query = above === undefined
     ? `SELECT ${number} AS _root, 0 AS _parent, ${number} AS _n, x.* FROM ${rows}`
     : `SELECT p._root, p._n AS _parent, ${number} AS _n, x.* FROM ${above.name} p, LATERAL ${rows}`
-  all[index] = { level, columns, header: `${index}, _root, _parent, _n`, cte: `${name} AS (${query})` }
-}
-
-export const inOrder = (length: number): Array<number> => {
-  const positions: Array<number> = []
-  while (positions.length < length) positions.push(positions.length)
-  return positions
+  all[index] = { level, implied, columns, cte: `${name} AS (${query})` }
 }
 
 /** The columns of a UNION have one type each, so levels share those of a type. `types` grows as needed. */
-const place = (columns: ReadonlyArray<Reading>, types: Array<string>): Array<number> => {
+const place = (columns: Branch["columns"], types: Array<string>): Array<number> => {
   const taken: Array<number> = []
-  for (const { as } of columns) {
-    const free = types.findIndex((type, i) => type === as && !taken.includes(i))
-    taken.push(free < 0 ? types.push(as) - 1 : free)
+  for (const column of columns) {
+    const free = types.findIndex((type, i) => type === column?.as && !taken.includes(i))
+    taken.push(column === undefined ? UNREAD : free < 0 ? types.push(column.as) - 1 : free)
   }
   return taken
 }
@@ -192,26 +213,30 @@ export const compileSelect = (draft: Draft, root: Level, options: SelectOptions 
   const finish = (query: string): Statement =>
     draft.finish(ctes.length === 0 ? query : `WITH ${ctes.join(", ")} ${query}`)
   if (root.includes.length === 0 && options.withTotal !== true) {
-    const width = root.fields.length + (options.withOrderValues ? root.order.length : 0)
-    return { statement: finish(flat(draft, root, options)), levels: [root], positions: [inOrder(width)], nested: false }
+    const { implied, levels, nested, positions, query } = flat(draft, root, options)
+    return { statement: finish(query), levels, positions, implied, nested }
   }
   const branches: Array<Branch> = []
   branch(draft, root, undefined, options, branches)
   const types = ["text"]
   const places = branches.map(({ columns }) => place(columns, types))
-  const padded = (columns: ReadonlyArray<Pick<Reading, "sql">>, own: ReadonlyArray<number>): string =>
-    types.map((type, i) => columns[own.indexOf(i)]?.sql ?? `NULL::${type}`).join(", ")
-  const selects = branches.map(({ columns, header }, i) =>
-    `SELECT ${header}, ${padded(columns, places[i])} FROM _level${i}`
+  const padded = (columns: Branch["columns"], own: ReadonlyArray<number>): string =>
+    types.map((type, i) => own.includes(i) ? columns[own.indexOf(i)]!.sql : `NULL::${type}`).join(", ")
+  const rooted = options.byRoot || options.withOrderValues
+  const selects = branches.map(({ columns }, i) =>
+    `SELECT ${i}, _parent, _n, ${rooted ? "_root, " : ""}${padded(columns, places[i])} FROM _level${i}`
   )
   if (options.withTotal) {
-    selects.push(`SELECT ${TOTAL}, 0, 0, 0, ${padded([{ sql: "count(*)::text" }], [0])} ${matches(draft, root)}`)
+    const count = padded([{ sql: "count(*)::text", as: "text" }], [0])
+    selects.push(`SELECT ${TOTAL}, 0, 0, ${count} ${matches(draft, root)}`)
   }
   ctes.push(...branches.map(({ cte }) => cte))
+  const header = rooted ? ROOT + 1 : ROOT
   return {
-    statement: finish(selects.join(" UNION ALL ") + (options.byRoot ? " ORDER BY 2" : "")),
+    statement: finish(selects.join(" UNION ALL ") + (options.byRoot ? ` ORDER BY ${ROOT + 1}` : "")),
     levels: branches.map(({ level }) => level),
-    positions: places.map((own) => own.map((i) => HEADER + i)),
+    positions: places.map((own) => own.map((i) => i === UNREAD ? i : header + i)),
+    implied: branches.map(({ implied }) => implied),
     nested: true
   }
 }

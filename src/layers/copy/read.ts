@@ -11,7 +11,7 @@ import { reading } from "../../sql/columns.ts"
 import { InlineDraft } from "../../sql/copy.ts"
 import { parseCell } from "../../sql/copyText.ts"
 import type { Level } from "../../sql/level.ts"
-import { compileSelect } from "../../sql/select.ts"
+import { compileSelect, UNREAD } from "../../sql/select.ts"
 import type { Draft } from "../../sql/statement.ts"
 import { compileTemplate } from "../../sql/template.ts"
 import { typed } from "../operation.ts"
@@ -34,7 +34,9 @@ export const readRows = (session: Session, level: Level): Stream.Stream<Entity, 
   const select = compileSelect(session.draft(), level)
   const inlined = compileSelect(new InlineDraft(session.caller), level)
   const [text, shown] = [inlined, select].map(({ statement }) => `COPY (${statement.text}) TO STDOUT`)
-  const numeric = level.fields.map((field) => reading(field.storedAs, "", false).as === "float8")
+  const numeric = level.fields.filter((_, i) => select.positions[0][i] !== UNREAD).map((field) =>
+    reading(field.storedAs, "", false).as === "float8"
+  )
   const parseRow = (line: string): Array<Cell> =>
     line.split("\t").map((cell, i) => numeric[i] && cell !== "\\N" ? Number(cell) : parseCell(cell))
   const linesOf = lineSplitter()

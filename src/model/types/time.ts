@@ -199,10 +199,13 @@ const millisAs = (make: (millis: number) => unknown): Native => ({
 })
 
 const scratch = new Date(0)
+let last = DateTime.fromDateUnsafe(scratch)
 
+/** Audit times come in runs, as one operation has one time. A `DateTime` is immutable, so a run shares one. */
 const utcAt = (millis: number): DateTime.Utc => {
+  if (millis === last.epochMilliseconds) return last
   scratch.setTime(millis)
-  return DateTime.fromDateUnsafe(scratch)
+  return last = DateTime.fromDateUnsafe(scratch)
 }
 
 export const timestamptz: ColumnType = {
