@@ -41,7 +41,6 @@ export class Reader {
   readonly problems: Problems
   readonly graph: Graph
   private readonly caller: Caller
-  private readonly tenants = new Map<Table, string>()
 
   constructor(table: Table, caller: Caller, nested: boolean, problems = new Problems()) {
     this.graph = makeGraph(table, nested)
@@ -96,12 +95,6 @@ export class Reader {
     }
   }
 
-  private tenantOf(table: Table): string {
-    let cell = this.tenants.get(table)
-    if (cell === undefined) this.tenants.set(table, cell = tenantCell(table, this.caller))
-    return cell
-  }
-
   private record(node: Node, input: unknown, gifts: ReadonlyArray<Gift>, depth: number): void {
     if (node.table.options.readOnly) {
       throw invalid(pathOf(node), `${node.table.name} is read-only. Write to another model.`)
@@ -122,7 +115,7 @@ export class Reader {
     if (depth > MOST_DEPTH) {
       throw invalid(this.graph.table.name, `the input is nested over ${MOST_DEPTH} deep. Does it contain itself?`)
     }
-    if (table.tenant !== undefined) slots[table.tenant.index] = this.tenantOf(table)
+    if (table.tenant !== undefined) slots[table.tenant.index] = tenantCell(table, this.caller)
     if (!isEntries(input)) {
       this.problems.add(pathOf(node), `expected an object, but got ${kindOf(input)}.`)
       for (const field of table.fields) slots[field.index] = ""
@@ -160,7 +153,7 @@ export class Reader {
     try {
       const cell = field.toCell(value)
       if (field !== node.table.tenant) node.slots[field.index] = cell
-      else if (tenantKey(node.table, cell) !== tenantKey(node.table, this.tenantOf(node.table))) {
+      else if (tenantKey(node.table, cell) !== tenantKey(node.table, tenantCell(node.table, this.caller))) {
         throw new Refusal("it names another tenant. Leave it out: Tenancy sets it.")
       }
     } catch (caught) {

@@ -43,6 +43,8 @@ export class Operation {
   /** The caller's, without the call's own span. */
   readonly context: Context.Context<never>
   readonly caller: Caller
+  /** Whether the caller has a transaction open. */
+  readonly inTransaction: boolean
   private readonly settings: Settings
   private readonly repeatable: boolean
 
@@ -52,6 +54,7 @@ export class Operation {
     this.repeatable = access === "repeatable"
     this.sql = sql
     this.context = context
+    this.inTransaction = inTransaction(sql, context)
     this.caller = {
       tenant: Context.getOrUndefined(context, Tenancy)?.tenant,
       performer: Context.getOrUndefined(context, Audit)?.performer,
@@ -63,11 +66,6 @@ export class Operation {
 
   get crypto(): Crypto["Service"] | undefined {
     return Context.getOrUndefined(this.context, Crypto)
-  }
-
-  /** Whether the caller has a transaction open. */
-  get inTransaction(): boolean {
-    return inTransaction(this.sql, this.context)
   }
 
   draft(): Draft {
