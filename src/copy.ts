@@ -16,7 +16,7 @@ import { type Operation, type Task, withOperation } from "./layers/operation.ts"
 import { tableOf } from "./model/describe.ts"
 import { checkOptions, invalid, kindOf } from "./model/problems.ts"
 import type { NoStrays, Walk } from "./model/reach.ts"
-import type { Request, Result } from "./model/request.ts"
+import type { FilterRequest, FilterResult } from "./model/request.ts"
 import type { Any, CreateInput } from "./model/shapes.ts"
 import type { Inserts, ReadError, ReadNeeds, Write } from "./services/calls.ts"
 import { copyRawInto, copyRawOut, type Format, InlineDraft, type Target } from "./sql/copy.ts"
@@ -69,7 +69,7 @@ export const write = <M extends Any, E = never, R = never>(
   })
 
 /** A request of `Filter.stream`, without includes or a lock. */
-export type ReadRequest<M extends Any> = Omit<Request<M>, "include" | "lock">
+export type ReadRequest<M extends Any> = Omit<FilterRequest<M>, "include" | "lock">
 
 type Found<M extends Any, Q> = Walk<M, Q, keyof ReadRequest<M>>
 
@@ -78,7 +78,7 @@ export const read = <M extends Any, const Q extends ReadRequest<M> = {}>(
   model: M,
   request?: Q & NoInfer<NoStrays<Found<M, Q>>>
 ): Stream.Stream<
-  Result<M, Q>,
+  FilterResult<M, Q>,
   QueryError | ValidationError | ReadError<Found<M, Q>>,
   PgClient | ReadNeeds<Found<M, Q>>
 > =>

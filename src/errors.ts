@@ -127,7 +127,36 @@ export class QueryError extends Schema.TaggedError<QueryError>("effect-picard/Qu
   hint: Schema.optionalKey(Schema.String)
 }) {}
 
-/** Every error of this library. */
+/** Why a migration failed, for `Effect.catchReason`. */
+const MigrationErrorReason = Schema.TaggedUnion({
+  /** A file cannot be read, written or run as it stands. No migration was run. */
+  BadFile: {},
+  /** The files and the database's record disagree, or do not allow the request. No migration was run. */
+  Conflict: {},
+  /** The difference from the models can lose data, which was not allowed. No file was written. */
+  DataLoss: {},
+  /** A statement failed, and its file was rolled back. */
+  RolledBack: {},
+  /** A statement failed in a file that has no transaction. What ran before it stays, and the failure is recorded. */
+  Unfinished: {}
+})
+
+/** A migration could not be read, written or run. */
+export class MigrationError extends Schema.TaggedError<MigrationError>("effect-picard/MigrationError")(
+  "MigrationError",
+  {
+    message: Schema.String,
+    reason: MigrationErrorReason,
+    /** The path of the file at fault. */
+    file: Schema.optionalKey(Schema.String),
+    /** The line in that file, counted from 1. */
+    line: Schema.optionalKey(Schema.Int),
+    /** What the database said. */
+    cause: Schema.optionalKey(QueryError)
+  }
+) {}
+
+/** Every error of this library. A later release may add to it, as it may to the reasons of an error. */
 export type PicardError =
   | ModelNotFound
   | TooManyRows
@@ -138,3 +167,4 @@ export type PicardError =
   | ForeignKeyError
   | ValidationError
   | QueryError
+  | MigrationError

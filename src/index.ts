@@ -6,19 +6,26 @@ export * as Update from "./model/Update.ts"
 export * as Where from "./model/Where.ts"
 
 export { Audit } from "./services/Audit.ts"
-export { Crypto, type Place } from "./services/Crypto.ts"
+export { Crypto, type CryptoPlace } from "./services/Crypto.ts"
 export {
   type ApplyOptions,
+  type ApplyStreamOptions,
   Deploy,
+  type DeployProgress,
+  type DeployReport,
   type DeployService,
-  type ExportOptions,
-  type Progress,
-  type Report,
-  type Step,
-  type StreamOptions
+  type DeployStep,
+  type ExportOptions
 } from "./services/Deploy.ts"
 export { Filter, type FilterService } from "./services/Filter.ts"
-export { type FindOptions, type RekeyOptions, Store, type StoreService, type UpsertOptions } from "./services/Store.ts"
+export {
+  type FindOrCreateOptions,
+  type RekeyOptions,
+  type RekeyProgress,
+  Store,
+  type StoreService,
+  type UpsertOptions
+} from "./services/Store.ts"
 export { Tenancy } from "./services/Tenancy.ts"
 
 export * as Database from "./layers/Database.ts"
@@ -32,6 +39,7 @@ export * as Transaction from "./layers/Transaction.ts"
 export {
   CryptoError,
   ForeignKeyError,
+  MigrationError,
   ModelNotFound,
   type PicardError,
   QueryError,
@@ -45,8 +53,9 @@ export {
 } from "./errors.ts"
 
 export { type FieldChange, Plan, type PlannedChange } from "./deploy/plan.ts"
-export type { Counts, Summary } from "./deploy/report.ts"
-export type { Include, OrderBy, Page, PageRequest, Request, Result } from "./model/request.ts"
+export { type DeployCounts, DeploySummary } from "./deploy/report.ts"
+export { Page } from "./model/page.ts"
+export type { FilterRequest, FilterResult, Include, OrderBy, PageRequest } from "./model/request.ts"
 export type { UrlQuery, UrlRequest } from "./model/urlParams.ts"
 
 // TypeScript cannot always name a type through its namespace, when it writes a user's own declarations.

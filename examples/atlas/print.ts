@@ -1,5 +1,5 @@
 import { Console, Duration, Effect } from "effect"
-import type { Report } from "effect-picard"
+import type { DeployReport } from "effect-picard"
 
 export const heading = (text: string): Effect.Effect<void> => Console.log(`\n${text}`)
 
@@ -10,8 +10,8 @@ export const names = (rows: ReadonlyArray<{ readonly name: string }>): string =>
 /** Runs a deploy, and prints its totals and how long it took. */
 export const reported = <Keys, E, R>(
   label: string,
-  deploy: Effect.Effect<Report<Keys>, E, R>
-): Effect.Effect<Report<Keys>, E, R> =>
+  deploy: Effect.Effect<DeployReport<Keys>, E, R>
+): Effect.Effect<DeployReport<Keys>, E, R> =>
   Effect.gen(function*() {
     const [duration, report] = yield* Effect.timed(deploy)
     const totals = (["inserted", "updated", "deleted", "unchanged"] as const).map((fate) => `${report[fate]} ${fate}`)

@@ -1,5 +1,5 @@
 import { Schema, Struct } from "effect"
-import { Filter, Model, Plan } from "effect-picard"
+import { DeploySummary, Filter, Model, Page, Plan } from "effect-picard"
 import { HttpApi, HttpApiEndpoint, HttpApiGroup, HttpApiMiddleware, HttpApiSchema, OpenApi } from "effect/http-api"
 import { Authentication } from "./authentication.ts"
 import { Conflict, Invalid, NotFound } from "./errors.ts"
@@ -14,7 +14,7 @@ const error = [NotFound, Conflict, Invalid]
 const ships = HttpApiGroup.make("ships").add(
   HttpApiEndpoint.get("list", "/ships", {
     query: Filter.urlParams(Ship, { where: ["name", "class", "crew"], orderBy: ["name", "crew"], maxSize: 100 }),
-    success: Schema.Struct({ items: Schema.Array(PublicShip), next: Schema.NullOr(Schema.String) }),
+    success: Page(PublicShip),
     error
   }),
   HttpApiEndpoint.get("read", "/ships/:id", { params, success: PublicShip, error }),
@@ -36,14 +36,13 @@ export const Fleet = Schema.Struct({
   ships: Schema.Array(Model.document(Ship)),
   missions: Schema.Array(Model.document(Mission))
 })
-const Counts = Schema.Struct({ inserted: Schema.Int, updated: Schema.Int, deleted: Schema.Int, unchanged: Schema.Int })
 
 const deploys = HttpApiGroup.make("deploys").add(
   HttpApiEndpoint.post("plan", "/deploys/dry-run", { payload: Fleet, success: Plan, error }),
   HttpApiEndpoint.post("apply", "/deploys", {
     // With the plan of a dry run, it makes exactly those changes or none.
     payload: Schema.Struct({ ...Fleet.fields, plan: Schema.optionalKey(Plan) }),
-    success: Counts,
+    success: DeploySummary,
     error
   })
 )

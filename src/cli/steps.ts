@@ -2,7 +2,7 @@
 import * as Argument from "effect/cli/Argument"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import type { Step } from "../index.ts"
+import type { DeployStep } from "../index.ts"
 import type { Settings } from "./config.ts"
 import { type Failure, usage } from "./failure.ts"
 import { type Format, FORMATS, openRecords, type RecordFile } from "./files/records.ts"
@@ -41,5 +41,5 @@ export const openFiles = Effect.fnUntraced(
   }
 )
 
-export const stepsOf = (files: ReadonlyArray<RecordFile>): Effect.Effect<Array<Step>, Failure> =>
+export const stepsOf = (files: ReadonlyArray<RecordFile>): Effect.Effect<Array<DeployStep>, Failure> =>
   Effect.forEach(files, ({ count, model, slice }) => Effect.map(slice(0, count), (records) => ({ model, records })))

@@ -1,8 +1,6 @@
 import * as Schema from "effect/Schema"
 import { styleText } from "node:util"
-import { UnresolvedReference } from "../errors.ts"
-
-const Counts = { inserted: Schema.Int, updated: Schema.Int, deleted: Schema.Int, unchanged: Schema.Int }
+import { DeploySummary } from "./report.ts"
 
 /** Stands for the value of an encrypted field. */
 export const MASKED = "(encrypted)"
@@ -26,7 +24,7 @@ export type FieldChange = typeof FieldChange.Type
 const PlannedChange = Schema.Struct({
   action: Schema.Literals(["insert", "update", "delete"]),
   table: Schema.String,
-  /** The row's lookup fields, such as `{ "ship.name": "Aurora", name: "hold" }`, or else what it links, or its primary key. */
+  /** The row's lookup fields, as in `{ "ship.name": "Aurora", name: "hold" }`; or what it links; or its key. */
   key: Schema.Record(Schema.String, Schema.Json),
   /** The record in the input; for a delete, the collection that leaves the row, or the row that owns it, out. */
   path: Schema.String,
@@ -54,9 +52,7 @@ export const headline = ({ key, table }: PlannedChange): string =>
 export class Plan extends Schema.Opaque<Plan>()(Schema.Struct({
   /** The version of this format. */
   format: Schema.Literal(1),
-  ...Counts,
-  tables: Schema.Record(Schema.String, Schema.Struct(Counts)),
-  unresolved: Schema.Array(UnresolvedReference),
+  ...DeploySummary.fields,
   changes: Schema.Array(PlannedChange),
   /** Covers the tenant and the changes, and, through the key, the masked values. */
   digest: Schema.String

@@ -2,12 +2,12 @@
 import * as Effect from "effect/Effect"
 import type { SqlClient } from "effect/sql/SqlClient"
 import { fileURLToPath } from "node:url"
-import type { QueryError, ValidationError } from "../errors.ts"
+import { MigrationError, type QueryError, type ValidationError } from "../errors.ts"
 import { checkOptions, invalid } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import { nameFault, partsOf } from "../model/types/names.ts"
 import { blank, fromChanges } from "../sql/migrations/compose.ts"
-import { MigrationError } from "../sql/migrations/error.ts"
+
 import { slugOf } from "../sql/migrations/folder.ts"
 import type { Migration, Status } from "../sql/migrations/history.ts"
 import * as History from "../sql/migrations/history.ts"
@@ -19,7 +19,7 @@ import { lock, reserve } from "./migrations/session.ts"
 import { typed } from "./operation.ts"
 import * as Tables from "./Tables.ts"
 
-export { type Migration, MigrationError, type Scaffold, type Status }
+export type { Migration, Scaffold, Status }
 
 /** Where the files and their record are. */
 export interface Options {

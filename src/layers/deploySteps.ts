@@ -10,14 +10,14 @@ import type { Graph } from "../deploy/graph.ts"
 import { Reader } from "../deploy/input.ts"
 import { headline, Plan, type PlannedChange } from "../deploy/plan.ts"
 import type { Planning } from "../deploy/question.ts"
-import { addStep, EMPTY, type Summary } from "../deploy/report.ts"
+import { addStep, type DeploySummary, EMPTY } from "../deploy/report.ts"
 import { planPostponed, planStep, type StepChanges } from "../deploy/step.ts"
 import { Footprint, openWorkspace, type Workspace } from "../deploy/workspace.ts"
 import { StalePlan, TooManyDeletes } from "../errors.ts"
 import { tableOf } from "../model/describe.ts"
 import { checkOptions, invalid, isEntries, kindOf, Problems } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
-import type { Report, Step } from "../services/Deploy.ts"
+import type { DeployReport, DeployStep } from "../services/Deploy.ts"
 import { decodeRows, type Entity } from "../sql/assemble.ts"
 import { type RawRequest, wholeNumber } from "../sql/level.ts"
 import { tenantCell } from "../sql/statement.ts"
@@ -27,7 +27,7 @@ import { fingerprint } from "./sealing.ts"
 import { write } from "./write.ts"
 
 /** All steps are validated before any runs. */
-const readSteps = (operation: Operation, steps: ReadonlyArray<Step>): Array<Graph> => {
+const readSteps = (operation: Operation, steps: ReadonlyArray<DeployStep>): Array<Graph> => {
   if (!Array.isArray(steps) || !steps.every(isEntries)) {
     throw invalid("steps", `expected an array of Deploy.step(…), but got ${kindOf(steps)}.`)
   }
@@ -59,7 +59,10 @@ const nextStep = (
 export const maxDeletesOf = ({ maxDeletes }: RawRequest): number =>
   maxDeletes === undefined ? Infinity : wholeNumber("maxDeletes", maxDeletes)
 
-export const checkDeletes = ({ deleted, tables }: Summary, limit: number): Effect.Effect<void, TooManyDeletes> => {
+export const checkDeletes = (
+  { deleted, tables }: DeploySummary,
+  limit: number
+): Effect.Effect<void, TooManyDeletes> => {
   if (deleted <= limit) return Effect.void
   const where = Object.entries(tables).flatMap(([name, counts]) =>
     counts.deleted === 0 ? [] : [`${counts.deleted} of ${name}`]
@@ -108,17 +111,19 @@ const foresee = Effect.fnUntraced(
   }
 )
 
-export const planAll = Effect.fnUntraced(function*(operation: Operation, steps: ReadonlyArray<Step>): Steps<Plan> {
-  const graphs = readSteps(operation, steps)
-  const [plan] = yield* operation.atomic(
-    Effect.flatMap(
-      answer(operation, openWorkspace(footprintOf(graphs).addNaturalKeys(), operation.caller, () => false)),
-      (workspace) => foresee(operation, workspace, graphs)
-    ),
-    "BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY"
-  )
-  return plan
-})
+export const planAll = Effect.fnUntraced(
+  function*(operation: Operation, steps: ReadonlyArray<DeployStep>): Steps<Plan> {
+    const graphs = readSteps(operation, steps)
+    const [plan] = yield* operation.atomic(
+      Effect.flatMap(
+        answer(operation, openWorkspace(footprintOf(graphs).addNaturalKeys(), operation.caller, () => false)),
+        (workspace) => foresee(operation, workspace, graphs)
+      ),
+      "BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY"
+    )
+    return plan
+  }
+)
 
 const checkPlan = (reviewed: Plan, current: Plan): Effect.Effect<void, StalePlan> => {
   const length = Math.max(reviewed.changes.length, current.changes.length)
@@ -138,9 +143,9 @@ const checkPlan = (reviewed: Plan, current: Plan): Effect.Effect<void, StalePlan
 export const applyAll = Effect.fnUntraced(
   function*(
     operation: Operation,
-    steps: ReadonlyArray<Step>,
+    steps: ReadonlyArray<DeployStep>,
     options: RawRequest = {}
-  ): Steps<Report<Array<Array<Entity>>>> {
+  ): Steps<DeployReport<Array<Array<Entity>>>> {
     checkOptions("options", options, ["plan", "maxDeletes"])
     const maxDeletes = maxDeletesOf(options)
     const reviewed = "plan" in options ? options.plan : undefined

@@ -5,7 +5,7 @@ import { arrivals } from "../deploy/arrivals.ts"
 import { unpack } from "../deploy/bundle.ts"
 import { Reader } from "../deploy/input.ts"
 import { Ledger } from "../deploy/ledger.ts"
-import { addStep, EMPTY, type Summary } from "../deploy/report.ts"
+import { addStep, type DeploySummary, EMPTY } from "../deploy/report.ts"
 import { planStep, type StepChanges } from "../deploy/step.ts"
 import { Footprint, openWorkspace } from "../deploy/workspace.ts"
 import { ForeignKeyError, type UnresolvedReference } from "../errors.ts"
@@ -13,7 +13,7 @@ import { tableOf } from "../model/describe.ts"
 import { checkOptions, invalid, kindOf } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import type { Table } from "../model/table.ts"
-import type { Progress } from "../services/Deploy.ts"
+import type { DeployProgress } from "../services/Deploy.ts"
 import { type RawRequest, wholeNumber } from "../sql/level.ts"
 import { checkDeletes, maxDeletesOf } from "./deploySteps.ts"
 import { type Operation, type Steps, type Task, typed } from "./operation.ts"
@@ -53,7 +53,7 @@ export const applyStream = Effect.fnUntraced(function*(
   model: Any,
   records: Stream.Stream<unknown, unknown>,
   options: RawRequest = {}
-): Steps<Summary> {
+): Steps<DeploySummary> {
   const table = tableOf(model)
   if (!Stream.isStream(records)) {
     return yield* invalid(table.name, `expected a Stream of records, but got ${kindOf(records)}.`)
@@ -61,7 +61,7 @@ export const applyStream = Effect.fnUntraced(function*(
   checkOptions("options", options, ["batchSize", "maxDeletes", "onProgress"])
   const batchSize = wholeNumber("batchSize", options.batchSize ?? BATCH_SIZE, 1)
   const maxDeletes = maxDeletesOf(options)
-  const onProgress = listenerOf<Progress>(options)
+  const onProgress = listenerOf<DeployProgress>(options)
   const ledger = new Ledger()
   const mayArrive = arrivals(table)
   const refreshStatistics = statistician(operation)

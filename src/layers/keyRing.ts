@@ -7,7 +7,7 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type { KeyObject } from "node:crypto"
 import { CryptoError } from "../errors.ts"
-import type { Crypto, Place } from "../services/Crypto.ts"
+import type { Crypto, CryptoPlace } from "../services/Crypto.ts"
 import { allOpened, decryptOne, encryptAll, fingerprintAll, importKey, type Key } from "./cipher.ts"
 
 /** One key that writes, and those that still read. */
@@ -48,13 +48,13 @@ export const openRing = Effect.fnUntraced(function*(ring: KeyRing): Effect.fn.Re
   return { current: ring.current, keys: new Map(keys), picard }
 })
 
-const binding = (id: string, { column, table, tenant }: Place): Buffer =>
+const binding = (id: string, { column, table, tenant }: CryptoPlace): Buffer =>
   Buffer.from(JSON.stringify([FORMAT, id, tenant ?? null, table, column]))
 
 const decrypt = (
   { keys, picard }: OpenRing,
   values: ReadonlyArray<string>,
-  place: Place
+  place: CryptoPlace
 ): Effect.Effect<ReadonlyArray<string>, CryptoError> => {
   const bindings = new Map([...keys.keys()].map((id) => [id, binding(id, place)]))
   const opened: Array<string | undefined> = []
@@ -78,7 +78,9 @@ const decrypt = (
 
 const prefixOf = ({ current }: OpenRing): string => `${FORMAT}:${current}:`
 
-export const ringCrypto = (ringFor: (place: Place) => Effect.Effect<OpenRing, CryptoError>): Crypto["Service"] => ({
+export const ringCrypto = (
+  ringFor: (place: CryptoPlace) => Effect.Effect<OpenRing, CryptoError>
+): Crypto["Service"] => ({
   encrypt: (values, place) =>
     Effect.map(
       ringFor(place),

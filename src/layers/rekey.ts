@@ -6,6 +6,7 @@ import { checkOptions, invalid } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import type { Field } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
+import type { RekeyProgress } from "../services/Store.ts"
 import { catalogQuery, readCatalog } from "../sql/catalog.ts"
 import { type RawRequest, wholeNumber } from "../sql/level.ts"
 import { rewrite, selectStale } from "../sql/rekey.ts"
@@ -22,7 +23,7 @@ export const rekey = Effect.fnUntraced(
     const table = tableOf(model)
     checkOptions(table.name, options, ["batchSize", "onProgress"])
     const batchSize = wholeNumber("batchSize", options.batchSize ?? BATCH_SIZE, 1)
-    const onProgress = listenerOf<number>(options)
+    const onProgress = listenerOf<RekeyProgress>(options)
     const fields = table.fields.filter((field) => field.encrypted)
     if (fields.length === 0) return 0
     if (table.options.readOnly) {
@@ -59,7 +60,7 @@ export const rekey = Effect.fnUntraced(
       rows = yield* operation.atomic(batchAfter(rows.at(-1)))
     ) {
       count += rows.length
-      if (onProgress !== undefined) yield* onProgress(count)
+      if (onProgress !== undefined) yield* onProgress({ rows: count })
     }
     return count
   }

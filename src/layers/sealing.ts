@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import { CryptoError } from "../errors.ts"
 import type { Field, Table } from "../model/table.ts"
-import type { Place } from "../services/Crypto.ts"
+import type { CryptoPlace } from "../services/Crypto.ts"
 import { tenantCell } from "../sql/statement.ts"
 import type { Operation, Steps, Task } from "./operation.ts"
 
@@ -10,7 +10,7 @@ type Direction = "encrypt" | "decrypt" | "fingerprint"
 
 type Cells = ReadonlyArray<Array<unknown>>
 
-export const placeOf = ({ caller }: Operation, table: Table, field: Field): Place => ({
+export const placeOf = ({ caller }: Operation, table: Table, field: Field): CryptoPlace => ({
   table: table.tableName,
   column: field.column,
   tenant: table.tenant && tenantCell(table, caller)

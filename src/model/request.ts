@@ -98,19 +98,19 @@ interface Locking {
 }
 
 /** Which rows of the model `M` to read, what of each, and in which order. */
-export interface Request<M> extends CollectionRequest<M>, Locking {
+export interface FilterRequest<M> extends CollectionRequest<M>, Locking {
   /** Keeps the first row, by `orderBy`, for each value of these fields; `true` stands for the selected ones. */
   readonly distinct?: boolean | ReadonlyArray<Plain<M>> | undefined
 }
 
-export interface ManyRequest<M> extends Request<M> {
+export interface ManyRequest<M> extends FilterRequest<M> {
   /** Fails with `TooManyRows` if there are more rows than this, where `limit` would cut them off without a word. */
   readonly maxRows?: number | undefined
 }
 
 export interface OneRequest<M> extends Criteria<M>, Shape<M>, Locking {}
 
-export type FirstRequest<M> = Omit<Request<M>, "limit">
+export type FirstRequest<M> = Omit<FilterRequest<M>, "limit">
 
 export type IdRequest<M> = Omit<OneRequest<M>, "where">
 
@@ -123,13 +123,6 @@ export interface PageRequest<M> extends Criteria<M>, Shape<M> {
   readonly size: number
   /** The `next` of the page before. */
   readonly after?: string | null | undefined
-}
-
-/** The rows of one page, and the way to the next. */
-export interface Page<A> {
-  readonly items: Array<A>
-  /** The cursor of the following page, or null on the last. */
-  readonly next: string | null
 }
 
 type Settable<M> = Exclude<FieldName<M>, FieldWith<M, Managed | "primaryKey" | "tenant" | "version">>
@@ -154,7 +147,7 @@ type Wrap<R, A> = R extends ToOne ? A | null
     ? { readonly [key: string]: A }
   : Array<A>
 
-type Related<R, Q> = Wrap<R, Result<TargetOf<R>, [Extract<Q, object>] extends [never] ? {} : Extract<Q, object>>>
+type Related<R, Q> = Wrap<R, FilterResult<TargetOf<R>, [Extract<Q, object>] extends [never] ? {} : Extract<Q, object>>>
 
 type Included<M, I> =
   & {
@@ -171,7 +164,7 @@ type Included<M, I> =
   }
 
 /** A row of `M` with exactly what the request `Q` selects and includes. */
-export type Result<M, Q> = [Entry<Q, "select" | "include">] extends [undefined]
+export type FilterResult<M, Q> = [Entry<Q, "select" | "include">] extends [undefined]
   // Spelt as `Row` is, so that the two agree where the model is a type parameter.
   ? { readonly [K in FieldName<M>]: ValueOf<M, K> }
   : Shaped<M, Q>

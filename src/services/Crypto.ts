@@ -3,7 +3,7 @@ import type * as Effect from "effect/Effect"
 import type { CryptoError } from "../errors.ts"
 
 /** Where encrypted values are stored. */
-export interface Place {
+export interface CryptoPlace {
   /** The table's name, without its schema. */
   readonly table: string
   readonly column: string
@@ -11,7 +11,7 @@ export interface Place {
   readonly tenant: string | undefined
 }
 
-type Cipher = (values: ReadonlyArray<string>, place: Place) => Effect.Effect<ReadonlyArray<string>, CryptoError>
+type Cipher = (values: ReadonlyArray<string>, place: CryptoPlace) => Effect.Effect<ReadonlyArray<string>, CryptoError>
 
 /**
  * Seals and opens the values of encrypted fields, a column at a time, giving one result for each value in its order.
@@ -23,5 +23,5 @@ export class Crypto extends Context.Service<Crypto, {
   /** A keyed hash of each plain value. It ties a plan to the values that it masks. */
   readonly fingerprint: Cipher
   /** How the values of the key that writes begin, if the format tells. Re-encryption finds the others by it. */
-  readonly currentPrefix?: (place: Place) => Effect.Effect<string, CryptoError>
+  readonly currentPrefix?: (place: CryptoPlace) => Effect.Effect<string, CryptoError>
 }>()("effect-picard/Crypto") {}

@@ -2,7 +2,7 @@ import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
 import type { Plan } from "../deploy/plan.ts"
-import type { Counts, Summary } from "../deploy/report.ts"
+import type { DeployCounts, DeploySummary } from "../deploy/report.ts"
 import type { CryptoError, ForeignKeyError, QueryError, StalePlan, TooManyDeletes, ValidationError } from "../errors.ts"
 import type { Closure, NoStrays, StrayOptions, WalkCriteria } from "../model/reach.ts"
 import type { Entry, Where } from "../model/request.ts"
@@ -11,13 +11,13 @@ import type { Deletes, IfAny, Inserts, ReadNeeds, Stale, TenancyFor, Updates, Wr
 import type { Crypto } from "./Crypto.ts"
 
 /** The records of one model, for `applyAll` and `planAll`. */
-export interface Step<M extends Any = Any> {
+export interface DeployStep<M extends Any = Any> {
   readonly model: M
   readonly records: ReadonlyArray<unknown>
 }
 
 /** What a deploy did. */
-export interface Report<Keys> extends Summary {
+export interface DeployReport<Keys> extends DeploySummary {
   /** The primary key of each top-level record, in input order; from `applyAll`, one such list for each step. */
   readonly keys: Keys
 }
@@ -34,17 +34,17 @@ export interface ApplyOptions {
 }
 
 /** How far a streamed deploy has come. Nothing is committed before it ends. */
-export interface Progress extends Counts {
+export interface DeployProgress extends DeployCounts {
   /** The top-level records deployed so far. */
   readonly records: number
 }
 
 /** The batches and the safeguard of a streamed deploy. */
-export interface StreamOptions extends Pick<ApplyOptions, "maxDeletes"> {
+export interface ApplyStreamOptions extends Pick<ApplyOptions, "maxDeletes"> {
   /** The top-level records that are held and written together. The default is 5,000. */
   readonly batchSize?: number | undefined
   /** Runs after each batch. */
-  readonly onProgress?: ((progress: Progress) => Effect.Effect<void, unknown, unknown>) | undefined
+  readonly onProgress?: ((progress: DeployProgress) => Effect.Effect<void, unknown, unknown>) | undefined
 }
 
 /** Nests, or with `false` leaves out, each collection that it names, whether or not the model owns it. */
@@ -117,29 +117,29 @@ export interface DeployService {
     model: M,
     records: NoInfer<ReadonlyArray<Document<M>>>,
     options?: Only<O, ApplyOptions>
-  ): Deployment<Report<Array<Key<M>>>, M, O>
+  ): Deployment<DeployReport<Array<Key<M>>>, M, O>
 
   /** Applies the steps in order, in one transaction. A record may refer to the rows of an earlier step. */
-  applyAll<const Steps extends ReadonlyArray<Step>, O extends ApplyOptions = {}>(
+  applyAll<const Steps extends ReadonlyArray<DeployStep>, O extends ApplyOptions = {}>(
     steps: Steps,
     options?: Only<O, ApplyOptions>
-  ): Deployment<Report<{ readonly [I in keyof Steps]: Array<Key<Steps[I]["model"]>> }>, Steps[number]["model"], O>
+  ): Deployment<DeployReport<{ readonly [I in keyof Steps]: Array<Key<Steps[I]["model"]>> }>, Steps[number]["model"], O>
 
   /**
    * As `apply`, for more records than memory holds: a batch at a time, all in one transaction. A record that names a
    * later one waits in memory, and a child can move only to a parent in the same or an earlier batch.
    */
-  applyStream<M extends Any, E, R, O extends StreamOptions = {}>(
+  applyStream<M extends Any, E, R, O extends ApplyStreamOptions = {}>(
     model: M,
     records: Stream.Stream<NoInfer<Document<M>>, E, R>,
-    options?: Only<O, StreamOptions> & StreamOptions
-  ): Deployment<Summary, M, O, E | Effect.Error<Reporter<O>>, R | Effect.Services<Reporter<O>>>
+    options?: Only<O, ApplyStreamOptions> & ApplyStreamOptions
+  ): Deployment<DeploySummary, M, O, E | Effect.Error<Reporter<O>>, R | Effect.Services<Reporter<O>>>
 
   /** What `apply` would do. It only reads and takes no lock, so what hooks and constraints would do is not in it. */
   plan<M extends Any>(model: M, records: NoInfer<ReadonlyArray<Document<M>>>): Preview<M>
 
   /** What `applyAll` would do. */
-  planAll<const Steps extends ReadonlyArray<Step>>(steps: Steps): Preview<Steps[number]["model"]>
+  planAll<const Steps extends ReadonlyArray<DeployStep>>(steps: Steps): Preview<Steps[number]["model"]>
 
   /**
    * The tenant's rows as records that `apply` accepts, in a stable order: owned children nested, references by natural
@@ -160,7 +160,7 @@ export interface DeployService {
 /** Moves nested records into and out of the current tenant, by their natural keys. */
 export class Deploy extends Context.Service<Deploy, DeployService>()("effect-picard/Deploy") {
   /** Pairs a model with its records, and checks their type. */
-  static step<M extends Any>(model: M, records: NoInfer<ReadonlyArray<Document<M>>>): Step<M> {
+  static step<M extends Any>(model: M, records: NoInfer<ReadonlyArray<Document<M>>>): DeployStep<M> {
     return { model, records }
   }
 }

@@ -5,19 +5,19 @@ import type { Fragment } from "effect/sql/Statement"
 import type * as Stream from "effect/Stream"
 import type { ModelNotFound, QueryError, TooManyRows, ValidationError } from "../errors.ts"
 import type { Aggregate, AggregateRequest, Group } from "../model/aggregates.ts"
+import type { Page } from "../model/page.ts"
 import type { Declared, NoStrays, Walk, WalkCriteria } from "../model/reach.ts"
 import type {
   CountRequest,
   Criteria,
+  FilterRequest,
+  FilterResult,
   FirstRequest,
   IdRequest,
   ManyRequest,
   OneRequest,
-  Page,
   PageRequest,
   Plain,
-  Request,
-  Result,
   Shape,
   Where
 } from "../model/request.ts"
@@ -42,47 +42,47 @@ export interface FilterService {
   many<M extends Any, const Q extends ManyRequest<M> = {}>(
     model: M,
     request?: Checked<M, Q, ManyRequest<M>>
-  ): Read<Array<Result<M, Q>>, Found<M, Q, ManyRequest<M>>, Capped<Q>>
+  ): Read<Array<FilterResult<M, Q>>, Found<M, Q, ManyRequest<M>>, Capped<Q>>
 
   /** As `many`, with the number of rows that match when `limit` and `offset` are left aside. */
   manyWithTotal<M extends Any, const Q extends ManyRequest<M> = {}>(
     model: M,
     request?: Checked<M, Q, ManyRequest<M>>
-  ): Read<{ readonly items: Array<Result<M, Q>>; readonly total: number }, Found<M, Q, ManyRequest<M>>, Capped<Q>>
+  ): Read<{ readonly items: Array<FilterResult<M, Q>>; readonly total: number }, Found<M, Q, ManyRequest<M>>, Capped<Q>>
 
   /** The one row that matches. */
   one<M extends Any, const Q extends OneRequest<M> = {}>(
     model: M,
     request?: Checked<M, Q, OneRequest<M>>
-  ): Read<Result<M, Q>, Found<M, Q, OneRequest<M>>, ModelNotFound | TooManyRows>
+  ): Read<FilterResult<M, Q>, Found<M, Q, OneRequest<M>>, ModelNotFound | TooManyRows>
 
   /** The first row that matches, by `orderBy` and then by primary key. */
   first<M extends Any, const Q extends FirstRequest<M> = {}>(
     model: M,
     request?: Checked<M, Q, FirstRequest<M>>
-  ): Read<Option.Option<Result<M, Q>>, Found<M, Q, FirstRequest<M>>>
+  ): Read<Option.Option<FilterResult<M, Q>>, Found<M, Q, FirstRequest<M>>>
 
   /** The row with this primary key. A composite key is given as an object. */
   byId<M extends Any, const Q extends IdRequest<M> = {}>(
     model: M,
     id: NoInfer<Id<M>>,
     request?: Checked<M, Q, IdRequest<M>>
-  ): Read<Result<M, Q>, Found<M, Q, IdRequest<M>>, ModelNotFound>
+  ): Read<FilterResult<M, Q>, Found<M, Q, IdRequest<M>>, ModelNotFound>
 
   /** One page of rows. Following `next` gives each row exactly once, and costs no more on a late page. */
   page<M extends Any, const Q extends PageRequest<M>>(
     model: M,
     request: Checked<M, Q, PageRequest<M>>
-  ): Read<Page<Result<M, Q>>, Found<M, Q, PageRequest<M>>>
+  ): Read<Page<FilterResult<M, Q>>, Found<M, Q, PageRequest<M>>>
 
   /** As `many`, a thousand rows at a time. It holds a connection until it ends or is stopped. */
-  stream<M extends Any, const Q extends Request<M> = {}>(
+  stream<M extends Any, const Q extends FilterRequest<M> = {}>(
     model: M,
-    request?: Checked<M, Q, Request<M>>
+    request?: Checked<M, Q, FilterRequest<M>>
   ): Stream.Stream<
-    Result<M, Q>,
-    QueryError | ValidationError | ReadError<Found<M, Q, Request<M>>>,
-    ReadNeeds<Found<M, Q, Request<M>>>
+    FilterResult<M, Q>,
+    QueryError | ValidationError | ReadError<Found<M, Q, FilterRequest<M>>>,
+    ReadNeeds<Found<M, Q, FilterRequest<M>>>
   >
 
   /** How many rows match; with `distinct`, how many different values of those fields they have. */
@@ -134,7 +134,7 @@ export interface FilterService {
     model: M,
     query: Fragment,
     request?: Checked<M, Q, Shape<M>>
-  ): Read<Array<Result<M, Q>>, Found<M, Q, Shape<M>>>
+  ): Read<Array<FilterResult<M, Q>>, Found<M, Q, Shape<M>>>
 
   /** The statement that a call would run, without running it. A write of several statements is refused. */
   toSql<A, E, R>(

@@ -13,23 +13,29 @@ type Found<M, W> = WalkCriteria<M, { where: W }, "where">
 type Checked<M, W> = NoInfer<NoStrays<Found<M, W>> | Declared<{ where: W }, { where: Where<M> }>>
 
 /** How `findOrCreate` finds its row. */
-export interface FindOptions<M> {
+export interface FindOrCreateOptions<M> {
   /** The fields that identify the row. The default is as in a deploy: the primary key if given, else the lookups. */
   readonly on?: ReadonlyArray<Plain<M>> | undefined
 }
 
 /** How an upsert finds its row, and what it then writes. */
-export interface UpsertOptions<M> extends FindOptions<M> {
+export interface UpsertOptions<M> extends FindOrCreateOptions<M> {
   /** Which of the given fields a row that exists gets. The default is all. */
   readonly update?: "all" | "nothing" | ReadonlyArray<keyof UpdateInput<M>> | undefined
+}
+
+/** How far `rekey` has come. */
+export interface RekeyProgress {
+  /** The rows that are rewritten and committed. */
+  readonly rows: number
 }
 
 /** The batches of a re-encryption. */
 export interface RekeyOptions<E, R> {
   /** The rows of one transaction. The default is 500. */
   readonly batchSize?: number | undefined
-  /** Gets the number of rows so far, after each batch. */
-  readonly onProgress?: ((rows: number) => Effect.Effect<void, E, R>) | undefined
+  /** Runs after each batch. */
+  readonly onProgress?: ((progress: RekeyProgress) => Effect.Effect<void, E, R>) | undefined
 }
 
 type SoftDeleting<M> = [FieldWith<M, "deletedAt">] extends [never]
@@ -74,7 +80,7 @@ export interface StoreService {
   findOrCreate<M extends Any>(
     model: M,
     input: NoInfer<CreateInput<M>>,
-    options?: NoInfer<FindOptions<M>>
+    options?: NoInfer<FindOrCreateOptions<M>>
   ): Write<{ readonly row: Row<M>; readonly created: boolean }, M, Inserts | Updates>
 
   /** Sets fields of the rows that match, and returns how many those are. */

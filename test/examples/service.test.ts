@@ -74,7 +74,7 @@ test("a list is filtered, ordered and paged by its URL, which the typed client w
 test("a dry run writes nothing, and its plan is good for one deploy", function*(send) {
   const fleet = (decks) => ({ ships: [{ name: "Aurora", decks }], missions: [{ name: "Chart", ship: "Aurora" }] })
   expect((yield* send("POST", "/deploys", fleet({ bridge: {}, hold: {} }))).body)
-    .toEqual({ inserted: 4, updated: 0, deleted: 0, unchanged: 0 })
+    .toMatchObject({ inserted: 4, updated: 0, deleted: 0, unchanged: 0 })
 
   const smaller = fleet({ bridge: {} })
   const { body: plan } = yield* send("POST", "/deploys/dry-run", smaller)

@@ -139,7 +139,7 @@ suite("rekey", models, (test) => {
 suite("rekey", models, (test) => {
   test("keeps the batches before a stop, and goes on from there", function*() {
     yield* withOne(deploy(Shared, times(11, (i) => ({ a: i, b: "x", pin: `${i}` }))))
-    const onProgress = (count) => count < 4 ? Effect.void : Effect.fail("stop")
+    const onProgress = ({ rows }) => rows < 4 ? Effect.void : Effect.fail("stop")
     expect(yield* Effect.flip(rekey(Shared, { batchSize: 2, onProgress }))).toBe("stop")
     yield* expectRows("SELECT count(*)::integer FROM shared WHERE pin LIKE 'p1:two:%'", [[4]])
     expect(yield* rekey(Shared, { batchSize: 2 })).toBe(7)

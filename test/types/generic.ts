@@ -4,10 +4,10 @@ import {
   type Crypto,
   Deploy,
   Filter,
+  type FilterRequest,
   type FilterService,
   type Model,
   type PageRequest,
-  type Request,
   Store,
   type Tenancy,
   Where
@@ -37,7 +37,8 @@ const remove = <M extends Model.Any>(model: M, where: Where.Where<M>) =>
   Store.use((store) => store.deleteMany(model, { where }))
 successOf(remove(Mission, Where.all)).toEqualTypeOf<number>()
 
-const list = <M extends Model.Any>(model: M, request: Request<M>) => Filter.use((filter) => filter.many(model, request))
+const list = <M extends Model.Any>(model: M, request: FilterRequest<M>) =>
+  Filter.use((filter) => filter.many(model, request))
 list(Ship, { where: { name: "a" }, limit: 1 })
 
 const page = <M extends Model.Any>(model: M, request: PageRequest<M>) =>

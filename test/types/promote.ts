@@ -5,13 +5,13 @@ import {
   type CryptoError,
   Deploy,
   type DeployService,
+  type DeploySummary,
   type ForeignKeyError,
   type Model,
   Plan,
   type QueryError,
   type StalePlan,
   type StoreService,
-  type Summary,
   type Tenancy,
   type TooManyDeletes,
   type ValidationError
@@ -58,12 +58,12 @@ deploy.export(Ship, { include: { decks: { ship: true } } })
 declare const source: Stream.Stream<{ name: string }, Banned>
 declare const mail: (count: number) => Effect.Effect<void, "bounced", Mailer>
 const streamed = deploy.applyStream(Mission, source, { onProgress: ({ records }) => mail(records) })
-successOf(streamed).toEqualTypeOf<Summary>()
+successOf(streamed).toEqualTypeOf<DeploySummary>()
 errorsOf(streamed).toEqualTypeOf<Write | Banned | "bounced">()
 needsOf(streamed).toEqualTypeOf<Tenancy | Mailer>()
 needsOf(deploy.applyStream(Ship, source)).toEqualTypeOf<Tenancy | Audit | Crypto>()
 
-needsOf(store.rekey(Ship, { onProgress: mail })).toEqualTypeOf<Tenancy | Crypto | Mailer>()
+needsOf(store.rekey(Ship, { onProgress: ({ rows }) => mail(rows) })).toEqualTypeOf<Tenancy | Crypto | Mailer>()
 errorsOf(store.rekey(Deck)).toEqualTypeOf<Read>()
 
 // @ts-expect-error no such option, even beside one that there is

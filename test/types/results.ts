@@ -1,5 +1,12 @@
 import type { Option } from "effect"
-import { Deploy, type DeployService, type FilterService, type Request, type StoreService, Where } from "effect-picard"
+import {
+  Deploy,
+  type DeployService,
+  type FilterRequest,
+  type FilterService,
+  type StoreService,
+  Where
+} from "effect-picard"
 import { expectTypeOf } from "vitest"
 import { Deck, Mission, Ship } from "../support/fleet.ts"
 import { successOf } from "./exact.ts"
@@ -40,7 +47,7 @@ successOf(filter.one(Ship, { select: chosen })).toEqualTypeOf<
 >()
 
 // Requests can be built apart from the call.
-declare const anyRequest: Request<typeof Book>
+declare const anyRequest: FilterRequest<typeof Book>
 declare const anyWhere: Where.Where<typeof Book>
 const long = Where.or({ pages: Where.gt(500) }, { author: { name: Where.startsWith("T") } })
 filter.many(Book, anyRequest)

@@ -4,7 +4,7 @@ import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import { setImmediate } from "node:timers/promises"
-import { type Counts, Deploy, Plan, type Summary, Transaction } from "../../index.ts"
+import { Deploy, type DeployCounts, type DeploySummary, Plan, Transaction } from "../../index.ts"
 import { settings } from "../config.ts"
 import { Failure, usage } from "../failure.ts"
 import { showIssue } from "../files/decode.ts"
@@ -48,7 +48,7 @@ const inBatches = (file: RecordFile, maxDeletes: number | undefined, show: Show)
     )
   )
 
-const showCounts = ({ deleted, inserted, unchanged, updated }: Counts, paint: Paint): string =>
+const showCounts = ({ deleted, inserted, unchanged, updated }: DeployCounts, paint: Paint): string =>
   [
     paint(inserted > 0 ? "green" : "dim", `${inserted} inserted`),
     paint(updated > 0 ? "yellow" : "dim", `${updated} updated`),
@@ -58,7 +58,7 @@ const showCounts = ({ deleted, inserted, unchanged, updated }: Counts, paint: Pa
 
 const SHOWN = 20
 
-const printSummary = (files: ReadonlyArray<RecordFile>, summary: Summary) => {
+const printSummary = (files: ReadonlyArray<RecordFile>, summary: DeploySummary) => {
   const { deleted, inserted, tables, unchanged, unresolved, updated } = summary
   const width = Math.max(...Object.keys(tables).map((name) => name.length))
   return print({ inserted, updated, deleted, unchanged, tables, unresolved }, (paint) =>
@@ -86,7 +86,7 @@ export const deploy = Command.make(
 
     const apply = withProgress(Effect.fnUntraced(function*(show) {
       yield* show("Deploying", 0, files.reduce((total, file) => total + file.count, 0))
-      const summary: Summary = large
+      const summary: DeploySummary = large
         ? yield* inBatches(files[0], maxDeletes, show)
         : yield* (yield* Deploy).applyAll(steps, { maxDeletes, ...plan && { plan } })
       yield* heedSignals

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Logger from "effect/Logger"
 import { resolve } from "node:path"
-import { Migrations } from "../../index.ts"
+import { MigrationError, Migrations } from "../../index.ts"
 import { type Settings, settings } from "../config.ts"
 import { database } from "../database.ts"
 import { Failure, toFailure } from "../failure.ts"
@@ -19,7 +19,7 @@ export interface PlaceFlags extends Settings {
   readonly table: string | undefined
 }
 
-const KINDS: Record<Migrations.MigrationError["reason"]["_tag"], Failure["kind"]> = {
+const KINDS: Record<MigrationError["reason"]["_tag"], Failure["kind"]> = {
   BadFile: "input",
   Conflict: "refused",
   DataLoss: "refused",
@@ -28,7 +28,7 @@ const KINDS: Record<Migrations.MigrationError["reason"]["_tag"], Failure["kind"]
 }
 
 const withExitCode = <E>(error: E): E | Failure => {
-  if (!(error instanceof Migrations.MigrationError)) return error
+  if (!(error instanceof MigrationError)) return error
   const { details = {}, message } = toFailure(error)
   return new Failure({ kind: KINDS[error.reason._tag], message, details })
 }

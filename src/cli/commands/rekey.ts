@@ -2,7 +2,7 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 
-import { CryptoError, Layers, Store, Tables } from "../../index.ts"
+import { CryptoError, Layers, type RekeyProgress, Store, Tables } from "../../index.ts"
 import { settings } from "../config.ts"
 import { type AnyModel, factsOf } from "../description.ts"
 import { Failure } from "../failure.ts"
@@ -74,8 +74,9 @@ export const rekey = Command.make(
       for (const [done, { model, tenant }] of jobs.entries()) {
         const { table } = factsOf(model)
         const before = tables.get(table)!
-        const onProgress = (rows: number) => show(`Rekeying ${table}: ${before + rows} rows`, done, jobs.length)
-        yield* onProgress(0)
+        const onProgress = ({ rows }: RekeyProgress) =>
+          show(`Rekeying ${table}: ${before + rows} rows`, done, jobs.length)
+        yield* onProgress({ rows: 0 })
         const rows = yield* store.rekey(model, { onProgress }).pipe(
           Effect.provide(Layers.tenancy(tenant ?? "")),
           Effect.mapError(naming(tenant))

@@ -3,8 +3,9 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import { mkdir, readdir, readFile, writeFile } from "node:fs/promises"
 import { join } from "node:path"
+import type { MigrationError } from "../../errors.ts"
 import type { NewMigration } from "../../sql/migrations/compose.ts"
-import { type MigrationError, migrationError } from "../../sql/migrations/error.ts"
+import { migrationError } from "../../sql/migrations/error.ts"
 import { isSqlFile, type Local, migrationsOf, nextNumber, sourceOf } from "../../sql/migrations/folder.ts"
 
 export const onDisk = <A>(file: string, action: () => Promise<A>): Effect.Effect<A, MigrationError> =>

@@ -3,7 +3,7 @@ import * as Schema from "effect/Schema"
 import { existsSync } from "node:fs"
 import { readFile, writeFile } from "node:fs/promises"
 import { dirname, join } from "node:path"
-import type { MigrationError } from "../../sql/migrations/error.ts"
+import type { MigrationError } from "../../errors.ts"
 import { makeFolder, onDisk } from "./files.ts"
 import * as Templates from "./templates.ts"
 
