@@ -85,7 +85,9 @@ export class ValidationError extends Schema.TaggedError<ValidationError>("effect
     /** The first hundred problems. A path reads like `ship[2].decks.bridge.name`. */
     issues: Schema.Array(Schema.Struct({ path: Schema.String, message: Schema.String })),
     /** How many problems there are in all. */
-    count: Schema.Int
+    count: Schema.Int,
+    /** Set when stored rows do not fit the model, so that the caller's input is not at fault. */
+    stored: Schema.optionalKey(Schema.Literal(true))
   }
 ) {}
 

@@ -20,7 +20,7 @@ const forClient = (error: PicardError): Effect.Effect<never, NotFound | Conflict
     case "ModelNotFound":
       return Effect.fail(new NotFound({ message: `No such ${error.table}.` }))
     case "ValidationError":
-      return Effect.fail(new Invalid({ issues: error.issues }))
+      return error.stored ? Effect.die(error) : Effect.fail(new Invalid({ issues: error.issues }))
     case "ForeignKeyError":
       // Only a reference in the input has a path.
       return error.path === ""

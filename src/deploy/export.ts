@@ -1,5 +1,5 @@
 /** Stored rows become documents that a deploy accepts. */
-import { invalid } from "../model/problems.ts"
+import { invalid, misfit } from "../model/problems.ts"
 import {
   type BelongsTo,
   type Children,
@@ -173,7 +173,7 @@ export class Exporter {
     const members = this.sorted(this.members.get(relation)!.get(parent)!)
     const place = `${relation.owner.name}.${relation.name}`
     if (relation.kind === "child" && members.length > 1) {
-      throw invalid(place, `a row has ${members.length} of these, where there is room for one. Remove the others.`)
+      throw misfit(place, `a row has ${members.length} of these, where there is room for one. Remove the others.`)
     }
     const rows = members.filter((row) => this.take(row))
     const documents = rows.map((row) => this.document(shape, row, depth + 1))
@@ -181,7 +181,7 @@ export class Exporter {
     if (relation.keyMapping === undefined) return documents
     const keys = rows.map((row) => this.keyOfChild(row, relation.keyMapping!))
     if (keys.includes(null) || new Set(keys).size < keys.length) {
-      throw invalid(
+      throw misfit(
         place,
         "keyMapping makes these children a record, but a key is null or repeats. Correct the rows or the relation."
       )

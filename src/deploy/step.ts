@@ -6,7 +6,7 @@ import { describeKey, keyRecord, type Table } from "../model/table.ts"
 import type { Text } from "../model/types/columnType.ts"
 import { cascade, markRemoved, type Removal } from "./cascade.ts"
 import { diff, keyOfRow, type OnMatch, type TableChanges } from "./changes.ts"
-import { type Graph, NO_IDENTITY, type Node, pathOf } from "./graph.ts"
+import { type Graph, makeNode, NO_IDENTITY, type Node, pathOf } from "./graph.ts"
 import { match } from "./match.ts"
 import { orphans, reread } from "./orphans.ts"
 import type { Planning } from "./question.ts"
@@ -41,17 +41,23 @@ export const notFoundByKey = (table: Table, path: string, key: Record<string, Te
   })
 }
 
-/** Adds removals to the changes of their tables. */
-export const withRemovals = (
+/** Adds removals to the changes of their tables. To restore a row is to update it, for hooks too. */
+export const withFates = (
   workspace: Workspace,
   tables: Array<TableChanges>,
   removals: ReadonlyArray<Removal>
 ): Array<TableChanges> => {
   for (const removal of removals) {
-    const sheet = workspace.sheet(removal.row.stored.table)
+    const { fate, row } = removal
+    const { table } = row.stored
+    const sheet = workspace.sheet(table)
     let changes = tables.find((known) => known.sheet === sheet)
     if (changes === undefined) tables.push(changes = { sheet, inserts: [], updates: [], removals: [], unchanged: 0 })
-    changes.removals.push(removal)
+    if (fate !== "restore") changes.removals.push(removal)
+    else {
+      const cells = table.fields.map((field) => field === table.deletedAt ? null : undefined)
+      changes.updates.push({ record: makeNode(table, undefined, table.name), row, cells })
+    }
   }
   return tables
 }
@@ -104,12 +110,12 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
     dangling = dangling.concat(yield* danglingKeys(workspace, sheet.table, inserts.concat(updates)))
   }
   if (dangling.length > 0) throw foreignKeyError(dangling)
-  return { tables: withRemovals(workspace, tables, removals), unresolved: tolerated, postponed }
+  return { tables: withFates(workspace, tables, removals), unresolved: tolerated, postponed }
 }
 
 /** The step after the last, which deletes the orphans that had to wait for it. */
 export function* planPostponed(workspace: Workspace, postponed: ReadonlyArray<Removal>): Planning<StepChanges> {
   const removals = yield* cascade(workspace, yield* reread(workspace, postponed))
   markRemoved(removals, workspace.caller.now)
-  return { tables: withRemovals(workspace, [], removals), unresolved: [], postponed: [] }
+  return { tables: withFates(workspace, [], removals), unresolved: [], postponed: [] }
 }

@@ -1,52 +1,35 @@
 import * as Arr from "effect/Array"
-import * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { SqlClient } from "effect/sql/SqlClient"
 import * as Statement from "effect/sql/Statement"
 
-import { notFoundByKey } from "../deploy/step.ts"
-import { Condition } from "../model/condition.ts"
 import { tableOf } from "../model/describe.ts"
 import type { Page } from "../model/page.ts"
-import { at, checkOptions, invalid, isEntries, kindOf } from "../model/problems.ts"
+import { invalid, kindOf } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
-import { emptyCells, keyRecord, names, type Table } from "../model/table.ts"
-import { type Cell, type Text, textOf } from "../model/types/columnType.ts"
+import { type Text, textOf } from "../model/types/columnType.ts"
 import { Filter } from "../services/Filter.ts"
 import { compileAggregate } from "../sql/aggregate.ts"
 import { decodeRows, type Entity, splitLevels } from "../sql/assemble.ts"
 import { after, decodeCursor, encodeCursor } from "../sql/cursor.ts"
 import { rowsFragment } from "../sql/fragment.ts"
-import { CRITERIA, type Level, levelOf, type RawRequest, SHAPE, SLICE, wholeNumber } from "../sql/level.ts"
-import { operandOf } from "../sql/operators.ts"
+import { CRITERIA, type Level, type RawRequest, requestedLevel, SHAPE, SLICE, wholeNumber } from "../sql/level.ts"
 import { compileSelect, LEVEL, matches, ROOT, TOTAL } from "../sql/select.ts"
-import { selectByKey } from "../sql/single.ts"
 import { type Source, TRUE } from "../sql/source.ts"
 import { Draft, type Rows } from "../sql/statement.ts"
-import { gathered } from "./gather.ts"
+import { byId } from "./byId.ts"
 import { methods, type Operation, Previewed, Previewing, type Steps, streamMethod, type Task } from "./operation.ts"
-import { decodeOne, fetchRows, finish, notFound, read, tooManyRows } from "./read.ts"
+import { fetchRows, finish, notFound, read, tooManyRows } from "./read.ts"
 import { openStream } from "./stream.ts"
 
 const ONE = [...CRITERIA, ...SHAPE, "lock"]
 const STREAM = [...ONE, ...SLICE, "distinct"]
 const MANY = [...STREAM, "maxRows"]
 const FIRST = STREAM.filter((option) => option !== "limit")
-const BY_ID = ONE.filter((option) => option !== "where")
+
 const PAGE = [...CRITERIA, ...SHAPE, "orderBy", "size", "after"]
 const COUNT = [...CRITERIA, "distinct"]
-
-const checked = (
-  model: Any,
-  request: RawRequest | undefined,
-  options: ReadonlyArray<string>,
-  extra?: RawRequest
-): Level => {
-  const table = tableOf(model)
-  if (request !== undefined) checkOptions(table.name, request, options)
-  return levelOf(table, extra === undefined ? request ?? {} : { ...request, ...extra })
-}
 
 const many = Effect.fnUntraced(
   function*(
@@ -55,7 +38,7 @@ const many = Effect.fnUntraced(
     request: RawRequest | undefined,
     withTotal: boolean
   ): Steps<[Array<Entity>, Rows]> {
-    const level = checked(model, request, MANY)
+    const level = requestedLevel(model, request, MANY)
     const cap = request?.maxRows === undefined ? undefined : wholeNumber(`${level.path}.maxRows`, request.maxRows)
     // One row more than the cap is enough to know that there are too many.
     const limited = cap === undefined ? level : { ...level, limit: Math.min(level.limit ?? Infinity, cap + 1) }
@@ -70,7 +53,7 @@ const many = Effect.fnUntraced(
 )
 
 const one = (operation: Operation, model: Any, request?: RawRequest): Task<Entity> => {
-  const level = checked(model, request, ONE)
+  const level = requestedLevel(model, request, ONE)
   return Effect.flatMap(read(operation, { ...level, limit: 2 }), (rows): Task<Entity> =>
     rows.length === 1
       ? Effect.succeed(rows[0])
@@ -81,38 +64,9 @@ const one = (operation: Operation, model: Any, request?: RawRequest): Task<Entit
       ))
 }
 
-const keyCells = (table: Table, id: unknown): Array<Cell> => {
-  const { key, name } = table
-  const whole = isEntries(id) && !DateTime.isDateTime(id) && !(id instanceof Condition)
-  if (key.length === 0 || (key.length > 1 && !whole)) {
-    throw invalid(name, `the primary key is (${names(key)}). Give it as an object.`)
-  }
-  return key.map((field) => at(`${name}.${field.name}`, () => operandOf(field, whole ? id[field.name] : id)))
-}
-
-const byId = (operation: Operation, model: Any, id: unknown, request?: RawRequest): Task<Entity> => {
-  const table = tableOf(model)
-  const key = keyCells(table, id)
-  const missing = (): Task<never> => Effect.fail(notFoundByKey(table, table.name, keyRecord(table.key, key)))
-  if (request === undefined && table.hooks.afterSelect === undefined) {
-    const cells: Array<Cell | undefined> = emptyCells(table)
-    table.key.forEach((field, i) => cells[field.index] = key[i])
-    return Effect.flatMap(
-      gathered(operation, table, key[0], () => operation.run(selectByKey(operation.caller, table, cells))),
-      (rows) => rows.length === 0 ? missing() : decodeOne(operation, table, rows)
-    )
-  }
-  const condition = (draft: Draft, from: Source): string =>
-    table.key.map((field, i) => `${from.column(field)} = ${draft.value(field.type, key[i])}`).join(" AND ")
-  return Effect.flatMap(
-    read(operation, checked(model, request, BY_ID), { condition }),
-    ([row]) => row === undefined ? missing() : Effect.succeed(row)
-  )
-}
-
 const page = Effect.fnUntraced(function*(operation: Operation, model: Any, request: RawRequest): Steps<Page<Entity>> {
   const size = wholeNumber(`${tableOf(model).name}.size`, request?.size, 1)
-  const level = checked(model, request, PAGE, { limit: size + 1 })
+  const level = requestedLevel(model, request, PAGE, { limit: size + 1 })
   if (level.table.key.length === 0) {
     return yield* invalid(level.path, "pages need a primary key to break ties. Use many with an offset.")
   }
@@ -150,7 +104,7 @@ const raw = (
   query: Statement.Fragment,
   request?: RawRequest
 ): Task<Array<Entity>> => {
-  const level = checked(model, request, SHAPE, { deleted: "include" })
+  const level = requestedLevel(model, request, SHAPE, { deleted: "include" })
   if (!Statement.isFragment(query)) {
     throw invalid(level.path, `expected a query made with the sql template, but got ${kindOf(query)}.`)
   }
@@ -186,19 +140,27 @@ const make = (sql: SqlClient): Filter["Service"] => ({
       })),
     one,
     first: (operation, model: Any, request?: RawRequest) =>
-      Effect.map(read(operation, checked(model, request, FIRST, { limit: 1 })), Arr.head),
+      Effect.map(read(operation, requestedLevel(model, request, FIRST, { limit: 1 })), Arr.head),
     byId,
     page,
     count: (operation, model: Any, request?: RawRequest) =>
-      Effect.map(figure(operation, checked(model, request, COUNT), (rows) => `SELECT count(*)::text ${rows}`), Number),
+      Effect.map(
+        figure(operation, requestedLevel(model, request, COUNT), (rows) => `SELECT count(*)::text ${rows}`),
+        Number
+      ),
     estimate: (operation, model: Any, request?: RawRequest) =>
       Effect.map(
-        figure(operation, checked(model, request, CRITERIA), (rows) => `EXPLAIN (FORMAT YAML) SELECT ${rows}`, true),
+        figure(
+          operation,
+          requestedLevel(model, request, CRITERIA),
+          (rows) => `EXPLAIN (FORMAT YAML) SELECT ${rows}`,
+          true
+        ),
         (plan) => Number(/^ {4}Plan Rows: (\d+)/m.exec(plan)![1])
       ),
     exists: (operation, model: Any, request?: RawRequest) =>
       Effect.map(
-        figure(operation, checked(model, request, CRITERIA), (rows) => `SELECT EXISTS (SELECT ${rows})::text`),
+        figure(operation, requestedLevel(model, request, CRITERIA), (rows) => `SELECT EXISTS (SELECT ${rows})::text`),
         (found) => found === "true"
       ),
     aggregate: (operation, model: Any, request: RawRequest) => {
@@ -207,14 +169,14 @@ const make = (sql: SqlClient): Filter["Service"] => ({
       return Effect.map(operation.run(statement), (rows) => decodeRows(table, figures, rows))
     },
     fragment: (operation, model: Any, request?: RawRequest) =>
-      Effect.succeed(rowsFragment(operation.caller, checked(model, request, CRITERIA)))
+      Effect.succeed(rowsFragment(operation.caller, requestedLevel(model, request, CRITERIA)))
   }, "repeatable"),
   // The caller's own SQL could do anything, so it is never run twice.
   ...methods(sql, "Filter", { raw }, "read"),
   stream: streamMethod(
     sql,
     "Filter.stream",
-    (operation, model: Any, request?: RawRequest) => openStream(operation, checked(model, request, STREAM)),
+    (operation, model: Any, request?: RawRequest) => openStream(operation, requestedLevel(model, request, STREAM)),
     "repeatable"
   ),
   toSql

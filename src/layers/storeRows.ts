@@ -79,7 +79,8 @@ const afterCommit = (defect: unknown): Task<never> =>
       new ValidationError({
         message: `The write was committed, so do not repeat it, but its row cannot be read back. ${defect.message}`,
         issues: defect.issues,
-        count: defect.count
+        count: defect.count,
+        stored: true
       })
     )
     : Effect.die(defect)

@@ -49,6 +49,10 @@ export const invalid = (path: string, message: string): ValidationError => {
   return problems.toError()
 }
 
+/** As `invalid`, for a fault in what is stored. */
+export const misfit = (path: string, message: string): ValidationError =>
+  new ValidationError({ message: `${path}: ${message}`, issues: [{ path, message }], count: 1, stored: true })
+
 /** Runs `convert`, and gives a `Refusal` its place. */
 export const at = <A>(path: string, convert: () => A): A => {
   try {

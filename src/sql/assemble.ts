@@ -1,5 +1,5 @@
 /** Rows of cells become objects, and the levels of a select become one tree. */
-import { invalid, Refusal } from "../model/problems.ts"
+import { misfit, Refusal } from "../model/problems.ts"
 import { type Field, isToOne, type Table } from "../model/table.ts"
 import { type Cell, type Text, textOf } from "../model/types/columnType.ts"
 import type { Level } from "./level.ts"
@@ -10,7 +10,7 @@ export type Entity = Record<string, unknown>
 
 export const unreadable = (table: Table, name: string, caught: unknown): unknown =>
   caught instanceof Refusal
-    ? invalid(
+    ? misfit(
       `${table.name}.${name}${caught.within}`,
       `a stored value does not fit the model: ${caught.message} Correct the row or the model.`
     )
@@ -95,7 +95,7 @@ export const splitLevels = ({ levels, nested }: Select, rows: Rows): Array<Rows>
 const addKeyed = (level: Level, record: Entity, key: Text, child: Entity): void => {
   if (key === null || Object.hasOwn(record, key)) {
     const fault = key === null ? "one has no key" : `two have the key ${JSON.stringify(key)}`
-    throw invalid(
+    throw misfit(
       level.path,
       `keyMapping makes these children a record, but ${fault}. Correct the rows or the relation.`
     )

@@ -1,6 +1,8 @@
 /** Checks a request, and resolves it into a tree of levels: the model's rows, and one level for each include. */
+import { tableOf } from "../model/describe.ts"
 import { fieldNamed, plainField } from "../model/fieldNames.ts"
 import { at, checkOptions, invalid, isEntries, kindOf, Refusal, step, suggest } from "../model/problems.ts"
+import type { Any } from "../model/shapes.ts"
 import { type Field, isToOne, type Relation, type Table } from "../model/table.ts"
 import { listOf } from "./operators.ts"
 import { type Term, termsOf, withKey } from "./order.ts"
@@ -108,4 +110,16 @@ export const levelOf = (
     lock: lock === undefined ? undefined : lockOf(lock, `${path}.lock`),
     includes: include === undefined ? [] : includesOf(table, include, `${path}.include`, depth)
   }
+}
+
+/** The root level of a request that may have only `options`. `extra` overrides it. */
+export const requestedLevel = (
+  model: Any,
+  request: RawRequest | undefined,
+  options: ReadonlyArray<string>,
+  extra?: RawRequest
+): Level => {
+  const table = tableOf(model)
+  if (request !== undefined) checkOptions(table.name, request, options)
+  return levelOf(table, extra === undefined ? request ?? {} : { ...request, ...extra })
 }

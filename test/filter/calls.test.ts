@@ -104,6 +104,8 @@ suite("reading", [], (test) => {
     const filter = yield* library
     yield* run("UPDATE author SET name = '' WHERE id = 1")
     yield* expectRefusal(filter.many(Book, { include: { author: true } }), /^author\.name: a stored value does not fit/)
+    expect((yield* Effect.flip(filter.many(Book, { include: { author: true } }))).stored).toBe(true)
+    expect(yield* Effect.flip(filter.many(Book, { limit: -1 }))).not.toHaveProperty("stored")
   })
 
   test("afterSelect gets each level's rows as one batch, and its failure fails the read", function*() {

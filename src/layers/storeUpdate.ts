@@ -1,20 +1,13 @@
-/** The `Store` calls that are given a condition: update, delete, restore and purge. */
+/** `Store.update`: one change to all rows that match. */
 import * as Effect from "effect/Effect"
-import { cascade, deletionOf, markRemoved } from "../deploy/cascade.ts"
-import type { TableChanges } from "../deploy/changes.ts"
 import { makeGraph, makeNode, type Node } from "../deploy/graph.ts"
 import { Reader } from "../deploy/input.ts"
-import { danglingKeys, foreignKeyError } from "../deploy/references.ts"
-import type { Row } from "../deploy/row.ts"
-import { withRemovals } from "../deploy/step.ts"
-import { Footprint, openWorkspace, type Workspace } from "../deploy/workspace.ts"
 import { Expression } from "../model/condition.ts"
-import { tableOf } from "../model/describe.ts"
-import { at, checkOptions, invalid, isEntries, kindOf, step } from "../model/problems.ts"
+import { at, invalid, isEntries, kindOf, step } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import { type Field, noSuchField, type Table } from "../model/table.ts"
 import { type Cell, readAsText } from "../model/types/columnType.ts"
-import { cellList, columnList } from "../sql/columns.ts"
+import { columnList } from "../sql/columns.ts"
 import type { RawRequest } from "../sql/level.ts"
 import { locked } from "../sql/probe.ts"
 import {
@@ -26,24 +19,15 @@ import {
   isSettable,
   parentsExist
 } from "../sql/single.ts"
-import { type Source, source, TRUE, type Visibility } from "../sql/source.ts"
-import { type Fate, fateSql } from "../sql/stamps.ts"
+import { type Source, source, TRUE } from "../sql/source.ts"
 import type { Draft } from "../sql/statement.ts"
 import { compileGuardedWhere } from "../sql/where.ts"
+import { writable } from "../sql/writable.ts"
 import { hasHook } from "./hooks.ts"
-import type { Operation, Steps, Task } from "./operation.ts"
-import { answer, takeTurn } from "./planning.ts"
-import { notFound } from "./read.ts"
+import type { Operation, Steps } from "./operation.ts"
+import { takeTurn } from "./planning.ts"
 import { seal } from "./sealing.ts"
 import { writeGraph } from "./storeRows.ts"
-import { write } from "./write.ts"
-
-const writable = (model: Any, request: RawRequest, options: ReadonlyArray<string>): Table => {
-  const table = tableOf(model)
-  if (table.options.readOnly) throw invalid(table.name, "the model is read-only. Write to another one.")
-  checkOptions(table.name, request, options)
-  return table
-}
 
 interface Assigned {
   readonly node: Node
@@ -141,100 +125,3 @@ export const update = Effect.fnUntraced(
     return yield* operation.atomic(updateByRows(operation, request.where, assigned))
   }
 )
-
-/** To restore a row is to update it, for hooks too. */
-const asRestorations = (changes: TableChanges): TableChanges => {
-  const { table } = changes.sheet
-  const updates = changes.removals.map(({ row }) => ({
-    record: makeNode(table, undefined, table.name),
-    row,
-    cells: table.fields.map((field) => field === table.deletedAt ? null : undefined)
-  }))
-  return { ...changes, updates, removals: [] }
-}
-
-/** A row cannot come back into an owner that stays hidden. */
-const checkOwners = Effect.fnUntraced(
-  function*(operation: Operation, workspace: Workspace, table: Table, rows: ReadonlyArray<Row>): Steps<void> {
-    const links = table.foreignKeys.filter(hidesChildren).flatMap(({ foreignKey }) => foreignKey)
-    const changes = rows.map((row) => ({
-      record: makeNode(table, undefined, table.name),
-      row,
-      cells: table.fields.map((field) => links.includes(field) ? row.cells[field.index] : undefined)
-    }))
-    const dangling = yield* answer(operation, danglingKeys(workspace, table, changes))
-    if (dangling.length > 0) return yield* foreignKeyError(dangling)
-  }
-)
-
-const settle = (
-  operation: Operation,
-  table: Table,
-  where: unknown,
-  fate: Fate,
-  visibility: Visibility
-): Task<number> => {
-  const draft = operation.draft()
-  const from = source(draft, table, visibility)
-  const condition = from.where(compileGuardedWhere(draft, from, where))
-  const hooked = fate === "restore"
-    ? hasHook(table, "beforeUpdate", "afterUpdate")
-    : hasHook(table, "beforeDelete", "afterDelete")
-  const needsOwner = fate === "restore" && table.foreignKeys.some(hidesChildren)
-  if (table.owned.length === 0 && !hooked && !needsOwner) {
-    return Effect.map(
-      operation.runAlone(counting(draft, table, fateSql(draft, from, fate) + condition)),
-      ([[count]]) => Number(count)
-    )
-  }
-  return operation.atomic(Effect.gen(function*() {
-    const footprint = new Footprint().addDeletion(table)
-    if (needsOwner) footprint.addGraph(makeGraph(table, false))
-    if (table.owned.length > 0 || needsOwner) yield* takeTurn(operation, footprint.written)
-    // Locked for update, a row can get no new children before it goes.
-    const workspace = yield* answer(operation, openWorkspace(footprint, operation.caller, () => false))
-    const sheet = workspace.sheet(table)
-    const matched = sheet.absorb(
-      yield* operation.run(
-        draft.finish(
-          `SELECT ${cellList(from.column, table.fields, sheet.columns)} FROM ${from.from}${condition}` +
-            locked(from, "UPDATE")
-        )
-      )
-    )
-    const removals = yield* answer(
-      operation,
-      cascade(workspace, matched.map((row) => ({ row, fate, cause: undefined })))
-    )
-    if (needsOwner) {
-      markRemoved(removals, operation.caller.now)
-      yield* checkOwners(operation, workspace, table, matched)
-    }
-    const tables = withRemovals(workspace, [], removals)
-    yield* write(operation, fate === "restore" ? tables.map(asRestorations) : tables)
-    return matched.length
-  }))
-}
-
-export const deleteMany = (operation: Operation, model: Any, request: RawRequest): Task<number> => {
-  const table = writable(model, request, ["where"])
-  return settle(operation, table, request.where, deletionOf(table), "live")
-}
-
-export const deleteSome = (operation: Operation, model: Any, request: RawRequest): Task<number> =>
-  Effect.filterOrFail(
-    deleteMany(operation, model, request),
-    (count) => count > 0,
-    () => notFound(tableOf(model), request.where)
-  )
-
-export const purge = (operation: Operation, model: Any, request: RawRequest): Task<number> =>
-  settle(operation, writable(model, request, ["where"]), request.where, "purge", "include")
-
-export const restore = (operation: Operation, model: Any, request: RawRequest): Task<number> => {
-  const table = writable(model, request, ["where"])
-  if (table.deletedAt === undefined) {
-    throw invalid(table.name, "the model has no Field.deletedAt, so it keeps no deleted rows.")
-  }
-  return settle(operation, table, request.where, "restore", "only")
-}
