@@ -21,16 +21,19 @@ import {
 class Tree extends Model.table("tree", {
   ...named,
   season: Schema.NullOr(Schema.String),
-  crownId: Schema.NullOr(Column.uuid)
+  crownId: Schema.NullOr(Column.uuid),
+  homeId: Schema.NullOr(Column.uuid)
 }) {
   static readonly relations = {
     leaves: Relation.children(() => Leaf, {
       foreignKey: "treeId",
-      valueMapping: { season: "season" },
+      valueMapping: { season: "season", homeId: "homeId" },
       deleteOrphans: true
     }),
     nests: Relation.children(() => Nest, { foreignKey: "treeId", deleteOrphans: true }),
-    crown: Relation.belongsTo(() => Leaf, { foreignKey: "crownId" })
+    crown: Relation.belongsTo(() => Leaf, { foreignKey: "crownId" }),
+    perches: Relation.children(() => Perch, { foreignKey: "treeId", deleteOrphans: true }),
+    home: Relation.belongsTo(() => Perch, { foreignKey: "homeId" })
   }
 }
 
@@ -38,12 +41,15 @@ class Nest extends Model.table("nest", { ...named, treeId: Column.uuid }) {
   static readonly relations = { lining: Relation.children(() => Leaf, { foreignKey: "nestId", deleteOrphans: true }) }
 }
 
+class Perch extends Model.table("perch", { ...named, treeId: Column.uuid }) {}
+
 class Leaf extends Model.table("leaf", {
   ...base,
   treeId: Column.uuid.pipe(Field.lookup),
   name: Schema.String.pipe(Field.lookup),
   side: Schema.NullOr(Column.integer).pipe(Field.lookup),
   nestId: Schema.NullOr(Column.uuid),
+  homeId: Schema.NullOr(Column.uuid),
   season: Schema.NullOr(Schema.String),
   size: Schema.NullOr(Column.double),
   secret: Schema.NullOr(Schema.String).pipe(Field.encrypted)
@@ -56,7 +62,7 @@ const dropLookupIndex = Effect.flatMap(
   (indexes) => run(...indexes.map(([name]) => `DROP INDEX ${name}`))
 )
 
-suite("Deploy of unchanged leaves", [Tree, Nest, Leaf], (test) => {
+suite("Deploy of unchanged leaves", [Tree, Nest, Perch, Leaf], (test) => {
   test("one that is given twice is refused, though both are as stored", function*() {
     yield* oak([{ name: "a" }, { name: "b" }])
     const error = yield* refused(oak([{ name: "a" }, { name: "b" }, { name: "a", side: null }]), "tree[0].leaves[2]")
@@ -84,6 +90,20 @@ suite("Deploy of unchanged leaves", [Tree, Nest, Leaf], (test) => {
     yield* expectNoWrite(oak([{ name: "a" }]), 2)
     yield* expectCounts(oak([{ name: "a" }], { season: "autumn" }), { updated: 2 })
     yield* expectRows("SELECT season FROM leaf", [["autumn"]])
+  })
+
+  test("a parent's reference to a row that the step deletes is not copied", function*() {
+    yield* oak([{ name: "a" }], { perches: [{ name: "top" }] })
+    yield* run("UPDATE leaf SET home_id = (SELECT id FROM perch)")
+    const { unresolved } = yield* oak([{ name: "a" }], { perches: [], home: { name: "top" } })
+    expect(unresolved).toHaveLength(1)
+    yield* expectRows("SELECT home_id FROM leaf", [[null]])
+  })
+
+  test("two spellings of one key are refused, though one is as stored", function*() {
+    yield* run("CREATE EXTENSION IF NOT EXISTS citext", "ALTER TABLE leaf ALTER name TYPE citext")
+    yield* oak([{ name: "a" }])
+    yield* refused(oak([{ name: "a" }, { name: "A" }]), "tree[0].leaves[1]")
   })
 
   test("a secret that equals its stored ciphertext is a new secret", function*() {
@@ -127,7 +147,7 @@ suite("Deploy of unchanged leaves", [Tree, Nest, Leaf], (test) => {
   })
 })
 
-suite("Deploy of many leaves", [Tree, Nest, Leaf], (test) => {
+suite("Deploy of many leaves", [Tree, Nest, Perch, Leaf], (test) => {
   test("changes are found in each portion that is read", function*() {
     const wood = (edit) =>
       times(30, (tree) => ({
