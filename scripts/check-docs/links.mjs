@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs"
+import { existsSync, readFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { readPage } from "./page.mjs"
 
@@ -18,13 +18,16 @@ const anchorsOf = (path) => {
   return anchors
 }
 
+const packed = ["README.md", "LICENSE", ...JSON.parse(readFileSync("package.json", "utf8")).files]
+
 const resolves = (link, from) => {
   const [file, anchor] = link.split("#").map(decodeURIComponent)
   const target = file === "" ? from : join(file.startsWith("/") ? "." : dirname(from), file)
-  return existsSync(target) && (!anchor || !target.endsWith(".md") || anchorsOf(target).has(anchor))
+  return existsSync(target) && packed.includes(target.split("/")[0]) &&
+    (!anchor || !target.endsWith(".md") || anchorsOf(target).has(anchor))
 }
 
-/** One message for each relative link whose file or heading does not exist. */
+/** One message for each relative link whose file or heading does not exist in the packed package. */
 export const checkLinks = ({ path, prose }) =>
   prose.flatMap(({ text, at }) =>
     [...text.replace(/`[^`]*`/g, "").matchAll(inlineOrReferenceLink)]

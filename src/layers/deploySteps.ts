@@ -150,7 +150,12 @@ export const applyAll = Effect.fnUntraced(
     const maxDeletes = maxDeletesOf(options)
     const reviewed = "plan" in options ? options.plan : undefined
     if ("plan" in options && !Schema.is(Plan)(reviewed)) {
-      return yield* invalid("options.plan", "expected a plan from deploy.plan, or one decoded with the Plan schema.")
+      return yield* invalid(
+        "options.plan",
+        reviewed === undefined
+          ? "it is undefined, as a plan that went missing would be. To deploy with no plan, leave the option out."
+          : "expected a plan from deploy.plan, or one decoded with the Plan schema."
+      )
     }
     const graphs = readSteps(operation, steps)
     const footprint = reviewed === undefined ? footprintOf(graphs) : footprintOf(graphs).addNaturalKeys()

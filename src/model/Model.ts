@@ -1,6 +1,7 @@
 /** Models: Schemas of a table's rows, and the Schemas and types that follow from them. */
 import * as Schema from "effect/Schema"
 import type * as SchemaAST from "effect/SchemaAST"
+import type { Simplify } from "effect/Types"
 import { tableOf } from "./describe.ts"
 import { documentSchema, inputSchema } from "./document.ts"
 import {
@@ -75,10 +76,24 @@ export const table = <
 export const document = <M extends Any>(model: M): Schema.Codec<Document<M>, Schema.Json> =>
   Schema.suspend(() => documentSchema(tableOf(model))) as never
 
+/** Narrows the Schema of an input. */
+export interface InputOptions<Name extends string = string> {
+  /** The only fields that it takes. Any other is refused, so that a client cannot set it. */
+  readonly fields?: ReadonlyArray<Name> | undefined
+}
+
+type Narrowed<Input, Name extends keyof Input> = [Name] extends [never] ? Input : Simplify<Pick<Input, Name>>
+
 /** Decodes the JSON of what `Store.create` takes. */
-export const createInput = <M extends Any>(model: M): Schema.Codec<CreateInput<M>, Schema.Json> =>
-  Schema.suspend(() => inputSchema(tableOf(model), true)) as never
+export const createInput = <M extends Any, const Name extends keyof CreateInput<M> & string = never>(
+  model: M,
+  options?: InputOptions<Name>
+): Schema.Codec<Narrowed<CreateInput<M>, NoInfer<Name>>, Schema.Json> =>
+  Schema.suspend(() => inputSchema(tableOf(model), true, options)) as never
 
 /** Decodes the JSON of any of the model's writable fields. */
-export const updateInput = <M extends Any>(model: M): Schema.Codec<UpdateInput<M>, Schema.Json> =>
-  Schema.suspend(() => inputSchema(tableOf(model), false)) as never
+export const updateInput = <M extends Any, const Name extends keyof UpdateInput<M> & string = never>(
+  model: M,
+  options?: InputOptions<Name>
+): Schema.Codec<Narrowed<UpdateInput<M>, NoInfer<Name>>, Schema.Json> =>
+  Schema.suspend(() => inputSchema(tableOf(model), false, options)) as never

@@ -6,7 +6,8 @@ import * as SchemaGetter from "effect/SchemaGetter"
 import * as SchemaParser from "effect/SchemaParser"
 import * as Str from "effect/String"
 import { secretRefusal } from "./codec.ts"
-import { isEntries } from "./problems.ts"
+import { fieldNamed } from "./fieldNames.ts"
+import { at, checkOptions, isEntries, Refusal } from "./problems.ts"
 import { type BelongsTo, type Field, noSuchField, type Relation, type Table } from "./table.ts"
 import { leafOf } from "./types/array.ts"
 import type { ColumnType } from "./types/columnType.ts"
@@ -46,7 +47,10 @@ const ignored = Schema.optionalKey(Schema.Any.annotate({ readOnly: true })).pipe
 const onlyKnown = (table: Table, members: Members, relations: boolean) => (value: unknown): Schema.FilterOutput =>
   Object.keys(isEntries(value) ? value : {})
     .filter((key) => !Object.hasOwn(members, key))
-    .map((key) => ({ path: [key], issue: noSuchField(table, key, relations) }))
+    .map((key) => ({
+      path: [key],
+      issue: table.field.has(key) ? `${key} cannot be set here. Leave it out.` : noSuchField(table, key, relations)
+    }))
 
 /** A Struct that lets unknown keys through to a check, which names them. */
 const closed = (table: Table, members: Members, relations: boolean): Schema.Top =>
@@ -58,14 +62,23 @@ const closed = (table: Table, members: Members, relations: boolean): Schema.Top 
     })
   )
 
-const fieldMembers = (table: Table, demand: boolean): Members =>
-  Object.fromEntries(table.fields.map((field) => {
+const fieldMembers = (fields: ReadonlyArray<Field>, demand: boolean): Members =>
+  Object.fromEntries(fields.map((field) => {
     if (field.managed) return [field.name, ignored]
     return [field.name, demand && field.demanded ? fieldInJson(field) : Schema.optionalKey(fieldInJson(field))]
   }))
 
-export const inputSchema = (table: Table, demand: boolean): Schema.Top => {
-  const members = fieldMembers(table, demand)
+const chosenFields = (table: Table, options: { readonly fields?: unknown }): ReadonlyArray<Field> => {
+  checkOptions(table.name, options, ["fields"])
+  const { fields } = options
+  return fields === undefined ? table.fields : at(`${table.name}.fields`, () => {
+    if (!Array.isArray(fields) || fields.length === 0) throw new Refusal("expected an array of at least one field.")
+    return fields.map((name) => fieldNamed(table, name))
+  })
+}
+
+export const inputSchema = (table: Table, demand: boolean, options: { readonly fields?: unknown } = {}): Schema.Top => {
+  const members = fieldMembers(chosenFields(table, options), demand)
   const schema = closed(table, members, false)
   // A misspelt field would otherwise be reported only as a missing one.
   return demand ? guarded(schema, onlyKnown(table, members, false)) : schema
@@ -99,7 +112,7 @@ export const documentSchema = (table: Table): Schema.Top => {
     const relations = [...table.relations].map((
       [name, relation]
     ) => [name, Schema.optionalKey(relationInJson(relation))])
-    const members = { ...fieldMembers(table, false), ...Object.fromEntries(relations) }
+    const members = { ...fieldMembers(table.fields, false), ...Object.fromEntries(relations) }
     // The identifier is the schema's name in an OpenAPI document.
     const identifier = `${Str.snakeToPascal(table.name.replace(/\W/g, "_"))}Document`
     documents.set(table, schema = closed(table, members, true).annotate({ identifier }))

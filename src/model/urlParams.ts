@@ -96,6 +96,10 @@ const parseOrder = ({ orderBy }: Rules, texts: ReadonlyArray<string>): Array<Rec
 const noSuchParameter = ({ parameters }: Rules, name: string): Refusal => {
   const all = [...parameters.values()]
   const ofField = all.filter(({ field }) => field.name === name.split("__")[0])
+  if (ofField.length > 0 && name.endsWith("__in")) {
+    const { name: field } = ofField[0].field
+    return new Refusal(`there is no parameter "${name}". For any of several values, repeat it: ${field}=a&${field}=b.`)
+  }
   const known = ofField.length > 0
     ? ofField.map((parameter) => parameter.name)
     : [...all.filter(({ operator }) => operator === "eq").map((parameter) => parameter.name), ...PAGING]
@@ -107,9 +111,12 @@ type Attempt = (key: string, convert: () => void) => void
 
 const decode = (rules: Rules, query: UrlQuery, attempt: Attempt): Request => {
   const conditions = new Map<string, Array<unknown>>()
-  const paging: { orderBy?: Array<Record<string, string>>; size: number; after?: string } = { size: rules.defaultSize }
+  const paging: { orderBy?: Array<Record<string, string>>; size: number; after?: string } = {
+    size: rules.defaultSize
+  }
   for (const [name, given] of Object.entries(query)) {
-    if (given === undefined) continue
+    // A form sends an empty cursor for the first page.
+    if (given === undefined || (name === "after" && given === "")) continue
     const texts = typeof given === "string" ? [given] : given
     attempt(name, () => {
       const parameter = rules.parameters.get(name)

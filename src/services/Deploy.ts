@@ -64,6 +64,12 @@ export interface ExportOptions<M> {
 
 type Only<O, Kind> = O & NoInfer<NoStrays<StrayOptions<O, keyof Kind>>>
 
+/** Without `exactOptionalPropertyTypes`, the type of `plan` alone would let `undefined` in. */
+type Planned<O> = O extends { readonly plan: infer P } ?
+  undefined extends P ? { readonly error: "The plan may be undefined. To deploy with no plan, leave the option out" }
+  : unknown
+  : unknown
+
 type Nested<M> = Closure<M, "nested">
 
 type Refusals<O> =
@@ -116,13 +122,13 @@ export interface DeployService {
   apply<M extends Any, O extends ApplyOptions = {}>(
     model: M,
     records: NoInfer<ReadonlyArray<Document<M>>>,
-    options?: Only<O, ApplyOptions>
+    options?: Only<O, ApplyOptions> & NoInfer<Planned<O>>
   ): Deployment<DeployReport<Array<Key<M>>>, M, O>
 
   /** Applies the steps in order, in one transaction. A record may refer to the rows of an earlier step. */
   applyAll<const Steps extends ReadonlyArray<DeployStep>, O extends ApplyOptions = {}>(
     steps: Steps,
-    options?: Only<O, ApplyOptions>
+    options?: Only<O, ApplyOptions> & NoInfer<Planned<O>>
   ): Deployment<DeployReport<{ readonly [I in keyof Steps]: Array<Key<Steps[I]["model"]>> }>, Steps[number]["model"], O>
 
   /**

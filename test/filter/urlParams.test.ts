@@ -42,6 +42,7 @@ suite("URL parameters", [], (test) => {
     for (
       const [search, ids] of [
         ["", [1, 2, 3, 4]],
+        ["after=", [1, 2, 3, 4]],
         ["title=Alpha", [1]],
         ["title=", [5]],
         ["pages=0&pages=100", [1, 4]],
@@ -102,6 +103,7 @@ it.each([
   ["country=NO", /no parameter "country"\. Use one of: title, .*size, after/],
   ["titel=x", /Did you mean "title"/],
   ["pages__gtt=1", /Did you mean "pages__gt/],
+  ["title__in=a,b", /repeat it: title=a&title=b/],
   ["pages__contains=1", /no parameter "pages__contains"/],
   ["title__isNull=true", /no parameter "title__isNull"/],
   ["constructor=1", /no parameter "constructor"/],

@@ -109,6 +109,14 @@ describe("Model.createInput and Model.updateInput", () => {
       .toEqual([expect.stringMatching(/^nmae: .*Did you mean "name"/)])
   })
 
+  it("take only the listed fields, and demand no other", () => {
+    const narrow = Model.createInput(Node, { fields: ["parentId"] })
+    expect(decode(narrow, { parentId: "1" })).toStrictEqual({ parentId: 1n })
+    expect(problems(narrow, { name: "a" })).toEqual(["name: name cannot be set here. Leave it out."])
+    expect(problems(Model.updateInput(Node, { fields: ["name"] }), { due: null })).toHaveLength(1)
+    expect(() => decode(Model.updateInput(Node, { fields: ["nmae"] }), {})).toThrow()
+  })
+
   it("take no relation", () => {
     expect(problems(Model.updateInput(Node), { children: [] })).toEqual([
       expect.stringMatching(/is a relation of node/)

@@ -109,3 +109,12 @@ deploy.apply(Ship, [{ name: "a", decks: [{ name: "b" }] }])
 deploy.apply(Mission, [{ name: "a", ship: "Aurora" }])
 // @ts-expect-error a wrong type
 Deploy.step(Ship, [{ name: "a", config: { warp: "9", tags: [] } }])
+
+// @ts-expect-error no such field
+Model.updateInput(Ship, { fields: ["nmae"] })
+// @ts-expect-error the library sets it
+Model.createInput(Ship, { fields: ["createdAt"] })
+const narrow = Schema.decodeUnknownSync(Model.createInput(Ship, { fields: ["name", "class"] }))({})
+store.create(Ship, narrow)
+// @ts-expect-error it was not listed
+store.create(Ship, { name: narrow.name, accessCode: narrow.accessCode })
