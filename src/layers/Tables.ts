@@ -9,17 +9,18 @@ import type { Table } from "../model/table.ts"
 import { takeLock } from "../sql/probe.ts"
 import { typesOf } from "../sql/schema/blueprint.ts"
 import {
-  changesOf,
   type CheckOptions,
   checkTargets,
   compare,
   type CreateOptions,
   creation,
   type DiffOptions,
-  findingsOf
+  writable
 } from "../sql/schema/compare.ts"
-import { type Change, type Finding, storedOf } from "../sql/schema/difference.ts"
+import { checkTypes } from "../sql/schema/compareTypes.ts"
+import { type Change, changesOf, type Finding, findingsOf, storedOf } from "../sql/schema/difference.ts"
 import { NOTHING } from "../sql/schema/survey.ts"
+import { hidesRows, selectTenants } from "../sql/schema/tenants.ts"
 import { withComparison } from "./comparison.ts"
 import { type Operation, type Task, typed, withOperation } from "./operation.ts"
 
@@ -33,18 +34,31 @@ const call = <A>(name: string, body: (operation: Operation) => Task<A>): Call<A>
 
 const ddl = (operation: Operation, text: string): Task<unknown> => operation.run({ text, parameters: [], bulk: true })
 
-const tablesOf = (models: ReadonlyArray<Any>): Array<Table> => {
+const describeAll = (models: ReadonlyArray<Any>): Array<Table> => {
   if (!Array.isArray(models)) throw invalid("models", `expected an array of models, but got ${kindOf(models)}.`)
-  const tables = [...new Set(models)].map(tableOf)
+  return [...new Set(models)].map(tableOf)
+}
+
+/** Refuses models that contradict each other. */
+const tablesOf = (models: ReadonlyArray<Any>): Array<Table> => {
+  const tables = describeAll(models)
   const twin = tables.find((table, i) => tables.findIndex((other) => other.sql === table.sql) < i)
   if (twin !== undefined) {
     throw invalid(twin.name, "two of the models have this table. Give the one with all of its columns.")
   }
+  checkTypes(writable(tables))
   return tables
 }
 
+/** Every option is a switch. Another value would leave it off without a word, and with `policies` a guard. */
+const checkSwitches = (options: CreateOptions, known: ReadonlyArray<keyof CreateOptions>): void => {
+  checkOptions("options", options, known)
+  const wrong = known.find((name) => options[name] !== undefined && typeof options[name] !== "boolean")
+  if (wrong) throw invalid(`options.${wrong}`, `expected true or false, but got ${kindOf(options[wrong])}.`)
+}
+
 const checkCreateOptions = (tables: ReadonlyArray<Table>, options: CreateOptions): void => {
-  checkOptions("options", options, ["policies", "distributed", "temporary"])
+  checkSwitches(options, ["policies", "distributed", "temporary"])
   if (!options.temporary) return
   if (options.distributed) throw invalid("options", "a temporary table cannot be distributed. Remove one of the two.")
   const placed = tables.find(({ schemaName }) => schemaName !== undefined)
@@ -55,11 +69,11 @@ const checkCreateOptions = (tables: ReadonlyArray<Table>, options: CreateOptions
 export const sql = (
   models: ReadonlyArray<Any>,
   options: CreateOptions = {}
-): Effect.Effect<ReadonlyArray<string>, ValidationError> =>
+): Effect.Effect<Array<string>, ValidationError> =>
   typed(Effect.sync(() => {
     const tables = tablesOf(models)
     checkCreateOptions(tables, options)
-    const comparison = { inspected: NOTHING, same: Object.is, taken: new Set<string>() }
+    const comparison = { inspected: NOTHING, same: Object.is, taken: new Set(tables.map((table) => table.sql)) }
     return changesOf(creation(comparison, tables, options)).map((change) => change.sql)
   }))
 
@@ -96,10 +110,10 @@ export const create = (models: ReadonlyArray<Any>, options: CreateOptions = {}):
  * The statements that bring the database to the models, in an order in which they can run in one transaction. It runs
  * none. Tables that no model names, and indexes and constraints that were made by hand, are left alone.
  */
-export const diff = (models: ReadonlyArray<Any>, options: DiffOptions = {}): Call<ReadonlyArray<Change>> =>
+export const diff = (models: ReadonlyArray<Any>, options: DiffOptions = {}): Call<Array<Change>> =>
   call("diff", (operation) => {
     const tables = tablesOf(models)
-    checkOptions("options", options, ["policies", "distributed"])
+    checkSwitches(options, ["policies", "distributed"])
     return withComparison(operation, tables, true, (comparison) => {
       checkTargets(comparison.inspected, tables, tables)
       return changesOf(compare(comparison, tables, options))
@@ -107,10 +121,10 @@ export const diff = (models: ReadonlyArray<Any>, options: DiffOptions = {}): Cal
   })
 
 /** What keeps the models from working with the database, or from working well. They fit if there is no error. */
-export const check = (models: ReadonlyArray<Any>, options: CheckOptions = {}): Call<ReadonlyArray<Finding>> =>
+export const check = (models: ReadonlyArray<Any>, options: CheckOptions = {}): Call<Array<Finding>> =>
   call("check", (operation) => {
     const tables = tablesOf(models)
-    checkOptions("options", options, ["policies"])
+    checkSwitches(options, ["policies"])
     return withComparison(operation, tables, true, (comparison) => findingsOf(compare(comparison, tables, options)))
   })
 
@@ -122,24 +136,15 @@ export const tenants = (models: ReadonlyArray<Any>): Call<Array<string>> =>
   call(
     "tenants",
     Effect.fnUntraced(function*(operation) {
-      const tables = [...new Set(models)].map(tableOf).filter((table) => table.tenant !== undefined)
+      const tables = describeAll(models).filter((table) => table.tenant !== undefined)
       for (const table of tables) {
         // An empty list would say that there is nothing to re-encrypt, and so that the old keys can go.
-        const hidden = yield* operation.run({
-          text: "SELECT 1 WHERE row_security_active(to_regclass($1))",
-          parameters: [table.sql]
-        })
+        const hidden = yield* operation.run(hidesRows(table))
         if (hidden.length > 0) {
           return yield* invalid(table.name, "row-level security hides the tenants. Connect as a role that bypasses it.")
         }
       }
-      const selects = tables.map(({ sql, tenant }) =>
-        `SELECT DISTINCT ${tenant!.sql}::text FROM ${sql} WHERE ${tenant!.sql} IS NOT NULL`
-      )
-      const rows = selects.length === 0
-        ? []
-        : yield* operation.run({ text: `${selects.join(" UNION ")} ORDER BY 1`, parameters: [] })
-      return rows.flat() as Array<string>
+      return tables.length === 0 ? [] : (yield* operation.run(selectTenants(tables))).flat() as Array<string>
     })
   )
 
@@ -153,13 +158,13 @@ const isKept = (error: unknown): boolean =>
  */
 export const drop = (models: ReadonlyArray<Any>): Call<void> =>
   call("drop", (operation) => {
-    const tables = tablesOf(models).filter((table) => !table.options.readOnly)
+    const tables = writable(tablesOf(models))
     if (tables.length === 0) return Effect.void
     const types = typesOf(tables).filter(({ declaration }) => declaration !== undefined)
     return operation.atomic(Effect.gen(function*() {
       yield* ddl(operation, `DROP TABLE IF EXISTS ${tables.map((table) => table.sql).join(", ")}`)
-      for (let i = types.length - 1; i >= 0; i--) {
-        const attempt = operation.atomic(ddl(operation, `DROP TYPE IF EXISTS ${types[i].sql}`))
+      for (const type of types.toReversed()) {
+        const attempt = operation.atomic(ddl(operation, `DROP TYPE IF EXISTS ${type.sql}`))
         yield* Effect.catchIf(attempt, isKept, () => Effect.void)
       }
     }))

@@ -5,7 +5,7 @@ import type { Table } from "../model/table.ts"
 import { typesOf } from "../sql/schema/blueprint.ts"
 import { withTargets } from "../sql/schema/compare.ts"
 import type { Comparison, Same } from "../sql/schema/difference.ts"
-import { NOTHING, spellingStatement, speltAlike, surveyStatement } from "../sql/schema/survey.ts"
+import { NOTHING, spellingStatement, speltAlike, surveyFrom, surveyStatement } from "../sql/schema/survey.ts"
 import { inspect } from "./inspect.ts"
 import type { Operation, Steps, Task } from "./operation.ts"
 
@@ -30,8 +30,8 @@ export const withComparison = Effect.fnUntraced(function*<A>(
   compare: (comparison: Comparison) => A
 ): Steps<A> {
   const reached = withTargets(tables)
-  const names = (yield* operation.run(surveyStatement(operation.draft(), reached))).flat()
-  const inspected = thorough || names.includes(null)
+  const { anyExists, taken } = surveyFrom(yield* operation.run(surveyStatement(operation.draft(), reached)))
+  const inspected = thorough || anyExists
     ? yield* inspect(operation, { tables: reached.map(({ sql }) => sql), types: typesOf(tables).map(({ sql }) => sql) })
     : NOTHING
   const answers = new Map<string, boolean>()
@@ -43,7 +43,7 @@ export const withComparison = Effect.fnUntraced(function*<A>(
       if (!answers.has(question)) open.add(question)
       return answers.get(question) ?? true
     }
-    const result = compare({ inspected, same, taken: new Set(names.filter((name) => typeof name === "string")) })
+    const result = compare({ inspected, same, taken: new Set([...taken, ...tables.map(({ sql }) => sql)]) })
     if (open.size === 0) return result
     for (const question of open) answers.set(question, yield* ask(operation, question))
   }

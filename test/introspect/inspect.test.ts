@@ -40,7 +40,7 @@ suite("the catalog reader", [], (test) => {
         indexes: [
           { constraint: "primaryKey" },
           {
-            keys: [{ column: "p", descending: true }, { column: null, sql: "abs(id)" }],
+            keys: [{ column: "p" }, { column: null, sql: "abs(id)" }],
             nullsNotDistinct: true,
             predicate: "(p > 1)"
           }

@@ -1,9 +1,9 @@
 import { expect } from "@effect/vitest"
 import { Effect } from "effect"
-import { Tables } from "effect-picard"
+import { Filter, Tables } from "effect-picard"
 import { postgres } from "../support/databases.ts"
 import { Deck, Mission, Ship } from "../support/fleet.ts"
-import { query, suite } from "../support/harness.ts"
+import { asTenant, query, suite } from "../support/harness.ts"
 import { introspected, script } from "./support.ts"
 
 const sourceOf = (sql, options?) => Effect.andThen(script(sql), Tables.introspect(options))
@@ -82,9 +82,27 @@ export class Category extends Model.table("categories", {
   test("does not take a table with two references and data of its own for a link table", function*() {
     const source = yield* sourceOf(`
       CREATE TABLE port (id integer PRIMARY KEY);
-      CREATE TABLE trip (id serial PRIMARY KEY, from_id integer REFERENCES port, to_id integer REFERENCES port, day date);`)
+      CREATE TABLE trip (id serial PRIMARY KEY, from_id int REFERENCES port, to_id int REFERENCES port, day date);`)
     expect(source).not.toContain("manyToMany")
     expect(source.match(/\w+(?=: Relation)/g)).toEqual(["tripsByFrom", "tripsByTo", "from", "to"])
+  })
+
+  test("gives models that pass the check and can be read, whatever part the tenant column plays", function*() {
+    yield* script(`
+      CREATE TABLE org (org_id integer PRIMARY KEY);
+      CREATE TABLE loose (id integer PRIMARY KEY, org_id integer REFERENCES org ON DELETE SET NULL);
+      CREATE TABLE preset (id integer, org_id integer DEFAULT 1 REFERENCES org, PRIMARY KEY (id, org_id));
+      CREATE TABLE counted (id integer PRIMARY KEY, org_id serial UNIQUE);
+      CREATE TABLE shared (id integer PRIMARY KEY, owner integer REFERENCES org, preset_id integer,
+        FOREIGN KEY (preset_id, owner) REFERENCES preset);
+      CREATE TABLE foreign_owned (id integer PRIMARY KEY, org_id integer NOT NULL, partner integer REFERENCES org,
+        preset_id integer, FOREIGN KEY (preset_id, partner) REFERENCES preset);`)
+    const { models } = yield* introspected({ tenantColumn: "org_id" })
+    expect((yield* Tables.check(models)).filter(({ severity }) => severity === "error")).toEqual([])
+    for (const model of models) {
+      const include = Object.fromEntries(Object.keys(model.relations ?? {}).map((name) => [name, true]))
+      expect(yield* Filter.use((filter) => filter.many(model, { include })).pipe(asTenant("1"))).toEqual([])
+    }
   })
 
   test("imports only what it uses, whatever a comment says", function*() {

@@ -42,7 +42,35 @@ suite("Tables.create", [], (test) => {
       return yield* Effect.tap(query("SELECT organization_id, ship_id FROM crew"), () => Tables.drop([Crew]))
     })
     expect(yield* left("setNull")).toEqual([{ organization_id: tenantA, ship_id: null }])
+    expect(yield* left("setDefault")).toEqual([{ organization_id: tenantA, ship_id: null }])
     expect(yield* left("cascade")).toEqual([])
+    expect((yield* Effect.flip(left("restrict"))).reason.cause.constraint).toBe("crew_organization_id_ship_id_fkey")
+    expect((yield* dump).join()).toContain("ON DELETE RESTRICT")
+  })
+
+  test("installs the extension that a column's type needs", function*() {
+    const Item = item({ path: Column.custom("ltree", Schema.String, { extension: "ltree" }) })
+    const installed = column("SELECT extname::text FROM pg_extension WHERE extname = 'ltree'")
+    const undone = Effect.andThen(Tables.create([Item]), Effect.flatMap(installed, Effect.fail))
+    expect([yield* installed, yield* Effect.flip(Transaction.run(undone))]).toEqual([[], ["ltree"]])
+  })
+
+  test("refuses an option that is misspelt or no boolean, and anything but a list of models", function*() {
+    for (const call of [Tables.create, Tables.sql, Tables.diff, Tables.check]) {
+      expect(yield* messageOf(call([Ship], { polices: true }))).toContain(`Did you mean "policies"?`)
+      expect(yield* messageOf(call([Ship], { policies: "true" }))).toMatch(/^options.policies: expected true or false/)
+    }
+    for (const call of [Tables.create, Tables.drop, Tables.tenants]) {
+      expect(yield* messageOf(call(Ship))).toMatch(/^models: expected an array/)
+    }
+  })
+
+  test("refuses two different types of one name", function*() {
+    const model = (name, labels) => Model.table(name, { ...owned, mood: Column.enum("mood", labels) })
+    yield* Tables.create([model("a", ["x"]), model("b", ["x"])])
+    for (const call of [Tables.sql, Tables.check]) {
+      expect(yield* messageOf(call([model("a", ["x", "y"]), model("b", ["x"])]))).toMatch(/^b: the type mood is/)
+    }
   })
 
   test("names the model to add when a foreign key has no target", function*() {
@@ -54,7 +82,7 @@ suite("Tables.create", [], (test) => {
   test("links to a table made by hand by the key that it has", function*() {
     yield* run("CREATE TABLE ship (id uuid PRIMARY KEY, organization_id uuid)")
     yield* Tables.create([Deck])
-    expect(yield* dump).toContain("deck FOREIGN KEY (ship_id) REFERENCES ship(id)")
+    expect(yield* dump).toContain("deck deck_ship_id_fkey FOREIGN KEY (ship_id) REFERENCES ship(id)")
   })
 
   test("makes temporary tables that last for one transaction, and hide no other", function*() {

@@ -70,7 +70,7 @@ suite("Tables.diff", [], (test) => {
     )
     const changes = yield* migrate([item({ a: text, b: text }, { indexes: [{ fields: ["b"] }] })])
     expect(changes.map(({ sql }) => sql)).toEqual([
-      `DROP INDEX "item_organization_id_a_idx"`,
+      `DROP INDEX "item_organization_id_a_key"`,
       `ALTER TABLE "item" DROP CONSTRAINT "own"`
     ])
   })
@@ -97,6 +97,35 @@ suite("Tables.diff", [], (test) => {
     yield* fill(model({ x: Column.integer, y: Column.integer }), { spot: { x: 1, y: 2 } }, { spot: null })
     expect(lossy(yield* migrate([model({ y: Column.integer, z: text, x: Column.integer })]))).toEqual([])
     expect(yield* column("SELECT spot::text FROM item ORDER BY 1")).toEqual(["(2,,1)", null])
+  })
+
+  test("keeps them in an array of composites too", function*() {
+    const model = (fields) =>
+      item({ spots: Schema.NullOr(Column.array(Schema.NullOr(Column.composite("spot", fields)))) })
+    const [x, y] = [Column.integer, Column.integer]
+    yield* fill(model({ x, y }), { spots: [{ x: 1, y: 2 }, null] }, { spots: [] }, { spots: null })
+    expect(lossy(yield* migrate([model({ y, x })]))).toEqual([])
+    expect(yield* column("SELECT spots::text FROM item ORDER BY cardinality(spots)"))
+      .toEqual(["{}", `{"(2,1)",NULL}`, null])
+  })
+
+  test("widens the sequence of a serial with its column", function*() {
+    yield* run("CREATE TABLE item (id serial PRIMARY KEY)", "SELECT setval('item_id_seq', 2147483647)")
+    yield* migrate([Model.table("item", { id: Column.bigint.pipe(Field.primaryKey, Field.generated) })])
+    expect(yield* column("INSERT INTO item DEFAULT VALUES RETURNING id::text")).toEqual(["2147483648"])
+  })
+
+  test("keeps the name and rules of a foreign key made by hand when its columns change", function*() {
+    const rules = "ON UPDATE CASCADE ON DELETE CASCADE DEFERRABLE"
+    yield* run(
+      "CREATE TABLE parent (id int PRIMARY KEY)",
+      `CREATE TABLE child (id bigint PRIMARY KEY, parent_id int NOT NULL CONSTRAINT mine REFERENCES parent ${rules})`
+    )
+    const id = Column.bigint.pipe(Field.primaryKey)
+    const [Parent, Child] = [Model.table("parent", { id }), Model.table("child", { id, parentId: Column.bigint })]
+    Child.relations = { parent: Relation.belongsTo(() => Parent, { foreignKey: "parentId" }) }
+    yield* migrate([Parent, Child])
+    expect(yield* dump).toContain(`child mine FOREIGN KEY (parent_id) REFERENCES parent(id) ${rules}`)
   })
 
   test("starts a new identity after the stored keys", function*() {
@@ -126,6 +155,6 @@ suite("Tables.diff", [], (test) => {
     const Item = item({ name: Column.text.pipe(Field.lookup) })
     yield* Tables.create([Item])
     yield* run("ALTER TABLE item RENAME TO former")
-    expect((yield* migrate([Item])).map(({ sql }) => sql).join()).toContain(`"item_organization_id_name_idx1"`)
+    expect((yield* migrate([Item])).map(({ sql }) => sql).join()).toContain(`"item_organization_id_name_key1"`)
   })
 }, [postgres])

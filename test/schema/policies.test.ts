@@ -45,6 +45,23 @@ suite("policies", [], (test) => {
     }))
   })
 
+  test("hold on a tenant column of a related type, and follow it when it is mended", function*() {
+    const Note = noteOf(Column.text)
+    yield* Tables.create([noteOf(Column.uuid)], { policies: true })
+    expect(yield* mend([Note], { policies: true })).toEqual([
+      "warning note: the column tenant is uuid, and the model says text."
+    ])
+  })
+
+  test("are checked on the table of a read-only model, which diff leaves alone", function*() {
+    const Log = Model.table("log", { tenant: Column.text.pipe(Field.tenant) }, { readOnly: true })
+    yield* run("CREATE TABLE log (tenant text NOT NULL)")
+    expect(yield* migrate([Log], { policies: true })).toEqual([])
+    expect(yield* mend([Log], { policies: true })).toEqual([
+      "error log: row-level security does not keep its tenants apart."
+    ])
+  })
+
   test("are left alone unless asked for, and are then mended", function*() {
     yield* migrate([Ship], { policies: true })
     yield* run("ALTER POLICY picard_tenant ON ship USING (true)", "CREATE POLICY wide ON ship USING (true)")

@@ -25,7 +25,7 @@ export const mend = Effect.fnUntraced(function*(models, options = {}) {
   return findings.map(({ message, severity, table }) => `${severity} ${table}: ${message}`)
 })
 
-/** The columns, constraints, indexes and policies of the current schema, without names that have no meaning. */
+/** The columns, constraints, indexes and policies of the current schema. */
 export const dump = column(`WITH t AS (
     SELECT * FROM pg_class WHERE relkind = 'r' AND relnamespace = current_schema::text::regnamespace
   )
@@ -34,8 +34,8 @@ export const dump = column(`WITH t AS (
       (SELECT string_agg(enumlabel, ',' ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid = atttypid))
     FROM t JOIN pg_attribute ON attrelid = t.oid AND attnum > 0 AND NOT attisdropped
       LEFT JOIN pg_attrdef ON adrelid = t.oid AND adnum = attnum
-  UNION ALL SELECT relname || ' ' || pg_get_constraintdef(k.oid)
+  UNION ALL SELECT concat_ws(' ', relname, conname, pg_get_constraintdef(k.oid))
     FROM t JOIN pg_constraint k ON conrelid = t.oid AND contype <> 'n'
-  UNION ALL SELECT regexp_replace(pg_get_indexdef(indexrelid), 'INDEX .*? ON', 'ON') FROM t JOIN pg_index ON indrelid = t.oid
+  UNION ALL SELECT pg_get_indexdef(indexrelid) FROM t JOIN pg_index ON indrelid = t.oid
   UNION ALL SELECT relname || ' ' || pg_get_expr(polqual, polrelid) FROM t JOIN pg_policy ON polrelid = t.oid
   ORDER BY 1`)

@@ -26,10 +26,16 @@ export interface ForeignKeyBlueprint {
   readonly fields: ReadonlyArray<Field>
   readonly target: Table
   readonly targetFields: ReadonlyArray<Field>
-  /** It is checked when the transaction commits. */
-  readonly deferred?: boolean
   readonly onDelete: OnDelete | undefined
+  /** No model states one. A key that was made by hand keeps its own. */
+  readonly onUpdate?: OnDelete | undefined
+  /** With one, it is deferrable. */
+  readonly timing?: "IMMEDIATE" | "DEFERRED" | undefined
 }
+
+/** The key's fields as its relation names them, without the tenant that the blueprint puts first. */
+export const declaredFields = ({ fields, target }: ForeignKeyBlueprint): ReadonlyArray<Field> =>
+  fields.slice(-target.key.length)
 
 export interface Blueprint {
   readonly table: Table

@@ -1,35 +1,23 @@
 /** All that differs between models and a database. `create`, `sql`, `diff` and `check` are views of it. */
-import * as Struct from "effect/Struct"
 import { Problems } from "../../model/problems.ts"
 import { names, quote, type Table } from "../../model/table.ts"
 import { partsOf } from "../../model/types/names.ts"
-import { type Blueprint, blueprintOf, typesOf } from "./blueprint.ts"
+import { type Blueprint, blueprintOf, declaredFields, typesOf } from "./blueprint.ts"
 import { deferred, distribute } from "./citus.ts"
 import { changingColumns, compareColumns } from "./compareColumns.ts"
 import {
   addCheck,
-  addForeignKey,
   compareChecks,
   compareForeignKeys,
   comparePrimaryKey,
   feasibleKeys,
+  missingForeignKeys,
   needsKey
 } from "./compareConstraints.ts"
 import { addIndex, compareIndexes } from "./compareIndexes.ts"
 import { compareTypes, missingTypes } from "./compareTypes.ts"
 import { createTable } from "./ddl.ts"
-import {
-  type Change,
-  type Comparison,
-  type Difference,
-  type Drift,
-  type Finding,
-  found,
-  inOrder,
-  isTable,
-  steps,
-  storedOf
-} from "./difference.ts"
+import { type Comparison, type Difference, type Drift, found, isTable, steps, storedOf } from "./difference.ts"
 import type { Inspected } from "./inspected.ts"
 import { comparePolicy } from "./policy.ts"
 
@@ -51,7 +39,8 @@ export interface CreateOptions extends DiffOptions {
   readonly temporary?: boolean | undefined
 }
 
-const writable = (tables: ReadonlyArray<Table>): Array<Table> => tables.filter(({ options }) => !options.readOnly)
+export const writable = (tables: ReadonlyArray<Table>): Array<Table> =>
+  tables.filter(({ options }) => !options.readOnly)
 
 /** The schemas that `tables` and their types are said to be in. */
 export const schemasOf = (tables: ReadonlyArray<Table>): Array<string> => {
@@ -78,13 +67,12 @@ export const checkTargets = (
 ): void => {
   const problems = new Problems()
   for (const table of writable(holders)) {
-    for (const { fields, target } of blueprintOf(table, tables).foreignKeys) {
-      if (isKnown(inspected, tables, target)) continue
+    for (const key of blueprintOf(table, tables).foreignKeys) {
+      if (isKnown(inspected, tables, key.target)) continue
       problems.add(
         table.name,
-        `its foreign key (` +
-          `${names(fields.slice(-target.key.length))}) refers to ${target.name}, which is neither among ` +
-          `the models given nor in the database. Add the model of ${target.name} to the list.`
+        `its foreign key (${names(declaredFields(key))}) refers to ${key.target.name}, which is neither among ` +
+          `the models given nor in the database. Add the model of ${key.target.name} to the list.`
       )
     }
   }
@@ -106,7 +94,7 @@ const missingTable = (comparison: Comparison, blueprint: Blueprint, temporary = 
   return {
     steps: [
       ...steps("tables", createTable(blueprint, temporary)),
-      ...indexes.flatMap((index) => addIndex(comparison, table, index)),
+      ...indexes.flatMap((index) => addIndex(comparison, table, index).steps),
       ...Object.entries(table.options.checks ?? {}).flatMap(([name, condition]) => addCheck(table, name, condition))
     ],
     finding: found("error", table, "the table does not exist.")
@@ -137,10 +125,7 @@ export const creation = (
       const keys = feasibleKeys(comparison, blueprint, new Map())
         .filter(({ target }) => !options.temporary || storedOf(inspected, target)?.temporary !== false)
         .map((key) => options.distributed ? deferred(key) : key)
-      return [
-        missingTable(comparison, blueprint, options.temporary),
-        { steps: keys.flatMap((key) => addForeignKey(comparison, table, key)) }
-      ]
+      return [missingTable(comparison, blueprint, options.temporary), ...missingForeignKeys(table, keys)]
     }),
     ...options.distributed ? [distribution(comparison, tables)] : [],
     ...writable(tables).flatMap((table) => {
@@ -172,33 +157,27 @@ export const compare = (
   const ofTable = (blueprint: Blueprint): Array<Difference> => {
     const { table } = blueprint
     const drift = drifts.get(table.sql)
-    if (table.options.readOnly || (drift !== undefined && !isTable(drift.stored))) {
+    const policy = (retyped: Drift["retyped"]): Array<Difference> =>
+      comparePolicy(comparison, table, drift?.stored, retyped, options.policies === true)
+    if (drift !== undefined && !isTable(drift.stored)) return onlySaid(compareColumns(comparison, drift), false)
+    if (table.options.readOnly) {
       return drift === undefined
         ? [{ steps: [], finding: found("error", table, "the table or view does not exist.") }]
-        : onlySaid(compareColumns(comparison, drift), isTable(drift.stored))
+        : onlySaid([...compareColumns(comparison, drift), ...policy([])], true)
     }
     const keys = feasibleKeys(comparison, blueprint, drifts).filter(({ target }) => isKnown(inspected, tables, target))
       .map((key) => options.distributed ? deferred(key) : key)
-    const policy = comparePolicy(comparison, table, drift?.stored, drift?.retyped ?? [], options.policies === true)
-    if (drift !== undefined) {
-      return [
-        ...compareColumns(comparison, drift),
-        ...comparePrimaryKey(blueprint, drift),
-        ...compareIndexes(comparison, blueprint, drift),
-        ...compareChecks(comparison, drift),
-        ...compareForeignKeys(comparison, keys, drift, drifts),
-        ...policy
-      ]
+    if (drift === undefined) {
+      return [missingTable(comparison, blueprint), ...missingForeignKeys(table, keys), ...policy([])]
     }
-    const links = keys.map((key): Difference => ({
-      steps: addForeignKey(comparison, table, key),
-      finding: found(
-        "warning",
-        table,
-        `the foreign key (${names(key.fields.slice(-key.target.key.length))}) to ${key.target.name} does not exist.`
-      )
-    }))
-    return [missingTable(comparison, blueprint), ...links, ...policy]
+    return [
+      ...compareColumns(comparison, drift),
+      ...comparePrimaryKey(blueprint, drift),
+      ...compareIndexes(comparison, blueprint, drift),
+      ...compareChecks(comparison, drift),
+      ...compareForeignKeys(comparison, keys, drift, drifts),
+      ...policy(drift.retyped)
+    ]
   }
   return [
     ...missingSchemas(comparison, writable(tables)),
@@ -206,23 +185,4 @@ export const compare = (
     ...blueprints.flatMap(ofTable),
     ...options.distributed ? [distribution(comparison, tables)] : []
   ]
-}
-
-export const changesOf = (differences: ReadonlyArray<Difference>): Array<Change> =>
-  inOrder(differences.flatMap((difference) => difference.steps)).map((step) => Struct.omit(step, ["phase"]))
-
-/** In an order in which their mends can run. */
-export const findingsOf = (differences: ReadonlyArray<Difference>): Array<Finding> => {
-  const mended = differences.flatMap(({ cause, finding, mend, steps: own }) => {
-    if (finding === undefined) return []
-    const together = cause === undefined
-      ? own
-      : differences.flatMap((other) => other.cause === cause ? other.steps : [])
-    const all = inOrder(mend ?? together)
-    const sql = all.map((step) => `${step.sql};`).join("\n")
-    // Drops come first in any mend, so its place is that of the first thing that it makes.
-    const phase = all.find((step) => !["unlink", "unindex", "loosen"].includes(step.phase))?.phase ?? "loosen"
-    return [{ phase, finding: all.length === 0 ? finding : { ...finding, sql } }]
-  })
-  return inOrder(mended).map(({ finding }) => finding)
 }

@@ -1,9 +1,10 @@
 /** How the columns of a table that exists differ from its model's fields. */
 import { type Field, quote, type Table } from "../../model/table.ts"
+import { literal } from "../literal.ts"
 import { withParts } from "./blueprint.ts"
 import { hasType } from "./compareTypes.ts"
 import { conversionOf, isCompatible, isInteger, widens } from "./conversion.ts"
-import { alter, columnDefinition, defaultOf, isIdentity, literal } from "./ddl.ts"
+import { alter, columnDefinition, defaultOf, isIdentity } from "./ddl.ts"
 import {
   columnOf,
   type Comparison,
@@ -12,11 +13,15 @@ import {
   found,
   isTable,
   mentions,
+  retyping,
   type Step,
   steps
 } from "./difference.ts"
-import { defaultOf as storedDefault, isNullable } from "./inspect.ts"
-import type { StoredColumn, StoredTable } from "./inspected.ts"
+import { isNullable, sequenceOf, type StoredColumn, storedDefault, type StoredTable } from "./inspected.ts"
+
+const computesAlike = ({ same }: Comparison, stored: StoredTable, field: Field, column: StoredColumn): boolean =>
+  column.generated !== null &&
+  same(`(${field.marks.computed})::${column.type.sql}`, `(${column.generated})::${column.type.sql}`, stored)
 
 /** The columns that must change. `remade` has the types that are replaced. */
 export const changingColumns = (
@@ -36,10 +41,10 @@ export const changingColumns = (
   const retyped = where(({ storedAs }, { type }) =>
     !hasType(comparison, type, storedAs) || withParts(storedAs).some(({ sql }) => remade.has(sql))
   )
-  const recomputed = where(({ column, marks: { computed } }, { generated, type }) =>
-    computed !== undefined && isTable(stored) && (
-      generated === null || retyped.includes(column) || mentions(generated, [...dropped, ...retyped]) ||
-      !comparison.same(`(${computed})::${type.sql}`, `(${generated})::${type.sql}`, stored)
+  const recomputed = where((field, column) =>
+    field.marks.computed !== undefined && isTable(stored) && (
+      retyped.includes(column.name) || mentions(column.generated, [...dropped, ...retyped]) ||
+      !computesAlike(comparison, stored, field, column)
     )
   )
   return { dropped, retyped, recomputed }
@@ -94,11 +99,9 @@ const recompute = (
     destructive: generated === null,
     note: "The column is added again and computed anew. A constraint that was put on it by hand goes with it."
   }
-  const asWanted = generated !== null &&
-    comparison.same(`(${field.marks.computed})::${type.sql}`, `(${generated})::${type.sql}`, stored)
   const finding = !hasType(comparison, type, field.storedAs)
     ? typeFinding(table, field, column)
-    : asWanted
+    : computesAlike(comparison, stored, field, column)
     ? undefined
     : found("warning", table, `the column ${column.name} is not computed as ${field.marks.computed}.`)
   return { steps: [drop, addColumn(table, field)], finding }
@@ -156,17 +159,21 @@ const compareSource = (comparison: Comparison, table: Table, field: Field, colum
 const retype = (comparison: Comparison, table: Table, field: Field, column: StoredColumn): Difference => {
   const isRemade = hasType(comparison, column.type, field.storedAs)
   const destructive = !isRemade && !widens(column.type, field)
-  const convert: Step = {
-    phase: "columns",
-    sql: alter(table, `ALTER COLUMN ${field.sql} TYPE ${field.storedAs.sql} USING ${conversionOf(column.type, field)}`),
-    destructive,
-    ...destructive && { note: `Values of ${column.type.sql} may be altered by this, or make it fail.` }
-  }
+  const convert = steps("columns", ...conversionOf(table, field, column.type)).map((step) =>
+    destructive && step.sql.startsWith("ALTER")
+      ? { ...step, destructive, note: `Values of ${column.type.sql} may be altered by this, or make it fail.` }
+      : step
+  )
   // A sequence goes on from where it is. Any other default may not fit the new type.
   const counts = isIdentity(field) && isInteger(column.type) && hasSource(comparison, field, column)
+  // An identity's sequence gets the new type with its column, and a serial's would still end at the old limit.
+  const sequence = sequenceOf(column)
+  const widen = sequence === undefined || destructive ? [] : steps("columns", `ALTER SEQUENCE ${sequence} AS bigint`)
   return {
-    steps: counts ? [convert] : [...clearSource(table, field, column), convert, ...setSource(table, field)],
-    ...isRemade ? { cause: "types" } : { finding: typeFinding(table, field, column) }
+    steps: counts
+      ? [...convert, ...widen]
+      : [...clearSource(table, field, column), ...convert, ...setSource(table, field)],
+    ...isRemade ? { cause: "types" } : { finding: typeFinding(table, field, column), cause: retyping(table, field) }
   }
 }
 

@@ -1,7 +1,7 @@
 /** How a table's primary key, checks and foreign keys differ from its blueprint. */
 import { type Field, names, type Table } from "../../model/table.ts"
-import type { Blueprint, ForeignKeyBlueprint } from "./blueprint.ts"
-import { addConstraint, alter, dropConstraint, foreignKeyDefinition, freshName, list, MARK } from "./ddl.ts"
+import { type Blueprint, declaredFields, type ForeignKeyBlueprint } from "./blueprint.ts"
+import { addConstraint, alter, dropConstraint, foreignKeyDefinition, list, MARK } from "./ddl.ts"
 import {
   changing,
   columnOf,
@@ -16,6 +16,7 @@ import {
   storedOf
 } from "./difference.ts"
 import type { StoredForeignKey, StoredTable } from "./inspected.ts"
+import { beside, claimName } from "./names.ts"
 
 const isUnique = ({ indexes }: StoredTable, fields: ReadonlyArray<Field>): boolean =>
   indexes.some(({ keys, predicate, unique, valid }) =>
@@ -81,12 +82,33 @@ export const feasibleKeys = (
     const target = storedOf(inspected, key.target)
     if (target === undefined || drifts.get(key.target.sql)?.rekeyed || isUnique(target, key.targetFields)) return [key]
     if (!isTable(target)) return []
-    return [{ ...key, fields: key.fields.slice(-key.target.key.length), targetFields: key.target.key }]
+    return [{ ...key, fields: declaredFields(key), targetFields: key.target.key }]
   })
 
-export const addForeignKey = ({ taken }: Comparison, table: Table, key: ForeignKeyBlueprint): Array<Step> => {
-  const name = freshName([table.tableName, ...key.fields.map((field) => field.column)], "fkey", taken)
-  return steps("link", ...addConstraint(table, name, foreignKeyDefinition(key)))
+const describe = (key: ForeignKeyBlueprint): string =>
+  `the foreign key (${names(declaredFields(key))}) to ${key.target.name}`
+
+const dropForeignKeys = (table: Table, keys: ReadonlyArray<StoredForeignKey>): Array<Step> =>
+  steps("unlink", ...keys.map(({ name }) => dropConstraint(table, name)))
+
+/**
+ * `staying` are the table's other constraints, and `leaving` the foreign keys that are dropped first. A mend runs by
+ * itself, so it drops the one whose name it takes.
+ */
+export const missingForeignKeys = (
+  table: Table,
+  keys: ReadonlyArray<ForeignKeyBlueprint>,
+  staying: ReadonlyArray<{ readonly name: string }> = [],
+  leaving: ReadonlyArray<StoredForeignKey> = []
+): Array<Difference> => {
+  const others = [...staying.map(({ name }) => name), ...Object.keys(table.options.checks ?? {})]
+  const taken = new Set(others.map((name) => beside(table, name)))
+  return keys.map((key) => {
+    const name = claimName(taken, table, key.fields, "fkey")
+    const add = steps("link", ...addConstraint(table, name, foreignKeyDefinition(key)))
+    const mend = [...dropForeignKeys(table, leaving.filter((other) => other.name === name)), ...add]
+    return { steps: add, mend, finding: found("warning", table, `${describe(key)} does not exist.`) }
+  })
 }
 
 export const compareForeignKeys = (
@@ -105,38 +127,32 @@ export const compareForeignKeys = (
         actual.targetColumns[actual.columns.indexOf(field.column)] === targetFields.slice(from)[i].column
       )
   }
-  const drop = ({ name }: StoredForeignKey): Array<Step> => steps("unlink", dropConstraint(table, name))
   const matches = keys.map((key) => stored.foreignKeys.find((actual) => links(actual, key)))
-  for (const actual of stored.foreignKeys) comparison.taken.add(actual.name)
   const unwanted = stored.foreignKeys.filter((actual) => actual.comment === MARK && !matches.includes(actual))
+  const staying = [...stored.checks, ...stored.foreignKeys.filter((actual) => !unwanted.includes(actual))]
   return [
-    { steps: unwanted.flatMap(drop) },
+    { steps: dropForeignKeys(table, unwanted) },
+    ...missingForeignKeys(table, keys.filter((_, i) => matches[i] === undefined), staying, unwanted),
     ...keys.flatMap((key, i): Array<Difference> => {
       const actual = matches[i]
-      const subject = `the foreign key (${names(key.fields.slice(-key.target.key.length))}) to ${key.target.name}`
-      if (actual === undefined) {
-        return [{
-          steps: addForeignKey(comparison, table, key),
-          finding: found("warning", table, `${subject} does not exist.`)
-        }]
-      }
+      if (actual === undefined) return []
       const rule = key.onDelete ?? (actual.comment === MARK ? "noAction" : actual.onDelete)
       const target = drifts.get(key.target.sql)
       const disturbed = actual.columns.some((column) => changing(drift).includes(column)) ||
         (target !== undefined &&
           (target.rekeyed || actual.targetColumns.some((column) => changing(target).includes(column))))
       if (rule === actual.onDelete && !disturbed) return []
-      comparison.taken.delete(actual.name)
-      const message = `${subject} has the delete rule ${actual.onDelete}, and the model says ${rule}.`
+      // It keeps its name, and all that the model does not speak of. So one that was made by hand gets no mark.
+      const definition = foreignKeyDefinition({
+        ...key,
+        onDelete: rule === "noAction" ? undefined : rule,
+        onUpdate: actual.onUpdate === "noAction" ? undefined : actual.onUpdate,
+        timing: key.timing ?? actual.timing ?? undefined
+      })
+      const add = steps("link", ...addConstraint(table, actual.name, definition, actual.comment))
+      const message = `${describe(key)} has the delete rule ${actual.onDelete}, and the model says ${rule}.`
       return [{
-        steps: [
-          ...drop(actual),
-          ...addForeignKey(comparison, table, {
-            ...key,
-            deferred: actual.deferrable || key.deferred === true,
-            onDelete: rule === "noAction" ? undefined : rule
-          })
-        ],
+        steps: [...dropForeignKeys(table, [actual]), ...add],
         finding: rule === actual.onDelete ? undefined : found("warning", table, message)
       }]
     })

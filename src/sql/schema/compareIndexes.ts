@@ -1,7 +1,7 @@
 /** How a table's indexes differ from its blueprint. One that was made by hand is kept, and serves if it can. */
 import { type Field, names, type Table } from "../../model/table.ts"
 import { type Blueprint, type IndexBlueprint, plainIndex, type Search, startsWith } from "./blueprint.ts"
-import { beside, createIndex, freshName, MARK } from "./ddl.ts"
+import { createIndex, MARK } from "./ddl.ts"
 import {
   changing,
   type Comparison,
@@ -14,11 +14,22 @@ import {
   steps
 } from "./difference.ts"
 import type { StoredIndex } from "./inspected.ts"
+import { beside, claimName } from "./names.ts"
 
-export const addIndex = ({ taken }: Comparison, table: Table, index: IndexBlueprint): Array<Step> => {
-  const name = freshName([table.tableName, ...index.fields.map((field) => field.column)], "idx", taken)
-  return steps("keys", ...createIndex(table, index, name))
+/** `leaving` are indexes that are dropped first. A mend runs by itself, so it drops the one whose name it takes. */
+export const addIndex = (
+  { taken }: Comparison,
+  table: Table,
+  index: IndexBlueprint,
+  leaving: ReadonlyArray<StoredIndex> = []
+): Difference => {
+  const name = claimName(taken, table, index.fields, index.unique ? "key" : "idx")
+  const add = steps("keys", ...createIndex(table, index, name))
+  return { steps: add, mend: [...dropIndexes(table, leaving.filter((other) => other.name === name)), ...add] }
 }
+
+const dropIndexes = (table: Table, indexes: ReadonlyArray<StoredIndex>): Array<Step> =>
+  steps("unindex", ...indexes.map(({ name }) => `DROP INDEX ${beside(table, name)}`))
 
 const columnsOf = ({ keys }: StoredIndex): Array<string | null> => keys.map(({ column }) => column)
 
@@ -70,9 +81,9 @@ export const compareIndexes = (comparison: Comparison, blueprint: Blueprint, dri
   )
   const matches = blueprint.indexes.map((wanted) => own.find((index) => is(index, wanted)))
   const unwanted = own.filter((index) => !matches.includes(index) || uses(index, changing(drift)))
-  for (const { name } of unwanted) comparison.taken.delete(name)
+  for (const { name } of unwanted) comparison.taken.delete(beside(table, name))
   const differences: Array<Difference> = [
-    { steps: steps("unindex", ...unwanted.map(({ name }) => `DROP INDEX ${beside(table, name)}`)) },
+    { steps: dropIndexes(table, unwanted) },
     // These go with a computed column that is added again.
     {
       steps: byHand.filter((index) => index.constraint === null && uses(index, drift.recomputed))
@@ -94,14 +105,11 @@ export const compareIndexes = (comparison: Comparison, blueprint: Blueprint, dri
       ? `the ${wanted.unique ? "unique " : ""}index on (${names(withoutTenant(wanted.fields))}) does not exist.`
       : undefined
     const finding = message === undefined ? undefined : found("warning", table, message)
-    // A mend runs without the drops, so it cannot have a name that they free.
-    const freed = finding === undefined ? [] : unwanted.filter(({ name }) => !comparison.taken.has(name))
-    for (const { name } of freed) comparison.taken.add(name)
-    differences.push({ steps: addIndex(comparison, table, wanted), finding })
+    differences.push({ ...addIndex(comparison, table, wanted, unwanted), finding })
   })
   for (const search of drift.rekeyed ? [] : unserved) {
     const finding = found("warning", table, `no index serves ${describe([search])}.`)
-    differences.push({ steps: [], finding, mend: addIndex(comparison, table, plainIndex(search.fields)) })
+    differences.push({ ...addIndex(comparison, table, plainIndex(search.fields), unwanted), steps: [], finding })
   }
   return differences
 }

@@ -3,11 +3,12 @@ import { invalid } from "../../model/problems.ts"
 import { quote, type Table } from "../../model/table.ts"
 import type { ColumnType } from "../../model/types/columnType.ts"
 import { partsOf } from "../../model/types/names.ts"
+import { literal } from "../literal.ts"
 import { typesOf, withParts } from "./blueprint.ts"
-import { createType, defaultOf, freshName, literal } from "./ddl.ts"
+import { createType, defaultOf } from "./ddl.ts"
 import { type Comparison, type Difference, found, type Step, steps } from "./difference.ts"
-import { baseOf } from "./inspect.ts"
-import type { StoredType } from "./inspected.ts"
+import { baseOf, type StoredType } from "./inspected.ts"
+import { suffixed } from "./names.ts"
 
 export const modifierOf = (sql: string): string => /\([^"]*\)/.exec(sql.replace(/"[^"]*"/g, ""))?.[0] ?? ""
 
@@ -100,7 +101,25 @@ const compositeGap = (
 const userOf = (tables: ReadonlyArray<Table>, { sql }: ColumnType): Table =>
   tables.find((table) => typesOf([table]).some((type) => type.sql === sql))!
 
-/** The types of `tables` that do not exist yet. */
+/** Refuses two enums or composites that have one name and differ, as the database could suit only one. */
+export const checkTypes = (tables: ReadonlyArray<Table>): void => {
+  const declared = new Map<string, string>()
+  for (const table of tables) {
+    for (const type of table.fields.flatMap((field) => withParts(field.storedAs))) {
+      if (type.declaration === undefined) continue
+      const definition = createType(type)
+      if ((declared.get(type.sql) ?? definition) !== definition) {
+        throw invalid(
+          table.name,
+          `the type ${type.declaration.name} is declared in two ways. Share one, or rename one.`
+        )
+      }
+      declared.set(type.sql, definition)
+    }
+  }
+}
+
+/** What makes `type`, which one of `tables` uses, if it does not exist yet. */
 export const missingTypes = (
   { inspected }: Comparison,
   tables: ReadonlyArray<Table>,
@@ -128,23 +147,21 @@ export const compareTypes = (
     if (declaration === undefined || existing === undefined) continue
     const stored = baseOf(existing)
     const user = userOf(tables, type)
-    if (stored.kind !== ("labels" in declaration ? "enum" : "composite")) {
-      throw invalid(user.name, `the database has a type ${declaration.name} of another kind. Rename one of the two.`)
-    }
     const gap = "labels" in declaration
       ? stored.kind === "enum" && enumGap(sql, declaration.labels, stored.labels, tables)
       : stored.kind === "composite" && compositeGap(comparison, sql, declaration.attributes, stored.attributes)
+    if (gap === false) {
+      throw invalid(user.name, `the database has a type ${declaration.name} of another kind. Rename one of the two.`)
+    }
     const holdsRemade = withParts(type).some((part) => remade.has(part.sql))
-    const finding = gap
-      ? found(gap.fatal ? "error" : "warning", user, `the type ${declaration.name} ${gap.message}.`)
-      : undefined
+    const finding = gap && found(gap.fatal ? "error" : "warning", user, `the type ${declaration.name} ${gap.message}.`)
     if (!holdsRemade && (!gap || gap.inPlace !== undefined)) {
       if (gap) differences.push({ steps: gap.inPlace!, finding })
       continue
     }
     remade.add(sql)
-    const old = quote(freshName(partsOf(declaration.name).slice(-1), "old", comparison.taken))
-    const lost = gap ? gap.lost : []
+    const old = quote(suffixed(partsOf(declaration.name).at(-1)!, "picard_old"))
+    const lost = gap?.lost ?? []
     const rename: Step = {
       phase: "types",
       sql: `ALTER TYPE ${sql} RENAME TO ${old}`,
@@ -152,8 +169,7 @@ export const compareTypes = (
       note: `${declaration.name} cannot be altered in place, so it is made anew and its columns are converted.` +
         (lost.length > 0 ? ` It loses or changes ${JSON.stringify(lost)}; for a rename, use ALTER TYPE … RENAME.` : "")
     }
-    const mend = gap ? gap.mend : undefined
-    differences.push({ steps: [rename, ...steps("types", createType(type))], finding, mend, cause: "types" })
+    differences.push({ steps: [rename, ...steps("types", createType(type))], finding, mend: gap?.mend, cause: "types" })
     const schema = stored.visible ? "" : `${quote(stored.schema)}.`
     discards.unshift({ steps: steps("discard", `DROP TYPE ${schema}${old}`), cause: "types" })
   }

@@ -1,8 +1,10 @@
 /** What it means to have, or to leave, a column type other than the field's. */
-import type { Field } from "../../model/table.ts"
+import type { Field, Table } from "../../model/table.ts"
+import { withParts } from "./blueprint.ts"
 import { modifierOf } from "./compareTypes.ts"
-import { baseOf } from "./inspect.ts"
-import type { StoredType } from "./inspected.ts"
+import { alter } from "./ddl.ts"
+import { baseOf, type StoredType } from "./inspected.ts"
+import { beside } from "./names.ts"
 
 /** A type's name without domains, where an enum is "enum". */
 const spell = (type: StoredType): string => {
@@ -54,12 +56,30 @@ export const widens = (stored: StoredType, field: Field): boolean => {
   return from === "real" && to === "double precision"
 }
 
-/** The expression that converts a column. A value that does not fit is refused, where a cast would cut or round it. */
-export const conversionOf = (stored: StoredType, field: Field): string => {
-  const { declaration, sql } = field.storedAs
-  if (baseOf(stored).kind === "composite" && declaration !== undefined && "attributes" in declaration) {
-    return `jsonb_populate_record(NULL::${sql}, to_jsonb(${field.sql}))`
+const holdsComposite = (stored: StoredType): boolean => {
+  const base = baseOf(stored)
+  return base.kind === "array" ? holdsComposite(base.element) : base.kind === "composite"
+}
+
+/** The statements that convert a column. A text that is too long is refused, where a cast would cut it. */
+export const conversionOf = (table: Table, field: Field, stored: StoredType): Array<string> => {
+  const { element, sql } = field.storedAs
+  const using = (value: string): string => alter(table, `ALTER COLUMN ${field.sql} TYPE ${sql} USING ${value}`)
+  // A cast would pair attributes by their places. JSON pairs them by their names.
+  if (
+    holdsComposite(stored) && withParts(field.storedAs).some(({ declaration }) => "attributes" in (declaration ?? {}))
+  ) {
+    if (element === undefined) return [using(`jsonb_populate_record(NULL::${sql}, to_jsonb(${field.sql}))`)]
+    // USING takes no subquery, so an array is filled as the attribute of a record.
+    const carrier = beside(table, "picard_conversion")
+    return [
+      `CREATE TYPE ${carrier} AS (value ${sql})`,
+      using(`(jsonb_populate_record(NULL::${carrier}, jsonb_build_object('value', ${field.sql}))).value`),
+      `DROP TYPE ${carrier}`
+    ]
   }
-  if (sql === "text" || sql.startsWith("character")) return `${field.sql}::text${sql.endsWith("[]") ? "::text[]" : ""}`
-  return widens(stored, field) ? `${field.sql}::${sql}` : `${field.sql}::text::${sql}`
+  if (sql === "text" || sql.startsWith("character")) {
+    return [using(`${field.sql}::text${sql.endsWith("[]") ? "::text[]" : ""}`)]
+  }
+  return [using(widens(stored, field) ? `${field.sql}::${sql}` : `${field.sql}::text::${sql}`)]
 }

@@ -1,35 +1,16 @@
 /** The text of each statement that makes a part of a blueprint. */
 import { type Field, quote, type Table } from "../../model/table.ts"
 import { type ColumnType, textOf } from "../../model/types/columnType.ts"
+import { literal } from "../literal.ts"
 import type { Blueprint, ForeignKeyBlueprint, IndexBlueprint } from "./blueprint.ts"
+import { beside } from "./names.ts"
 
 /** The comment on each index and constraint that a model asked for. Only those are ever dropped as unwanted. */
 export const MARK = "effect-picard"
 
-/** DDL takes no parameters. The E form means the same whatever `standard_conforming_strings` is. */
-export const literal = (text: string): string =>
-  `${text.includes("\\") ? "E" : ""}'${text.replaceAll("'", "''").replaceAll("\\", "\\\\")}'`
-
 export const list = (fields: ReadonlyArray<Field>): string => `(${fields.map((field) => field.sql).join(", ")})`
 
 export const alter = (table: Table, action: string): string => `ALTER TABLE ${table.sql} ${action}`
-
-/** The name of something that lives in the table's schema. */
-export const beside = ({ schemaName }: Table, name: string): string =>
-  schemaName === undefined ? quote(name) : `${quote(schemaName)}.${quote(name)}`
-
-/** A name in PostgreSQL's own style that fits in 63 bytes and is not in `taken`, to which it is added. */
-export const freshName = (parts: ReadonlyArray<string>, suffix: string, taken: Set<string>): string => {
-  for (let attempt = 0;; attempt++) {
-    const end = `_${suffix}${attempt === 0 ? "" : attempt}`
-    const start = Array.from(parts.join("_"))
-    while (Buffer.byteLength(start.join("") + end) > 63) start.pop()
-    const name = start.join("") + end
-    if (taken.has(name)) continue
-    taken.add(name)
-    return name
-  }
-}
 
 export const isIdentity = ({ marks, type }: Field): boolean =>
   marks.generated === true && type.kind === "integer" && !marks.default && !marks.version && !marks.computed
@@ -73,9 +54,14 @@ export const createIndex = (table: Table, index: IndexBlueprint, name: string): 
   `COMMENT ON INDEX ${beside(table, name)} IS '${MARK}'`
 ]
 
-export const addConstraint = (table: Table, name: string, definition: string): Array<string> => [
+export const addConstraint = (
+  table: Table,
+  name: string,
+  definition: string,
+  comment: string | null = MARK
+): Array<string> => [
   alter(table, `ADD CONSTRAINT ${quote(name)} ${definition}`),
-  `COMMENT ON CONSTRAINT ${quote(name)} ON ${table.sql} IS '${MARK}'`
+  ...comment === null ? [] : [`COMMENT ON CONSTRAINT ${quote(name)} ON ${table.sql} IS ${literal(comment)}`]
 ]
 
 export const dropConstraint = (table: Table, name: string): string => alter(table, `DROP CONSTRAINT ${quote(name)}`)
@@ -83,17 +69,18 @@ export const dropConstraint = (table: Table, name: string): string => alter(tabl
 const RULES = { cascade: "CASCADE", restrict: "RESTRICT", setNull: "SET NULL", setDefault: "SET DEFAULT" }
 
 export const foreignKeyDefinition = (
-  { deferred, fields, onDelete, target, targetFields }: ForeignKeyBlueprint
+  { fields, onDelete, onUpdate, target, targetFields, timing }: ForeignKeyBlueprint
 ): string => {
   const own = fields.filter((field) => !field.marks.tenant)
   const cleared = onDelete?.startsWith("set") && own.length < fields.length ? ` ${list(own)}` : ""
   return `FOREIGN KEY ${list(fields)} REFERENCES ${target.sql} ${list(targetFields)}` +
     (onDelete === undefined ? "" : ` ON DELETE ${RULES[onDelete]}${cleared}`) +
-    (deferred ? " DEFERRABLE INITIALLY DEFERRED" : "")
+    (onUpdate === undefined ? "" : ` ON UPDATE ${RULES[onUpdate]}`) +
+    (timing === undefined ? "" : ` DEFERRABLE INITIALLY ${timing}`)
 }
 
-export const createType = ({ declaration, sql }: ColumnType): string =>
-  "labels" in declaration!
-    ? `CREATE TYPE ${sql} AS ENUM (${declaration.labels.map(literal).join(", ")})`
-    : `CREATE TYPE ${sql} AS (` +
-      `${declaration!.attributes.map(([name, type]) => `${quote(name)} ${type.sql}`).join(", ")})`
+export const createType = ({ declaration, sql }: ColumnType): string => {
+  if ("labels" in declaration!) return `CREATE TYPE ${sql} AS ENUM (${declaration.labels.map(literal).join(", ")})`
+  const attributes = declaration!.attributes.map(([name, type]) => `${quote(name)} ${type.sql}`)
+  return `CREATE TYPE ${sql} AS (${attributes.join(", ")})`
+}

@@ -1,6 +1,6 @@
 /** One way in which a database differs from its models: what `diff` does about it, and what `check` says. */
-import type { Field, Table } from "../../model/table.ts"
-import { quote } from "../../model/table.ts"
+import * as Struct from "effect/Struct"
+import { type Field, quote, type Table } from "../../model/table.ts"
 import type { Inspected, StoredColumn, StoredTable } from "./inspected.ts"
 
 /** One statement on the way from the database to the models. */
@@ -60,7 +60,7 @@ export type Same = (a: string, b: string, scope?: StoredTable) => boolean
 export interface Comparison {
   readonly inspected: Inspected
   readonly same: Same
-  /** The names that a new index or foreign key cannot have. */
+  /** The names that a new index cannot have, as `beside` gives them. */
   readonly taken: Set<string>
 }
 
@@ -79,7 +79,7 @@ export interface Drift {
 export const steps = (phase: Step["phase"], ...statements: ReadonlyArray<string>): Array<Step> =>
   statements.map((sql) => ({ phase, sql, destructive: false }))
 
-export const inOrder = <A extends Pick<Step, "phase">>(all: ReadonlyArray<A>): Array<A> =>
+const inOrder = <A extends Pick<Step, "phase">>(all: ReadonlyArray<A>): Array<A> =>
   PHASES.flatMap((phase) => all.filter((step) => step.phase === phase))
 
 export const found = (severity: Finding["severity"], table: Table, message: string): Difference["finding"] => ({
@@ -87,6 +87,9 @@ export const found = (severity: Finding["severity"], table: Table, message: stri
   table: table.name,
   message
 })
+
+/** The cause of a column's change of type. */
+export const retyping = (table: Table, field: Field): string => `${table.sql}.${field.sql}`
 
 export const storedOf = ({ tables }: Inspected, table: Table): StoredTable | undefined =>
   tables.find(({ requestedAs }) => requestedAs.includes(table.sql))
@@ -105,3 +108,23 @@ export const changing = (drift: Drift): Array<string> => [...drift.dropped, ...d
 /** Whether SQL that the server printed may use one of the columns. */
 export const mentions = (sql: string | null, columns: ReadonlyArray<string>): boolean =>
   sql !== null && columns.some((name) => sql.includes(quote(name)) || sql.split(/\W+/).includes(name))
+
+/** In an order in which they can run in one transaction. */
+export const changesOf = (differences: ReadonlyArray<Difference>): Array<Change> =>
+  inOrder(differences.flatMap((difference) => difference.steps)).map((step) => Struct.omit(step, ["phase"]))
+
+/** In an order in which their mends can run. */
+export const findingsOf = (differences: ReadonlyArray<Difference>): Array<Finding> => {
+  const mended = differences.flatMap(({ cause, finding, mend, steps: own }) => {
+    if (finding === undefined) return []
+    const together = cause === undefined
+      ? own
+      : differences.flatMap((other) => other.cause === cause ? other.steps : [])
+    const all = inOrder(mend ?? together)
+    const sql = all.map((step) => `${step.sql};`).join("\n")
+    // Drops come first in any mend, so its place is that of the first thing that it makes.
+    const phase = all.find((step) => !["unlink", "unindex", "loosen"].includes(step.phase))?.phase ?? "loosen"
+    return [{ phase, finding: all.length === 0 ? finding : { ...finding, sql } }]
+  })
+  return inOrder(mended).map(({ finding }) => finding)
+}

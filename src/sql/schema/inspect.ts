@@ -62,8 +62,7 @@ const COLUMNS = list(
 const INDEX_KEYS = list(
   object({
     column: "(SELECT attname FROM pg_attribute WHERE attrelid = c.oid AND attnum = i.indkey[place - 1])",
-    sql: "pg_get_indexdef(i.indexrelid, place, false)",
-    descending: "i.indoption[place - 1] & 1 = 1"
+    sql: "pg_get_indexdef(i.indexrelid, place, false)"
   }),
   "generate_series(1, i.indnkeyatts) place",
   "place"
@@ -101,10 +100,8 @@ const FOREIGN_KEYS = list(
     target: otherTable("k.confrelid"),
     targetColumns: columnNames("k.confrelid", "k.confkey"),
     onDelete: decode("k.confdeltype", RULES),
-    onDeleteColumns: columnNames("c.oid", "k.confdelsetcols"),
     onUpdate: decode("k.confupdtype", RULES),
-    deferrable: "k.condeferrable",
-    valid: "k.convalidated"
+    timing: "CASE WHEN k.condeferred THEN 'DEFERRED' WHEN k.condeferrable THEN 'IMMEDIATE' END"
   }),
   `${constraints("f")} AND NOT EXISTS (SELECT FROM pg_constraint WHERE oid = k.conparentid AND conrelid = c.oid)`,
   "k.conname"
@@ -149,14 +146,14 @@ const TABLE = object({
 const PARTS = `(
   SELECT t.typbasetype, t.typtypmod, NULL::name, 0 WHERE t.typtype = 'd'
   UNION ALL SELECT t.typelem, u.modifier, NULL, 0 WHERE ${IS_ARRAY}
-  UNION ALL SELECT rngsubtype, -1, NULL, 0 FROM pg_range WHERE rngtypid = t.oid
   UNION ALL SELECT a.atttypid, a.atttypmod, a.attname, a.attnum FROM pg_attribute a WHERE ${liveColumns("t.typrelid")}
 ) part(oid, modifier, name, place)`
 
+const TYPE_KIND = decode("t.typtype", { d: "domain", e: "enum", c: "composite" })
+
 const TYPE = object({
   key: typeKey("u.oid", "u.modifier"),
-  kind: `CASE WHEN ${IS_ARRAY} THEN 'array' ELSE coalesce(` +
-    `${decode("t.typtype", { d: "domain", e: "enum", c: "composite", r: "range", m: "multirange" })}, 'base') END`,
+  kind: `CASE WHEN ${IS_ARRAY} THEN 'array' ELSE coalesce(${TYPE_KIND}, 'other') END`,
   schema: schemaName("t.typnamespace"),
   name: "t.typname",
   visible: "pg_type_is_visible(t.oid)",
@@ -224,8 +221,6 @@ export const inspectedFrom = (rows: Rows): Inspected => {
     switch (kind) {
       case "array":
         return { ...name, kind, element: typeOf(parts[0].type) }
-      case "range":
-        return { ...name, kind, subtype: typeOf(parts[0].type) }
       case "enum":
         return { ...name, kind, labels }
       case "domain":
@@ -250,16 +245,3 @@ export const inspectedFrom = (rows: Rows): Inspected => {
     types: new Map(namedTypes.map(([sql, key]) => [sql, typeOf(key)]))
   }
 }
-
-/** The type that a value has, below any domains. */
-export const baseOf = (type: StoredType): Exclude<StoredType, { kind: "domain" }> =>
-  type.kind === "domain" ? baseOf(type.base) : type
-
-const refusesNull = (type: StoredType): boolean => type.kind === "domain" && (type.notNull || refusesNull(type.base))
-
-/** Whether neither the column nor a domain of it refuses NULL. */
-export const isNullable = (column: StoredColumn): boolean => !column.notNull && !refusesNull(column.type)
-
-/** The column's default, or else its domain's, which PostgreSQL hands down from the domain that it is built on. */
-export const defaultOf = ({ default: own, type }: StoredColumn): string | null =>
-  own ?? (type.kind === "domain" ? type.default : null)

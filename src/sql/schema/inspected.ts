@@ -17,9 +17,8 @@ export interface TypeName extends Name {
 export type StoredType =
   & TypeName
   & (
-    | { readonly kind: "base" | "multirange" }
+    | { readonly kind: "other" }
     | { readonly kind: "array"; readonly element: StoredType }
-    | { readonly kind: "range"; readonly subtype: StoredType }
     | { readonly kind: "enum"; readonly labels: ReadonlyArray<string> }
     | {
       readonly kind: "domain"
@@ -54,7 +53,7 @@ export interface StoredColumn {
 export interface StoredIndex {
   readonly name: string
   /** Without those of INCLUDE. `column` is null for an expression, and `sql` has neither order nor operator class. */
-  readonly keys: ReadonlyArray<{ readonly column: string | null; readonly sql: string; readonly descending: boolean }>
+  readonly keys: ReadonlyArray<{ readonly column: string | null; readonly sql: string }>
   readonly unique: boolean
   readonly nullsNotDistinct: boolean
   readonly predicate: string | null
@@ -75,11 +74,9 @@ export interface StoredForeignKey {
   readonly target: Name
   readonly targetColumns: ReadonlyArray<string>
   readonly onDelete: Rule
-  /** The columns of `ON DELETE SET NULL (…)`, or none. */
-  readonly onDeleteColumns: ReadonlyArray<string>
   readonly onUpdate: Rule
-  readonly deferrable: boolean
-  readonly valid: boolean
+  /** Null unless it is deferrable. */
+  readonly timing: "IMMEDIATE" | "DEFERRED" | null
   readonly comment: string | null
 }
 
@@ -142,3 +139,20 @@ export interface InspectRequest {
   /** Types by their names in SQL. One that does not exist is left out. */
   readonly types?: ReadonlyArray<string>
 }
+
+/** The type that a value has, below any domains. */
+export const baseOf = (type: StoredType): Exclude<StoredType, { kind: "domain" }> =>
+  type.kind === "domain" ? baseOf(type.base) : type
+
+const refusesNull = (type: StoredType): boolean => type.kind === "domain" && (type.notNull || refusesNull(type.base))
+
+/** Whether neither the column nor a domain of it refuses NULL. */
+export const isNullable = (column: StoredColumn): boolean => !column.notNull && !refusesNull(column.type)
+
+/** The column's default, or else its domain's, which PostgreSQL hands down from the domain that it is built on. */
+export const storedDefault = ({ default: own, type }: StoredColumn): string | null =>
+  own ?? (type.kind === "domain" ? type.default : null)
+
+/** The name in SQL of the sequence that is the column's default, as a serial has one. */
+export const sequenceOf = (column: StoredColumn): string | undefined =>
+  /^nextval\('((?:[^']|'')+)'::regclass\)$/.exec(storedDefault(column) ?? "")?.[1].replaceAll("''", "'")

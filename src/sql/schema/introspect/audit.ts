@@ -1,6 +1,5 @@
 /** Audit columns, by their usual names. */
-import { baseOf, isNullable } from "../inspect.ts"
-import type { StoredColumn } from "../inspected.ts"
+import { baseOf, isNullable, type StoredColumn } from "../inspected.ts"
 import { hasDefault } from "./defaults.ts"
 
 export type AuditRole = "createdAt" | "updatedAt" | "deletedAt" | "createdBy" | "updatedBy"
@@ -33,10 +32,11 @@ const ROLES: ReadonlyArray<readonly [AuditRole, ReadonlyArray<RegExp>, (column: 
 /** The roles among `columns`, by column. Each role goes to one column at most. */
 export const auditRoles = (
   columns: ReadonlyArray<StoredColumn>
-): Array<readonly [string, AuditRole]> => (ROLES.flatMap(([role, patterns, suits]) =>
-  patterns
-    .flatMap((pattern) => columns.filter(({ name }) => pattern.test(name.toLowerCase().replace(/[ _-]/g, ""))))
-    .filter(suits)
-    .slice(0, 1)
-    .map(({ name }) => [name, role] as const)
-))
+): Array<readonly [string, AuditRole]> =>
+  ROLES.flatMap(([role, patterns, suits]) =>
+    patterns
+      .flatMap((pattern) => columns.filter(({ name }) => pattern.test(name.toLowerCase().replace(/[ _-]/g, ""))))
+      .filter(suits)
+      .slice(0, 1)
+      .map(({ name }) => [name, role] as const)
+  )

@@ -1,7 +1,6 @@
 /** A column's default, as a role of its field. */
 import * as Schema from "effect/Schema"
-import { baseOf, defaultOf } from "../inspect.ts"
-import type { StoredColumn } from "../inspected.ts"
+import { baseOf, sequenceOf, type StoredColumn, storedDefault } from "../inspected.ts"
 import type { Typed } from "./columnTypes.ts"
 import { expression, string } from "./source.ts"
 
@@ -15,7 +14,7 @@ const literalOf = (sql: string): string | undefined => {
 
 /** The default's SQL, unless it is NULL. */
 const sqlOf = (column: StoredColumn): string | undefined => {
-  const sql = defaultOf(column)
+  const sql = storedDefault(column)
   return sql === null || /^NULL(?:::[\w ."[\]]+(?:\([\d,]+\))?)?$/.test(sql) ? undefined : sql
 }
 
@@ -48,7 +47,7 @@ export const defaultRole = (column: StoredColumn, typed: Typed): string | undefi
   const sql = sqlOf(column)
   if (sql === undefined) return undefined
   const { name } = baseOf(column.type)
-  const serial = INTEGERS.includes(name) && /^nextval\('(?:[^']|'')+'::regclass\)$/.test(sql)
+  const serial = INTEGERS.includes(name) && sequenceOf(column) !== undefined
   if (serial || (name === "uuid" && sql === "gen_random_uuid()")) return "Field.generated"
   const text = literalOf(sql)
   const value = text === undefined ? undefined : valueSource(column, typed, text)

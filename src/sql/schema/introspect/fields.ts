@@ -1,7 +1,6 @@
 /** The source of a model's fields. */
 import { snakeCase } from "../../../model/types/names.ts"
-import { isNullable } from "../inspect.ts"
-import type { StoredColumn } from "../inspected.ts"
+import { isNullable, type StoredColumn } from "../inspected.ts"
 import type { Types } from "./columnTypes.ts"
 import { defaultRole } from "./defaults.ts"
 import { type Columns, type Outline, sameColumns } from "./outline.ts"
@@ -31,8 +30,7 @@ const fieldSource = (outline: Outline, column: StoredColumn, types: Types): stri
   const notes = [
     type.kind === "domain" && `The domain ${type.sql}.`,
     typed.asText,
-    column.identity === "always" && !isKey &&
-    "GENERATED ALWAYS: PostgreSQL refuses an update that changes it.",
+    column.identity === "always" && !isKey && "GENERATED ALWAYS: PostgreSQL refuses an update that changes it.",
     column.virtual && "A virtual generated column."
   ].filter((note) => typeof note === "string")
   return commented(roles.length === 0 ? schema : group(`${schema}.pipe(`, roles, ")", 1), notes, column.comment)

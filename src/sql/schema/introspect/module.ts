@@ -42,7 +42,7 @@ export const moduleSource = (
     const dotted = table.name.includes(".") || (!isLocal(table) && table.schema.includes("."))
     const name = dotted || isLocal(table) ? table.name : `${table.schema}.${table.name}`
     const options = [...dotted ? [`schema: ${string(table.schema)}`] : [], ...optionsSource(outline, held[i].links)]
-    const own = relations.get(outline)
+    const own = relations.get(outline)?.map(({ source }) => source)
     const source =
       block(`export class ${className} extends Model.table(${string(name)}, {`, fieldsSource(outline, types), "}") +
       (options.length === 0 ? ")" : group(", {", options, "})", 3)) +

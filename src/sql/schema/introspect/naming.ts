@@ -60,10 +60,10 @@ export class Scope {
 
 /** The module's imports, and the globals that compiled code or its reader relies on. */
 export const moduleScope = (): Scope =>
-  new Scope(
-    "Schema Column Field Model Relation Array Boolean Date Error Function Infinity Map NaN Number Object Promise Record Set String Symbol"
-      .split(" ")
-  )
+  new Scope([
+    ..."Schema Column Field Model Relation".split(" "),
+    ..."Array Boolean Date Error Function Infinity Map NaN Number Object Promise Record Set String Symbol".split(" ")
+  ])
 
 /** Rows are plain objects, which all have the members of `Object.prototype`. */
 export const memberScope = (): Scope => new Scope(Object.getOwnPropertyNames(Object.prototype))

@@ -1,7 +1,6 @@
 /** What a table's model will say of its columns: their names, the key, the lookup, and the other roles. */
 import * as Arr from "effect/Array"
-import { isNullable } from "../inspect.ts"
-import type { StoredColumn, StoredIndex, StoredTable } from "../inspected.ts"
+import { isNullable, type StoredColumn, type StoredIndex, type StoredTable } from "../inspected.ts"
 import { type AuditRole, auditRoles } from "./audit.ts"
 import { isMadeUp } from "./defaults.ts"
 import { camelCase, capitalized, memberScope, type Scope, singular } from "./naming.ts"

@@ -1,5 +1,6 @@
 /** The relations of each model. Which rows a parent owns is no fact of the catalog, so none has `deleteOrphans`. */
-import { isNullable } from "../inspect.ts"
+import { groupBy } from "../../../model/groupBy.ts"
+import { isNullable } from "../inspected.ts"
 import { hasDefault } from "./defaults.ts"
 import { endsOf, type Link } from "./links.ts"
 import { capitalized, plural } from "./naming.ts"
@@ -81,17 +82,18 @@ const through = (from: Link, to: Link): string => {
   ])
 }
 
-/** The source of each model's relations, given the links that each holds. References get the first pick of names. */
-export const relationsOf = (held: ReadonlyArray<ReadonlyArray<Link>>): Map<Outline, Array<string>> => {
-  const relations = new Map<Outline, Array<string>>()
-  const add = (owner: Outline, source: string): void => {
-    if (relations.get(owner)?.push(source) === undefined) relations.set(owner, [source])
-  }
-  for (const link of held.flat()) add(link.holder, forward(link))
-  for (const links of held) for (const link of links) add(link.target, backward(link, links))
-  for (const [a, b] of held.map(endsOf).filter((ends) => ends !== undefined)) {
-    add(a.target, through(a, b))
-    add(b.target, through(b, a))
-  }
-  return relations
+interface Declared {
+  readonly owner: Outline
+  readonly source: string
 }
+
+/** The source of each model's relations, given the links that each holds. References get the first pick of names. */
+export const relationsOf = (held: ReadonlyArray<ReadonlyArray<Link>>): Map<Outline, Array<Declared>> =>
+  groupBy([
+    ...held.flat().map((link) => ({ owner: link.holder, source: forward(link) })),
+    ...held.flatMap((links) => links.map((link) => ({ owner: link.target, source: backward(link, links) }))),
+    ...held.map(endsOf).filter((ends) => ends !== undefined).flatMap(([a, b]) => [
+      { owner: a.target, source: through(a, b) },
+      { owner: b.target, source: through(b, a) }
+    ])
+  ], ({ owner }) => owner)

@@ -1,4 +1,4 @@
-/** Pieces of TypeScript source. All text from the database gets into the module through `string`, `key` or a comment. */
+/** Pieces of TypeScript source. The database's text gets into the module only through `string`, `key` or a comment. */
 
 const WIDTH = 120
 
