@@ -19,6 +19,7 @@ import {
 } from "../sql/schema/compare.ts"
 import { checkTypes } from "../sql/schema/compareTypes.ts"
 import { type Change, changesOf, type Finding, findingsOf, storedOf } from "../sql/schema/difference.ts"
+import { checkRelations } from "../sql/schema/relations.ts"
 import { NOTHING } from "../sql/schema/survey.ts"
 import { hidesRows, selectTenants } from "../sql/schema/tenants.ts"
 import { withComparison } from "./comparison.ts"
@@ -125,7 +126,13 @@ export const check = (models: ReadonlyArray<Any>, options: CheckOptions = {}): C
   call("check", (operation) => {
     const tables = tablesOf(models)
     checkSwitches(options, ["policies"])
-    return withComparison(operation, tables, true, (comparison) => findingsOf(compare(comparison, tables, options)))
+    return withComparison(
+      operation,
+      tables,
+      true,
+      (comparison) =>
+        findingsOf([...checkRelations(comparison.inspected, tables), ...compare(comparison, tables, options)])
+    )
   })
 
 /**

@@ -5,6 +5,7 @@ import type { Table } from "../model/table.ts"
 import { typesOf } from "../sql/schema/blueprint.ts"
 import { withTargets } from "../sql/schema/compare.ts"
 import type { Comparison, Same } from "../sql/schema/difference.ts"
+import { relatedTo } from "../sql/schema/relations.ts"
 import { NOTHING, spellingStatement, speltAlike, surveyFrom, surveyStatement } from "../sql/schema/survey.ts"
 import { inspect } from "./inspect.ts"
 import type { Operation, Steps, Task } from "./operation.ts"
@@ -29,7 +30,8 @@ export const withComparison = Effect.fnUntraced(function*<A>(
   thorough: boolean,
   compare: (comparison: Comparison) => A
 ): Steps<A> {
-  const reached = withTargets(tables)
+  const related = thorough ? tables.flatMap(relatedTo).map(([, target]) => target) : []
+  const reached = [...new Set([...withTargets(tables), ...related])]
   const { anyExists, taken } = surveyFrom(yield* operation.run(surveyStatement(operation.draft(), reached)))
   const inspected = thorough || anyExists
     ? yield* inspect(operation, { tables: reached.map(({ sql }) => sql), types: typesOf(tables).map(({ sql }) => sql) })

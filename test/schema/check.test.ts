@@ -1,8 +1,9 @@
 import { expect } from "@effect/vitest"
 import { Schema } from "effect"
-import { Column, Field, Model, Tables } from "effect-picard"
+import { Column, Field, Model, Relation, Tables } from "effect-picard"
 import { readFileSync } from "node:fs"
 import { fleet as fleetModule, picard } from "../cli/picard.ts"
+import { owned } from "../store/support.ts"
 import { postgres } from "../support/databases.ts"
 import { Deck, Mission, Ship } from "../support/fleet.ts"
 import { suite } from "../support/harness.ts"
@@ -12,6 +13,20 @@ const fleet = [Mission, Deck, Ship]
 const handMade = run(
   ...readFileSync(new URL("../fixtures/picard-written/schema.sql", import.meta.url), "utf8").trim().split(";\n")
 )
+
+const soft = { deletedAt: Schema.NullOr(Column.timestamptz).pipe(Field.deletedAt) }
+
+/** An item that owns its lines, and its links to tags. Both of those models get `fields`. */
+const owning = (fields) => {
+  const [Item, Tag] = [item(soft), Model.table("tag", { ...owned, name: Column.text.pipe(Field.lookup) })]
+  const Line = Model.table("line", { ...owned, ...fields, itemId: Column.uuid })
+  const Link = Model.table("link", { ...owned, ...fields, itemId: Column.uuid, tagId: Column.uuid })
+  Item.relations = {
+    lines: Relation.children(() => Line, { foreignKey: "itemId", deleteOrphans: true }),
+    tags: Relation.manyToMany(() => Tag, { through: () => Link, from: "itemId", to: "tagId", deleteOrphans: true })
+  }
+  return [Item, Tag, Line, Link]
+}
 
 suite("Tables.check", [], (test) => {
   test("fails on a missing table or column, and on another type or nullability", function*() {
@@ -71,6 +86,26 @@ suite("Tables.check", [], (test) => {
       "warning item: the unique index on (mood) does not exist.",
       "warning item: the check calm does not exist."
     ])
+  })
+
+  test("warns of owned rows that a soft delete would remove for good", function*() {
+    yield* Tables.create(owning({}))
+    expect(yield* Tables.check(owning({}))).toEqual(
+      [/relation lines for good.* line a Field.deletedAt/, /relation tags for good.* link a Field.deletedAt/]
+        .map((pattern) => ({ severity: "warning", table: "item", message: expect.stringMatching(pattern) }))
+    )
+    yield* migrate(owning(soft))
+    expect(yield* Tables.check(owning(soft))).toEqual([])
+  })
+
+  test("fails on a relation whose table is neither in the list nor in the database", function*() {
+    const models = owning(soft)
+    yield* Tables.create(models.slice(0, 3))
+    expect(yield* Tables.check(models.slice(0, 1))).toEqual([{
+      severity: "error",
+      table: "item",
+      message: "the relation tags needs the table link, which does not exist. Add its model to the list."
+    }])
   })
 
   test("checks the columns of a view, which diff leaves alone", function*() {

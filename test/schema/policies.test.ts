@@ -4,7 +4,6 @@ import { Column, Field, Model, Tables, Transaction } from "effect-picard"
 import { column } from "../store/support.ts"
 import { uniqueName } from "../support/admin.ts"
 import { postgres, TestSchema } from "../support/databases.ts"
-import { Ship } from "../support/fleet.ts"
 import { query, suite } from "../support/harness.ts"
 import { mend, migrate, run } from "./support.ts"
 
@@ -63,12 +62,13 @@ suite("policies", [], (test) => {
   })
 
   test("are left alone unless asked for, and are then mended", function*() {
-    yield* migrate([Ship], { policies: true })
-    yield* run("ALTER POLICY picard_tenant ON ship USING (true)", "CREATE POLICY wide ON ship USING (true)")
-    expect([yield* Tables.diff([Ship]), yield* Tables.check([Ship])]).toEqual([[], []])
-    expect(yield* mend([Ship], { policies: true })).toEqual([
-      "error ship: row-level security does not keep its tenants apart.",
-      "warning ship: the policy wide is permissive, so it can show the rows of other tenants."
+    const Note = noteOf(Column.uuid)
+    yield* migrate([Note], { policies: true })
+    yield* run("ALTER POLICY picard_tenant ON note USING (true)", "CREATE POLICY wide ON note USING (true)")
+    expect([yield* Tables.diff([Note]), yield* Tables.check([Note])]).toEqual([[], []])
+    expect(yield* mend([Note], { policies: true })).toEqual([
+      "error note: row-level security does not keep its tenants apart.",
+      "warning note: the policy wide is permissive, so it can show the rows of other tenants."
     ])
   })
 }, [postgres])

@@ -19,7 +19,7 @@ export interface Finding {
   readonly severity: "error" | "warning"
   readonly table: string
   readonly message: string
-  /** The statements that mend it, each closed by a semicolon. A view has none. */
+  /** The statements that mend it, each with its semicolon. There are none for a view, or if the mend is in a model. */
   readonly sql?: string
 }
 
