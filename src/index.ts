@@ -58,6 +58,5 @@ export { Page } from "./model/page.ts"
 export type { FilterRequest, FilterResult, Include, OrderBy, PageRequest } from "./model/request.ts"
 export type { UrlQuery, UrlRequest } from "./model/urlParams.ts"
 
-// TypeScript cannot always name a type through its namespace, when it writes a user's own declarations.
-export type { Marked } from "./model/Field.ts"
-export type { Document, Row } from "./model/shapes.ts"
+// It exports nothing here, but puts that entry before the compiler.
+export type {} from "./inferred.ts"

@@ -75,7 +75,7 @@ suite("Errors", [Ship, Deck, Mission, Part, Counter], (test) => {
     const store = yield* Store
     yield* store.create(Part, { name: "sprocket" })
     const error = yield* Effect.flip(store.create(Part, { name: "sprocket" }))
-    expect(error).toMatchObject({ code: "23505", table: "part", constraint: "part_organization_id_name_idx" })
+    expect(error).toMatchObject({ code: "23505", table: "part", constraint: "part_organization_id_name_key" })
     expect(error.detail).toContain("already exists")
     expect(error.query).toMatch(/^INSERT INTO "part".*\$1/)
     expect(error.query).not.toMatch(new RegExp(`sprocket|${tenantA}`))

@@ -20,13 +20,16 @@ const statementOf = (declaration) => {
   return statement.parent !== undefined && ts.isSourceFile(statement.parent) ? statement : undefined
 }
 
-/** `entries` maps each import specifier to its declaration file. */
-export const readSurface = (entries) => {
-  const program = ts.createProgram(Object.values(entries), options)
+/** `entries` maps each import specifier to its declaration file. `inferred` is the file of the compiler's own entry. */
+export const readSurface = (entries, inferred) => {
+  const program = ts.createProgram([...Object.values(entries), inferred], options)
   const checker = program.getTypeChecker()
   const target = (symbol) => symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol
   const reached = new Map()
   const undocumented = []
+  const unnameable = []
+  const exportsOf = (file) => checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)))
+  const nameable = new Set([...Object.values(entries), inferred].flatMap(exportsOf).map(target))
 
   const reach = (symbol) => {
     for (
@@ -51,6 +54,7 @@ export const readSurface = (entries) => {
       const name = prefix + exported.name
       if (symbol.declarations.some(ts.isSourceFile)) return namesIn(symbol, `${name}.`)
       if (symbol.getDocumentationComment(checker).length === 0) undocumented.push(name)
+      if (symbol.flags & ts.SymbolFlags.Type && !nameable.has(symbol)) unnameable.push(name)
       reach(symbol)
       return [name]
     })
@@ -65,6 +69,7 @@ export const readSurface = (entries) => {
   return {
     snapshot: `${[...lists, ...texts].join("\n\n")}\n`,
     undocumented,
+    unnameable,
     withAny: texts.filter((text) => /\bany\b/.test(text.replace(/"[^"]*"|`[^`]*`/g, ""))).map(nameOf),
     errors: ours.flatMap((file) => program.getSemanticDiagnostics(file))
       .map(({ file, messageText }) => `${file.fileName}: ${ts.flattenDiagnosticMessageText(messageText, "\n")}`)

@@ -21,12 +21,14 @@ passes("npm run build")
 
 const { readSurface } = await import("./declarations.mjs")
 const { exports, name } = JSON.parse(readFileSync("package.json", "utf8"))
-const entries = Object.entries(exports).flatMap(([path, { types }]) => types ? [[name + path.slice(1), types]] : [])
-const { errors, snapshot, undocumented, withAny } = readSurface(Object.fromEntries(entries))
+const { "./inferred": inferred, ...forUsers } = exports
+const entries = Object.entries(forUsers).flatMap(([path, { types }]) => types ? [[name + path.slice(1), types]] : [])
+const { errors, snapshot, undocumented, unnameable, withAny } = readSurface(Object.fromEntries(entries), inferred.types)
 
 problems.push(
   ...errors,
   ...undocumented.map((name) => `${name} is exported with no doc comment.`),
+  ...unnameable.map((name) => `Users' declarations cannot name ${name}. Export it from src/inferred.ts.`),
   ...withAny.map((name) => `The public type of ${name} has an \`any\`.`)
 )
 if (process.argv.includes("--update")) writeFileSync(snapshotFile, snapshot)

@@ -26,8 +26,10 @@ import { answer, takeTurn } from "./planning.ts"
 import { fingerprint } from "./sealing.ts"
 import { write } from "./write.ts"
 
+type Step = Pick<DeployStep, "model" | "records">
+
 /** All steps are validated before any runs. */
-const readSteps = (operation: Operation, steps: ReadonlyArray<DeployStep>): Array<Graph> => {
+const readSteps = (operation: Operation, steps: ReadonlyArray<Step>): Array<Graph> => {
   if (!Array.isArray(steps) || !steps.every(isEntries)) {
     throw invalid("steps", `expected an array of Deploy.step(…), but got ${kindOf(steps)}.`)
   }
@@ -112,7 +114,7 @@ const foresee = Effect.fnUntraced(
 )
 
 export const planAll = Effect.fnUntraced(
-  function*(operation: Operation, steps: ReadonlyArray<DeployStep>): Steps<Plan> {
+  function*(operation: Operation, steps: ReadonlyArray<Step>): Steps<Plan> {
     const graphs = readSteps(operation, steps)
     const [plan] = yield* operation.atomic(
       Effect.flatMap(
@@ -143,7 +145,7 @@ const checkPlan = (reviewed: Plan, current: Plan): Effect.Effect<void, StalePlan
 export const applyAll = Effect.fnUntraced(
   function*(
     operation: Operation,
-    steps: ReadonlyArray<DeployStep>,
+    steps: ReadonlyArray<Step>,
     options: RawRequest = {}
   ): Steps<DeployReport<Array<Array<Entity>>>> {
     checkOptions("options", options, ["plan", "maxDeletes"])

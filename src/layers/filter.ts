@@ -6,7 +6,7 @@ import * as Statement from "effect/sql/Statement"
 
 import { tableOf } from "../model/describe.ts"
 import type { Page } from "../model/page.ts"
-import { invalid, kindOf } from "../model/problems.ts"
+import { checkOptions, invalid, kindOf } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import { type Text, textOf } from "../model/types/columnType.ts"
 import { Filter } from "../services/Filter.ts"
@@ -65,7 +65,9 @@ const one = (operation: Operation, model: Any, request?: RawRequest): Task<Entit
 }
 
 const page = Effect.fnUntraced(function*(operation: Operation, model: Any, request: RawRequest): Steps<Page<Entity>> {
-  const size = wholeNumber(`${tableOf(model).name}.size`, request?.size, 1)
+  const { name } = tableOf(model)
+  checkOptions(name, request, PAGE)
+  const size = wholeNumber(`${name}.size`, request.size, 1)
   const level = requestedLevel(model, request, PAGE, { limit: size + 1 })
   if (level.table.key.length === 0) {
     return yield* invalid(level.path, "pages need a primary key to break ties. Use many with an offset.")

@@ -2,6 +2,7 @@
 import { Expression } from "./condition.ts"
 
 export type { Expression } from "./condition.ts"
+export type { Assignments } from "./request.ts"
 
 type Amount = number | bigint | string
 

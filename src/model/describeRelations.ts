@@ -3,7 +3,7 @@ import * as Arr from "effect/Array"
 import * as Predicate from "effect/Predicate"
 import { at, checkOptions, invalid, Refusal, step, suggest } from "./problems.ts"
 import type * as Declared from "./Relation.ts"
-import type { Any } from "./shapes.ts"
+import { type Any, DefinitionId } from "./shapes.ts"
 import {
   type BelongsTo,
   type Children,
@@ -144,6 +144,12 @@ const manyToMany = (
   return { kind: "manyToMany", name, owner, target, links, onward, ends }
 }
 
+/** The command loads models with no type check, so a model can stand where its thunk should. */
+const modelOf = (thunk: () => unknown): unknown => {
+  if (typeof thunk === "function" && !Predicate.hasProperty(thunk, DefinitionId)) return thunk()
+  throw new Refusal("expected a function that gives the model, such as () => Ship.")
+}
+
 const describe = (name: string, owner: Table, declaration: Declaration, resolve: Resolve): Relation => {
   const path = `${owner.name}.relations${step(name)}`
   if (!Predicate.hasProperty(declaration, "kind") || !Object.hasOwn(OPTIONS, declaration.kind)) {
@@ -152,12 +158,12 @@ const describe = (name: string, owner: Table, declaration: Declaration, resolve:
   if (owner.field.has(name)) throw invalid(path, "a field has the same name. Rename one of the two.")
   checkOptions(path, declaration.options, OPTIONS[declaration.kind])
   return at(path, () => {
-    const target = resolve(declaration.target())
+    const target = resolve(modelOf(declaration.target))
     switch (declaration.kind) {
       case "belongsTo":
         return belongsTo(name, owner, target, declaration.options)
       case "manyToMany":
-        return manyToMany(name, owner, target, resolve(declaration.options.through()), declaration.options)
+        return manyToMany(name, owner, target, resolve(modelOf(declaration.options.through)), declaration.options)
       default:
         return children(declaration.kind, name, owner, target, declaration.options)
     }

@@ -111,7 +111,10 @@ export const suggest = (name: string, known: Iterable<string>): string => {
 
 /** Refuses anything but an object with only `known` keys, as a misspelt option would be dropped without a word. */
 export const checkOptions = (path: string, options: unknown, known: ReadonlyArray<string>): void => {
-  if (!isEntries(options)) throw invalid(path, `expected an object of options, but got ${kindOf(options)}.`)
+  if (!isEntries(options)) {
+    const like = known.includes("where") ? ", such as { where: { id } }" : ""
+    throw invalid(path, `expected an object of options${like}, but got ${kindOf(options)}.`)
+  }
   for (const key in options) {
     if (!known.includes(key)) throw invalid(path + step(key), `there is no such option here. ${suggest(key, known)}`)
   }

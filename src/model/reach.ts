@@ -52,7 +52,7 @@ type Target<M, K> = TargetOf<Entry<RelationsOf<M>, K>>
 type ReadsAll<M> = M extends unknown ? Reads<M, FieldName<M>> : never
 
 // A value typed as any condition, order or include at all would be walked for ever. It may reach every related model.
-type WalkWhere<M, W> = Condition<"all", never> extends W
+export type WalkWhere<M, W> = Condition<"all", never> extends W
   ? [W] extends [Condition<"all">] ? never : [keyof W] extends [never] ? Open<M, W> : never
   : WalkEach<M, W>
 
@@ -60,11 +60,11 @@ type Open<M, W> = [Extract<W, Condition>] extends [never] ? WalkKeys<M, W> : Any
 
 type Anywhere<M> = [FieldWith<M, "tenant">] extends [never] ? Touches<Closure<M, "all">> : never
 
-type WalkEach<M, W> = W extends Condition<"logic" | "rows" | "tuples", infer Inner> ? WalkWhere<M, Inner>
+export type WalkEach<M, W> = W extends Condition<"logic" | "rows" | "tuples", infer Inner> ? WalkWhere<M, Inner>
   : W extends Condition | null | undefined ? never
   : WalkKeys<M, W>
 
-type WalkKeys<M, W> = W extends object ? {
+export type WalkKeys<M, W> = W extends object ? {
     [K in keyof W]-?: K extends RelationName<M>
       ? Across<M, K> | ({} extends Pick<W, K> ? Anywhere<M> : WalkWhere<Target<M, K>, W[K]>)
       : K extends Plain<M> ? never
@@ -73,7 +73,7 @@ type WalkKeys<M, W> = W extends object ? {
   }[keyof W]
   : never
 
-type WalkOrder<M, O> = O extends ReadonlyArray<infer Item> ? WalkOrder<M, Item>
+export type WalkOrder<M, O> = O extends ReadonlyArray<infer Item> ? WalkOrder<M, Item>
   : O extends object ? {
       [K in keyof O]-?: K extends ToOneName<M>
         ? Across<M, K> | ({} extends Pick<O, K> ? Anywhere<M> : WalkOrder<Target<M, K>, O[K]>)
@@ -89,14 +89,14 @@ type IncludeOptions<M, K> =
   "include"
   | (K extends ToOneName<M> ? never : "orderBy" | "limit" | "offset")
 
-type WalkIncluded<M, Q, Options> = Q extends false | undefined ? never
+export type WalkIncluded<M, Q, Options> = Q extends false | undefined ? never
   : Q extends true ? Walk<M, {}, never>
   : "include" extends keyof Q ?
     undefined extends Q["include"] ? Touches<Closure<M, "all">> | ReadsAll<Closure<M, "all">>
     : Walk<M, Q, Options>
   : Walk<M, Q, Options>
 
-type WalkInclude<M, I> = I extends object ? {
+export type WalkInclude<M, I> = I extends object ? {
     [K in keyof I]-?: K extends RelationName<M> ? Across<M, K> | WalkIncluded<Target<M, K>, I[K], IncludeOptions<M, K>>
       : NoField<M, K>
   }[keyof I]

@@ -35,7 +35,7 @@ type RelationWhere<R> = R extends ToOne ? ParentWhere<TargetOf<R>> : CollectionW
 type ParentWhere<T> = Where<T> | null | Condition<"equality", null> | Condition<"logic", ParentWhere<T>>
 
 // An encrypted field is listed only so that the compiler says why it is refused.
-type Conditions<M> = {
+export type Conditions<M> = {
   readonly [K in FieldName<M> | RelationName<M>]?: K extends RelationName<M> ? RelationWhere<RelationsOf<M>[K]>
     : K extends Plain<M> ? FieldWhere<ValueOf<M, K>>
     : { readonly error: "Rows cannot be found by an encrypted field" }
@@ -53,7 +53,7 @@ export type Direction = `${"asc" | "desc"}${"" | " nulls first" | " nulls last"}
 
 export type ToOneName<M> = { [K in RelationName<M>]: RelationsOf<M>[K] extends ToOne ? K : never }[RelationName<M>]
 
-type Order<M> = {
+export type Order<M> = {
   readonly [K in Plain<M> | ToOneName<M>]?: K extends RelationName<M> ? Order<TargetOf<RelationsOf<M>[K]>> : Direction
 }
 
@@ -169,7 +169,7 @@ export type FilterResult<M, Q> = [Entry<Q, "select" | "include">] extends [undef
   ? { readonly [K in FieldName<M>]: ValueOf<M, K> }
   : Shaped<M, Q>
 
-type Shaped<M, Q> = Simplify<
+export type Shaped<M, Q> = Simplify<
   & { readonly [K in Selected<M, Entry<Q, "select">>]: ValueOf<M, K> }
   & { readonly [K in Exclude<Selectable<M, Entry<Q, "select">>, Selected<M, Entry<Q, "select">>>]?: ValueOf<M, K> }
   & ([Entry<Q, "include">] extends [undefined] ? unknown

@@ -71,7 +71,7 @@ export interface Any {
   readonly Type: unknown
 }
 
-type RolesOf<S> =
+export type RolesOf<S> =
   | (S extends { readonly "~role": infer R } ? R : never)
   | (S extends { readonly schema: infer Inner } ? RolesOf<Inner>
     : S extends { readonly members: ReadonlyArray<infer Member> } ? RolesOf<Member>

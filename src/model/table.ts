@@ -157,7 +157,7 @@ export const noSuchField = (table: Table, name: string, relations = true): strin
   relations || !table.relations.has(name)
     ? `${table.name} has no field "${name}". ` +
       suggest(name, [...table.field.keys(), ...(relations ? table.relations.keys() : [])])
-    : `${step(name).slice(1)} is a relation of ${table.name}, and only fields go here.`
+    : `${step(name).slice(1)} is a relation of ${table.name}, and only fields go here. A deploy writes nested records.`
 
 /** Key cells by field name, as errors carry them. */
 export const keyRecord = (fields: ReadonlyArray<Field>, cells: ReadonlyArray<Cell>): Record<string, Text> =>

@@ -31,6 +31,9 @@ const valueOf = (field: Field, text: string): unknown => {
   return value
 }
 
+const valuesOf = ({ type: { declaration, sql } }: Field): string =>
+  declaration !== undefined && "labels" in declaration ? declaration.labels.join(" | ") : sql
+
 const equality = (
   says: string,
   one: (value: unknown) => unknown,
@@ -86,7 +89,7 @@ export const parametersOf = (field: Field, reserved: ReadonlyArray<string>): Arr
     name: operator === "eq" && !reserved.includes(field.name) ? field.name : `${field.name}__${operator}`,
     field,
     operator,
-    description: `${field.name} (${field.type.sql}) ${says}`,
+    description: `${field.name} (${valuesOf(field)}) ${says}`,
     repeats: repeats === true,
     parse: (texts) => parse(field, texts)
   }))

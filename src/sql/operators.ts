@@ -1,7 +1,7 @@
 /** Conditions on one value: a column, a figure of a group, or a part of a JSON column. */
 import * as Schema from "effect/Schema"
 import { Condition, type Test } from "../model/condition.ts"
-import { kindOf, Refusal } from "../model/problems.ts"
+import { isEntries, kindOf, Refusal } from "../model/problems.ts"
 import type { Cell, ColumnType } from "../model/types/columnType.ts"
 import { jsonb } from "../model/types/json.ts"
 import { printText } from "../model/types/scalars.ts"
@@ -130,8 +130,21 @@ const partOf = (draft: Draft, { sql, type }: Subject, keys: unknown): Subject =>
 }
 
 /** The condition that `value`, a plain value or an operator, puts on `subject`. Throws a `Refusal`. */
+/** An array or an object that is no value of the field is nearly always meant as an operator. */
+const plainOperand = (subject: Subject, value: unknown): Cell => {
+  try {
+    return operandOf(subject, value)
+  } catch (caught) {
+    const instead = Array.isArray(value) ? "Where.in" : isEntries(value) ? "Where.gt" : undefined
+    if (!(caught instanceof Refusal) || instead === undefined || caught.within !== "") throw caught
+    throw new Refusal(
+      `${caught.message} A plain value means equality; for anything else use an operator, such as ${instead}.`
+    )
+  }
+}
+
 export const compileTest = (draft: Draft, subject: Subject, value: unknown, depth: number): string => {
-  if (!(value instanceof Condition)) return equals(draft, subject, operandOf(subject, value))
+  if (!(value instanceof Condition)) return equals(draft, subject, plainOperand(subject, value))
   checkDepth(depth)
   const test = value["~test"]
   const { sql, type } = subject

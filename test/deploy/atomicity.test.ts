@@ -52,7 +52,7 @@ class Gauge extends Model.table("gauge", { ...named, unitCode: Column.text }) {
   static readonly relations = { unit: Relation.belongsTo(() => Unit, { foreignKey: "unitCode", keyMapping: "code" }) }
 }
 
-const dropUniqueIndexes = run("DROP INDEX ship_organization_id_name_idx, deck_organization_id_ship_id_name_idx")
+const dropUniqueIndexes = run("DROP INDEX ship_organization_id_name_key, deck_organization_id_ship_id_name_key")
 const together = (effects) => Effect.all(effects, { concurrency: "unbounded" })
 const fleet = times(30, (i) => ({ name: `ship ${i}`, decks: { hold: {} } }))
 const TOTALS = "SELECT (SELECT count(*)::int FROM ship), (SELECT count(*)::int FROM deck)"

@@ -150,6 +150,8 @@ suite("where", [], (test) => {
         [{ formats: Where.contains(["A"], { ignoreCase: true }) }, /ignoreCase needs text/],
         [{ facts: Where.contains({ rank: undefined }) }, /expected a JSON value/],
         [Where.gt(1), /applies to a field/],
+        [{ pages: { gt: 1 } }, /such as Where\.gt/],
+        [{ title: ["a", "b"] }, /such as Where\.in/],
         [Where.tupleIn(["id", "pages"], [[1]]), /expected 2 values/],
         [{ author: undefined }, /^book\.where\.author/],
         [{ author: { secret: "x" } }, /^book\.where\.author\.secret: secret is encrypted/],

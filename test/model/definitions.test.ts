@@ -37,6 +37,7 @@ describe("a wrong definition fails at first use with the model, the field and th
       withRelation(Relation.children(() => Deck, { foreignKey: "shipId", keyMapping: "nme" })),
       /^t\.relations\.r: .*"name"/
     ],
+    ["a target with no thunk", withRelation(Relation.belongsTo(Ship, { foreignKey: "shipId" })), /\(\) => Ship/],
     [
       "a target that is no model",
       withRelation(Relation.belongsTo(() => Schema.String, { foreignKey: "shipId" })),

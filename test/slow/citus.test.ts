@@ -68,7 +68,7 @@ describe.skipIf(!process.env.CITUS_URL)("On Citus", () => {
       "SELECT DISTINCT nodename, nodeport FROM citus_shards WHERE table_name = 'ship'::regclass"
     )
     expect(nodes.length).toBeGreaterThan(1)
-    expect(yield* Tables.check(models)).toEqual([])
+    expect(yield* Tables.check(models)).toEqual([expect.objectContaining({ table: "note", severity: "warning" })])
   })
 
   test("a statement that needs every shard is refused here, so none passes unseen", function*() {

@@ -1,6 +1,18 @@
 // A package that builds declarations must be able to name the types that it infers from this one.
 import { Effect, Schema } from "effect"
-import { Column, Deploy, Field, Filter, Model, Relation, Store, Tables, Update, Where } from "effect-picard"
+import {
+  Column,
+  Deploy,
+  Field,
+  Filter,
+  Model,
+  Relation,
+  Store,
+  Tables,
+  Transaction,
+  Update,
+  Where
+} from "effect-picard"
 import { Ship } from "./app.js"
 
 export class Deck extends Model.table(
@@ -23,6 +35,9 @@ export const schemas = [Model.document(Deck), Model.createInput(Deck), Model.upd
 export const query = Filter.urlParams(Deck, { where: ["berths"], orderBy: ["berths"], maxSize: 10 })
 export const step = Deploy.step(Deck, [])
 export const tables = Tables.create([Ship, Deck])
+
+export const findings = Transaction.run(Tables.check([Ship, Deck]))
+export const all = <M extends Model.Any>(model: M) => Filter.use((filter) => filter.many(model))
 
 export const calls = Effect.gen(function*() {
   const [deploy, filter, store] = [yield* Deploy, yield* Filter, yield* Store]
