@@ -20,6 +20,7 @@ const Config = Schema.Struct({
   tenant: Text,
   performer: Text,
   migrations: Text,
+  migrationsTable: Text,
   dataDir: Text,
   distributed: Schema.optionalKey(Schema.Boolean),
   maxDeletes: Schema.optionalKey(Schema.Int.check(Schema.isGreaterThanOrEqualTo(0)))
@@ -31,6 +32,7 @@ export interface Settings {
   readonly tenant?: string | undefined
   readonly performer?: string | undefined
   readonly migrations?: string | undefined
+  readonly migrationsTable?: string | undefined
   /** The embedded database's folder, if that is the database to use. */
   readonly dataDir?: string | undefined
   readonly distributed?: boolean | undefined
@@ -87,6 +89,7 @@ export const settings = Effect.fnUntraced(function*(flags: Settings) {
     tenant: flags.tenant ?? config.tenant,
     performer: flags.performer ?? config.performer,
     migrations: path(flags.migrations, config.migrations),
+    migrationsTable: flags.migrationsTable ?? config.migrationsTable,
     dataDir: path(flags.dataDir, namesServer(host.env) ? undefined : config.dataDir),
     distributed: config.distributed,
     maxDeletes: flags.maxDeletes ?? config.maxDeletes

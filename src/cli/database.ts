@@ -13,14 +13,14 @@ type Database = Layer.Layer<SqlClient, Failure, Host>
 const failing = <E>(layer: Layer.Layer<SqlClient, E>): Database =>
   Layer.catch(layer, (error) => Layer.unwrap(Effect.fail(toFailure(error))))
 
-/** The embedded database in a folder, which is made if need be, or else in memory. */
-export const embedded = (dataDir?: string): Database =>
+/** The embedded database in a folder, which is made if need be. */
+const embedded = (dataDir: string): Database =>
   Layer.unwrap(Effect.gen(function*() {
     const { layer } = yield* Effect.tryPromise({
       try: () => import("../pglite.ts"),
-      catch: () => usage("The embedded database is not installed. Run: npm install --save-dev @effect/sql-pglite")
+      catch: () => usage("The embedded database is not installed. Run: npm install --save-dev @effect/sql-pglite@4")
     })
-    if (dataDir !== undefined) yield* lockFolder(dataDir)
+    yield* lockFolder(dataDir)
     return failing(layer({ dataDir }))
   }))
 
@@ -32,6 +32,7 @@ export const database = ({ dataDir, distributed = false }: Settings, { rowLevelS
       return Effect.succeed(failing(Layers.postgresConfig(Config.succeed({ distributed, rowLevelSecurity }))))
     }
     return Effect.fail(usage(
-      `No database is named. Set DATABASE_URL, or give a folder for an embedded one with --data-dir or as "dataDir" in ${CONFIG_FILE}.`
+      "No database is named. Set DATABASE_URL, or give a folder for an embedded one with --data-dir or as " +
+        `"dataDir" in ${CONFIG_FILE}.`
     ))
   }))

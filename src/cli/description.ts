@@ -6,7 +6,6 @@ import { ownMarks } from "../model/marks.ts"
 import type { Any } from "../model/shapes.ts"
 import type { Field, Relation, Table } from "../model/table.ts"
 import { jsonb } from "../model/types/json.ts"
-import { messageOf, usage } from "./failure.ts"
 
 export { isModel } from "../model/describe.ts"
 export { step, suggest } from "../model/problems.ts"
@@ -23,19 +22,22 @@ export const fitsDouble = (decimal: string): boolean => {
   }
 }
 
-/** Throws a `Failure` if the model's definition is wrong. */
-export const factsOf = (model: Any) => {
-  try {
-    const { fields, name, options, tenant } = tableOf(model)
-    return {
-      table: name,
+interface Facts {
+  readonly table: string
+  /** It has no tenant. */
+  readonly shared: boolean
+  readonly encrypted: boolean
+  readonly readOnly: boolean
+}
 
-      shared: tenant === undefined,
-      encrypted: fields.some((field) => field.encrypted),
-      readOnly: options.readOnly === true
-    }
-  } catch (error) {
-    throw usage(messageOf(error))
+/** Throws a `ValidationError` if the model's definition is wrong. */
+export const factsOf = (model: Any): Facts => {
+  const { fields, name, options, tenant } = tableOf(model)
+  return {
+    table: name,
+    shared: tenant === undefined,
+    encrypted: fields.some((field) => field.encrypted),
+    readOnly: options.readOnly === true
   }
 }
 

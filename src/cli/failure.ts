@@ -1,6 +1,7 @@
 /** How the command ends. */
 import * as Data from "effect/Data"
 import * as Predicate from "effect/Predicate"
+import { MigrationError, type PicardError, ValidationError } from "../index.ts"
 
 export const ExitCode = {
   ok: 0,
@@ -19,12 +20,23 @@ export const ExitCode = {
   interrupted: 130
 } as const
 
-/** Ends the command with a message that names the place, the cause and the fix. */
+/** A problem as it is reported. One that no file is known to hold has no place. */
+export type Issue = { readonly path: string; readonly message: string } & (Place | { readonly file?: never })
+
+export interface Place {
+  readonly file: string
+  readonly line: number
+  readonly column: number
+}
+
+/** Ends the command with a message that names the place, the cause and the fix. `--json` prints these members. */
 export class Failure extends Data.TaggedError("Failure")<{
   readonly kind: Exclude<keyof typeof ExitCode, "ok" | "pending">
   readonly message: string
-  /** More members for the error object of `--json`. */
-  readonly details?: Readonly<Record<string, unknown>>
+  /** The first problems of a file, and how many it has in all. */
+  readonly issues?: ReadonlyArray<Issue>
+  readonly count?: number
+  readonly cause?: PicardError
 }> {}
 
 /** Ends the command with the code `pending` and no message, after its result is printed. */
@@ -37,31 +49,46 @@ export const messageOf = (error: unknown): string =>
     ? error.message
     : String(error)
 
-const KINDS: Readonly<Record<string, Failure["kind"]>> = {
-  ConfigError: "usage",
-  ValidationError: "input",
+/** By the error's tag, or by the reason of a `MigrationError`. */
+const KINDS: Readonly<
+  Record<Exclude<PicardError, MigrationError>["_tag"] | MigrationError["reason"]["_tag"], Failure["kind"]>
+> = {
+  // One that is about records has become a `Failure` by now, with their places.
+  ValidationError: "usage",
   ForeignKeyError: "input",
   ModelNotFound: "input",
   TooManyRows: "input",
+  BadFile: "input",
   StalePlan: "refused",
   StaleModel: "refused",
   TooManyDeletes: "refused",
-  MigrationError: "refused",
+  Conflict: "refused",
+  DataLoss: "refused",
   QueryError: "database",
-  SqlError: "database",
+  RolledBack: "database",
+  Unfinished: "database",
   CryptoError: "key"
 }
 
 /** Any error as a `Failure`. One that the command does not know keeps its stack trace. */
 export const toFailure = (error: unknown): Failure => {
   if (error instanceof Failure) return error
-  const kind = Predicate.hasProperty(error, "_tag") ? KINDS[String(error._tag)] : undefined
-  if (kind === undefined) {
-    return new Failure({ kind: "unexpected", message: (error instanceof Error && error.stack) || messageOf(error) })
-  }
+  const message = messageOf(error)
   // These two are Effect's own, and their members may hold settings.
-  const foreign = Predicate.isTagged(error, "ConfigError") || Predicate.isTagged(error, "SqlError")
-  return new Failure({ kind, message: messageOf(error), details: foreign ? {} : { ...(error as object) } })
+  if (Predicate.isTagged(error, "ConfigError")) return usage(message)
+  if (Predicate.isTagged(error, "SqlError")) return new Failure({ kind: "database", message })
+  if (error instanceof ValidationError && error.stored) return new Failure({ kind: "database", message, cause: error })
+  const tag = error instanceof MigrationError ? error.reason._tag : (error as Partial<PicardError> | null)?._tag
+  return tag !== undefined && Object.hasOwn(KINDS, tag)
+    ? new Failure({ kind: KINDS[tag as keyof typeof KINDS], message, cause: error as PicardError })
+    : new Failure({ kind: "unexpected", message: (error instanceof Error && error.stack) || message })
+}
+
+/** A refusal of one of the library's arguments, under the name that the command gives that argument. */
+export const byFlag = (flags: Readonly<Record<string, string>>) => <E>(error: E): E | Failure => {
+  if (!(error instanceof ValidationError)) return error
+  const [{ message, path }] = error.issues
+  return Object.hasOwn(flags, path) ? usage(`${flags[path]}: ${message}`) : error
 }
 
 const CAUSES: Readonly<Record<string, string>> = {

@@ -27,6 +27,7 @@ const ringOf = Effect.fnUntraced(function*(text: string) {
     if (keys.has(id)) return yield* wrong(`${name} has the id of an earlier one. Give each key its own.`)
     keys.set(id, yield* keyOf(key, name))
   }
+  if (keys.size === 0) return yield* wrong("PICARD_KEY_RING has no key. Write the ring as new-id:key,old-id:key.")
   return { current: [...keys.keys()][0], keys: Object.fromEntries(keys) }
 })
 

@@ -33,9 +33,7 @@ export const print = Effect.fnUntraced(function*(value: unknown, text: (paint: P
   yield* write(`${(yield* Json) ? JSON.stringify(value, null, 2) : text(painter(color), color)}\n`)
 })
 
-/** Prints a line that is no part of the result. */
-export const note = (text: string): Effect.Effect<void, never, Host> =>
-  Host.useSync(({ stderr }) => void stderr.write(`${text}\n`))
+export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`
 
 /** A message may quote a file, which must not be able to redraw the terminal. */
 export const printable = (text: string): string =>

@@ -50,11 +50,12 @@ const environment = (host: Host["Service"]) =>
 const withoutPlatform = <A, E, R>(effect: Effect.Effect<A, E, R>) =>
   effect as Effect.Effect<A, E, Exclude<R, Command.Environment>>
 
-const report = (host: Host["Service"], json: boolean, { details, kind, message }: Failure): number => {
+const report = (host: Host["Service"], json: boolean, failure: Failure): number => {
+  const { cause, count, issues, kind, message } = failure
   const paint = painter(hasColor(host, host.stderr))
   host.stderr.write(
     json
-      ? `${JSON.stringify({ error: { ...details, kind, message } })}\n`
+      ? `${JSON.stringify({ error: { kind, message, issues, count, cause } })}\n`
       : `${paint(["bold", "red"], "error:")} ${printable(message)}\n`
   )
   return ExitCode[kind]
@@ -69,7 +70,9 @@ export const run = async (
   const program = withoutPlatform(Command.runWith(picard, { version })(args))
   const exit = await Effect.runPromiseExit(Effect.provide(program, environment(host)), { signal })
   if (Exit.isSuccess(exit)) return ExitCode.ok
-  const fail = (failure: Failure): number => report(host, args.includes("--json"), failure)
+  // Arguments that did not parse are reported as JSON too, so the parsed flag cannot be used.
+  const json = args.includes("--json") || args.includes("--json=true")
+  const fail = (failure: Failure): number => report(host, json, failure)
   if (Cause.hasInterruptsOnly(exit.cause)) {
     return fail(
       new Failure({ kind: "interrupted", message: "Interrupted. What was not yet committed is rolled back." })

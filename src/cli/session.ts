@@ -3,7 +3,7 @@ import * as Layer from "effect/Layer"
 import { Layers, ValidationError } from "../index.ts"
 import { CONFIG_FILE, type Settings } from "./config.ts"
 import { database } from "./database.ts"
-import { usage } from "./failure.ts"
+import { type Failure, usage } from "./failure.ts"
 import { keys } from "./keys.ts"
 
 /**
@@ -19,7 +19,7 @@ export const session = (config: Settings) =>
 const CALLER = /^(the (tenant|performer) .*) Provide a valid one with Layers\./s
 
 /** The library's advice about a missing or wrong tenant or performer, in terms of flags. */
-export const adviseFlags = <A, E, R>(effect: Effect.Effect<A, E, R>) =>
+export const adviseFlags = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E | Failure, R> =>
   Effect.mapError(effect, (error) => {
     for (const { message, path } of error instanceof ValidationError ? error.issues : []) {
       const [, cause, name] = CALLER.exec(message) ?? []

@@ -2,10 +2,11 @@
 import * as Argument from "effect/cli/Argument"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import type { DeployStep } from "../index.ts"
+import { Deploy, type DeployStep } from "../index.ts"
 import type { Settings } from "./config.ts"
 import { type Failure, usage } from "./failure.ts"
-import { type Format, FORMATS, openRecords, type RecordFile } from "./files/records.ts"
+import type { Format } from "./files/formats.ts"
+import { openRecords, type RecordFile } from "./files/records.ts"
 import * as Flags from "./flags.ts"
 import { loadModels, modelNamed } from "./modules.ts"
 
@@ -18,11 +19,9 @@ export const stepParameters = {
   tenant: Flags.tenant,
   performer: Flags.performer,
   dataDir: Flags.dataDir,
-  format: Flag.Literals("format", FORMATS).pipe(
-    Flag.withDescription("The format of the files, if their names do not tell"),
-    Flags.orUndefined
-  ),
+  format: Flags.format("The format of the files, whatever their names or contents suggest"),
   maxDeletes: Flag.Int("max-deletes").pipe(
+    Flag.withMetavar("<count>"),
     Flag.filter((limit) => limit >= 0, () => "0 or more"),
     Flag.withDescription("Fail, with nothing written, if more rows than this would be deleted"),
     Flags.orUndefined
@@ -42,4 +41,7 @@ export const openFiles = Effect.fnUntraced(
 )
 
 export const stepsOf = (files: ReadonlyArray<RecordFile>): Effect.Effect<Array<DeployStep>, Failure> =>
-  Effect.forEach(files, ({ count, model, slice }) => Effect.map(slice(0, count), (records) => ({ model, records })))
+  Effect.forEach(
+    files,
+    ({ count, model, slice }) => Effect.map(slice(0, count), (records) => Deploy.step(model, records as never))
+  )

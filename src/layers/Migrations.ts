@@ -7,7 +7,6 @@ import { checkOptions, invalid } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import { nameFault, partsOf } from "../model/types/names.ts"
 import { blank, fromChanges } from "../sql/migrations/compose.ts"
-
 import { slugOf } from "../sql/migrations/folder.ts"
 import type { Migration, Status } from "../sql/migrations/history.ts"
 import * as History from "../sql/migrations/history.ts"
@@ -29,9 +28,25 @@ export interface Options {
   readonly table?: string | undefined
 }
 
-type Failure = MigrationError | QueryError | ValidationError
+/** How far `up` goes. */
+export interface UpOptions extends Options {
+  /** The number of the last migration to apply. The default is all that are pending. */
+  readonly to?: number | undefined
+}
 
-type Call<A> = Effect.Effect<A, Failure, SqlClient>
+/** How far `down` goes. */
+export interface DownOptions extends Options {
+  /** The number of the last migration to keep, or 0. The default is to revert only one. */
+  readonly to?: number | undefined
+}
+
+/** What `generate` may write. */
+export interface GenerateOptions extends Options, Tables.DiffOptions {
+  /** Writes statements that can lose data too, each under a `-- DATA LOSS:` comment. */
+  readonly allowDataLoss?: boolean | undefined
+}
+
+type Call<A> = Effect.Effect<A, MigrationError | QueryError | ValidationError, SqlClient>
 
 const call = <A, E, R>(name: string, body: () => Generator<Effect.Effect<unknown, E, R>, A, never>) =>
   Effect.gen(body).pipe(
@@ -74,7 +89,7 @@ export const status = (options: Options = {}): Call<Array<Status>> =>
  * Applies the pending migrations in order, up to and including `to`, and gives those that this call applied. Each has
  * a transaction of its own, unless it opts out. Nothing runs while `status` shows a problem.
  */
-export const up = (options: Options & { readonly to?: number | undefined } = {}): Call<Array<Migration>> =>
+export const up = (options: UpOptions = {}): Call<Array<Migration>> =>
   call("up", function*() {
     const { history, record } = yield* open(settle(options, "to"), "write")
     return yield* runMoves(record, History.planUp(history, options.to))
@@ -84,7 +99,7 @@ export const up = (options: Options & { readonly to?: number | undefined } = {})
  * Reverts the applied migration with the highest number, or all whose number is above `to`, which may be 0. Nothing
  * runs unless each has a down file.
  */
-export const down = (options: Options & { readonly to?: number | undefined } = {}): Call<Array<Migration>> =>
+export const down = (options: DownOptions = {}): Call<Array<Migration>> =>
   call("down", function*() {
     const { history, record } = yield* open(settle(options, "to"), "write")
     return yield* runMoves(record, History.planDown(history, options.to))
@@ -135,12 +150,12 @@ export const create = (
 /**
  * Writes what `Tables.diff` finds as a migration to review, and gives its path in a list, which is empty if there is no
  * difference. It refuses while a migration is pending, and refuses statements that can lose data unless `allowDataLoss`
- * is set. It takes the options of `Tables.diff` too.
+ * is set.
  */
 export const generate = (
   models: ReadonlyArray<Any>,
   name: string,
-  options: Options & Tables.DiffOptions & { readonly allowDataLoss?: boolean | undefined } = {}
+  options: GenerateOptions = {}
 ): Call<Array<string>> =>
   call("generate", function*() {
     const place = settle(options, "allowDataLoss", "policies", "distributed")
@@ -155,7 +170,7 @@ export const generate = (
 
 /**
  * Starts a project in a folder, by default the working directory: a config for the `picard` command, a folder for
- * migrations, a first model and its test. It changes no file that exists.
+ * migrations, a first model, its test and a `tsconfig.json`. It changes no file that exists.
  */
 export const init = (dir: string | URL = "."): Effect.Effect<Scaffold, MigrationError | ValidationError> =>
   call("init", function*() {

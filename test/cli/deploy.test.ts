@@ -99,6 +99,20 @@ suite("picard deploy", [Ship, Deck, Mission], (test) => {
     expect(yield* names("deck")).toEqual(["bridge", "hold", "new"])
   })
 
+  test("a plan can be piped to its deploy", function*() {
+    const { cwd, run } = yield* project()
+    const { stdout } = yield* run("plan Ship ships.yaml --out -")
+    expect(existsSync(join(cwd, "-"))).toBe(false)
+    expect((yield* run("deploy Ship ships.yaml --plan -", { stdin: stdout })).code).toBe(0)
+    expect(yield* names("ship")).toEqual(["Aurora", "Borealis"])
+  })
+
+  test("--format wins over a file's name", function*() {
+    const { run } = yield* project({ "s.json": "name: Aurora" })
+    expect((yield* run("deploy Ship s.json")).code).toBe(4)
+    expect((yield* run("deploy Ship s.json --format yaml")).code).toBe(0)
+  })
+
   test("a large file has a progress bar on a terminal, and a late fault undoes the batches before it", function*() {
     const lines = Array.from({ length: 5001 }, (_, i) => `{"name": "s${i}"}\n`).join("")
     const { run } = yield* project({ "bad.jsonl": `${lines}{"name": ""}`, "good.jsonl": lines })

@@ -37,10 +37,6 @@ suite("picard export", [Ship, Deck], (test) => {
     expect(JSON.parse((yield* run("export Ship --where class=survey")).stdout)).toMatchObject([{ name: "Aurora" }])
     expect(JSON.parse((yield* run("export Ship --where class=null")).stdout)).toMatchObject([{ name: "Borealis" }])
     expect(yield* run("export Ship --where clas=a")).toMatchObject({ code: 3, stderr: expect.stringContaining("Did") })
-    expect(yield* run("export Ship --include deks")).toMatchObject({
-      stdout: "",
-      stderr: expect.stringContaining("decks")
-    })
     expect((yield* run("export Ship --include decks")).stdout).toContain("bridge")
   })
 

@@ -24,6 +24,7 @@ suite("the command's keys", [Ship, Deck, Mission], (test) => {
       const [env, message] of [
         [{ PICARD_KEY: undefined }, "Set PICARD_KEY"],
         [{ PICARD_KEY: "hunter2" }, "PICARD_KEY must be 32 bytes"],
+        [{ PICARD_KEY_RING: "," }, "PICARD_KEY_RING has no key"],
         [{ PICARD_KEY_RING: `${v1},hunter2` }, "Key 2 of PICARD_KEY_RING has no id"],
         [{ PICARD_KEY_RING: `${v1},v1:hunter2` }, "the id of an earlier one"]
       ]

@@ -6,6 +6,7 @@ const NOON = "2024-03-10T12:00:00.000Z"
 
 it.each([
   ...["NO", "1.10", "007", "0x1F", "1e3", "true", "2024-03-10", "12:30", ".inf"].map((text) => ["note", text, text]),
+  ["note", "cafe\u0301\u00a0’", "cafe\u0301\u00a0’"],
   ["note", "null", null],
   ["note", "", null],
   ["note", "'null'", "null"],

@@ -34,7 +34,15 @@ suite("picard migrate", [], (test) => {
     )
     const { code, stderr } = yield* picard("migrate up --json", { cwd })
     expect(code).toBe(6)
-    expect(JSON.parse(stderr).error).toMatchObject({ file: join(cwd, "migrations/2_b.sql"), line: 2 })
+    expect(JSON.parse(stderr).error.cause).toMatchObject({ file: join(cwd, "migrations/2_b.sql"), line: 2 })
+  })
+
+  test("the config file may name the record table, and --table wins over it", function*() {
+    const cwd = yield* folderWith({ ...creating("1_a"), "picard.config.json": { migrationsTable: "log" } })
+    yield* picard("migrate up --dir .", { cwd })
+    expect(yield* query("SELECT name FROM log")).toEqual([{ name: "a" }])
+    expect((yield* picard("migrate status --dir .", { cwd })).stdout).toMatch(/^applied +[\d-]{10}T[\d:]{8}Z {2}1_a\n$/)
+    expect((yield* picard("migrate status --dir . --table other", { cwd })).code).toBe(2)
   })
 
   test("new needs no database, and writes a difference only when asked", function*() {
@@ -56,6 +64,16 @@ suite("picard init", [], (test) => {
     expect((yield* picard("migrate new --models src/models.ts", { cwd })).code).toBe(5)
     const { stdout } = yield* picard("migrate new --models src/models.ts --allow-data-loss", { cwd })
     expect(readFileSync(stdout.trim(), "utf8")).toContain("-- DATA LOSS")
+  })
+
+  test("it lists only the packages that the project lacks", function*() {
+    const manifest = { dependencies: { "effect": "4", "@effect/sql-pg": "4" }, devDependencies: { tsx: "4" } }
+    const cwd = yield* folderWith({ "package.json": manifest })
+    const { created, next } = JSON.parse((yield* picard("init --json", { cwd })).stdout)
+    expect(created).toEqual(expect.arrayContaining(["src/models.mts", "test/models.test.mts", "tsconfig.json"]))
+    expect(next.filter((command) => command.startsWith("npm"))).toEqual([
+      "npm install --save-dev @effect/sql-pglite@4 @types/node"
+    ])
   })
 
   test("it overwrites nothing, and writes no test for models that it did not write", function*() {

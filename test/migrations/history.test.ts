@@ -1,5 +1,5 @@
 import { expect } from "@effect/vitest"
-import { Effect } from "effect"
+import { DateTime, Effect } from "effect"
 import { Migrations } from "effect-picard"
 import { rmSync } from "node:fs"
 import { join } from "node:path"
@@ -67,8 +67,25 @@ suite("the history of migrations", [], (test) => {
       VALUES (20260102030405, 'a', encode(sha256(E'SELECT 1;\\n'), 'hex'), '2026-01-02 03:04:05Z')`)
     const dir = pathToFileURL(yield* folderWith({ "20260102030405_a.sql": "\ufeffSELECT 1;\r\n" }))
     expect(yield* Migrations.status({ dir })).toEqual([
-      { id: 20260102030405, name: "a", state: "applied", appliedAt: new Date("2026-01-02T03:04:05Z") }
+      { id: 20260102030405, name: "a", state: "applied", appliedAt: DateTime.makeUnsafe("2026-01-02T03:04:05Z") }
     ])
+  })
+
+  test("a file saved as UTF-16 runs, and is the same file as in UTF-8", function*() {
+    const text = "CREATE TABLE a AS SELECT 'Ærø\u00a0🚀\ufffd' AS name;\r\n"
+    const utf16 = () => Buffer.from(`\ufeff${text}`, "utf16le")
+    const dir = yield* folderWith({ "1_a.sql": utf16() })
+    yield* Migrations.up({ dir })
+    expect(yield* column("SELECT name FROM a")).toEqual(["Ærø\u00a0🚀\ufffd"])
+    for (const bytes of [utf16().swap16(), text]) {
+      write(dir, "1_a.sql", bytes)
+      expect(yield* states(dir)).toEqual(["applied"])
+    }
+  })
+
+  test("a file whose lines end in CR may opt out of a transaction, and a failure has its line", function*() {
+    const dir = yield* folderWith({ "1_a.sql": `${NO_TRANSACTION}SELECT 1;\nSELECT\nnope`.replaceAll("\n", "\r") })
+    expect(yield* Effect.flip(Migrations.up({ dir }))).toMatchObject({ reason: { _tag: "Unfinished" }, line: 4 })
   })
 
   test("status creates nothing, and the record may have another name and schema", function*() {
@@ -88,7 +105,10 @@ suite("the history of migrations", [], (test) => {
         [{ "add_ships.sql": "" }, "add_ships.sql: name it <number>_<name>.sql"],
         [{ "01_b.sql": "" }, "has the same number"],
         [{ "1_b.down.sql": "" }, "1_b.down.sql: there is no migration"],
-        [{ "2_b.sql": Buffer.from("\ufeffSELECT 1", "utf16le") }, "2_b.sql: this is not UTF-8"]
+        [{ "2_b.sql": Buffer.from("\r\nSELECT 'é'", "latin1") }, "2_b.sql:2: the bytes here are not UTF-8"],
+        [{ "2_b.sql": Buffer.from("SELECT 1", "utf16le") }, "2_b.sql:1: there is a NUL byte"],
+        [{ "2_b.sql": "-- to be written\n" }, "2_b.sql: it holds no statement"],
+        [{ "2_b.sql": "\nALTER TABLE a ADD COLUMN\u00a0b int" }, "2_b.sql:2: there is a no-break"]
       ]
     ) {
       expect(yield* refusal(Migrations.up({ dir: yield* folderWith({ ...creating("1_a"), ...files }) }))).toContain(

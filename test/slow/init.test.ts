@@ -36,6 +36,7 @@ it("every command that picard init lists works, in a project that had only the p
   const output = next.map((command) => shell(project, command)).join("")
   expect(output).toMatch(PASSED)
   expect(output).toContain("Applied 1 migration.")
+  expect(shell(root, `npx tsc -p "${project}"`)).toBe("")
 
   // A package of ES modules gets other file names. It finds what was installed above it.
   const inner = join(project, "inner")

@@ -6,9 +6,7 @@ import { database } from "../database.ts"
 import { Pending } from "../failure.ts"
 import * as Flags from "../flags.ts"
 import { distinct, loadModels } from "../modules.ts"
-import { type Paint, print, printable } from "../output.ts"
-
-const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`
+import { counted, type Paint, print, printable } from "../output.ts"
 
 const show = ({ message, severity, sql, table }: Tables.Finding, paint: Paint): string =>
   `${paint(severity === "error" ? "red" : "yellow", severity)} ${printable(`${table}: ${message}`)}\n` +
@@ -20,7 +18,7 @@ export const check = Command.make(
     models: Flags.models,
     dataDir: Flags.dataDir,
     policies: Flags.toggle("policies", "Also require row-level security on each table that has a tenant"),
-    strict: Flags.toggle("strict", "Fail on a warning too")
+    strict: Flags.toggle("strict", "Exit with 2 on a warning too")
   },
   Effect.fnUntraced(function*(flags) {
     const config = yield* settings(flags)

@@ -7,7 +7,7 @@ import { setImmediate } from "node:timers/promises"
 import { Deploy, type DeployCounts, type DeploySummary, Plan, Transaction } from "../../index.ts"
 import { settings } from "../config.ts"
 import { Failure, usage } from "../failure.ts"
-import { showIssue } from "../files/decode.ts"
+import { showIssue, SHOWN } from "../files/decode.ts"
 import { located, referenceIssue } from "../files/locate.ts"
 import type { RecordFile } from "../files/records.ts"
 import { readSource } from "../files/source.ts"
@@ -55,8 +55,6 @@ const showCounts = ({ deleted, inserted, unchanged, updated }: DeployCounts, pai
     paint(deleted > 0 ? "red" : "dim", `${deleted} deleted`),
     paint("dim", `${unchanged} unchanged`)
   ].join(", ")
-
-const SHOWN = 20
 
 const printSummary = (files: ReadonlyArray<RecordFile>, summary: DeploySummary) => {
   const { deleted, inserted, tables, unchanged, unresolved, updated } = summary

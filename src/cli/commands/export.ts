@@ -1,6 +1,5 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
-import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
@@ -10,11 +9,11 @@ import { settings } from "../config.ts"
 import { type AnyModel, documentShape } from "../description.ts"
 import { type Failure, usage } from "../failure.ts"
 import { decoder, showPath } from "../files/decode.ts"
-import { type Format, formatOf, FORMATS } from "../files/records.ts"
+import { type Format, formatOf } from "../files/formats.ts"
 import { save, type Write } from "../files/save.ts"
 import * as Flags from "../flags.ts"
 import { loadModels, modelNamed } from "../modules.ts"
-import { print, write } from "../output.ts"
+import { counted, print, write } from "../output.ts"
 import { type Show, withProgress } from "../progress.ts"
 import { adviseFlags, session } from "../session.ts"
 
@@ -42,7 +41,7 @@ const LAYOUTS: Readonly<Record<Format, Effect.Effect<Layout>>> = {
 const documentOf = (model: AnyModel) => Model.document(model) as Schema.Codec<unknown, unknown>
 
 /** Each value is read as it would be in a YAML file. */
-const whereOf = (model: AnyModel, conditions: ReadonlyArray<string>): Effect.Effect<unknown, Failure> => {
+const whereOf = (model: AnyModel, conditions: ReadonlyArray<string> = []): Effect.Effect<unknown, Failure> => {
   const shape = documentShape(model)
   const entries = new Map()
   for (const condition of conditions) {
@@ -64,7 +63,7 @@ interface Include {
 }
 
 /** `decks.cabins` is `{ decks: { cabins: {} } }`. */
-const includeOf = (paths: ReadonlyArray<string>): Include => {
+const includeOf = (paths: ReadonlyArray<string> = []): Include => {
   const include: Include = Object.create(null)
   for (const path of paths) path.split(".").reduce((level, name) => level[name] ??= Object.create(null), include)
   return include
@@ -76,20 +75,9 @@ const parameters = {
   tenant: Flags.tenant,
   dataDir: Flags.dataDir,
   out: Flags.text("out", "file", "Write to this file, which is replaced only on success"),
-  format: Flag.Literals("format", FORMATS).pipe(
-    Flag.withDescription("The default is by the name of --out, or else json"),
-    Flags.orUndefined
-  ),
-  where: Flag.String("where").pipe(
-    Flag.withMetavar("<field=value>"),
-    Flag.withDescription("Only the records with this value; can be repeated"),
-    Flag.atLeast(0)
-  ),
-  include: Flag.String("include").pipe(
-    Flag.withMetavar("<relation>"),
-    Flag.withDescription("Nest a collection that the model does not own; can be repeated"),
-    Flag.atLeast(0)
-  ),
+  format: Flags.format("The format to write; without it, by the name of --out, or else json"),
+  where: Flags.repeated("where", "field=value", "Only the records with this value"),
+  include: Flags.repeated("include", "relation", "Nest a collection that the model does not own"),
   encrypted: Flags.toggle("encrypted", "Export encrypted fields too, in plain text")
 }
 
@@ -121,7 +109,7 @@ export const export_ = Command.make(
 
     if (out === undefined || out === "-") return void (yield* pour(write))
     const records = yield* withProgress((show) => save(out, encrypted ? 0o600 : 0o666, (into) => pour(into, show)))
-    yield* print({ file: out, records }, () => `Wrote ${records} ${records === 1 ? "record" : "records"} to ${out}.`)
+    yield* print({ file: out, records }, () => `Wrote ${counted(records, "record")} to ${out}.`)
   })
 ).pipe(
   Command.withDescription("Print a tenant's rows as records that deploy accepts"),

@@ -1,11 +1,12 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
+import * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
 import { Migrations } from "../../index.ts"
 import { Failure, Pending } from "../failure.ts"
 import * as Flags from "../flags.ts"
-import { type Paint, print } from "../output.ts"
+import { counted, type Paint, print } from "../output.ts"
 import { migrateNew } from "./migrateNew.ts"
 import { inDatabase, placeFlags } from "./migrateShared.ts"
 
@@ -14,8 +15,7 @@ const id = Argument.Int("number").pipe(Argument.withDescription("The number in t
 const to = (description: string) =>
   Flag.Int("to").pipe(Flag.withMetavar("<number>"), Flag.withDescription(description), Flags.orUndefined)
 
-const count = ({ length }: ReadonlyArray<unknown>): string =>
-  length === 1 ? "1 migration" : `${length || "no"} migrations`
+const count = ({ length }: ReadonlyArray<unknown>): string => counted(length, "migration")
 
 const up = Command.make(
   "up",
@@ -26,10 +26,7 @@ const up = Command.make(
   })
 ).pipe(
   Command.withDescription("Apply the pending migrations, in order"),
-  Command.withExamples([{
-    command: "picard migrate up --dir db/migrations",
-    description: "Apply all that are pending"
-  }])
+  Command.withExamples([{ command: "picard migrate up --dir db", description: "Apply all that are pending" }])
 )
 
 const down = Command.make(
@@ -46,7 +43,7 @@ const down = Command.make(
 
 const row = (paint: Paint, { appliedAt, id, name, problem, state }: Migrations.Status): string => {
   const color = problem !== undefined ? "red" : state === "pending" ? "yellow" : "green"
-  const time = appliedAt?.toISOString().replace(/\.\d+/, "") ?? ""
+  const time = appliedAt === undefined ? "" : DateTime.formatIso(appliedAt).replace(/\.\d+/, "")
   return `${paint(color, state.padEnd(10))}  ${time.padEnd(20)}  ${id}_${name}`
 }
 
@@ -96,7 +93,9 @@ const mark = Command.make(
   "mark",
   {
     id,
-    state: Argument.Literals("state", ["applied", "pending"]).pipe(Argument.withDescription("What to record")),
+    state: Argument.Literals("state", ["applied", "pending"]).pipe(
+      Argument.withDescription("What to record: applied or pending")
+    ),
     ...placeFlags
   },
   Effect.fnUntraced(function*(flags) {
@@ -111,5 +110,9 @@ const mark = Command.make(
 
 export const migrate = Command.make("migrate").pipe(
   Command.withDescription("Write, apply and revert migrations"),
+  Command.withExamples([
+    { command: "picard migrate new add_ships --diff", description: "Write what the models need, to review" },
+    { command: "picard migrate up", description: "Apply it" }
+  ]),
   Command.withSubcommands([migrateNew, up, down, status, exec, baseline, mark])
 )

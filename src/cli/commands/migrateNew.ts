@@ -20,16 +20,13 @@ export const migrateNew = Command.make(
     diff: Flags.toggle("diff", "As --models, with the module that the config names"),
     allowDataLoss: Flags.toggle("allow-data-loss", "Write statements that can lose data too, each with a mark"),
     policies: Flags.toggle("policies", "Include the policies for row-level security"),
-
     ...placeFlags
   },
   Effect.fnUntraced(function*(flags) {
     const { allowDataLoss, name, policies } = flags
     const fromModels = flags.diff || flags.models !== undefined
     if (!fromModels && (allowDataLoss || policies)) {
-      return yield* usage(
-        "--allow-data-loss and --policies apply to a difference. Add --models or --diff."
-      )
+      return yield* usage("--allow-data-loss and --policies apply to a difference. Add --models or --diff.")
     }
     const files = yield* inFolder(
       flags,

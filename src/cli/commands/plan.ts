@@ -1,12 +1,12 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { Deploy, Plan } from "../../index.ts"
+import { Deploy, Plan, TooManyDeletes } from "../../index.ts"
 import { settings } from "../config.ts"
-import { Failure, Pending } from "../failure.ts"
+import { Pending } from "../failure.ts"
 import { located } from "../files/locate.ts"
 import { save } from "../files/save.ts"
 import * as Flags from "../flags.ts"
-import { print } from "../output.ts"
+import { counted, print, write } from "../output.ts"
 import { withProgress } from "../progress.ts"
 import { adviseFlags, session } from "../session.ts"
 import { openFiles, stepParameters, stepsOf } from "../steps.ts"
@@ -28,17 +28,18 @@ export const plan = Command.make(
       Effect.andThen(show("Planning"), Deploy.use((deploy) => deploy.planAll(steps)))
     ).pipe(adviseFlags, Effect.mapError(located(files)), Effect.provide(session(config)))
 
-    yield* print(made, (_, color) => Plan.render(made, { color }))
+    const { out } = flags
+    if (out !== "-") yield* print(made, (_, color) => Plan.render(made, { color }))
     const { maxDeletes: limit = Infinity } = config
     if (made.deleted > limit) {
-      return yield* new Failure({
-        kind: "refused",
-        message: `The plan deletes ${made.deleted} rows, and the limit is ${limit}. ` +
-          "Complete the records, or raise --max-deletes.",
-        details: { count: made.deleted, limit }
-      })
+      const message = `The plan deletes ${counted(made.deleted, "row")}, and the limit is ${limit}. ` +
+        "Complete the records, or raise --max-deletes."
+      return yield* new TooManyDeletes({ message, count: made.deleted, limit })
     }
-    if (flags.out !== undefined) yield* save(flags.out, 0o666, (write) => write(`${JSON.stringify(made, null, 2)}\n`))
+    if (out !== undefined) {
+      const text = `${JSON.stringify(made, null, 2)}\n`
+      yield* out === "-" ? write(text) : save(out, 0o666, (into) => into(text))
+    }
     if (flags.exitCode && made.changes.length > 0) return yield* new Pending()
   })
 ).pipe(

@@ -1,7 +1,6 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-
 import { CryptoError, Layers, type RekeyProgress, Store, Tables } from "../../index.ts"
 import { settings } from "../config.ts"
 import { type AnyModel, factsOf } from "../description.ts"
@@ -9,13 +8,13 @@ import { Failure } from "../failure.ts"
 import * as Flags from "../flags.ts"
 import { Host } from "../host.ts"
 import { distinct, loadModels, modelNamed } from "../modules.ts"
-import { print } from "../output.ts"
+import { counted, print } from "../output.ts"
 import { withProgress } from "../progress.ts"
 import { adviseFlags, session } from "../session.ts"
 
 const parameters = {
   names: Argument.String("Model").pipe(
-    Argument.withDescription("The default is every model with an encrypted field"),
+    Argument.withDescription("The models to re-encrypt (default: all with an encrypted field)"),
     Argument.atLeast(0)
   ),
   models: Flags.models,
@@ -32,20 +31,18 @@ const everyTenant = (model: AnyModel) =>
   )
 
 /** Each model with each of its tenants. A shared model has none. */
-const jobsOf = (models: ReadonlyArray<AnyModel>, only: string | undefined) =>
-  Effect.forEach(models, (model) =>
-    Effect.map(
-      factsOf(model).shared
-        ? Effect.succeed([undefined])
-        : only === undefined
-        ? everyTenant(model)
-        : Effect.succeed([only]),
-      (tenants: ReadonlyArray<string | undefined>) => tenants.map((tenant) => ({ model, tenant }))
-    )).pipe(Effect.map((jobs) => jobs.flat()))
+const jobsOf = Effect.fnUntraced(function*(models: ReadonlyArray<AnyModel>, only: string | undefined) {
+  const jobs: Array<{ readonly model: AnyModel; readonly tenant?: string }> = []
+  for (const model of models) {
+    if (factsOf(model).shared) jobs.push({ model })
+    else for (const tenant of only === undefined ? yield* everyTenant(model) : [only]) jobs.push({ model, tenant })
+  }
+  return jobs
+})
 
 const naming = (tenant: string | undefined) => (error: unknown): unknown =>
   error instanceof CryptoError && tenant !== undefined
-    ? new Failure({ kind: "key", message: `In tenant ${tenant}, ${error.message}`, details: { tenant } })
+    ? new Failure({ kind: "key", message: `In tenant ${tenant}, ${error.message}`, cause: error })
     : error
 
 export const rekey = Command.make(
@@ -90,7 +87,7 @@ export const rekey = Command.make(
     yield* print({ rows, tenants, tables: Object.fromEntries(tables) }, () =>
       [
         ...Array.from(tables, ([table, count]) => `  ${table}: ${count}`),
-        `Re-encrypted ${rows} ${rows === 1 ? "row" : "rows"} in ${tenants} ${tenants === 1 ? "tenant" : "tenants"}.`
+        `Re-encrypted ${counted(rows, "row")} in ${counted(tenants, "tenant")}.`
       ].join("\n"))
   })
 ).pipe(

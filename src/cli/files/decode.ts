@@ -4,13 +4,13 @@ import type * as Schema from "effect/Schema"
 import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
 import { type Shape, step } from "../description.ts"
-import { Failure } from "../failure.ts"
+import { Failure, type Issue } from "../failure.ts"
 import { Misfit } from "./dates.ts"
 import { interpretScalar } from "./scalars.ts"
-import { type Place, showPlace } from "./source.ts"
+import { showPlace } from "./source.ts"
 import type { Node, Path } from "./tree.ts"
 
-export interface Problem {
+interface Problem {
   readonly path: Path
   readonly message: string
 }
@@ -61,13 +61,12 @@ export const decoder = <A>(schema: Schema.Codec<A, unknown>, shape: Shape) => {
 
 export const showPath = (root: string, path: Path): string => (root + path.map(step).join("")).replace(/^\./, "")
 
-/** A problem as it is reported. One that no file is known to hold has no place. */
-export type Issue = { readonly path: string; readonly message: string } & (Place | { readonly file?: never })
-
 export const showIssue = (issue: Issue): string =>
   [issue.file && showPlace(issue), issue.path, issue.message].filter(Boolean).join(": ")
 
-const SHOWN = 20
+/** How many issues a failure keeps, and how many of them its message lists. */
+export const KEPT = 100
+export const SHOWN = 20
 
 export const issuesFailure = (
   issues: ReadonlyArray<Issue>,
@@ -76,5 +75,5 @@ export const issuesFailure = (
 ): Failure => {
   const lines = issues.slice(0, SHOWN).map(showIssue)
   if (count > lines.length) lines.push(`… and ${count - lines.length} more.`)
-  return new Failure({ kind, message: lines.join("\n"), details: { issues, count } })
+  return new Failure({ kind, message: lines.join("\n"), issues, count })
 }

@@ -1,6 +1,7 @@
 /** Finds the library's paths, such as `ship[2].decks.bridge`, in the files that were read. */
 import { ForeignKeyError, type UnresolvedReference, ValidationError } from "../../index.ts"
-import { type Issue, issuesFailure } from "./decode.ts"
+import type { Issue } from "../failure.ts"
+import { issuesFailure, KEPT } from "./decode.ts"
 import type { RecordFile } from "./records.ts"
 import type { Path } from "./tree.ts"
 
@@ -21,11 +22,9 @@ const issueAt = (files: ReadonlyArray<RecordFile>, path: string, message: string
 export const referenceIssue = (files: ReadonlyArray<RecordFile>, { message, path }: UnresolvedReference): Issue =>
   issueAt(files, path, message.startsWith(`${path}: `) ? message.slice(path.length + 2).split("\n")[0] : message)
 
-const KEPT = 100
-
 /** An error about records, with the file and line of each. Any other error is left as it is. */
 export const located = (files: ReadonlyArray<RecordFile>) => (error: unknown): unknown => {
-  if (error instanceof ValidationError) {
+  if (error instanceof ValidationError && !error.stored) {
     return issuesFailure(error.issues.map(({ message, path }) => issueAt(files, path, message)), error.count)
   }
   if (!(error instanceof ForeignKeyError) || error.path === "") return error

@@ -2,28 +2,14 @@
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import type * as Schema from "effect/Schema"
-import { extname } from "node:path"
 import { Model } from "../../index.ts"
 import { type AnyModel, documentShape, factsOf } from "../description.ts"
-import type { Failure } from "../failure.ts"
-import { decoder, type Issue, issuesFailure, showPath } from "./decode.ts"
+import type { Failure, Issue, Place } from "../failure.ts"
+import { decoder, issuesFailure, KEPT, showPath } from "./decode.ts"
+import { type Format, formatOf } from "./formats.ts"
 import { jsonRoots } from "./json.ts"
-import { type Place, placeOf, readSource, within } from "./source.ts"
-import { Fault, offsetOf, type Path, type Roots } from "./tree.ts"
-
-export const FORMATS = ["json", "jsonl", "yaml"] as const
-export type Format = typeof FORMATS[number]
-
-const EXTENSIONS: Readonly<Record<string, Format>> = {
-  ".json": "json",
-  ".jsonc": "json",
-  ".jsonl": "jsonl",
-  ".ndjson": "jsonl",
-  ".yaml": "yaml",
-  ".yml": "yaml"
-}
-
-export const formatOf = (file: string): Format | undefined => EXTENSIONS[extname(file).toLowerCase()]
+import { placeOf, readSource, within } from "./source.ts"
+import { empty, Fault, offsetOf, type Path, type Roots } from "./tree.ts"
 
 export interface RecordFile {
   readonly model: AnyModel
@@ -36,8 +22,6 @@ export interface RecordFile {
   readonly locate: (path: Path) => Place
 }
 
-const KEPT = 100
-
 export const openRecords = Effect.fnUntraced(function*(model: AnyModel, file: string, given: Format | undefined) {
   const { table } = factsOf(model)
   const source = yield* readSource(file)
@@ -47,7 +31,7 @@ export const openRecords = Effect.fnUntraced(function*(model: AnyModel, file: st
   const yaml = format === "yaml" ? yield* Effect.promise(() => import("./yaml.ts")) : undefined
   const roots = yield* within(source, (): Roots => {
     // A failed command in a pipe leaves nothing, and so only JSON Lines may be empty.
-    if (format !== "jsonl" && !/\S/.test(text)) throw new Fault(0, "there is nothing in it. For no records, write [].")
+    if (format !== "jsonl" && !/\S/.test(text)) throw empty()
     if (/^\s*```/.test(text)) throw new Fault(text.indexOf("`"), "this is a Markdown fence. Remove the ``` lines.")
     return yaml?.yamlRoots(text) ?? jsonRoots(text, format === "jsonl")
   })

@@ -28,7 +28,8 @@ const toNumber = (text: string, shape: Shape): number | string => {
   if (fitsDouble(text)) return Number(text)
   throw new Misfit(
     shape.text === undefined
-      ? "the field holds a JavaScript number, which would round this one. Shorten it, or use Column.bigint or Column.numeric."
+      ? "the field holds a JavaScript number, which would round this one. " +
+        "Shorten it, or use Column.bigint or Column.numeric."
       : "the number has more digits than JavaScript keeps. Quote it, to store it as text."
   )
 }

@@ -4,7 +4,7 @@ import { isUtf8 } from "node:buffer"
 import { createReadStream } from "node:fs"
 import { stat } from "node:fs/promises"
 import { resolve } from "node:path"
-import { Failure, fileFailure } from "../failure.ts"
+import { Failure, fileFailure, type Place } from "../failure.ts"
 import { Host } from "../host.ts"
 import { Fault, LIMITS } from "./tree.ts"
 
@@ -12,12 +12,6 @@ export interface Source {
   readonly name: string
   /** With no byte-order mark, and `\n` at the end of lines. */
   readonly text: string
-}
-
-export interface Place {
-  readonly file: string
-  readonly line: number
-  readonly column: number
 }
 
 export const placeOf = ({ name, text }: Source, at: number): Place => {
@@ -29,13 +23,14 @@ export const placeOf = ({ name, text }: Source, at: number): Place => {
 
 export const showPlace = ({ column, file, line }: Place): string => `${file}:${line}:${column}`
 
-const failureAt = (source: Source, { at, message }: Fault, kind: Failure["kind"] = "input"): Failure => {
+const failureAt = (source: Source, { at, message }: Fault, kind: Failure["kind"]): Failure => {
   const place = placeOf(source, at)
-  return new Failure({ kind, message: `${showPlace(place)}: ${message}`, details: { issues: [{ ...place, message }] } })
+  const issues = [{ ...place, path: "", message }]
+  return new Failure({ kind, message: `${showPlace(place)}: ${message}`, issues, count: 1 })
 }
 
 /** Runs pure code over a source, and gives a `Fault` its place. */
-export const within = <A>(source: Source, read: () => A, kind?: Failure["kind"]): Effect.Effect<A, Failure> =>
+export const within = <A>(source: Source, read: () => A, kind: Failure["kind"] = "input"): Effect.Effect<A, Failure> =>
   Effect.catchDefect(
     Effect.sync(read),
     (defect) => defect instanceof Fault ? Effect.fail(failureAt(source, defect, kind)) : Effect.die(defect)

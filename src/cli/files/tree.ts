@@ -55,6 +55,8 @@ export const LIMITS = {
 export const tooDeep = (at: number): Fault =>
   new Fault(at, `lists and objects are nested over ${LIMITS.depth} deep, which is the limit.`)
 
+export const empty = (): Fault => new Fault(0, "there is nothing in it. For no records, write [].")
+
 export const repeatedKey = (at: number, key: string): Fault =>
   new Fault(at, `the key ${JSON.stringify(key)} is repeated. Keep one of the two.`)
 

@@ -1,6 +1,6 @@
 /** YAML, with each scalar kept as it was written. */
 import * as Yaml from "yaml"
-import { Fault, LIMITS, type Mapping, type Node, repeatedKey, type Roots, type Scalar, tooDeep } from "./tree.ts"
+import { empty, Fault, LIMITS, type Mapping, type Node, repeatedKey, type Roots, type Scalar, tooDeep } from "./tree.ts"
 
 /** The parser's own stack shows the depth before the composer recurses into it. */
 function* tokensOf(text: string): Generator<Yaml.CST.Token> {
@@ -33,7 +33,7 @@ interface Extent {
   depth: number
 }
 
-/** An alias shares its anchor's node, so a tree costs no more than its text, and its extent is known before any walk. */
+/** An alias shares its anchor's node, so a tree costs only its text, and its extent is known before any walk. */
 class Builder {
   private readonly anchors = new Map<string, { node?: Node; extent: Extent }>()
   private readonly aliased = { values: 0, characters: 0 }
@@ -133,7 +133,7 @@ export const yamlRoots = (text: string): Roots => {
     const node = builder.document(document)
     if (node.kind !== "scalar" || node.text !== "") documents.push(node)
   }
-  if (documents.length === 0) throw new Fault(0, "there is nothing in it. For no records, write [].")
+  if (documents.length === 0) throw empty()
   const roots = documents.flatMap((node) => node.kind === "list" ? node.items : [node])
   return { count: roots.length, get: (index) => roots[index] }
 }

@@ -1,4 +1,5 @@
 /** The table that says which migrations were applied. Its columns are a stored format: see docs/migrations.md. */
+import * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
 import type { Connection } from "effect/sql/SqlConnection"
 import type { QueryError } from "../../errors.ts"
@@ -45,13 +46,14 @@ export class RecordTable {
       if (!(yield* exists(this.connection, "regclass", this.sql))) return []
       const rows = yield* query(
         this.connection,
-        `SELECT id::text, name, checksum, (extract(epoch FROM applied_at) * 1000)::text, failure FROM ${this.sql} r ORDER BY r.id`
+        `SELECT id::text, name, checksum, floor(extract(epoch FROM applied_at) * 1000)::text, failure
+          FROM ${this.sql} r ORDER BY r.id`
       )
       return rows.map(([id, name, checksum, appliedAt, failure]) => ({
         id: Number(id),
         name: name as string,
         checksum: checksum as string,
-        appliedAt: new Date(Number(appliedAt)),
+        appliedAt: DateTime.makeUnsafe(Number(appliedAt)),
         failure: failure ?? undefined
       }))
     })

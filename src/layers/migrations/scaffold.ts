@@ -18,12 +18,19 @@ export interface Scaffold {
 
 const CONFIG = "picard.config.json"
 
-const ModulePackage = Schema.fromJsonString(Schema.Struct({ type: Schema.Literal("module") }))
+const Dependencies = Schema.optionalKey(Schema.Record(Schema.String, Schema.Unknown))
 
-const isModulePackage = (dir: string): Effect.Effect<boolean> =>
+const Manifest = Schema.Struct({
+  type: Schema.optionalKey(Schema.String),
+  dependencies: Dependencies,
+  devDependencies: Dependencies
+})
+
+/** One that is missing or broken counts as empty. */
+const readManifest = (dir: string): Effect.Effect<typeof Manifest.Type> =>
   Effect.tryPromise(() => readFile(join(dir, "package.json"), "utf8")).pipe(
-    Effect.flatMap(Schema.decodeUnknownEffect(ModulePackage)),
-    Effect.isSuccess
+    Effect.flatMap(Schema.decodeUnknownEffect(Schema.fromJsonString(Manifest))),
+    Effect.orElseSucceed(() => ({}))
   )
 
 /** Gives whether it wrote the file. The exclusive flag also keeps it from writing through a link. */
@@ -45,17 +52,24 @@ export const scaffold = Effect.fnUntraced(function*(dir: string): Effect.fn.Retu
   const add = (path: string, text: string) =>
     Effect.tap(writeNew(join(dir, path), text), (wrote) => Effect.sync(() => (wrote ? created : kept).push(path)))
 
+  const { dependencies, devDependencies, type } = yield* readManifest(dir)
+  const install = (command: string, packages: ReadonlyArray<string>): Array<string> => {
+    const lacking = packages.filter((spec) => !(spec.replace(/@\d+$/, "") in { ...dependencies, ...devDependencies }))
+    return lacking.length === 0 ? [] : [`${command} ${lacking.join(" ")}`]
+  }
+
   // The library is ES modules only, and .mts is one in any package.
-  const m = (yield* isModulePackage(dir)) ? "" : "m"
+  const m = type === "module" ? "" : "m"
   const models = ["src/models.ts", "src/models.mts"].find((path) => existsSync(join(dir, path))) ?? `src/models.${m}ts`
   const test = `test/models.test.${m}ts`
   const hasTest = (yield* add(models, Templates.models)) && (yield* add(test, Templates.test(`../src/models.${m}js`)))
+  if (hasTest) yield* add("tsconfig.json", Templates.tsconfig)
   yield* add("migrations/.gitkeep", "")
   yield* add(".picard/.gitignore", "*\n")
   yield* add(CONFIG, Templates.config(models))
   const next = [
-    "npm install effect@4 @effect/sql-pg@4",
-    "npm install --save-dev @effect/sql-pglite@4 tsx",
+    ...install("npm install", ["effect@4", "@effect/sql-pg@4"]),
+    ...install("npm install --save-dev", ["@effect/sql-pglite@4", "tsx", "@types/node"]),
     ...hasTest ? [`npx tsx --test ${test}`] : [],
     "npx picard migrate new first_tables --diff",
     "npx picard migrate up"

@@ -3,6 +3,19 @@
 export const config = (models: string): string =>
   `${JSON.stringify({ models, migrations: "migrations", dataDir: ".picard/data" }, null, 2)}\n`
 
+export const tsconfig = `{
+  "compilerOptions": {
+    "target": "es2022",
+    "module": "nodenext",
+    "types": ["node"],
+    "strict": true,
+    "exactOptionalPropertyTypes": true,
+    "skipLibCheck": true,
+    "noEmit": true
+  }
+}
+`
+
 export const models = `import { Schema } from "effect"
 import { Column, Field, Model } from "effect-picard"
 

@@ -1,11 +1,6 @@
 /** The text of new migration files. */
+import type { Change } from "../schema/difference.ts"
 import { migrationError } from "./error.ts"
-
-export interface Change {
-  readonly sql: string
-  readonly destructive: boolean
-  readonly note?: string | undefined
-}
 
 export interface NewMigration {
   readonly name: string

@@ -1,6 +1,6 @@
 import { MigrationError, type QueryError } from "../../errors.ts"
 
-export interface Place {
+interface Place {
   readonly file?: string
   readonly line?: number
 }

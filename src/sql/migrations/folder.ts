@@ -1,7 +1,7 @@
 /** The files of a folder as migrations. */
-import { isUtf8 } from "node:buffer"
 import { createHash } from "node:crypto"
 import { basename } from "node:path"
+import type { MigrationError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
 import { migrationError } from "./error.ts"
 import type { Source } from "./script.ts"
@@ -23,13 +23,23 @@ const TIMESTAMP_WIDTH = 14
 /** Hidden files are editors' and file systems' own. */
 export const isSqlFile = (name: string): boolean => /^[^.].*\.sql$/i.test(name)
 
-/** The text that is run and checksummed, which is the same however the file was checked out. */
+/** Windows PowerShell's `>` writes UTF-16, with its byte-order mark. */
+const encodingOf = ([first, second]: Uint8Array): string =>
+  first === 0xff && second === 0xfe ? "UTF-16LE" : first === 0xfe && second === 0xff ? "UTF-16BE" : "UTF-8"
+
+/** The text that is run and checksummed, which is the same however the file was saved or checked out. */
 export const sourceOf = (file: string, bytes: Uint8Array): Source => {
-  const text = new TextDecoder().decode(bytes)
-  if (!isUtf8(bytes) || text.includes("\0")) {
-    throw migrationError("BadFile", "this is not UTF-8 text. Save it as UTF-8.", { file })
+  const encoding = encodingOf(bytes)
+  const text = new TextDecoder(encoding).decode(bytes).replaceAll("\r\n", "\n")
+  const refuse = (character: string, cause: string): MigrationError =>
+    migrationError("BadFile", cause, { file, line: text.slice(0, text.indexOf(character)).split(/[\n\r]/).length })
+  try {
+    new TextDecoder(encoding, { fatal: true }).decode(bytes)
+  } catch {
+    throw refuse("\ufffd", `the bytes here are not ${encoding}, so the file's encoding is unknown. Save it as UTF-8.`)
   }
-  return { file, text: text.replaceAll("\r\n", "\n") }
+  if (text.includes("\0")) throw refuse("\0", "there is a NUL byte here. Remove it, or save the file as UTF-8.")
+  return { file, text }
 }
 
 const parse = (source: Source) => {

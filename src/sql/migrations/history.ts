@@ -1,4 +1,5 @@
 /** The files beside the database's record, and what each request may do about them. */
+import type * as DateTime from "effect/DateTime"
 import { invalid } from "../../model/problems.ts"
 import { migrationError } from "./error.ts"
 import type { Local } from "./folder.ts"
@@ -9,12 +10,13 @@ export interface Recorded {
   readonly id: number
   readonly name: string
   readonly checksum: string
-  readonly appliedAt: Date
+  readonly appliedAt: DateTime.Utc
   readonly failure: string | undefined
 }
 
 /** A migration's number and name, from its file's name. */
 export interface Migration {
+  /** The number. */
   readonly id: number
   readonly name: string
 }
@@ -26,7 +28,8 @@ export interface Status extends Migration {
    * changed or gone. `unfinished` was started outside a transaction, and failed or is still running.
    */
   readonly state: "applied" | "pending" | "late" | "edited" | "missing" | "unfinished"
-  readonly appliedAt?: Date
+  /** When it was recorded. A `pending` or `late` one has no record. */
+  readonly appliedAt?: DateTime.Utc
   /** What is wrong and how to mend it, in every state but `applied` and `pending`. */
   readonly problem?: string
 }
@@ -108,7 +111,13 @@ export const fileOf = (history: History, id: number): Local => {
   return local
 }
 
-const forward = (local: Local): Move => ({ local, direction: "up", script: scriptOf(local.up) })
+/** A file that is not yet written, or that a failed dump left empty, must not be recorded as applied. */
+const forward = (local: Local): Move => {
+  const script = scriptOf(local.up)
+  if (script.steps.length > 0) return { local, direction: "up", script }
+  const text = "it holds no statement. Write the migration, or remove the file; \"SELECT 1\" will do for a placeholder."
+  throw migrationError("BadFile", text, { file: local.up.file })
+}
 
 const backward = (local: Local): Move => {
   const script = local.down && scriptOf(local.down)

@@ -30,14 +30,12 @@ const ends = ({ head }: Step): boolean =>
 const optsOut = (directives: ReadonlyArray<Token>, steps: ReadonlyArray<Step>, file: string): boolean => {
   for (const { line, text } of directives) {
     if (!/^--\s*picard:\s*no-transaction\s*$/.test(text)) {
-      throw migrationError("BadFile", `there is no such directive. The only one is "${NO_TRANSACTION}".`, {
-        file,
-        line
-      })
+      const cause = `there is no such directive. The only one is "${NO_TRANSACTION}".`
+      throw migrationError("BadFile", cause, { file, line })
     }
     if (steps.length > 0 && line >= steps[0].line) {
-      const text = "this directive holds for the whole file. Move it above the first statement."
-      throw migrationError("BadFile", text, { file, line })
+      const cause = "this directive holds for the whole file. Move it above the first statement."
+      throw migrationError("BadFile", cause, { file, line })
     }
   }
   return directives.length > 0
@@ -60,11 +58,9 @@ const withTransaction = (all: ReadonlyArray<Step>, file: string): Script => {
   const steps = wrapped ? all.slice(1, -1) : all
   const control = steps.find((step) => begins(step) || ends(step))
   if (control !== undefined) {
-    throw migrationError(
-      "BadFile",
-      `${control.head} would break up the file's one transaction. Remove it, or start the file with "${NO_TRANSACTION}".`,
-      { file, line: control.line }
-    )
+    const cause = `${control.head} would break up the file's one transaction. ` +
+      `Remove it, or start the file with "${NO_TRANSACTION}".`
+    throw migrationError("BadFile", cause, { file, line: control.line })
   }
   // The server takes these only before the transaction's first query, which is the one that writes the record.
   let modes = 0

@@ -1,6 +1,6 @@
 /** A file's text to its statements, since both drivers take one at a time. */
 import { migrationError } from "./error.ts"
-import { type Token, tokens } from "./tokens.ts"
+import { endsLine, type Token, tokens } from "./tokens.ts"
 
 export interface Step {
   /** From its first token to its last, with no semicolon. */
@@ -94,7 +94,7 @@ export const lineAt = ({ line, text }: Step, position: number): number => {
   let left = position - 1
   for (const character of text) {
     if (left-- <= 0) break
-    if (character === "\n") line++
+    if (endsLine(character)) line++
   }
   return line
 }

@@ -17,6 +17,9 @@ const DOLLAR_TAG = /\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$/y
 /** What joins two quoted parts into one string: nothing, or white space and comments that include a line break. */
 const CONTINUATION = /(?:[ \t\f]*(?:--[^\n\r]*)?[\n\r](?:[ \t\n\r\f\v]|--[^\n\r]*[\n\r])*)?'/y
 
+/** CRLF has become LF by now, so a CR that is left ends a line by itself. */
+export const endsLine = (character: string): boolean => character === "\n" || character === "\r"
+
 // These give the offset after what they match, or -1.
 
 const match = (pattern: RegExp, source: string, from: number): number => {
@@ -71,13 +74,19 @@ export function* tokens(source: string, file: string): Generator<Token> {
   let line = 1
   let counted = 0
   for (let start = match(SPACE, source, 0); start < source.length;) {
-    for (; counted < start; counted++) if (source[counted] === "\n") line++
+    for (; counted < start; counted++) if (endsLine(source[counted])) line++
     const [kind, end] = scan(source, start)
     if (end < 0) {
       const what = kind === "comment" ? "comment" : "quote"
       throw migrationError("BadFile", `the ${what} that opens here is never closed. Close it.`, { file, line })
     }
-    yield { kind, text: source.slice(start, end), start, line }
+    const text = source.slice(start, end)
+    // To the server it is a letter, so that "ADD COLUMN a" with one in it would add a column named "column a".
+    if (kind === "word" && /[\s\u200b]/.test(text)) {
+      const cause = "there is a no-break or invisible space here. Use an ordinary one, or quote the name."
+      throw migrationError("BadFile", cause, { file, line })
+    }
+    yield { kind, text, start, line }
     start = match(SPACE, source, end)
   }
 }
