@@ -4,11 +4,11 @@ import * as Effect from "effect/Effect"
 import { SqlClient } from "effect/sql/SqlClient"
 import * as Stream from "effect/Stream"
 import type { QueryError } from "../errors.ts"
+import { checkOptions } from "../model/problems.ts"
 import type { Query } from "./connection/observe.ts"
 import { OnReplica, readerOf } from "./connection/settings.ts"
 import { fromSqlError } from "./sqlErrors.ts"
 
-export type { Options } from "./connection.ts"
 export type { Query }
 
 /** What `health` found of a server that answered. */
@@ -44,11 +44,19 @@ export const onReplica: {
     ? Effect.provideService(self, OnReplica, true)
     : Stream.provideService(self, OnReplica, true)) as never
 
-/** A hook for `onQuery` that logs each statement, without its values: as a warning if it is slow, or else for debugging. */
-export const logQueries = (
-  { slow = "1 second" }: { readonly slow?: Duration.Input | undefined } = {}
-): (query: Query) => Effect.Effect<void> => {
-  const limit = Duration.toMillis(slow)
+/** Which statements `logQueries` warns of. */
+export interface LogQueriesOptions {
+  /** The duration from which a statement is slow. The default is one second. */
+  readonly slow?: Duration.Input | undefined
+}
+
+/**
+ * A hook for `onQuery` that logs each statement, without its values: as a warning if it is slow, or else for
+ * debugging. It is no Effect, so a wrong option throws at once.
+ */
+export const logQueries = (options: LogQueriesOptions = {}): (query: Query) => Effect.Effect<void> => {
+  checkOptions("Database.logQueries", options, ["slow"])
+  const limit = Duration.toMillis(options.slow ?? "1 second")
   return ({ code, duration, outcome, server, text }) => {
     const ms = Duration.toMillis(duration)
     const log = ms >= limit ? Effect.logWarning("Slow query", text) : Effect.logDebug("Query", text)

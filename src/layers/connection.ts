@@ -4,45 +4,25 @@ import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
-import type * as Schedule from "effect/Schedule"
+import * as Predicate from "effect/Predicate"
+import * as Record from "effect/Record"
 import type { SqlClient } from "effect/sql/SqlClient"
-import { ConnectionError, SqlError } from "effect/sql/SqlError"
-import type { QueryError } from "../errors.ts"
-import { Refusal } from "../model/problems.ts"
-import { type ConnectHook, hookedClient } from "./connection/client.ts"
+import type { SqlError } from "effect/sql/SqlError"
+import { hookedClient } from "./connection/client.ts"
 import { type Keywords, VARIABLES } from "./connection/keywords.ts"
 import { observing, type QueryHook, recordDuration, type Server, watchPool } from "./connection/observe.ts"
+import { DRIVER, given, POSTGRES, type PostgresOptions, readSettings } from "./connection/options.ts"
 import { forDriver, resolve } from "./connection/resolve.ts"
 import { remember, settingsOf } from "./connection/settings.ts"
 
-/** The options of `@effect/sql-pg`, and these. `url` is a URL or a libpq keyword string; other options win over it. */
-export interface Options extends PgClient.PgPoolConfig {
-  /** Runs once on each new connection, before its first use. If it fails, so does the call that wanted the connection. */
-  readonly onConnect?: ConnectHook | undefined
-  /** Runs after each statement, raw SQL too, in the caller's fiber. It holds the connection, so it must run no SQL. */
-  readonly onQuery?: QueryHook | undefined
-  /** Records statements' durations and the pool's state as Effect metrics. */
-  readonly metrics?: boolean | undefined
-  /** Repeats a read of `Filter`, outside a transaction, whose connection was lost or could not be opened. */
-  readonly retryReads?: Schedule.Schedule<unknown, QueryError> | undefined
-  /** Sets `picard.tenant` in each transaction, for the policies that `Tables` makes. */
-  readonly rowLevelSecurity?: boolean | undefined
-  /** The server is a Citus coordinator, whose statements must each show their tenant, to reach one shard. */
-  readonly distributed?: boolean | undefined
-  /** The server for `Database.onReplica`. It takes the primary's options, and with no `url` its address and login. */
-  readonly replica?: PgClient.PgPoolConfig | undefined
-}
+export type { PostgresOptions }
 
-const badSettings = (server: Server) => (error: unknown): SqlError => {
-  if (!(error instanceof Refusal)) throw error
-  const message = `${server === "replica" ? "The replica's connection" : "Connection"} settings: ${error.message}`
-  return new SqlError({ reason: new ConnectionError({ cause: undefined, message, operation: "connect" }) })
-}
+const SUBJECTS: Readonly<Record<Server, string>> = { primary: "Connection", replica: "The replica's connection" }
 
-const open = Effect.fnUntraced(function*(server: Server, options: Options, environment: Keywords) {
+const open = Effect.fnUntraced(function*(server: Server, options: PostgresOptions, environment: Keywords) {
   const { distributed, metrics, onConnect, onQuery, replica: _, retryReads, rowLevelSecurity = false, ...config } =
     options
-  const resolved = yield* Effect.try({ try: () => resolve(config, environment), catch: badSettings(server) })
+  const resolved = yield* readSettings(SUBJECTS[server], () => resolve(config, environment))
   const pool = {
     "db.client.connection.pool.name": `${resolved.host}:${resolved.port}/${resolved.database ?? resolved.username}`
   }
@@ -58,19 +38,28 @@ const open = Effect.fnUntraced(function*(server: Server, options: Options, envir
   return Object.assign(client, { config: resolved })
 })
 
-const withoutAddress = (options: Options): Options => {
-  const { database: _d, host: _h, password: _w, path: _s, port: _p, stream: _t, username: _u, ...rest } = options
-  return rest
+/** The replica's options over the primary's, whose `path` or `stream` would win over the replica's own address. */
+const ofReplica = (primary: PostgresOptions): PostgresOptions => {
+  const own = given(primary.replica!, DRIVER)
+  const moved = own.url ?? own.host ?? own.port ?? own.path
+  return {
+    ...primary,
+    ...moved !== undefined && { path: undefined, stream: undefined },
+    ...own.url && { host: undefined, port: undefined, database: undefined, username: undefined, password: undefined },
+    ...own
+  }
 }
 
-const connect = (options: Options, environment: Keywords): Layer.Layer<PgClient.PgClient | SqlClient, SqlError> =>
+const connect = (
+  unchecked: PostgresOptions,
+  environment: Keywords
+): Layer.Layer<PgClient.PgClient | SqlClient, SqlError> =>
   PgClient.layerFrom(Effect.gen(function*() {
+    const options = yield* readSettings(SUBJECTS.primary, () => given(unchecked, POSTGRES))
     const primary = yield* open("primary", options, environment)
     if (options.replica !== undefined) {
-      const inherited = options.replica.url === undefined ? options : withoutAddress(options)
-      const given = Object.entries(options.replica).filter(([, value]) => value !== undefined)
-      const replica = yield* open("replica", { ...inherited, ...Object.fromEntries(given) }, environment)
-      remember(primary, { ...settingsOf(primary), replica })
+      const merged = yield* readSettings(SUBJECTS.replica, () => ofReplica(options))
+      remember(primary, { ...settingsOf(primary), replica: yield* open("replica", merged, environment) })
     }
     return primary
   }))
@@ -79,7 +68,8 @@ const connect = (options: Options, environment: Keywords): Layer.Layer<PgClient.
  * A pool of connections to PostgreSQL, opened as they are needed. Wrong settings fail when the layer is built. It
  * reads no `PG*` variables.
  */
-export const postgres = (options: Options): Layer.Layer<PgClient.PgClient | SqlClient, SqlError> => connect(options, {})
+export const postgres = (options: PostgresOptions): Layer.Layer<PgClient.PgClient | SqlClient, SqlError> =>
+  connect(options, {})
 
 const variables: Config.Config<Keywords> = Config.map(
   Config.all(
@@ -95,13 +85,16 @@ const variables: Config.Config<Keywords> = Config.map(
  * server, the URL is `DATABASE_URL`, which is required unless `PGHOST`, `PGPORT`, `PGDATABASE` or `PGUSER` is set.
  */
 export const postgresConfig = (
-  options: Config.Wrap<Options> = {}
+  options: Config.Wrap<PostgresOptions> = {}
 ): Layer.Layer<PgClient.PgClient | SqlClient, Config.ConfigError | SqlError> =>
   Layer.unwrap(Effect.gen(function*() {
-    const given = yield* Config.unwrap<Options>(options)
+    const defined = Config.isConfig(options)
+      ? options
+      : Record.filter({ ...options } as Record<string, unknown>, Predicate.isNotUndefined)
+    const own = yield* Config.unwrap<PostgresOptions>(defined as Config.Wrap<PostgresOptions>)
     const environment = yield* variables
-    if (given.url ?? given.host ?? given.path ?? given.stream) return connect(given, environment)
+    if (own.url ?? own.host ?? own.path ?? own.stream) return connect(own, environment)
     const url = Config.Redacted("DATABASE_URL")
     const optional = ["host", "port", "dbname", "user"].some((keyword) => keyword in environment)
-    return connect({ ...given, url: yield* optional ? Config.withDefault(url, undefined) : url }, environment)
+    return connect({ ...own, url: yield* optional ? Config.withDefault(url, undefined) : url }, environment)
   }))

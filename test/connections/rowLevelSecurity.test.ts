@@ -105,6 +105,19 @@ suite("Row-level security", models, (test) => {
     }, { onQuery: () => Effect.void })
   })
 
+  test.live("concurrent reads by key share a statement, which has their tenant", function*() {
+    const ids = (yield* Effect.forEach(["c", "d", "e"], add)).map(({ id }) => id)
+    const texts = []
+    yield* guarded(function*() {
+      const filter = yield* Filter
+      const reads = Effect.forEach(ids, (id) => outcome(filter.byId(Part, id)), { concurrency: 3 })
+      expect(yield* Effect.all([reads, asB(reads)], { concurrency: 2 }))
+        .toEqual([Array(3).fill("ok"), Array(3).fill("ModelNotFound")])
+    }, { onQuery: ({ text }) => Effect.sync(() => texts.push(text)) })
+    // Each tenant has one read alone and one shared. Only the two keys that were not found are tried again.
+    expect(texts.filter((text) => text.includes(`"part"`))).toHaveLength(6)
+  })
+
   test.live("without the option the policies hide every row", function*() {
     yield* guarded(function*() {
       expect([yield* found, yield* outcome(add("c"))]).toEqual([[], "PermissionDenied"])

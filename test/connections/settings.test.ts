@@ -2,6 +2,7 @@ import { PgClient } from "@effect/sql-pg"
 import { describe, expect, it } from "@effect/vitest"
 import { Config, ConfigProvider, Duration, Effect, Redacted } from "effect"
 import { Database, Layers } from "effect-picard"
+import * as Pglite from "effect-picard/pglite"
 import { inspect } from "node:util"
 import { column } from "../store/support.ts"
 import { suite } from "../support/harness.ts"
@@ -83,6 +84,33 @@ describe("A connection string", () => {
     }))
 })
 
+describe("Options", () => {
+  it.effect.each([
+    [{ rowLevelSecurty: true }, `Did you mean "rowLevelSecurity"?`],
+    [{ connectionString: "postgres://u:hunter2@db.invalid" }, "there is no option connectionString"],
+    [{ replica: { hots: "replica.invalid" } }, `replica's connection settings: there is no option hots`],
+    [{ replica: { metrics: true } }, "there is no option metrics"],
+    [{ idleTimeout: "soon" }, "idleTimeout must be a duration"],
+    [{ maxConnections: 0 }, "maxConnections must be a whole number from 1"],
+    [{ password: "hunter2" }, "password must be wrapped in Redacted.make"],
+    [{ rowLevelSecurity: "false" }, "rowLevelSecurity must be true or false"],
+    [{ retryReads: 3 }, "retryReads must be a Schedule"]
+  ])(
+    "are refused when the layer is built: %j",
+    ([options, message]) =>
+      Effect.map(Effect.flip(of("host=db.invalid user=u", options)), (error) => {
+        expect([error._tag, error.message]).toEqual(["SqlError", expect.stringContaining(message)])
+        expect(inspect(error, { depth: null })).not.toContain("hunter2")
+      })
+  )
+
+  it.effect("of the embedded database and of logQueries are checked too", () =>
+    Effect.map(Effect.flip(Effect.provide(Effect.void, Pglite.layer({ datadir: "data" }))), (error) => {
+      expect(error.message).toContain(`Did you mean "dataDir"?`)
+      expect(() => Database.logQueries({ slo: 1 })).toThrow(`Did you mean "slow"?`)
+    }))
+})
+
 describe("postgresConfig", () => {
   const env = {
     PGHOST: "env.invalid",
@@ -103,7 +131,7 @@ describe("postgresConfig", () => {
     }))
 
   it.effect("ignores DATABASE_URL when the options name a server", () =>
-    settings(Layers.postgresConfig({ host: Config.succeed("own.invalid") })).pipe(
+    settings(Layers.postgresConfig({ host: Config.succeed("own.invalid"), port: undefined })).pipe(
       withEnv({ ...env, DATABASE_URL: "postgres://u@url.invalid/app" }),
       Effect.map((config) =>
         expect(config).toMatchObject({ host: "own.invalid", username: "env", database: undefined })

@@ -53,7 +53,6 @@ const checkSupported = (keywords: Keywords): void => {
 
 /** Throws a `Refusal`. */
 export const resolve = ({ url, ...options }: PgPoolConfig, environment: Keywords): Resolved => {
-  if (url !== undefined && !Redacted.isRedacted(url)) throw new Refusal("url must be wrapped in Redacted.make.")
   const keywords = { ...environment, ...url !== undefined && parseKeywords(Redacted.value(url)) }
   checkSupported(keywords)
   const host = options.host ?? keywords.host ?? "localhost"
@@ -86,10 +85,10 @@ export const resolve = ({ url, ...options }: PgPoolConfig, environment: Keywords
   }
 }
 
-/** The settings as the driver takes them, which has no optional TLS with options. */
-export const forDriver = (resolved: Resolved): PgPoolConfig => {
-  const { host, keepAlive, port, ssl, sslOptional, stream } = resolved
-  if (!sslOptional || stream !== undefined || typeof ssl !== "object") return resolved
+/** The settings as the driver takes them, which has no optional TLS with options. Its own pass unchanged. */
+export const forDriver = (config: PgPoolConfig): PgPoolConfig => {
+  const { host, keepAlive, port, ssl, sslOptional, stream } = config as Resolved
+  if (!sslOptional || stream !== undefined || typeof ssl !== "object") return config
   const probes = keepAlive !== undefined && { keepAlive: true, keepAliveInitialDelay: Duration.toMillis(keepAlive) }
-  return { ...resolved, ssl: false, stream: () => preferTls({ host, port, ...probes }, ssl) }
+  return { ...config, ssl: false, stream: () => preferTls({ host, port, ...probes }, ssl) }
 }

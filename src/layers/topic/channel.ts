@@ -12,6 +12,7 @@ import * as Scope from "effect/Scope"
 import type { SqlError } from "effect/sql/SqlError"
 import type { QueryError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
+import { forDriver } from "../connection/resolve.ts"
 import type { Operation } from "../operation.ts"
 import { fromSqlError, queryError } from "../sqlErrors.ts"
 
@@ -31,7 +32,7 @@ interface Line {
   readonly hangUp: Effect.Effect<void>
 }
 
-/** A connection that the network dropped without a word would stay open and silent, so it has to answer now and then. */
+/** A connection that the network dropped without a word would stay open and silent, so it is asked now and then. */
 const heartbeat = (connection: PgConnection.PgConnection): Effect.Effect<never, QueryError> =>
   Effect.sleep(HEARTBEAT).pipe(
     // Interrupting the statement would wait for a server that may never answer. It ends when the connection closes.
@@ -48,7 +49,7 @@ const heartbeat = (connection: PgConnection.PgConnection): Effect.Effect<never, 
 const sharing = Effect.fnUntraced(function*({ config }: PgClient): Effect.fn.Return<Subscribe> {
   const dial: Effect.Effect<Line, QueryError, Scope.Scope> = Effect.gen(function*() {
     const socket = yield* Scope.fork(yield* Effect.scope)
-    const session = yield* Effect.mapError(Scope.provide(PgConnection.make(config), socket), failure)
+    const session = yield* Effect.mapError(Scope.provide(PgConnection.make(forDriver(config)), socket), failure)
     const line: Line = {
       connection: yield* session.pin,
       lost: yield* Deferred.make<never, QueryError>(),
