@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Effect, Schema, Stream } from "effect"
-import { Column, Deploy, Field, Filter, Model, StaleModel, Store, Transaction } from "effect-picard"
+import { Column, Deploy, Field, Filter, LargeObject, Model, StaleModel, Store, Transaction } from "effect-picard"
 import * as Testing from "effect-picard/testing"
 import { SqlClient } from "effect/sql/SqlClient"
 import { Country } from "../examples/atlas/models.ts"
@@ -34,6 +34,8 @@ describe("Testing.layer", () => {
       const mess = ["CREATE SCHEMA s", "CREATE ROLE r", "CREATE EXTENSION citext", "CREATE EXTENSION hstore"]
       const dirty = Effect.gen(function*() {
         yield* create("Aurora")
+        yield* LargeObject.create()
+        expect(yield* column("SELECT oid FROM pg_largeobject_metadata")).toHaveLength(1)
         yield* Effect.forEach([...mess, "SET search_path = s", "SET ROLE r", "BEGIN"], (text) => query(text))
         return yield* started
       }).pipe(Effect.provide(fleet))
@@ -94,6 +96,11 @@ describe("Testing.captureSql", () => {
     const counting = { text: expect.stringContaining("count(*)"), parameters: expect.arrayContaining(["Aurora"]) }
     expect(outer.result).toEqual({ result: 0, statements: [counting] })
     expect(outer.statements).toEqual([{ text: "SELECT 1", parameters: [] }, counting])
+  })
+
+  test("leaves out all that a transaction sends for itself", fleet, function*() {
+    const nested = Transaction.run(Transaction.run(query("SELECT"), { readOnly: true }))
+    expect((yield* Testing.captureSql(nested)).statements).toEqual([{ text: "SELECT", parameters: [] }])
   })
 })
 

@@ -5,17 +5,21 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
+import { dual } from "effect/Function"
 import type * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
 import { SqlClient } from "effect/sql/SqlClient"
+import { CurrentTransformer } from "effect/sql/Statement"
 import * as Tracer from "effect/Tracer"
-import { type ForeignKeyError, QueryError } from "../errors.ts"
+import { type ForeignKeyError, QueryError, type ValidationError } from "../errors.ts"
+import { checkOptions, invalid } from "../model/problems.ts"
 import { retryIf } from "./connection/retry.ts"
-import { fromSqlError, isConflict, queryError } from "./sqlErrors.ts"
+import { typed } from "./operation.ts"
+import { fromSqlError, isConflict } from "./sqlErrors.ts"
 import { inTransaction, transact } from "./transact.ts"
 
 /** A nested transaction may repeat its parent's isolation level, and may be read-only; any other change fails. */
-export interface Options {
+export interface BeginOptions {
   readonly isolation?: "read committed" | "repeatable read" | "serializable" | undefined
   readonly readOnly?: boolean | undefined
   /** With `serializable` and `readOnly`: waits for a snapshot that cannot fail to serialize. */
@@ -23,7 +27,7 @@ export interface Options {
 }
 
 /** The modes of a transaction, and when to run it again. */
-export interface RunOptions extends Options {
+export interface RunOptions extends BeginOptions {
   /**
    * Runs the whole effect again after a serialization failure or a deadlock, for as long as the schedule goes on. A
    * nested transaction ignores this, since only the outermost can start afresh.
@@ -31,41 +35,69 @@ export interface RunOptions extends Options {
   readonly retry?: Schedule.Schedule<unknown, unknown> | undefined
 }
 
-/** A deferred foreign key is checked at COMMIT, and fails as a `ForeignKeyError`. */
-export type Failure = QueryError | ForeignKeyError
+/** A `ForeignKeyError` comes from a deferred key, which is checked at COMMIT; a `ValidationError` from an option. */
+export type Failure = QueryError | ForeignKeyError | ValidationError
 
 const LEVELS = ["read committed", "repeatable read", "serializable"]
 
-const modesOf = ({ deferrable, isolation, readOnly }: Options): string =>
-  [isolation && `ISOLATION LEVEL ${isolation.toUpperCase()}`, readOnly && "READ ONLY", deferrable && "DEFERRABLE"]
-    .filter(Boolean).join(", ")
+const MODES = ["isolation", "readOnly", "deferrable"]
 
-/**
- * Runs `effect` in a transaction, or in a savepoint if there is one already. Failure, a defect or interruption rolls
- * it back.
- */
-export const run = <A, E, R>(
+/** The modes as BEGIN and SET TRANSACTION take them. Throws a `ValidationError`. */
+const modesOf = (options: BeginOptions, known: ReadonlyArray<string>): string => {
+  checkOptions("Transaction", options, known)
+  const { deferrable = false, isolation, readOnly = false } = options
+  if (isolation !== undefined && !LEVELS.includes(isolation)) {
+    throw invalid("Transaction.isolation", `expected one of: ${LEVELS.join(", ")}.`)
+  }
+  for (const [name, value] of Object.entries({ readOnly, deferrable })) {
+    if (typeof value !== "boolean") throw invalid(`Transaction.${name}`, "expected true or false.")
+  }
+  return [
+    isolation && `ISOLATION LEVEL ${isolation.toUpperCase()}`,
+    readOnly && "READ ONLY",
+    deferrable && "DEFERRABLE"
+  ]
+    .filter(Boolean).join(", ")
+}
+
+const checkedModes = (options: BeginOptions, known: ReadonlyArray<string>): Effect.Effect<string, ValidationError> =>
+  typed(Effect.sync(() => modesOf(options, known)))
+
+const within = <A, E, R>(
   effect: Effect.Effect<A, E, R>,
-  options: RunOptions = {}
+  modes: string,
+  retry?: RunOptions["retry"]
 ): Effect.Effect<A, E | Failure, R | SqlClient> =>
   Effect.contextWith((context: Context.Context<SqlClient>): Effect.Effect<A, E | Failure, R> => {
-    if (options.isolation !== undefined && !LEVELS.includes(options.isolation)) {
-      return Effect.fail(queryError("Unknown", `The isolation level must be one of: ${LEVELS.join(", ")}.`, "BEGIN"))
-    }
     const sql = Context.get(context, SqlClient)
-    const execute = (text: string): Effect.Effect<unknown, Failure> =>
-      Effect.mapError(sql.unsafe(text).values, (error) => fromSqlError(error, text))
-    const modes = modesOf(options)
+    // Like BEGIN and COMMIT, these are not for a transformer of statements to see, and so not for `captureSql`.
+    const control = (text: string): Effect.Effect<unknown, Failure> =>
+      sql.unsafe(text).values.pipe(
+        Effect.provideService(CurrentTransformer, undefined),
+        Effect.mapError((error) => fromSqlError(error, text))
+      )
     const nested = inTransaction(sql, context)
-    const started = nested && modes !== "" ? Effect.andThen(execute(`SET TRANSACTION ${modes}`), effect) : effect
+    const started = nested && modes !== "" ? Effect.andThen(control(`SET TRANSACTION ${modes}`), effect) : effect
     // If the body caught a failed statement, the transaction is aborted. PGlite's COMMIT would then roll back without
     // a word, and releasing a savepoint would be a defect; one more statement turns both into an error.
-    const body = nested || sql.driver !== "pg" ? Effect.tap(started, execute("SELECT")) : started
+    const body = nested || sql.driver !== "pg" ? Effect.tap(started, control("SELECT")) : started
     const attempt = transact(sql, body, modes === "" ? undefined : `BEGIN ${modes}`)
-    return nested || options.retry === undefined
-      ? attempt
-      : retryIf(attempt, isConflict, options.retry)
+    return nested || retry === undefined ? attempt : retryIf(attempt, isConflict, retry)
   }).pipe(Effect.withSpan("Transaction.run", {}, { captureStackTrace: false }))
+
+/**
+ * Runs an effect in a transaction, or in a savepoint if there is one already. Failure, a defect or interruption rolls
+ * it back. In a pipe, write `Transaction.run` or `Transaction.run(options)`.
+ */
+export const run: <First extends Effect.Effect<unknown, unknown, unknown> | RunOptions | undefined = undefined>(
+  effectOrOptions?: First,
+  options?: RunOptions
+) => [First] extends [Effect.Effect<infer A, infer E, infer R>] ? Effect.Effect<A, E | Failure, R | SqlClient>
+  : <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E | Failure, R | SqlClient> = dual(
+    (args) => Effect.isEffect(args[0]),
+    <A, E, R>(effect: Effect.Effect<A, E, R>, options: RunOptions = {}) =>
+      Effect.flatMap(checkedModes(options, [...MODES, "retry"]), (modes) => within(effect, modes, options.retry))
+  )
 
 /** A transaction that is open until `commit`, `rollback` or the end of its scope. */
 export interface Handle {
@@ -84,8 +116,9 @@ const Lent = Context.Reference<unknown>("effect-picard/Transaction/Lent", { defa
  * Opens a transaction to end by hand. Leaving the scope without a commit rolls it back. Inside another transaction it
  * is a savepoint, and the other's writes wait until it ends.
  */
-export const begin: (options?: Options) => Effect.Effect<Handle, Failure, SqlClient | Scope.Scope> = Effect.fnUntraced(
-  function*(options) {
+export const begin = (options: BeginOptions = {}): Effect.Effect<Handle, Failure, SqlClient | Scope.Scope> =>
+  Effect.gen(function*() {
+    const modes = yield* checkedModes(options, MODES)
     const outside = yield* Effect.context<never>()
     const opened = yield* Deferred.make<Context.Context<never>, Failure>()
     const verdict = yield* Deferred.make<void, QueryError>()
@@ -98,7 +131,7 @@ export const begin: (options?: Options) => Effect.Effect<Handle, Failure, SqlCli
     // A fiber waits inside an ordinary transaction, and lends out the services that stand for it.
     const holder = yield* Effect.contextWith((inside: Context.Context<never>) => Deferred.succeed(opened, inside)).pipe(
       Effect.andThen(Deferred.await(verdict)),
-      (body) => run(body, { ...options, retry: undefined }),
+      (body) => within(body, modes),
       Effect.onError((cause) => Deferred.failCause(opened, cause)),
       Effect.interruptible,
       Effect.forkScoped
@@ -120,5 +153,4 @@ export const begin: (options?: Options) => Effect.Effect<Handle, Failure, SqlCli
       ),
       rollback: Effect.andThen(Deferred.fail(verdict, rolledBack), Effect.asVoid(Fiber.await(holder)))
     }
-  }
-)
+  })

@@ -13,6 +13,7 @@ const idle: Array<PGlite> = []
 /** Extensions and types go with their schemas. 16384 is the first OID of what users create. */
 const DROP_ALL = `
   DO $$ DECLARE name text; BEGIN
+    PERFORM lo_unlink(oid) FROM pg_largeobject_metadata;
     FOR name IN SELECT nspname FROM pg_namespace WHERE nspname !~ '^(pg_.*|information_schema)$' LOOP
       EXECUTE format('DROP SCHEMA IF EXISTS %I CASCADE', name);
     END LOOP;

@@ -2,7 +2,7 @@ import { expect } from "@effect/vitest"
 import { Deferred, Effect, Exit, Fiber } from "effect"
 import { Deploy, Filter, Store, Transaction, Where } from "effect-picard"
 import { SqlClient } from "effect/sql/SqlClient"
-import { column, outcome, Part } from "../store/support.ts"
+import { column, outcome, Part, paths } from "../store/support.ts"
 import { query, suite } from "../support/harness.ts"
 
 const add = (name) => Store.use((store) => store.create(Part, { name }))
@@ -97,7 +97,20 @@ suite("Transaction.run", [Part], (test) => {
       .toEqual(["serializable", "on", "on"])
     expect(yield* Transaction.run(modes)).toEqual(["read committed", "off", "off"])
     expect(yield* outcome(Transaction.run(add("a"), { readOnly: true }))).toBe("ReadOnly")
-    expect(yield* outcome(Transaction.run(add("a"), { isolation: "serializable; --" }))).not.toBe("ok")
+    expect(yield* names).toEqual([])
+  })
+
+  test("it can stand in a pipe, with or without options", function*() {
+    const forms = [Transaction.run, Transaction.run(), Transaction.run({ readOnly: true })]
+    expect(yield* Effect.forEach(forms, (form, i) => outcome(add(`${i}`).pipe(form)))).toEqual(["ok", "ok", "ReadOnly"])
+  })
+
+  test("a wrong option is refused by name, before the body runs", function*() {
+    const wrong = [{ isolation: "serializable; --" }, { readonly: true }, { readOnly: "no" }, null]
+    const calls = [...wrong.map((options) => Transaction.run(add("a"), options)), Transaction.begin({ retry: 1 })]
+    expect((yield* Effect.forEach(calls, paths)).flat()).toEqual(
+      [".isolation", ".readonly", ".readOnly", "", ".retry"].map((step) => `Transaction${step}`)
+    )
     expect(yield* names).toEqual([])
   })
 

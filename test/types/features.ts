@@ -1,6 +1,6 @@
 import type { PgClient } from "@effect/sql-pg/PgClient"
-import { Schema, type Scope, Stream } from "effect"
-import { type Audit, type Crypto, LargeObject, type Tenancy, Topic } from "effect-picard"
+import { type Effect, Schema, type Scope, Stream } from "effect"
+import { type Audit, type Crypto, LargeObject, type Tenancy, Topic, Transaction } from "effect-picard"
 import * as Copy from "effect-picard/copy"
 import * as Replication from "effect-picard/replication"
 import type { SqlClient } from "effect/sql/SqlClient"
@@ -12,6 +12,14 @@ needsOf(Topic.listen(Docked)).toEqualTypeOf<Tenancy | SqlClient | Scope.Scope>()
 needsOf(Topic.publish(Topic.make("all", Schema.String, { shared: true }), "")).toEqualTypeOf<SqlClient>()
 // @ts-expect-error: the payload has another type.
 Topic.publish(Docked, { ship: 1 })
+
+declare const work: Effect.Effect<5, never, Tenancy>
+for (const run of [Transaction.run(work), work.pipe(Transaction.run), work.pipe(Transaction.run({ readOnly: true }))]) {
+  successOf(run).toEqualTypeOf<5>()
+  needsOf(run).toEqualTypeOf<Tenancy | SqlClient>()
+}
+// @ts-expect-error: there is no such level.
+Transaction.run({ isolation: "snapshot" })
 
 needsOf(LargeObject.create()).toEqualTypeOf<Tenancy | SqlClient>()
 
