@@ -124,6 +124,8 @@ export class QueryError extends Schema.TaggedError<QueryError>("effect-picard/Qu
   schema: Schema.optionalKey(Schema.String),
   table: Schema.optionalKey(Schema.String),
   column: Schema.optionalKey(Schema.String),
+  /** The columns or expressions of a violated unique key or exclusion constraint, if `detail` names them. */
+  columns: Schema.optionalKey(Schema.Array(Schema.String)),
   constraint: Schema.optionalKey(Schema.String),
   detail: Schema.optionalKey(Schema.String),
   hint: Schema.optionalKey(Schema.String)

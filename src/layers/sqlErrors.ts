@@ -48,7 +48,7 @@ const ADVICE: Readonly<Record<Reason, string>> = {
   ReadOnly: "Write outside the read-only transaction, and to the primary.",
   TransactionAborted:
     "Run a statement that may fail in a Transaction.run of its own, and no call after the transaction.",
-  UndefinedObject: "Create it, or correct the model.",
+  UndefinedObject: "Create it, as Tables.create and `picard migrate up` do for tables, or correct the model.",
   PermissionDenied: "Grant the privilege, or connect as another role.",
   Connection: "Check that the server is up, and the connection's settings.",
   CommitUnknown:
@@ -71,14 +71,23 @@ type ServerFields = { [K in typeof SERVER_FIELDS[number]]?: string }
 
 const sentence = (text: string | undefined): string => text === undefined ? "" : text.replace(/(?<![.?!])$/, ".")
 
+/** A part of a key, which may be an expression with commas of its own. */
+const KEY_PART = /(?:"[^"]*"|'[^']*'|\((?:[^()]|\([^()]*\))*\)|[^,])+/g
+
+/** The left side of the "(a, b)=(1, 2)" in a violation's detail. */
+const columnsOf = (reason: Reason, { detail = "" }: ServerFields): Pick<QueryError, "columns"> => {
+  const key = reason === "UniqueViolation" || reason === "ExclusionViolation" ? /\((.+?)\)=\(/s.exec(detail) : null
+  const unquoted = (part: string): string => /^"((?:[^"]|"")*)"$/.exec(part)?.[1].replaceAll(`""`, `"`) ?? part
+  return key === null ? {} : { columns: Array.from(key[1].matchAll(KEY_PART), ([part]) => unquoted(part.trim())) }
+}
+
 export const queryError = (reason: Reason, text: string, query: string, fields: ServerFields = {}): QueryError =>
   new QueryError({
-    message: [sentence(text), sentence(fields.detail), sentence(fields.hint) || ADVICE[reason]].filter(Boolean).join(
-      " "
-    ),
+    message: [text, fields.detail, fields.hint || ADVICE[reason]].filter(Boolean).map(sentence).join(" "),
     reason: { _tag: reason } as QueryErrorReason,
     query,
-    ...fields
+    ...fields,
+    ...columnsOf(reason, fields)
   })
 
 const foreignKeyViolation = (text: string, { constraint, detail = "", table = "" }: ServerFields): ForeignKeyError => {
@@ -104,9 +113,7 @@ export const fromSqlError = ({ reason }: SqlError, query: string): QueryError | 
   const { cause } = reason
   const said = Predicate.hasProperty(cause, "message") ? String(cause.message) : undefined
   if (!Predicate.hasProperty(cause, "severity")) {
-    const text = [reason.message, said].filter((part) => part && !(part !== said && said && part.includes(said))).join(
-      ": "
-    )
+    const text = said && reason.message?.includes(said) ? said : [reason.message, said].filter(Boolean).join(": ")
     const aborted = /transaction has already ended|aborted transaction/.test(text)
     const lost = reason._tag === "ConnectionError" || reason._tag === "AuthenticationError"
     return queryError(aborted ? "TransactionAborted" : lost ? "Connection" : "Unknown", text, query)
