@@ -19,10 +19,10 @@ import type { NoStrays, Walk } from "./model/reach.ts"
 import type { FilterRequest, FilterResult } from "./model/request.ts"
 import type { Any, CreateInput } from "./model/shapes.ts"
 import type { Inserts, ReadError, ReadNeeds, Write } from "./services/calls.ts"
-import { copyRawInto, copyRawOut, type Format, InlineDraft, type Target } from "./sql/copy.ts"
+import { copyRawInto, copyRawOut, InlineDraft, type ReadRawOptions, type WriteRawOptions } from "./sql/copy.ts"
 import { CRITERIA, levelOf, type RawRequest, SLICE } from "./sql/level.ts"
 
-export type { Format, Target }
+export type { ReadRawOptions, WriteRawOptions }
 
 /** `plan` checks the arguments, before there is a connection, and gives what to do with one. */
 const writing = (name: string, plan: () => (session: Session) => Task<number>): never =>
@@ -96,7 +96,7 @@ export const read = <M extends Any, const Q extends ReadRequest<M> = {}>(
 export const writeRaw = <E = never, R = never>(
   table: string,
   data: Stream.Stream<Uint8Array | string, E, R>,
-  options: Target = {}
+  options: WriteRawOptions = {}
 ): Effect.Effect<number, E | QueryError | ValidationError | ForeignKeyError, R | PgClient> =>
   writing("Copy.writeRaw", () => {
     const text = copyRawInto("Copy.writeRaw", table, options)
@@ -116,7 +116,7 @@ export const writeRaw = <E = never, R = never>(
 /** The result of a query as CSV or text. It is scoped to the tenant only if it is built on `filter.fragment`. */
 export const readRaw = (
   query: Fragment,
-  options: Format = {}
+  options: ReadRawOptions = {}
 ): Stream.Stream<Uint8Array, QueryError | ValidationError, PgClient> =>
   reading("Copy.readRaw", (operation) => {
     const [text, shown] = [new InlineDraft(operation.caller), operation.draft()].map((draft) =>

@@ -32,7 +32,8 @@ const call = <A, M extends Any>(
 
 /**
  * Starts to keep the changes of `model` for this tenant, unless the slot does so already. It sets the table's replica
- * identity to FULL, and makes a publication of the same name. The server keeps its log until the slot is read or dropped.
+ * identity to FULL, and makes a publication of the same name. The server keeps its log until the slot is read or
+ * dropped.
  */
 export const createSlot = <M extends Any>(model: M, name: string): Call<void, M> =>
   call("createSlot", model, (operation, table) => Slots.createSlot(operation, table, name))

@@ -12,6 +12,7 @@ import type { Tenancy } from "../services/Tenancy.ts"
 import * as Sql from "../sql/largeObject.ts"
 import { wholeNumber } from "../sql/level.ts"
 import { takeLock } from "../sql/probe.ts"
+import { tenantName } from "../sql/tenantName.ts"
 import { openSnapshot } from "./cursor.ts"
 import { type Operation, type Steps, type Task, withOperation } from "./operation.ts"
 
@@ -39,11 +40,15 @@ const find = Effect.fnUntraced(function*(operation: Operation, id: number): Step
   })
 })
 
-/** Writers of one object take turns. PostgreSQL would fail the second of two that touch the same page. */
+/**
+ * Writers of one object take turns. PostgreSQL would fail the second of two that touch the same page. The lock comes
+ * first, as its holder may unlink the object, and names the tenant, so that no other can hold it.
+ */
 const changing = <A>(operation: Operation, id: number, change: Task<A>): Task<A> =>
   operation.atomic(Effect.gen(function*() {
+    const name = `large object ${wholeNumber("LargeObject.id", id)} ${tenantName("LargeObject", operation.caller)}`
+    yield* operation.run(takeLock(operation.draft(), name, true))
     yield* find(operation, id)
-    yield* operation.run(takeLock(operation.draft(), `large object ${id}`, true))
     return yield* change
   }))
 

@@ -15,14 +15,20 @@ import { checkOptions, invalid } from "../model/problems.ts"
 import type { Tenancy } from "../services/Tenancy.ts"
 import type { Caller } from "../sql/statement.ts"
 import { tenantName } from "../sql/tenantName.ts"
-import { withOperation } from "./operation.ts"
+import { type Operation, withOperation } from "./operation.ts"
 import { subscriberOf } from "./topic/channel.ts"
+
+/** Whose a topic is. */
+export interface MakeOptions<Shared extends boolean = boolean> {
+  /** Whether all tenants hear each other. By default each has its own topic. */
+  readonly shared?: Shared | undefined
+}
 
 /** A name, and the schema of the payloads sent under it. `R` is `Tenancy`, unless all tenants share the topic. */
 export interface Topic<A, R = Tenancy> {
   readonly name: string
   readonly schema: Schema.Codec<A, string>
-  readonly shared: [R] extends [never] ? true : false
+  readonly options: MakeOptions<[R] extends [never] ? true : false>
 }
 
 /** What a listener gets: a message, word of a gap in which some may be lost, or one that does not decode. */
@@ -33,15 +39,15 @@ export type Event<A> =
   /** A payload does not fit the schema, as may happen while two versions of a service run. */
   | { readonly _tag: "Unreadable"; readonly error: ValidationError }
 
-/** Defines a topic, whose payloads travel as JSON. Each tenant has its own, unless it is `shared`. */
+/** Defines a topic, whose payloads travel as JSON. A wrong name or option is a `ValidationError` at its first use. */
 export const make = <A, const Shared extends boolean = false>(
   name: string,
   schema: Schema.Codec<A, unknown>,
-  options?: { readonly shared?: Shared }
+  options: MakeOptions<Shared> = {}
 ): Topic<A, [Shared] extends [true] ? never : Tenancy> => ({
   name,
   schema: Schema.fromJsonString(Schema.toCodecJson(schema)),
-  shared: (options?.shared === true) as never
+  options: options as never
 })
 
 /** PostgreSQL's limit. */
@@ -57,19 +63,34 @@ const BACKOFF = Schedule.exponential("100 millis").pipe(
   Schedule.jittered
 )
 
+interface Named {
+  readonly name: string
+  readonly options: MakeOptions
+}
+
 /** A hash, as a channel's name is cut to 63 bytes. */
-const channelOf = ({ name, shared }: { readonly name: string; readonly shared: boolean }, caller: Caller): string => {
+const channelOf = ({ name, options }: Named, caller: Caller): string => {
   if (typeof name !== "string" || !/^[\w.-]+$/.test(name)) {
     throw invalid("Topic.name", "expected a name of letters, digits, dots, hyphens and underscores.")
   }
-  const text = shared ? name : `${name}:${tenantName(name, caller)}`
+  checkOptions(name, options, ["shared"])
+  const text = options.shared === true ? name : `${name}:${tenantName(name, caller)}`
   return `picard_${createHash("sha256").update(text).digest("hex").slice(0, 48)}`
 }
 
 const misfit = (name: string, { message }: Schema.SchemaError): ValidationError =>
   invalid(`${name}.payload`, `it does not fit the topic's schema: ${message}`)
 
-const spanOf = (name: string) => ({ attributes: { "messaging.destination.name": name } })
+const call = (
+  span: string,
+  topic: Named,
+  body: (operation: Operation, channel: string) => Generator<Effect.Effect<unknown, unknown, Scope.Scope>>
+): never =>
+  SqlClient.use((sql) =>
+    withOperation(sql, (operation) => Effect.gen(() => body(operation, channelOf(topic, operation.caller))))
+  ).pipe(
+    Effect.withSpan(span, { attributes: { "messaging.destination.name": topic.name } }, { captureStackTrace: false })
+  ) as never
 
 /**
  * Sends `payload` to the topic's listeners: at once, or when the open transaction commits. Its JSON may have 7,999
@@ -79,22 +100,18 @@ export const publish = <A, R>(
   topic: Topic<A, R>,
   payload: NoInfer<A>
 ): Effect.Effect<void, QueryError | ValidationError, R | SqlClient> =>
-  SqlClient.use((sql) =>
-    withOperation(sql, (operation) =>
-      Effect.gen(function*() {
-        const { name, schema } = topic
-        const channel = channelOf(topic, operation.caller)
-        const text = yield* Effect.mapError(Schema.encodeEffect(schema)(payload), (error) => misfit(name, error))
-        const bytes = Buffer.byteLength(text)
-        if (bytes > MOST_BYTES) {
-          return yield* invalid(
-            `${name}.payload`,
-            `its JSON has ${bytes} bytes, and PostgreSQL allows ${MOST_BYTES}. Store the data, and send its key.`
-          )
-        }
-        yield* operation.runAlone({ text: "SELECT pg_notify($1, $2)::text", parameters: [channel, text] })
-      }))
-  ).pipe(Effect.withSpan("Topic.publish", spanOf(topic.name), { captureStackTrace: false })) as Effect.Effect<void>
+  call("Topic.publish", topic, function*(operation, channel) {
+    const { name, schema } = topic
+    const text = yield* Effect.mapError(Schema.encodeEffect(schema)(payload), (error) => misfit(name, error))
+    const bytes = Buffer.byteLength(text)
+    if (bytes > MOST_BYTES) {
+      return yield* invalid(
+        `${name}.payload`,
+        `its JSON has ${bytes} bytes, and PostgreSQL allows ${MOST_BYTES}. Store the data, and send its key.`
+      )
+    }
+    yield* operation.runAlone({ text: "SELECT pg_notify($1, $2)::text", parameters: [channel, text] })
+  })
 
 /** How a listener watches and regains its connection. */
 export interface ListenOptions {
@@ -113,50 +130,46 @@ export const listen = <A, R>(
   topic: Topic<A, R>,
   options: ListenOptions = {}
 ): Effect.Effect<Stream.Stream<Event<A>, QueryError>, QueryError | ValidationError, R | SqlClient | Scope.Scope> =>
-  SqlClient.use((sql) =>
-    withOperation(sql, (operation) =>
-      Effect.gen(function*() {
-        const { name, schema } = topic
-        const channel = channelOf(topic, operation.caller)
-        checkOptions(name, options, ["reconnect"])
-        const subscribe = subscriberOf(operation, name)
-        const waiting = yield* Queue.unbounded<string | typeof GAP, QueryError | Cause.Done>()
-        const started = yield* Deferred.make<void, QueryError>()
+  call("Topic.listen", topic, function*(operation, channel) {
+    const { name, schema } = topic
+    checkOptions(name, options, ["reconnect"])
+    const subscribe = subscriberOf(operation, name)
+    const waiting = yield* Queue.unbounded<string | typeof GAP, QueryError | Cause.Done>()
+    const started = yield* Deferred.make<void, QueryError>()
 
-        /** Fails if it cannot start to listen, and ends when the connection is lost. */
-        const session = Effect.scoped(Effect.gen(function*() {
-          const receive = yield* subscribe(channel)
-          if (!(yield* Deferred.succeed(started, undefined))) yield* Queue.offer(waiting, GAP)
-          const forward = Effect.flatMap(receive, (payloads) =>
-            Queue.sizeUnsafe(waiting) < MOST_WAITING
-              ? Queue.offerAll(waiting, payloads)
-              : Effect.andThen(Queue.clear(waiting), Queue.offerAll(waiting, [GAP, ...payloads])))
-          yield* Effect.ignore(Effect.forever(forward))
-        }))
-        const again = session.pipe(
-          Effect.tapError((error) => Effect.logWarning(`The listener of ${name} cannot reconnect: ${error.message}`)),
-          Effect.retry(options.reconnect ?? BACKOFF)
+    /** Fails if it cannot start to listen, and ends when the connection is lost. */
+    const session = Effect.scoped(Effect.gen(function*() {
+      const receive = yield* subscribe(channel)
+      if (!(yield* Deferred.succeed(started, undefined))) yield* Queue.offer(waiting, GAP)
+      const forward = Effect.flatMap(receive, (payloads) =>
+        Queue.sizeUnsafe(waiting) < MOST_WAITING
+          ? Queue.offerAll(waiting, payloads)
+          : Effect.andThen(Queue.clear(waiting), Queue.offerAll(waiting, [GAP, ...payloads])))
+      yield* Effect.ignore(Effect.forever(forward))
+    }))
+    const again = session.pipe(
+      Effect.tapError((error) => Effect.logWarning(`The listener of ${name} cannot reconnect: ${error.message}`)),
+      Effect.retry(options.reconnect ?? BACKOFF)
+    )
+    yield* Effect.andThen(session, Effect.forever(again)).pipe(
+      Effect.onError((cause) =>
+        Effect.andThen(
+          Deferred.failCause(started, cause as Cause.Cause<QueryError>),
+          Cause.hasInterruptsOnly(cause) ? Queue.end(waiting) : Queue.failCause(waiting, cause)
         )
-        yield* Effect.andThen(session, Effect.forever(again)).pipe(
-          Effect.onError((cause) =>
-            Effect.andThen(
-              Deferred.failCause(started, cause as Cause.Cause<QueryError>),
-              Cause.hasInterruptsOnly(cause) ? Queue.end(waiting) : Queue.failCause(waiting, cause)
-            )
-          ),
-          Effect.interruptible,
-          Effect.forkScoped
-        )
-        yield* Deferred.await(started)
+      ),
+      Effect.interruptible,
+      Effect.forkScoped
+    )
+    yield* Deferred.await(started)
 
-        const decode = Schema.decodeEffect(schema)
-        return Stream.mapEffect(
-          Stream.fromQueue(waiting),
-          (text): Effect.Effect<Event<A>> =>
-            typeof text !== "string" ? Effect.succeed(text) : Effect.match(decode(text), {
-              onSuccess: (payload) => ({ _tag: "Message", payload }),
-              onFailure: (error) => ({ _tag: "Unreadable", error: misfit(name, error) })
-            })
-        )
-      }))
-  ).pipe(Effect.withSpan("Topic.listen", spanOf(topic.name), { captureStackTrace: false })) as Effect.Effect<never>
+    const decode = Schema.decodeEffect(schema)
+    return Stream.mapEffect(
+      Stream.fromQueue(waiting),
+      (text): Effect.Effect<Event<A>> =>
+        typeof text !== "string" ? Effect.succeed(text) : Effect.match(decode(text), {
+          onSuccess: (payload) => ({ _tag: "Message", payload }),
+          onFailure: (error) => ({ _tag: "Unreadable", error: misfit(name, error) })
+        })
+    )
+  })

@@ -3,12 +3,10 @@ import { at, checkOptions, invalid, Refusal } from "../model/problems.ts"
 import { type Field, quote, type Table } from "../model/table.ts"
 import { type Cell, textOf } from "../model/types/columnType.ts"
 import { printText } from "../model/types/scalars.ts"
+import { literal } from "./literal.ts"
 import { listOf } from "./operators.ts"
 import { insertStamps } from "./stamps.ts"
 import { type Caller, Draft, type Rows, type Statement, unnest } from "./statement.ts"
-
-/** The same text whatever `standard_conforming_strings` is. */
-const literal = (text: string): string => `E'${text.replace(/['\\]/g, "$&$&")}'`
 
 /** COPY takes no parameters, so this draft writes each value into the text. */
 export class InlineDraft extends Draft {
@@ -32,8 +30,8 @@ export const stampCells = (caller: Caller, table: Table): ReadonlyMap<Field, str
  * allowed to set the others. A server that is blocked only notices that its client has gone if it is told to look.
  */
 export const SESSION_SETTINGS: Statement = {
-  text:
-    `SELECT name, setting FROM pg_settings WHERE source = 'session' AND name !~ '^transaction_(isolation|read_only|deferrable)'
+  text: `SELECT name, setting FROM pg_settings
+WHERE source = 'session' AND name !~ '^transaction_(isolation|read_only|deferrable)'
 UNION ALL SELECT 'client_connection_check_interval', '1s' WHERE version() ~* 'linux|darwin|bsd'
 UNION ALL SELECT 'role', current_setting('role')`,
   parameters: []
@@ -70,7 +68,7 @@ export const copyInto = (target: string, fields: ReadonlyArray<Field>): string =
   `COPY ${target} (${listed(fields)}) FROM STDIN`
 
 /** How raw data is laid out. It is always UTF-8. */
-export interface Format {
+export interface ReadRawOptions {
   /** The default is "csv". */
   readonly format?: "csv" | "text" | undefined
   /** Whether the first line holds the columns' names. The default is false. */
@@ -82,7 +80,7 @@ export interface Format {
 }
 
 /** The format of raw data, and the columns that it goes into. */
-export interface Target extends Format {
+export interface WriteRawOptions extends ReadRawOptions {
   /** The table's schema. The default is the search path. */
   readonly schema?: string | undefined
   /** The columns in the data, in its order. The default is all. */
@@ -91,7 +89,7 @@ export interface Target extends Format {
 
 const FORMAT = ["format", "header", "delimiter", "null"]
 
-const formatSql = (path: string, options: Format): string => {
+const formatSql = (path: string, options: ReadRawOptions): string => {
   const { format = "csv", header = false } = options
   if (format !== "csv" && format !== "text") throw invalid(`${path}.format`, `expected "csv" or "text".`)
   if (typeof header !== "boolean") throw invalid(`${path}.header`, "expected true or false.")
@@ -100,7 +98,7 @@ const formatSql = (path: string, options: Format): string => {
   return `(FORMAT ${format}, HEADER ${header}${texts.join("")})`
 }
 
-export const copyRawInto = (path: string, table: string, options: Target): string => {
+export const copyRawInto = (path: string, table: string, options: WriteRawOptions): string => {
   checkOptions(path, options, [...FORMAT, "schema", "columns"])
   const name = (option: string, value: unknown): string => quote(at(`${path}.${option}`, () => printText(value)))
   const schema = options.schema === undefined ? "" : `${name("schema", options.schema)}.`
@@ -113,7 +111,7 @@ export const copyRawInto = (path: string, table: string, options: Target): strin
 }
 
 /** `query` is in brackets. */
-export const copyRawOut = (path: string, query: string, options: Format): string => {
+export const copyRawOut = (path: string, query: string, options: ReadRawOptions): string => {
   checkOptions(path, options, FORMAT)
   return `COPY ${query} TO STDOUT ${formatSql(path, options)}`
 }

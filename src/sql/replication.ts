@@ -1,7 +1,7 @@
 /** Statements on a slot and the publication of the same name, whose comment says for which table and tenant it is. */
 import { invalid } from "../model/problems.ts"
 import { quote, type Table } from "../model/table.ts"
-import { InlineDraft } from "./copy.ts"
+import { literal } from "./literal.ts"
 import { type Caller, type Statement, tenantCell } from "./statement.ts"
 
 export const checkSlotName = (table: Table, name: unknown): void => {
@@ -10,10 +10,8 @@ export const checkSlotName = (table: Table, name: unknown): void => {
   }
 }
 
-const LABEL = "picard "
-
-export const labelOf = (table: Table, caller: Caller): string =>
-  LABEL + (table.tenant === undefined ? "shared" : `tenant ${tenantCell(table, caller)}`)
+const labelOf = (table: Table, caller: Caller): string =>
+  table.tenant === undefined ? "picard shared" : `picard tenant ${tenantCell(table, caller)}`
 
 /**
  * One row: whether the publication is this table's and tenant's ("true", "false", or NULL if there is none), whether
@@ -22,7 +20,8 @@ export const labelOf = (table: Table, caller: Caller): string =>
 export const inspectSlot = (table: Table, caller: Caller, name: string): Statement => ({
   text: `SELECT (
     SELECT (obj_description(p.oid, 'pg_publication') IS NOT DISTINCT FROM $2 AND coalesce(
-      (SELECT bool_and(prrelid = to_regclass($3)) IS TRUE FROM pg_publication_rel WHERE prpubid = p.oid HAVING count(*) > 0),
+      (SELECT bool_and(prrelid = to_regclass($3)) IS TRUE FROM pg_publication_rel
+        WHERE prpubid = p.oid HAVING count(*) > 0),
       to_regclass($3) IS NULL))::text
     FROM pg_publication p WHERE pubname = $1::text
   ), (slot_name IS NOT NULL)::text, confirmed_flush_lsn::text
@@ -39,21 +38,23 @@ export const inspectServer = (table: Table): Statement => ({
   SELECT FROM pg_attribute WHERE attrelid = $1::text::regclass AND NOT attisdropped AND (attgenerated = 'v' OR
     attgenerated = 's' AND EXISTS (
       SELECT FROM pg_publication p JOIN pg_publication_tables t USING (pubname)
-      WHERE format('%I.%I', schemaname, tablename)::regclass = attrelid AND to_jsonb(p) ->> 'pubgencols' = 'n')))::text`,
+      WHERE format('%I.%I', schemaname, tablename)::regclass = attrelid
+        AND to_jsonb(p) ->> 'pubgencols' = 'n')))::text`,
   parameters: [table.sql]
 })
 
 /** Each row is a statement that makes the table, or one of its partitions, log whole old rows. */
 export const identityChanges = (table: Table): Statement => ({
   text: `SELECT format('ALTER TABLE %s REPLICA IDENTITY FULL', oid::regclass) FROM pg_class
-WHERE (oid = $1::text::regclass OR oid IN (SELECT relid FROM pg_partition_tree($1::text::regclass))) AND relreplident <> 'f'`,
+WHERE (oid = $1::text::regclass OR oid IN (SELECT relid FROM pg_partition_tree($1::text::regclass)))
+  AND relreplident <> 'f'`,
   parameters: [table.sql]
 })
 
 export const createPublication = (table: Table, caller: Caller, name: string, generated: boolean): Array<string> => [
   `CREATE PUBLICATION ${quote(name)} FOR TABLE ONLY ${table.sql} WITH (publish_via_partition_root = true` +
   `${generated ? ", publish_generated_columns = stored" : ""})`,
-  `COMMENT ON PUBLICATION ${quote(name)} IS ${new InlineDraft(caller).parameter(labelOf(table, caller))}`
+  `COMMENT ON PUBLICATION ${quote(name)} IS ${literal(labelOf(table, caller))}`
 ]
 
 export const createSlot = (name: string): Statement => ({

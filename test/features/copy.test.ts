@@ -139,6 +139,11 @@ suite("COPY", [Ship, Deck, Part], (test) => {
     yield* (yield* Store).create(Ship, { name: "Ours" })
     yield* (yield* Store).create(Ship, { name: "Theirs" }).pipe(asTenant(tenantB))
     expect(yield* csv(Copy.readRaw(sql`SELECT name FROM ${yield* (yield* Filter).fragment(Ship)} s`))).toBe("Ours\n")
+    const ids = (yield* query("SELECT id FROM ship")).map(({ id }) => id)
+    for (const where of [{ id: Where.in(ids) }, Where.tupleIn(["id", "name"], ids.map((id) => [id, "Ours"]))]) {
+      const listed = yield* (yield* Filter).fragment(Ship, { where })
+      expect(yield* csv(Copy.readRaw(sql`SELECT name FROM ${listed} s`))).toBe("Ours\n")
+    }
     const error = yield* Effect.flip(
       csv(Copy.readRaw(sql`SELECT ${"secret"}, 1 / (20000 - n) FROM generate_series(1, 20000) n`))
     )

@@ -1,8 +1,10 @@
 import { expect } from "@effect/vitest"
-import { Effect, Stream } from "effect"
+import { Effect, Fiber, Stream } from "effect"
 import { LargeObject, Transaction } from "effect-picard"
 import { randomBytes } from "node:crypto"
+import { outcome, untilBlocking } from "../store/support.ts"
 import { asTenant, query, suite, tenantB } from "../support/harness.ts"
+import { postgres } from "../support/postgres.ts"
 
 const bytes = (...texts) => Stream.fromIterable(texts.map((text) => Buffer.from(text)))
 const read = (id, options?) => Effect.map(Stream.runCollect(LargeObject.read(id, options)), Buffer.concat)
@@ -88,3 +90,16 @@ suite("a large object", [], (test) => {
     for (const [path, call] of Object.entries(calls)) expect((yield* Effect.flip(call)).issues[0].path).toBe(path)
   })
 })
+
+suite("a large object", [], (test) => {
+  test.live("is not found by a writer that waited while it was unlinked", function*() {
+    const id = yield* LargeObject.create()
+    const unlinking = yield* Transaction.begin()
+    yield* unlinking.run(LargeObject.unlink(id))
+    const writer = yield* Effect.forkChild(outcome(LargeObject.truncate(id, 1)))
+    yield* unlinking.run(untilBlocking)
+    expect(yield* outcome(LargeObject.unlink(id).pipe(asTenant(tenantB)))).toBe("ModelNotFound")
+    yield* unlinking.commit
+    expect(yield* Fiber.join(writer)).toBe("ModelNotFound")
+  })
+}, [postgres])

@@ -1,6 +1,7 @@
 import { expect } from "@effect/vitest"
 import { DateTime, Effect, Schema, Stream } from "effect"
 import { Topic, Transaction } from "effect-picard"
+import { paths } from "../store/support.ts"
 import { databases } from "../support/databases.ts"
 import { asTenant, query, suite, tenantA, tenantB } from "../support/harness.ts"
 import { postgres } from "../support/postgres.ts"
@@ -69,6 +70,14 @@ suite("a topic", [], (test) => {
     }
     const unreadable = { _tag: "Unreadable", error: { _tag: "ValidationError" } }
     expect(yield* take(events, 3)).toMatchObject([unreadable, unreadable, ...messages("fine")])
+  })
+
+  test("refuses a misspelt option", function*() {
+    const calls = [
+      Topic.publish(Topic.make("said", Schema.String, { share: true }), ""),
+      Topic.listen(Said, { retry: 1 })
+    ]
+    expect((yield* Effect.forEach(calls, paths)).flat()).toEqual(["said.share", `${Said.name}.retry`])
   })
 
   test("ends a listener's stream with its scope, and no other's", function*() {

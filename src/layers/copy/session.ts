@@ -87,7 +87,7 @@ const connect = Effect.fnUntraced(function*(settings: pg.ClientConfig) {
   return client
 })
 
-/** Begins a transaction with the role and the settings of the pool's sessions, and the tenant for row-level security. */
+/** Begins a transaction with the role and settings of the pool's sessions, and the tenant for row-level security. */
 export const openSession = Effect.fnUntraced(
   function*(pooled: Operation, path: string, mode: "READ ONLY" | "READ WRITE"): Effect.fn.Return<
     Session,

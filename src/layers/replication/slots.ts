@@ -16,7 +16,7 @@ interface Found {
   readonly confirmed: string | null | undefined
 }
 
-/** Fails unless the name is free, or this table's and tenant's: acknowledging on another's slot would lose its changes. */
+/** Fails unless the name is free, or this table's and tenant's: reading another's slot would lose its changes. */
 const inspect = Effect.fnUntraced(function*(operation: Operation, table: Table, name: string): Steps<Found> {
   Sql.checkSlotName(table, name)
   const [[owned, exists, confirmed]] = yield* operation.run(Sql.inspectSlot(table, operation.caller, name))
