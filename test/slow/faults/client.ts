@@ -1,4 +1,4 @@
-/** A process that deploys the new release as the JSON in SUBJECT says, for a test to kill. */
+/** A process that deploys the new release as the JSON in SUBJECT says. */
 import { PgClient } from "@effect/sql-pg"
 import { Effect, Layer, Redacted } from "effect"
 import { Layers } from "effect-picard"

@@ -1,24 +1,10 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
-import { spawn } from "node:child_process"
 import { once } from "node:events"
-import { fileURLToPath } from "node:url"
-import { key, performer, tenantA } from "../../support/harness.ts"
 import { deployNew } from "./releases.ts"
-import { ending, ownServer, stage } from "./stage.ts"
+import { ending, ownServer, stage, startClient } from "./stage.ts"
 
 const server = ownServer()
-
-const startClient = (url) =>
-  Effect.acquireRelease(
-    Effect.sync(() =>
-      spawn(process.execPath, ["--import", "tsx", fileURLToPath(new URL("client.ts", import.meta.url))], {
-        env: { ...process.env, SUBJECT: JSON.stringify({ url, key, performer, tenant: tenantA }) },
-        stdio: ["ignore", "ignore", "inherit"]
-      })
-    ),
-    (child) => Effect.sync(() => child.kill("SIGKILL"))
-  )
 
 describe.each([
   { when: "midway", at: /^INSERT INTO "deck"/, moment: "after", left: "old", reason: "Connection" },

@@ -3,8 +3,8 @@ import { Effect, Random, Stream } from "effect"
 import { Deploy, Filter, Store, Tables, Transaction, Update, Where } from "effect-picard"
 import { Part, uuid } from "../../store/support.ts"
 import { Deck, Mission, Ship } from "../../support/fleet.ts"
-import { asTenant, query, stack } from "../../support/harness.ts"
-import { observe, ownServer, pool } from "./stage.ts"
+import { asTenant, stack } from "../../support/harness.ts"
+import { dropUniqueIndexes, observe, ownServer, pool } from "./stage.ts"
 
 const server = ownServer({ deadlock_timeout: "100ms" })
 
@@ -55,12 +55,7 @@ const work = Effect.fnUntraced(function*(tenant, fiber) {
 it.live("64 fibers of 16 tenants on a pool of 4 meet no deadlock, duplicate or foreign row", () =>
   Effect.gen(function*() {
     yield* Tables.create([Ship, Deck, Mission, Part])
-    // Without unique indexes, only the library stands between the fibers and a duplicate.
-    const indexes = yield* query(
-      `SELECT indexrelid::regclass::text AS name FROM pg_index JOIN pg_class c ON c.oid = indrelid
-      WHERE indisunique AND NOT indisprimary AND relnamespace = 'public'::regnamespace`
-    )
-    yield* query(`DROP INDEX ${indexes.map(({ name }) => name).join(", ")}`)
+    yield* dropUniqueIndexes
 
     yield* Effect.forEach(Array.from({ length: FIBERS }, (_, fiber) => fiber), (fiber) => {
       const tenant = uuid(fiber % TENANTS)

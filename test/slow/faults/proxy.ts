@@ -121,7 +121,7 @@ export const proxyTo = Effect.fnUntraced(function*(serverUrl: string) {
   return {
     url: url.href,
     /** Sets the trap at once, for the statement so many from now, or the next that fits a pattern. */
-    stopAt: (which: number | RegExp, moment: Moment): Effect.Effect<Stop> => {
+    stopAt: (which: number | Pick<RegExp, "test">, moment: Moment): Effect.Effect<Stop> => {
       let seen = 0
       const matches = (statement: string) => typeof which === "number" ? seen++ === which : which.test(statement)
       const stop = new Promise<Stop>((spring) => trap = { matches, moment, spring })

@@ -4,9 +4,11 @@ import { expect } from "@effect/vitest"
 import { Cause, Context, Effect, Exit, Layer, Redacted } from "effect"
 import { Tables } from "effect-picard"
 import { SqlClient } from "effect/sql/SqlClient"
+import { spawn } from "node:child_process"
+import { fileURLToPath } from "node:url"
 import { afterAll, beforeAll } from "vitest"
 import { Deck, Mission, Ship } from "../../support/fleet.ts"
-import { stack } from "../../support/harness.ts"
+import { key, performer, query, stack, tenantA } from "../../support/harness.ts"
 import { type Server, type Settings, startServer } from "../../support/server.ts"
 import { proxyTo } from "./proxy.ts"
 import { deployOld } from "./releases.ts"
@@ -27,6 +29,27 @@ export const pool = (url: string, maxConnections: number, applicationName = "sub
 /** A query on a connection of its own, which no fault before it can have touched. */
 export const observe = (server: Server, text: string) =>
   SqlClient.use((sql) => sql.unsafe(text).values).pipe(Effect.provide(Layer.fresh(pool(server.url, 1, "observer"))))
+
+/** A process that deploys the new release. */
+export const startClient = (url) =>
+  Effect.acquireRelease(
+    Effect.sync(() =>
+      spawn(process.execPath, ["--import", "tsx", fileURLToPath(new URL("client.ts", import.meta.url))], {
+        env: { ...process.env, SUBJECT: JSON.stringify({ url, key, performer, tenant: tenantA }) },
+        stdio: ["ignore", "ignore", "inherit"]
+      })
+    ),
+    (child) => Effect.sync(() => child.kill("SIGKILL"))
+  )
+
+/** Without them, only the library stands between concurrent writers and a duplicate. */
+export const dropUniqueIndexes = Effect.gen(function*() {
+  const indexes = yield* query(
+    `SELECT indexrelid::regclass::text AS name FROM pg_index JOIN pg_class c ON c.oid = indrelid
+      WHERE indisunique AND NOT indisprimary AND relnamespace = 'public'::regnamespace`
+  )
+  yield* query(`DROP INDEX ${indexes.map(({ name }) => name).join(", ")}`)
+})
 
 const CONTENT = `SELECT concat_ws(' ', 'ship', name, class) FROM ship
   UNION ALL SELECT concat_ws(' ', 'deck', s.name, d.name, ship_class) FROM deck d LEFT JOIN ship s ON s.id = ship_id
