@@ -18,7 +18,7 @@ export type * from "./services/calls.ts"
 export type { ExportInclude } from "./services/Deploy.ts"
 
 export type { Key as SecretKey } from "./layers/cipher.ts"
-export type { Health, Query } from "./layers/Database.ts"
+export type { Health, LogQueriesOptions, Query } from "./layers/Database.ts"
 export type { Failure as LargeObjectFailure, ReadOptions, WriteOptions } from "./layers/LargeObject.ts"
 export type { KeyRing, PostgresOptions } from "./layers/Layers.ts"
 export type {
@@ -31,10 +31,5 @@ export type {
   UpOptions
 } from "./layers/Migrations.ts"
 export type { Change, CheckOptions, CreateOptions, DiffOptions, Finding, IntrospectOptions } from "./layers/Tables.ts"
-export type { Event, ListenOptions, Topic } from "./layers/Topic.ts"
-export type {
-  Failure as TransactionFailure,
-  Handle,
-  Options as TransactionOptions,
-  RunOptions
-} from "./layers/Transaction.ts"
+export type { Event, ListenOptions, MakeOptions, Topic } from "./layers/Topic.ts"
+export type { BeginOptions, Failure as TransactionFailure, Handle, RunOptions } from "./layers/Transaction.ts"

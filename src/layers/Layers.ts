@@ -1,7 +1,9 @@
 /** The layers that provide the services. */
+import type { ConfigError } from "effect/Config"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Redacted from "effect/Redacted"
 import type { SqlClient } from "effect/sql/SqlClient"
 import { CryptoError } from "../errors.ts"
 import { Audit } from "../services/Audit.ts"
@@ -10,13 +12,14 @@ import type { Deploy } from "../services/Deploy.ts"
 import type { Filter } from "../services/Filter.ts"
 import type { Store } from "../services/Store.ts"
 import { Tenancy } from "../services/Tenancy.ts"
-import { allOpened, decryptOne, encryptAll, fingerprintAll, importKey, type Key } from "./cipher.ts"
+import { allOpened, decryptOne, encryptAll, fingerprintAll, importKey } from "./cipher.ts"
 import { layer as deploy } from "./deploy.ts"
 import { layer as filter } from "./filter.ts"
 import { type KeyRing, openRing, ringCrypto } from "./keyRing.ts"
+import { configuredKeys } from "./keyVariables.ts"
 import { layer as store } from "./store.ts"
 
-export { postgres, postgresConfig } from "./connection.ts"
+export { postgres, postgresConfig, type PostgresOptions } from "./connection.ts"
 export type { KeyRing }
 export { deploy, filter, store }
 
@@ -38,7 +41,7 @@ export const request = (
   Layer.succeedContext(Context.make(Tenancy, { tenant }).pipe(Context.add(Audit, { performer })))
 
 /** Encrypts with one key of 32 bytes, in the format of Go picard. Any other key fails when the layer is built. */
-export const crypto = (key: Key): Layer.Layer<Crypto, CryptoError> =>
+export const crypto = (key: Redacted.Redacted<string | Uint8Array>): Layer.Layer<Crypto, CryptoError> =>
   Layer.effect(
     Crypto,
     Effect.map(importKey(key), (secret) => ({
@@ -54,6 +57,13 @@ export const crypto = (key: Key): Layer.Layer<Crypto, CryptoError> =>
  */
 export const keyRing = (ring: KeyRing): Layer.Layer<Crypto, CryptoError> =>
   Layer.effect(Crypto, Effect.map(openRing(ring), (opened) => ringCrypto(() => Effect.succeed(opened))))
+
+/**
+ * The keys that the `picard` command uses, from `Config`: the ring of `PICARD_KEY_RING` if that is set, and otherwise
+ * the single key of `PICARD_KEY`. A key is 32 bytes as text, hex or base64. With neither, it fails when it is built.
+ */
+export const cryptoConfig = (): Layer.Layer<Crypto, ConfigError | CryptoError> =>
+  Layer.unwrap(Effect.map(configuredKeys, (keys) => Redacted.isRedacted(keys) ? crypto(keys) : keyRing(keys)))
 
 /**
  * As `keyRing`, with keys from a service of your own. `ringOf` gets the tenant, or undefined for a shared model. It is
