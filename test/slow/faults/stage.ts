@@ -100,8 +100,10 @@ export const stage = Effect.fnUntraced(function*(server: Server) {
         UNION ALL SELECT 'lock' FROM pg_locks WHERE locktype = 'advisory'
         UNION ALL SELECT 'connections' FROM pg_stat_activity WHERE application_name = 'subject' HAVING count(*) > 1`
       )
-      for (let tries = 0; tries < 2000 && (yield* leftovers).length > 0; tries++) yield* Effect.sleep(10)
-      expect(yield* leftovers).toEqual([])
+      // The pool may open a connection at any moment, so the answer that ends the wait is the one that counts.
+      let left = yield* leftovers
+      for (let tries = 0; tries < 2000 && left.length > 0; tries++) left = yield* Effect.delay(leftovers, 10)
+      expect(left).toEqual([])
     })
   }
 })
