@@ -1,8 +1,8 @@
 const at = (file) => new URL(file, import.meta.url).href
 
 /**
- * Each module's `open(url)` gives `operations`, `each` to call one of them on many inputs, `millis` to read a time, and
- * `close`. Every pool has 10 connections, which is the default of both drivers.
+ * Each module's `open(url)` gives `operations`, `each` to call one of them on many inputs and keep the results
+ * if asked, `millis` to read a time, and `close`. Every pool has 10 connections, which is the default of both drivers.
  */
 export const contenders = {
   picard: { label: "effect-picard", module: at("picard.mjs") },
@@ -17,5 +17,5 @@ export const contenders = {
 export const contendersNote =
   "The floor is prepared, set-based SQL on @effect/sql-pg, with no validation. To deploy, the floor and Prisma (which " +
   "has no bulk upsert) read the stored rows and write the difference, Drizzle and Kysely send batches of upserts " +
-  "that skip unchanged rows, and Objection uses upsertGraph. Prisma merges concurrent reads by key into one " +
-  "query. Drizzle's prepared queries are outside the targets."
+  "that skip unchanged rows, and Objection uses upsertGraph. Prisma and effect-picard merge concurrent " +
+  "reads by key into one query, and the floor does not. Drizzle's prepared queries are outside the targets."

@@ -4,7 +4,7 @@ const LONG_RUN_SECONDS = 2
 
 export const roundsNote =
   `Contenders take turns, each in its own process. Each runs a workload up to ${MOST_ROUNDS} times, and stops after ` +
-  `${SECONDS_EACH} s, so slow peers get fewer rounds; effect-picard and the floor get at least 3. A first run is a ` +
+  `${SECONDS_EACH} s, so slow peers get fewer rounds; effect-picard and the floor get at least 5. A first run is a ` +
   `warm-up unless it takes over ${LONG_RUN_SECONDS} s.`
 
 export const summarize = (samples) => {
@@ -25,7 +25,7 @@ export const summarize = (samples) => {
 export const race = async (entrants, run, rounds) => {
   const lanes = entrants.map((entrant) => ({ entrant, samples: [] }))
   const goesOn = ({ entrant, samples }) =>
-    rounds !== undefined ? samples.length < rounds : samples.length < (entrant.peer ? 1 : 3) ||
+    rounds !== undefined ? samples.length < rounds : samples.length < (entrant.peer ? 1 : 5) ||
       (samples.length < MOST_ROUNDS && samples.reduce((sum, millis) => sum + millis) < SECONDS_EACH * 1000)
   for (let round = 0; lanes.some(goesOn); round++) {
     const lead = round % lanes.length
