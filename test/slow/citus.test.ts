@@ -103,6 +103,13 @@ describe.skipIf(!process.env.CITUS_URL)("On Citus", () => {
       .toEqual(["Ark"])
   })
 
+  test("so do reads by key that share a statement", function*() {
+    const [{ id }] = (yield* fleet).keys[0]
+    const decks = yield* Filter.use((filter) => filter.many(Deck, { where: { shipId: id } }))
+    const read = (deck) => Filter.use((filter) => filter.byId(Deck, deck.id))
+    expect(yield* routed(Effect.forEach([...decks, ...decks], read, { concurrency: 4 }))).toEqual([...decks, ...decks])
+  })
+
   test("so does a long chain of relations, and a join to a shared table", function*() {
     yield* routed(
       deployAll(
