@@ -3,15 +3,16 @@
  * time and memory. So leaves are kept packed, and get nodes only if the sieve cannot tell that they are unchanged.
  */
 import { groupBy } from "../model/groupBy.ts"
-import { emptyCells } from "../model/table.ts"
+import { emptyCells, type Table } from "../model/table.ts"
 import { type Bundle, Copy, type Graph, makeNode, type Node } from "./graph.ts"
 
-/** Whether a member that holds only fields can mean no row but one of its collection, all of which is read anyway. */
+/**
+ * Whether a member that holds only fields can mean no row but one of its collection, all of which is read anyway. The
+ * foreign key must be one field: by several, a read for other parents can bring this parent's rows too.
+ */
 export const isPackable = ({ agreements, collection, identity }: Node): boolean => {
   const foreignKey = collection?.relation.foreignKey
-  if (foreignKey === undefined || agreements !== undefined || identity.length <= foreignKey.length) return false
-  for (const field of foreignKey) if (!identity.includes(field)) return false
-  return true
+  return foreignKey?.length === 1 && agreements === undefined && identity.length > 1 && identity.includes(foreignKey[0])
 }
 
 /** Moves the graph's last record into a bundle. Its node is left blank, to be used for the next member. */
@@ -70,4 +71,15 @@ export const unpack = (
   graph.bundles = graph.bundles.filter((bundle) => !taken.has(bundle))
   graph.records = records
   return unpacked
+}
+
+/** The tables of the records, packed or not, in input order. */
+export const tablesOf = ({ bundles, records }: Graph): Set<Table> => {
+  const following = groupBy(bundles, ({ after }) => after)
+  const tables = new Set<Table>()
+  for (const record of records) {
+    tables.add(record.table)
+    following.get(record)?.forEach(({ sample }) => tables.add(sample.table))
+  }
+  return tables
 }

@@ -238,6 +238,7 @@ export class Reader {
     const gifts = [...relation.valueMapping, ...(relation.foreignKey === undefined ? [] : relation.pairs)]
       .map(({ far, near }): Gift => ({ via: far.via, field: far.field, value: new Copy(parent, near) }))
     const { collections, records, references } = this.graph
+    // A leaf adds itself to the graph, and nothing else.
     const size = (): number => collections.length + records.length + references.length
     let blank: Node | undefined
     const member = (position: string | number | undefined, value: unknown, given: ReadonlyArray<Gift>): void => {
@@ -247,7 +248,8 @@ export class Reader {
       node.collection = collection
       const before = size()
       each(node, value, given)
-      blank = size() === before + 1 && isPackable(node) ? node : undefined
+      const isLeaf = size() === before + 1
+      blank = isLeaf && isPackable(node) ? node : undefined
       if (blank !== undefined) pack(this.graph)
     }
     if (kind === "child") {

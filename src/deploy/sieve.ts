@@ -3,11 +3,11 @@
  * neither. It decides nothing else: whatever is new, changed, ambiguous or doubtful goes on to be matched as usual.
  */
 import { groupBy } from "../model/groupBy.ts"
-import type { Field, Table } from "../model/table.ts"
+import type { Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import type { Rows } from "../sql/statement.ts"
 import type { Bundle, Graph } from "./graph.ts"
-import { KeyIndex } from "./keyIndex.ts"
+
 import { linkOf } from "./links.ts"
 import type { Planning } from "./question.ts"
 import type { Value } from "./row.ts"
@@ -45,24 +45,19 @@ const portionsOf = (bundles: ReadonlyArray<Bundle>): Iterable<Array<Bundle>> => 
   return groupBy(bundles, ({ positions }) => Math.floor((members += positions.length) / size)).values()
 }
 
-/** For each of `links`, the rows that have it in `fields`. Over several fields, a row can have none of them. */
-const deal = (rows: Rows, fields: ReadonlyArray<Field>, links: ReadonlyArray<ReadonlyArray<Value>>): Array<Rows> => {
-  const hands = links.map((): Rows => [])
-  const byLink = new KeyIndex<number>(fields.length, (i, depth) => links[i][depth])
-  for (const i of links.keys()) byLink.add(i)
-  const link: Array<Cell> = []
-  let hand: Rows | undefined
+/** The rows by their cell at `index`. Siblings mostly come together, and a key is quicker to compare than to hash. */
+const byParent = (rows: Rows, index: number): Map<Value, Rows> => {
+  const groups = new Map<Value, Rows>()
+  let parent: Cell | undefined
+  let siblings: Rows = []
   for (const row of rows) {
-    // Siblings nearly always come together, and a key is quicker to compare than to hash.
-    let moved = false
-    for (let i = 0; i < fields.length; i++) {
-      moved ||= link[i] !== row[fields[i].index]
-      link[i] = row[fields[i].index]
+    if (row[index] !== parent) {
+      parent = row[index]
+      groups.set(parent, siblings = groups.get(parent) ?? [])
     }
-    if (moved) hand = hands[byLink.find(link) as number]
-    hand?.push(row)
+    siblings.push(row)
   }
-  return hands
+  return groups
 }
 
 /** For each bundle that was sifted, the members that remain. */
@@ -71,20 +66,23 @@ export type Remaining = Map<Bundle, ReadonlyArray<number>>
 /** Each portion is sifted while the server reads the next. */
 function* siftTable(sheet: Sheet, bundles: ReadonlyArray<Bundle>, remaining: Remaining): Planning<void> {
   const { relation } = bundles[0].sample.collection!
+  const foreignKey = relation.foreignKey!
   const rest: Rows = []
-  let siftLast: (() => void) | undefined
+  let siftPrevious: (() => void) | undefined
   for (const portion of portionsOf(bundles)) {
     const links = portion.map(({ sample }) => linkOf(relation, sample.parent!.row!))
-    const statement = sheet.select(relation.foreignKey!, links)
+    const statement = sheet.select(foreignKey, links)
     if (statement === undefined) continue
-    const rows = yield siftLast === undefined ? statement : { statement, meanwhile: siftLast }
-    siftLast = () =>
-      deal(rows, relation.foreignKey!, links).forEach((hand, i) => {
-        remaining.set(portion[i], dropUnchanged(portion[i], hand, rest))
-        portion[i].sample.collection!.loaded = true
+    const rows = yield siftPrevious === undefined ? statement : { statement, meanwhile: siftPrevious }
+    siftPrevious = () => {
+      const children = byParent(rows, foreignKey[0].index)
+      portion.forEach((bundle, i) => {
+        remaining.set(bundle, dropUnchanged(bundle, children.get(links[i][0]) ?? [], rest))
+        bundle.sample.collection!.loaded = true
       })
+    }
   }
-  siftLast?.()
+  siftPrevious?.()
   sheet.absorb(rest)
 }
 

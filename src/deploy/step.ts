@@ -4,6 +4,7 @@ import { groupBy } from "../model/groupBy.ts"
 import { Problems } from "../model/problems.ts"
 import { describeKey, keyRecord, type Table } from "../model/table.ts"
 import type { Text } from "../model/types/columnType.ts"
+import { tablesOf } from "./bundle.ts"
 import { cascade, markRemoved, type Removal } from "./cascade.ts"
 import { diff, keyOfRow, type OnMatch, type TableChanges } from "./changes.ts"
 import { type Graph, makeNode, NO_IDENTITY, type Node, pathOf } from "./graph.ts"
@@ -12,6 +13,7 @@ import { orphans, reread } from "./orphans.ts"
 import type { Planning } from "./question.ts"
 import { danglingKeys, foreignKeyError, settleReferences } from "./references.ts"
 import { isHidden } from "./row.ts"
+import { checkStrangers } from "./strangers.ts"
 import type { Workspace } from "./workspace.ts"
 
 export interface Rules {
@@ -78,6 +80,8 @@ function* openRows(workspace: Workspace, table: Table, records: ReadonlyArray<No
 
 /** Throws the typed error for anything wrong with the input, before any of the step is written. */
 export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Planning<StepChanges> {
+  // Taken before leaves are dropped, so that the order of writes does not depend on what is stored.
+  const order = tablesOf(graph)
   const dropped = yield* match(workspace, graph)
   if (graph.records.some((record) => record.row === undefined)) throw foreignKeyError(settleReferences(graph).fatal)
   if (rules.mustExist) {
@@ -87,6 +91,7 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
     }
   }
 
+  yield* checkStrangers(workspace, graph)
   const { postponed, removals } = yield* orphans(workspace, graph, rules.later ?? [])
   markRemoved(removals, workspace.caller.now)
   const { fatal, tolerated } = settleReferences(graph)
@@ -98,7 +103,7 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
   }
   const problems = new Problems()
   const tables: Array<TableChanges> = []
-  for (const table of new Set([...records.keys(), ...dropped.keys()])) {
+  for (const table of order) {
     const changes = yield* diff(workspace.sheet(table), records.get(table) ?? [], rules.onMatch, problems)
     changes.unchanged += dropped.get(table) ?? 0
     tables.push(changes)

@@ -30,6 +30,7 @@ export const dropUnchanged = ({ columns, positions, sample }: Bundle, rows: Rows
   const compared = fields.filter((field) =>
     sample.slots[field.index] !== undefined && field !== tenant && !identity.includes(field)
   )
+  // What all members get from their parent. A field with no column that is compared is always a copy.
   const copies = sample.slots.map((slot) =>
     slot instanceof Copy && isFinal(slot) ? finalValue(slot.node.row!, slot.field) : UNSURE
   )

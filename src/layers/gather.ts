@@ -30,15 +30,16 @@ interface Lane {
 
 const lanes = new WeakMap<Context.Context<never>, Map<Table, Lane>>()
 
-const NOTHING: Found = new Map()
+/** With this for an answer, each fiber reads alone. */
+const GO_ALONE: Found = new Map()
 
 /** One key that its column cannot read must not fail the others. */
 const isBadValue = (error: unknown): boolean => error instanceof QueryError && error.code?.startsWith("22") === true
 
 const readTogether = (operation: Operation, table: Table, keys: ReadonlySet<Cell>): Task<Found> =>
-  keys.size === 1 ? Effect.succeed(NOTHING) : operation.run(selectByKeys(operation.draft(), table, [...keys])).pipe(
+  keys.size === 1 ? Effect.succeed(GO_ALONE) : operation.run(selectByKeys(operation.draft(), table, [...keys])).pipe(
     Effect.map((rows): Found => new Map(rows.map((row) => [row[table.key[0].index], row]))),
-    Effect.catchIf(isBadValue, () => Effect.succeed(NOTHING))
+    Effect.catchIf(isBadValue, () => Effect.succeed(GO_ALONE))
   )
 
 /** Lets the fibers that are ready to run join, and reads for all. If it is interrupted, each of them goes alone. */
@@ -53,7 +54,7 @@ const lead = (operation: Operation, table: Table, lane: Lane, key: Cell): Task<F
     Effect.flatMap(() => readTogether(operation, table, party.keys)),
     Effect.onExit((exit) => {
       close()
-      return Deferred.done(party.found, Exit.hasInterrupts(exit) ? Exit.succeed(NOTHING) : exit)
+      return Deferred.done(party.found, Exit.hasInterrupts(exit) ? Exit.succeed(GO_ALONE) : exit)
     })
   )
 }

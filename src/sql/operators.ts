@@ -129,7 +129,6 @@ const partOf = (draft: Draft, { sql, type }: Subject, keys: unknown): Subject =>
   }
 }
 
-/** The condition that `value`, a plain value or an operator, puts on `subject`. Throws a `Refusal`. */
 /** An array or an object that is no value of the field is nearly always meant as an operator. */
 const plainOperand = (subject: Subject, value: unknown): Cell => {
   try {
@@ -143,6 +142,7 @@ const plainOperand = (subject: Subject, value: unknown): Cell => {
   }
 }
 
+/** The condition that `value`, a plain value or an operator, puts on `subject`. Throws a `Refusal`. */
 export const compileTest = (draft: Draft, subject: Subject, value: unknown, depth: number): string => {
   if (!(value instanceof Condition)) return equals(draft, subject, plainOperand(subject, value))
   checkDepth(depth)

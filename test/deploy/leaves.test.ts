@@ -136,6 +136,16 @@ suite("Deploy of unchanged leaves", [Tree, Nest, Perch, Leaf], (test) => {
     yield* expectRows("SELECT l.name FROM tree t JOIN leaf l ON l.id = crown_id", [["a"]])
   })
 
+  test("tables keep the order of the input, whichever leaves are unchanged", function*() {
+    yield* oak([{ name: "a" }])
+    const records = [
+      { name: "oak", leaves: [{ name: "a" }], perches: [{ name: "top" }] },
+      { name: "elm", leaves: [{ name: "b" }] }
+    ]
+    const { changes } = yield* Deploy.use((service) => service.plan(Tree, records))
+    expect(changes.map(({ table }) => table)).toEqual(["tree", "leaf", "perch"])
+  })
+
   test("a plan sees what its earlier steps would do to them", function*() {
     yield* oak([{ name: "a", size: 1 }])
     const step = (name, size) => Deploy.step(Tree, [{ name, leaves: [{ name: "a", size }] }])
@@ -144,6 +154,34 @@ suite("Deploy of unchanged leaves", [Tree, Nest, Perch, Leaf], (test) => {
     expect(plan.tables.leaf).toEqual({ inserted: 1, updated: 2, deleted: 0, unchanged: 0 })
     const later = yield* Deploy.use((service) => service.planAll(steps.slice(2)))
     expect(later.tables.leaf).toEqual({ inserted: 1, updated: 0, deleted: 0, unchanged: 0 })
+  })
+})
+
+class Shelf extends Model.table("shelf", {
+  aisle: Column.integer.pipe(Field.primaryKey),
+  bay: Column.integer.pipe(Field.primaryKey)
+}) {
+  static readonly relations = {
+    boxes: Relation.children(() => Box, { foreignKey: ["aisle", "bay"], deleteOrphans: true })
+  }
+}
+
+class Box extends Model.table("box", {
+  id: base.id,
+  aisle: Column.integer.pipe(Field.lookup),
+  bay: Column.integer.pipe(Field.lookup),
+  name: Schema.String.pipe(Field.lookup)
+}) {}
+
+suite("Deploy of unchanged leaves under a composite key", [Shelf, Box], (test) => {
+  test("one is kept when the keys of other parents combine to its own", function*() {
+    const shelves = [[1, 1], [2, 2], [1, 2]].map(([aisle, bay]) => ({
+      aisle,
+      bay,
+      boxes: aisle === bay ? [] : [{ name: "x" }]
+    }))
+    yield* deploy(Shelf, shelves)
+    yield* expectNoWrite(deploy(Shelf, shelves), 4)
   })
 })
 
