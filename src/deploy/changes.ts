@@ -120,7 +120,8 @@ const updateOf = (record: Node, fields: ReadonlyArray<Field>, compare: boolean):
   for (const field of fields) {
     const given = givenValue(record, field) as Value | undefined
     if (given === undefined) continue
-    if ((compare || row.stored.facts[field.index].fixed) && same(field, heldValue(row, field), given)) continue
+    const spared = compare || row.stored.facts[field.index].fixed || field.storedAs.asRead !== undefined
+    if (spared && same(field, heldValue(row, field), given)) continue
     ;(cells ??= emptyCells(record.table))[field.index] = given
   }
   return cells && { record, row, cells }

@@ -70,6 +70,14 @@ export const compileExpression = (draft: Draft, from: Source, field: Field, expr
   return `(${sql} ${formula.op} ${draft.parameter(operand)})`
 }
 
+/** A value that was read and is given back must not lose what the reading cut off. */
+const newValue = (draft: Draft, from: Source, field: Field, cell: Cell): string => {
+  const value = (): string => draft.value(field.storedAs, cell)
+  const stored = from.column(field)
+  const read = cell === null ? undefined : field.storedAs.asRead?.(stored)
+  return read === undefined ? value() : `CASE WHEN ${read} = ${value()} THEN ${stored} ELSE ${value()} END`
+}
+
 /** The SET items of an update. `computed` holds those that are expressions. */
 export const assignments = (
   draft: Draft,
@@ -80,7 +88,7 @@ export const assignments = (
   const { table } = from
   const items = table.fields
     .filter((field) => cells[field.index] !== undefined && isSettable(table, field))
-    .map((field) => `${field.sql} = ${draft.value(field.storedAs, cells[field.index]!)}`)
+    .map((field) => `${field.sql} = ${newValue(draft, from, field, cells[field.index]!)}`)
   return [...items, ...computed, ...updateStamps(draft, from)].join(", ")
 }
 

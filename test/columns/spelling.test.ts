@@ -53,6 +53,13 @@ suite("spellings", [Every], (test) => {
     const rows = yield* (yield* Filter).many(Every)
     expect(rows[0].timestamptz.epochMilliseconds).toBe(Date.parse("2024-03-10T06:30:00.123Z"))
     expect(yield* (yield* Deploy).apply(Every, rows)).toMatchObject({ unchanged: 1 })
+    const store = yield* Store
+    const micros = query("SELECT (extract(microseconds FROM timestamptz))::int AS n FROM every")
+    yield* store.save(Every, { id: 1, timestamptz: rows[0].timestamptz })
+    yield* store.saveMany(Every, [{ id: 1, timestamptz: rows[0].timestamptz }])
+    expect(yield* micros).toEqual([{ n: 123456 }])
+    yield* store.save(Every, { id: 1, timestamptz: at(124) })
+    expect(yield* micros).toEqual([{ n: 124000 }])
   })
 
   test("a stored time beyond JavaScript's is an error to read, and a deploy can replace it", function*() {

@@ -28,7 +28,8 @@ class Person extends Model.table("person", {
   ...named,
   bossId: Schema.NullOr(Column.uuid),
   teamId: Schema.NullOr(Column.uuid),
-  countryId: Schema.NullOr(Column.integer)
+  countryId: Schema.NullOr(Column.integer),
+  joinedAt: Schema.NullOr(Column.timestamptz)
 }) {
   static readonly relations = {
     boss: Relation.belongsTo(() => Person, { foreignKey: "bossId", keyMapping: "name" }),
@@ -128,6 +129,8 @@ describe.skipIf(!process.env.CITUS_URL)("On Citus", () => {
     const haul = yield* routed(store.create(Mission, { name: "Haul", shipId: ark.id }))
     expect((yield* routed(store.save(Ship, { id: ark.id, class: "barge" }))).createdAt).toEqual(ark.createdAt)
     expect((yield* routed(store.save(Mission, { id: haul.id, escortId: ark.id }))).escortId).toBe(ark.id)
+    const { id } = yield* store.create(Person, { name: "p" })
+    expect((yield* routed(store.save(Person, { id, joinedAt: ark.createdAt }))).joinedAt).toEqual(ark.createdAt)
     const [a] = yield* routed(store.createMany(Part, [{ name: "a" }, { name: "b", stock: 5 }]))
     yield* routed(store.saveMany(Part, [{ id: a.id, stock: 2 }, { name: "c" }]))
     yield* routed(store.upsertMany(Part, [{ name: "c", stock: 3 }, { name: "d" }]))

@@ -34,6 +34,8 @@ export interface ColumnType {
   /** SQL that reads an expression as text, losing nothing. The default is a cast. */
   readonly read?: (expression: string) => string
   readonly native?: Native | undefined
+  /** For a type that is read less exactly than it is stored: SQL for an expression cut to what is read of it. */
+  readonly asRead?: (expression: string) => string
   /** SQL around a parameter. By default there is none, and the server takes the type from the column. */
   readonly bind?: (parameter: string) => string
   /** SQL that makes an expression comparable, for a type with no equality of its own. */

@@ -217,6 +217,8 @@ export const timestamptz: ColumnType = {
   },
   parse: (text) => utcAt(parseMillis(text)),
   native: millisAs(utcAt),
+  // Unlike date_trunc, this is immutable, as Citus demands in a write.
+  asRead: (expression) => `date_bin('1 millisecond', ${expression}, '2000-01-01')`,
   read: readIso,
   predictable: true,
   canonical: (text) => parseInstant(text).join(),
