@@ -10,6 +10,7 @@ import { suite } from "../support/harness.ts"
 import { item, mend, migrate, run } from "./support.ts"
 
 const fleet = [Mission, Deck, Ship]
+const warning = (table, pattern) => ({ severity: "warning", table, message: expect.stringMatching(pattern) })
 const handMade = run(
   ...readFileSync(new URL("../fixtures/picard-written/schema.sql", import.meta.url), "utf8").trim().split(";\n")
 )
@@ -96,6 +97,31 @@ suite("Tables.check", [], (test) => {
     )
     yield* migrate(owning(soft))
     expect(yield* Tables.check(owning(soft))).toEqual([])
+  })
+
+  test("warns of a unique index that counts soft-deleted rows", function*() {
+    const Item = item({ name: Schema.String.pipe(Field.lookup), ...soft })
+    yield* Tables.create([Item])
+    yield* run("CREATE UNIQUE INDEX legacy ON item (name)")
+    expect(yield* Tables.check([Item])).toEqual([warning("item", /index legacy counts soft-deleted rows/)])
+  })
+
+  test("warns of a model with no tenant whose rows belong to a tenant's", function*() {
+    class Stop extends Model.table("stop", { shipId: Column.uuid.pipe(Field.primaryKey) }) {
+      static readonly relations = { ship: Relation.belongsTo(() => Ship, { foreignKey: "shipId" }) }
+    }
+    yield* Tables.create([...fleet, Stop])
+    expect(yield* Tables.check([...fleet, Stop])).toEqual([warning("stop", /every tenant can read and delete them/)])
+  })
+
+  test("with policies, warns of a view that reads with its owner's rights", function*() {
+    const View = Model.table("ships", { organizationId: Column.uuid.pipe(Field.tenant) }, { readOnly: true })
+    yield* Tables.create(fleet)
+    yield* run("CREATE VIEW ships WITH (check_option = local) AS SELECT organization_id FROM ship")
+    expect(yield* Tables.check([View])).toEqual([])
+    expect(yield* Tables.check([View], { policies: true })).toEqual([warning("ships", /Set security_invoker/)])
+    yield* run("ALTER VIEW ships SET (security_invoker = on)")
+    expect(yield* Tables.check([View], { policies: true })).toEqual([])
   })
 
   test("fails on a relation whose table is neither in the list nor in the database", function*() {

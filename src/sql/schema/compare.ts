@@ -19,7 +19,7 @@ import { compareTypes, missingTypes } from "./compareTypes.ts"
 import { createTable } from "./ddl.ts"
 import { type Comparison, type Difference, type Drift, found, isTable, steps, storedOf } from "./difference.ts"
 import type { Inspected } from "./inspected.ts"
-import { comparePolicy } from "./policy.ts"
+import { checkView, comparePolicy } from "./policy.ts"
 
 /** What the database should have beside the tables. */
 export interface CheckOptions {
@@ -159,7 +159,10 @@ export const compare = (
     const drift = drifts.get(table.sql)
     const policy = (retyped: Drift["retyped"]): Array<Difference> =>
       comparePolicy(comparison, table, drift?.stored, retyped, options.policies === true)
-    if (drift !== undefined && !isTable(drift.stored)) return onlySaid(compareColumns(comparison, drift), false)
+    if (drift !== undefined && !isTable(drift.stored)) {
+      const unguarded = options.policies === true ? checkView(table, drift.stored) : []
+      return onlySaid([...compareColumns(comparison, drift), ...unguarded], false)
+    }
     if (table.options.readOnly) {
       return drift === undefined
         ? [{ steps: [], finding: found("error", table, "the table or view does not exist.") }]

@@ -91,6 +91,16 @@ export const compareIndexes = (comparison: Comparison, blueprint: Blueprint, dri
     }
   ]
 
+  for (const wanted of table.deletedAt === undefined ? [] : blueprint.indexes) {
+    const whole = byHand.find((index) =>
+      index.predicate === null && index.constraint !== "primaryKey" && standsFor(index, wanted)
+    )
+    if (!wanted.unique || wanted.where === undefined || whole === undefined) continue
+    const message = `the unique index ${whole.name} counts soft-deleted rows, so their values cannot be used again. ` +
+      `Replace it by one WHERE ${wanted.where}.`
+    differences.push({ steps: [], finding: found("warning", table, message) })
+  }
+
   let unserved = blueprint.searches.filter((search) => !stored.indexes.some((index) => serves(index, search)))
   blueprint.indexes.forEach((wanted, i) => {
     const match = matches[i]

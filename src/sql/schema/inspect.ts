@@ -139,7 +139,10 @@ const TABLE = object({
   ),
   rowSecurity: "c.relrowsecurity",
   forceRowSecurity: "c.relforcerowsecurity",
-  policies: POLICIES
+  policies: POLICIES,
+  securityInvoker:
+    "EXISTS (SELECT FROM pg_options_to_table(c.reloptions) WHERE CASE option_name WHEN 'security_invoker' " +
+    "THEN option_value::boolean END)"
 })
 
 /** The types that `t`, with the modifier `u.modifier`, is built from. */

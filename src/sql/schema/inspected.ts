@@ -117,6 +117,8 @@ export interface StoredTable extends Name {
   readonly rowSecurity: boolean
   readonly forceRowSecurity: boolean
   readonly policies: ReadonlyArray<StoredPolicy>
+  /** It is a view that reads with the rights of its reader, and not of its owner. */
+  readonly securityInvoker: boolean
 }
 
 export interface Inspected {

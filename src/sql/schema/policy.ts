@@ -53,3 +53,10 @@ export const comparePolicy = (
     }))
   ]
 }
+
+/** A view has no policy of its own, and those of its tables may not bind its owner. */
+export const checkView = (table: Table, { kind, securityInvoker }: StoredTable): Array<Difference> => {
+  if (table.tenant === undefined || securityInvoker) return []
+  const fix = kind === "view" ? "Set security_invoker on the view." : "Keep your own SQL away from it."
+  return [{ steps: [], finding: found("warning", table, `row-level security may not keep its tenants apart. ${fix}`) }]
+}

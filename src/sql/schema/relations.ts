@@ -29,5 +29,19 @@ const lostChildren = (table: Table): Array<Difference> =>
       return { steps: [], finding: found("warning", table, message) }
     })
 
+/** With no tenant field a table is shared, which is seldom meant of one whose every row hangs from a tenant's row. */
+const openChildren = (table: Table): Array<Difference> =>
+  table.tenant !== undefined ? [] : table.parents
+    .filter(({ foreignKey, target }) => target.tenant !== undefined && !foreignKey.some((field) => field.nullable))
+    .slice(0, 1)
+    .map(({ target }) => {
+      const message =
+        `its rows belong to rows of ${target.name}, but it has no tenant field, so every tenant can read ` +
+        `and delete them. Add the tenant column, or reach them only through ${target.name}.`
+      return { steps: [], finding: found("warning", table, message) }
+    })
+
 export const checkRelations = (inspected: Inspected, tables: ReadonlyArray<Table>): Array<Difference> =>
-  tables.flatMap((table) => [...missingTargets(inspected, tables, table), ...lostChildren(table)])
+  tables.flatMap((
+    table
+  ) => [...missingTargets(inspected, tables, table), ...lostChildren(table), ...openChildren(table)])
