@@ -24,7 +24,7 @@ const [older, newer] = ["first-ring-key-not-a-secret-32by", "second-ring-key-not
 const ring = Layers.keyRing({
   current: "2026.b",
   keys: { "2026.b": Redacted.make(newer), v1: Redacted.make(older) },
-  picard: Redacted.make(key)
+  singleKey: Redacted.make(key)
 })
 
 /** The command, with the fixture's config file. It must succeed, and gives its JSON. */

@@ -134,6 +134,8 @@ const checkPlan = (reviewed: Plan, current: Plan): Effect.Effect<void, StalePlan
   const change = current.changes[first] ?? reviewed.changes[first]
   const where = change === undefined
     ? "in the tenant, an encrypted value or the key"
+    : current.changes.length === 0
+    ? "as nothing is left to change"
     : `first at ${change.path} (${change.action} ${headline(change)})`
   return Effect.fail(
     new StalePlan({

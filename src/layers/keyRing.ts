@@ -17,13 +17,13 @@ export interface KeyRing {
   /** Every key that reads, by its id: up to 64 letters, digits, `.`, `_` and `-`. The id is stored with each value. */
   readonly keys: { readonly [id: string]: Key }
   /** The key of the values that `Layers.crypto` or Go picard wrote. Without it, those do not open. */
-  readonly picard?: Key | undefined
+  readonly singleKey?: Key | undefined
 }
 
 export interface OpenRing {
   readonly current: string
   readonly keys: ReadonlyMap<string, KeyObject>
-  readonly picard: KeyObject | undefined
+  readonly singleKey: KeyObject | undefined
 }
 
 const FORMAT = "p1"
@@ -44,15 +44,15 @@ export const openRing = Effect.fnUntraced(function*(ring: KeyRing): Effect.fn.Re
     entries,
     ([id, key]) => Effect.map(importKey(key), (secret) => [id, secret] as const)
   )
-  const picard = ring.picard === undefined ? undefined : yield* importKey(ring.picard)
-  return { current: ring.current, keys: new Map(keys), picard }
+  const singleKey = ring.singleKey === undefined ? undefined : yield* importKey(ring.singleKey)
+  return { current: ring.current, keys: new Map(keys), singleKey }
 })
 
 const binding = (id: string, { column, table, tenant }: CryptoPlace): Buffer =>
   Buffer.from(JSON.stringify([FORMAT, id, tenant ?? null, table, column]))
 
 const decrypt = (
-  { keys, picard }: OpenRing,
+  { keys, singleKey }: OpenRing,
   values: ReadonlyArray<string>,
   place: CryptoPlace
 ): Effect.Effect<ReadonlyArray<string>, CryptoError> => {
@@ -61,15 +61,16 @@ const decrypt = (
   for (const value of values) {
     const [format, id, body, ...rest] = value.split(":")
     if (format !== FORMAT || body === undefined || rest.length > 0 || !ID.test(id)) {
-      if (picard === undefined) {
+      if (singleKey === undefined) {
         return Effect.fail(
           new CryptoError({
             message:
-              "a stored value is not in the key ring's format. If the single key wrote it, give that key as the ring's `picard`."
+              "a stored value is plain text, or not in the key ring's format. If the single key wrote it, give that key too: " +
+              "as the ring's `singleKey`, or as PICARD_KEY beside PICARD_KEY_RING."
           })
         )
       }
-      opened.push(decryptOne(picard, value))
+      opened.push(decryptOne(singleKey, value))
     } else if (keys.has(id)) opened.push(decryptOne(keys.get(id)!, body, bindings.get(id)))
     else return Effect.fail(new CryptoError({ message: `a stored value needs the key "${id}". Add it to the ring.` }))
   }

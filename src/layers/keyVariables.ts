@@ -36,7 +36,7 @@ const variable = (name: string): Config.Config<string> => Config.withDefault(Con
 /** The ring if there is one, and otherwise the single key. */
 export const configuredKeys: Effect.Effect<KeyRing | Key, Config.ConfigError | CryptoError> = Effect.gen(function*() {
   const [single, ring] = [yield* variable("PICARD_KEY"), yield* variable("PICARD_KEY_RING")]
-  const picard = single === "" ? undefined : yield* keyOf(single, "PICARD_KEY")
-  if (ring !== "") return { ...yield* ringOf(ring), picard }
-  return picard ?? (yield* wrong("There is no key. Set PICARD_KEY or PICARD_KEY_RING."))
+  const singleKey = single === "" ? undefined : yield* keyOf(single, "PICARD_KEY")
+  if (ring !== "") return { ...yield* ringOf(ring), singleKey }
+  return singleKey ?? (yield* wrong("There is no key. Set PICARD_KEY or PICARD_KEY_RING."))
 })

@@ -33,7 +33,7 @@ export const rekey = Effect.fnUntraced(
     if (currentPrefix === undefined) {
       return yield* new CryptoError({
         message:
-          `${table.name}: re-encryption needs a key ring. Provide Layers.keyRing, with the single key as its \`picard\`.`,
+          `${table.name}: re-encryption needs a key ring. Provide Layers.keyRing, with the old key as its singleKey.`,
         table: table.name
       })
     }

@@ -49,7 +49,7 @@ const ADVICE: Readonly<Record<Reason, string>> = {
   TransactionAborted:
     "Run a statement that may fail in a Transaction.run of its own, and no call after the transaction.",
   UndefinedObject: "Create it, as Tables.create and `picard migrate up` do for tables, or correct the model.",
-  PermissionDenied: "Grant the privilege, or connect as another role.",
+  PermissionDenied: "Grant the privilege; or, if a tenant's policy refused the row, set rowLevelSecurity on the layer.",
   Connection: "Check that the server is up, and the connection's settings.",
   CommitUnknown:
     "The connection was lost at the commit, so the write may or may not be stored. Read it back before you repeat it.",

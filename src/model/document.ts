@@ -8,7 +8,7 @@ import * as Str from "effect/String"
 import { secretRefusal } from "./codec.ts"
 import { fieldNamed } from "./fieldNames.ts"
 import { at, checkOptions, isEntries, Refusal } from "./problems.ts"
-import { type BelongsTo, type Field, noSuchField, type Relation, type Table } from "./table.ts"
+import { type BelongsTo, type Field, naturalKeyOf, noSuchField, type Relation, type Table } from "./table.ts"
 import { leafOf } from "./types/array.ts"
 import type { ColumnType } from "./types/columnType.ts"
 import { unknownKey } from "./types/unknownKey.ts"
@@ -54,7 +54,9 @@ const onlyKnown = (table: Table, members: Members, relations: boolean) => (value
 
 /** A Struct that lets unknown keys through to a check, which names them. */
 const closed = (table: Table, members: Members, relations: boolean): Schema.Top =>
-  Schema.StructWithRest(Schema.Struct(members), [Schema.Record(Schema.String, Schema.Any)]).check(
+  Schema.StructWithRest(Schema.Struct(members), [Schema.Record(Schema.String, Schema.Any)]).annotate({
+    message: `expected an object of fields, such as { ${(naturalKeyOf(table)[0] ?? table.fields[0]).name}: … }`
+  }).check(
     // A structural check holds for the JSON side too, and so is in its JSON Schema.
     Schema.makeFilter(onlyKnown(table, members, relations), {
       "~structural": true,

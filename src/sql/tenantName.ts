@@ -1,7 +1,12 @@
 import { invalid } from "../model/problems.ts"
 import type { Caller } from "./statement.ts"
 
-/** The tenant as text, for what has no tenant field to check it against. `path` names that thing. */
+const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i
+
+/**
+ * The tenant as text, for what has no tenant field to check it against. `path` names that thing. A UUID is in lower
+ * case, as it is in a column.
+ */
 export const tenantName = (path: string, { tenant }: Caller): string => {
   const name = ["string", "number", "bigint"].includes(typeof tenant) ? String(tenant) : ""
   if (name === "" || name.includes("\0") || !name.isWellFormed()) {
@@ -10,5 +15,5 @@ export const tenantName = (path: string, { tenant }: Caller): string => {
       "the tenant is missing, empty or no valid text. Provide a valid one with Layers.request or Layers.tenancy."
     )
   }
-  return name
+  return UUID.test(name) ? name.toLowerCase() : name
 }

@@ -44,9 +44,13 @@ suite("picard deploy", [Ship, Deck, Mission], (test) => {
 
   test("warns of an optional reference that names no row", function*() {
     const { run } = yield* project({ "m.yaml": "name: m\nship: { name: Aurora }\nescort: { name: X }" })
+    const strict = yield* run("deploy Ship ships.yaml Mission m.yaml --strict")
+    expect(strict).toMatchObject({ code: 5, stderr: expect.stringContaining("m.yaml:3:1: mission[0].escort: no ship") })
+    expect(yield* names("ship")).toEqual([])
     const { code, stdout } = yield* run("deploy Ship ships.yaml Mission m.yaml")
     expect(code).toBe(0)
     expect(stdout).toContain("! m.yaml:3:1: mission[0].escort: no ship")
+    expect((yield* run("plan Ship ships.yaml Mission m.yaml --exit-code")).code).toBe(2)
   })
 
   test("gives the library's refusals their place, in JSON too", function*() {

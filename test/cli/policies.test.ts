@@ -8,19 +8,19 @@ import { key, suite, tenantA } from "../support/harness.ts"
 import { project } from "./fixtures/project.ts"
 
 suite("the command under row-level security", [], (test) => {
-  test("sees its tenant's rows, and refuses to rekey tenants that it cannot list", function*() {
+  test("sees its tenant's rows, and refuses to rekey or migrate those that it cannot see", function*() {
     yield* Tables.create([Ship, Deck], { policies: true })
     const [role, { name, url }] = [uniqueName(), yield* TestSchema]
     yield* Effect.acquireRelease(
       execute(
         url,
         `CREATE ROLE ${role} LOGIN PASSWORD '${role}'`,
-        `GRANT USAGE ON SCHEMA ${name} TO ${role}`,
+        `GRANT USAGE, CREATE ON SCHEMA ${name} TO ${role}`,
         `GRANT ALL ON ALL TABLES IN SCHEMA ${name} TO ${role}`
       ),
       () => Effect.orDie(execute(url, `DROP OWNED BY ${role}`, `DROP ROLE ${role}`))
     )
-    const { run } = yield* project()
+    const { run } = yield* project({ "migrations/1_all.sql": "UPDATE ship SET class = 'tug';" })
     const env = { DATABASE_URL: Object.assign(new URL(url), { username: role, password: role }).href }
     expect(yield* run("deploy Ship ships.yaml", { env })).toMatchObject({ code: 0, stderr: "" })
     expect((yield* run("plan Ship ships.yaml", { env })).stdout).toContain("4 unchanged")
@@ -29,5 +29,9 @@ suite("the command under row-level security", [], (test) => {
     const ring = { env: { ...env, PICARD_KEY_RING: `v1:${key}` } }
     expect(yield* run("rekey", ring)).toMatchObject({ code: 5, stderr: expect.stringContaining("hides the tenants") })
     expect((yield* run(`rekey --tenant ${tenantA}`, ring)).stdout).toContain("1 row in 1 tenant.")
+
+    const migrated = yield* run("migrate up", { env })
+    expect(migrated.code).not.toBe(0)
+    expect(migrated.stderr).toMatch(/1_all.sql:1: .*row-level security/)
   })
 }, [postgres])

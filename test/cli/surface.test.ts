@@ -16,7 +16,7 @@ const COMMANDS = {
   "": "init plan deploy export rekey migrate check introspect",
   "init": "",
   "plan": `${STEPS} --out --exit-code`,
-  "deploy": `${STEPS} --plan`,
+  "deploy": `${STEPS} --plan --strict`,
   "export": "--models --tenant --data-dir --out --format --where --include --encrypted",
   "rekey": "--models --tenant --data-dir",
   "migrate": "new up down status exec baseline mark",

@@ -60,6 +60,11 @@ suite("a large object", [], (test) => {
     expect(yield* text(id).pipe(asTenant("o'; \\ é"))).toBe("ours")
   })
 
+  test("is one tenant's, in whichever case its UUID is given", function*() {
+    const id = yield* create(bytes("ours")).pipe(asTenant(tenantB.toUpperCase()))
+    expect(yield* text(id).pipe(asTenant(tenantB))).toBe("ours")
+  })
+
   test("keeps nothing of a write that fails or is rolled back", function*() {
     const id = yield* create(bytes("old"))
     const failing = Stream.concat(Stream.make(new Uint8Array(600_000)), Stream.fail("broken"))

@@ -97,6 +97,10 @@ describe("Model.document", () => {
   })
 })
 
+it("a reference that is no object is told what one looks like", () => {
+  expect(problems(Model.document(Mission), { ship: "Aurora" }).join()).toContain("such as { name: … }")
+})
+
 describe("Model.createInput and Model.updateInput", () => {
   it("demand required fields of a create only", () => {
     expect(problems(Model.createInput(Node), {})).toEqual(["name: Missing key"])

@@ -31,7 +31,7 @@ const keys = { one: Redacted.make(one), two: Redacted.make(Buffer.from(two)) }
 const ring = (options) => Effect.provide(Layers.keyRing(options))
 const withOne = ring({ current: "one", keys: { one: keys.one } })
 const withTwo = ring({ current: "two", keys: { two: keys.two } })
-const withAll = ring({ current: "two", keys, picard: Redacted.make(key) })
+const withAll = ring({ current: "two", keys, singleKey: Redacted.make(key) })
 
 const pins = (model) =>
   Filter.use((filter) => filter.many(model, { select: ["pin"], orderBy: { name: "asc" } })).pipe(
@@ -65,7 +65,7 @@ suite("a key ring", models, (test) => {
     yield* withOne(deploy(Box, [{ name: "b", pin: "first" }]))
     yield* withTwo(deploy(Box, [{ name: "c", pin: "second" }]))
     expect(yield* withAll(pins(Box))).toEqual(["single", "first", "second"])
-    expect((yield* failure("CryptoError", ring({ current: "two", keys })(pins(Box)))).message).toContain("`picard`")
+    expect((yield* failure("CryptoError", ring({ current: "two", keys })(pins(Box)))).message).toContain("`singleKey`")
     yield* run("DELETE FROM box WHERE name = 'a'")
     expect((yield* failure("CryptoError", withTwo(pins(Box)))).message).toMatch(/^box\.pin: .* the key "one"/)
     expect((yield* failure("CryptoError", pins(Box))).message).toContain("Layers.keyRing")
@@ -96,7 +96,7 @@ suite("a key ring", models, (test) => {
         { current: "a:b", keys: { "a:b": keys.one } },
         { current: "one", keys: { one } },
         { current: "one", keys: { one: Redacted.make(one.slice(1)) } },
-        { current: "one", keys, picard: "" }
+        { current: "one", keys, singleKey: "" }
       ]
     ) expect((yield* failure("CryptoError", ring(bad)(Effect.succeed({})))).message).not.toContain("1111")
   })

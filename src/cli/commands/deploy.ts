@@ -56,23 +56,35 @@ const showCounts = ({ deleted, inserted, unchanged, updated }: DeployCounts, pai
     paint("dim", `${unchanged} unchanged`)
   ].join(", ")
 
+const showUnresolved = (files: ReadonlyArray<RecordFile>, { unresolved }: DeploySummary): Array<string> => [
+  ...unresolved.slice(0, SHOWN).map((reference) => showIssue(referenceIssue(files, reference))),
+  ...unresolved.length > SHOWN ? [`… and ${unresolved.length - SHOWN} more.`] : []
+]
+
+const refusal = (files: ReadonlyArray<RecordFile>, summary: DeploySummary): Failure =>
+  new Failure({
+    kind: "refused",
+    message: [...showUnresolved(files, summary), "Nothing was written, because of --strict."].join("\n")
+  })
+
 const printSummary = (files: ReadonlyArray<RecordFile>, summary: DeploySummary) => {
   const { deleted, inserted, tables, unchanged, unresolved, updated } = summary
   const width = Math.max(...Object.keys(tables).map((name) => name.length))
   return print({ inserted, updated, deleted, unchanged, tables, unresolved }, (paint) =>
     [
       ...Object.entries(tables).map(([name, counts]) => `  ${name.padEnd(width)}  ${showCounts(counts, paint)}`),
-      ...unresolved.slice(0, SHOWN).map((reference) =>
-        paint("yellow", `! ${printable(showIssue(referenceIssue(files, reference)))}`)
-      ),
-      ...unresolved.length > SHOWN ? [paint("yellow", `! … and ${unresolved.length - SHOWN} more.`)] : [],
+      ...showUnresolved(files, summary).map((line) => paint("yellow", `! ${printable(line)}`)),
       `Deployed: ${showCounts(summary, paint)}.`
     ].join("\n"))
 }
 
 export const deploy = Command.make(
   "deploy",
-  { ...stepParameters, plan: Flags.text("plan", "file", "Write nothing unless the changes are those of this plan") },
+  {
+    ...stepParameters,
+    plan: Flags.text("plan", "file", "Write nothing unless the changes are those of this plan"),
+    strict: Flags.toggle("strict", "Write nothing if an optional reference names no row")
+  },
   Effect.fnUntraced(function*(flags) {
     if (flags.plan === "-" && flags.pairs.includes("-")) return yield* usage("Standard input can be read only once.")
     const config = yield* settings(flags)
@@ -87,6 +99,7 @@ export const deploy = Command.make(
       const summary: DeploySummary = large
         ? yield* inBatches(files[0], maxDeletes, show)
         : yield* (yield* Deploy).applyAll(steps, { maxDeletes, ...plan && { plan } })
+      if (flags.strict && summary.unresolved.length > 0) return yield* refusal(files, summary)
       yield* heedSignals
       return summary
     }))

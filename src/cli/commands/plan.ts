@@ -14,7 +14,7 @@ import { openFiles, stepParameters, stepsOf } from "../steps.ts"
 const parameters = {
   ...stepParameters,
   out: Flags.text("out", "file", "Save the plan, for deploy --plan"),
-  exitCode: Flags.toggle("exit-code", "Exit with 2 if there are changes to make")
+  exitCode: Flags.toggle("exit-code", "Exit with 2 if there are changes to make, or a reference names no row")
 }
 
 export const plan = Command.make(
@@ -40,7 +40,7 @@ export const plan = Command.make(
       const text = `${JSON.stringify(made, null, 2)}\n`
       yield* out === "-" ? write(text) : save(out, 0o666, (into) => into(text))
     }
-    if (flags.exitCode && made.changes.length > 0) return yield* new Pending()
+    if (flags.exitCode && made.changes.length + made.unresolved.length > 0) return yield* new Pending()
   })
 ).pipe(
   Command.withDescription("Show what deploy would change, and write nothing"),

@@ -61,6 +61,10 @@ const runStep = Effect.fnUntraced(function*(connection: Connection, step: Step):
 const runSteps = (connection: Connection, steps: ReadonlyArray<Step>): Effect.Effect<void, Fault> =>
   Effect.forEach(steps, (step) => runStep(connection, step), { discard: true })
 
+/** Under a policy, a change to all tenants' rows would touch none and succeed. With this setting it fails instead. */
+const runFile = (connection: Connection, steps: ReadonlyArray<Step>): Effect.Effect<void, Fault | QueryError> =>
+  Effect.andThen(query(connection, "SET row_security = off"), runSteps(connection, steps))
+
 /** Leaves the session as it was found. After a failure, a connection that is lost must not hide the cause. */
 const tidily = <E>(connection: Connection, restore: Restore, body: Effect.Effect<void, E>) =>
   Effect.onExit(
@@ -77,7 +81,7 @@ const inTransaction = (record: RecordTable, restore: Restore, move: Move, openin
   const body = Effect.gen(function*() {
     yield* runSteps(connection, opening)
     yield* direction === "up" ? record.insert([local]) : record.remove(local.id)
-    yield* runSteps(connection, steps)
+    yield* runFile(connection, steps)
     yield* Effect.mapError(send(connection, "COMMIT"), (error) => faultOf(error, "COMMIT"))
   })
   return Effect.mapError(tidily(connection, restore, body), (error) => {
@@ -95,7 +99,7 @@ const outsideTransaction = Effect.fnUntraced(function*(record: RecordTable, rest
   const { direction, local, script: { file, steps } } = move
   const started = `${file} was started, and has not ended.`
   yield* direction === "up" ? record.insert([local], started) : record.update(local, started)
-  yield* Effect.catch(tidily(connection, restore, runSteps(connection, steps)), (error) =>
+  yield* Effect.catch(tidily(connection, restore, runFile(connection, steps)), (error) =>
     Effect.gen(function*() {
       if (!isFault(error)) return yield* error
       const { text, ...details } = error

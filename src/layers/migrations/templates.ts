@@ -11,6 +11,7 @@ export const tsconfig = `{
     "strict": true,
     "exactOptionalPropertyTypes": true,
     "skipLibCheck": true,
+    "allowImportingTsExtensions": true,
     "noEmit": true
   }
 }
