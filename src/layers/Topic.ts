@@ -142,9 +142,9 @@ export const listen = <A, R>(
       const receive = yield* subscribe(channel)
       if (!(yield* Deferred.succeed(started, undefined))) yield* Queue.offer(waiting, GAP)
       const forward = Effect.flatMap(receive, (payloads) =>
-        Queue.sizeUnsafe(waiting) < MOST_WAITING
+        Queue.sizeUnsafe(waiting) + payloads.length <= MOST_WAITING
           ? Queue.offerAll(waiting, payloads)
-          : Effect.andThen(Queue.clear(waiting), Queue.offerAll(waiting, [GAP, ...payloads])))
+          : Effect.andThen(Queue.clear(waiting), Queue.offerAll(waiting, [GAP, payloads.at(-1)!])))
       yield* Effect.ignore(Effect.forever(forward))
     }))
     const again = session.pipe(
