@@ -7,7 +7,6 @@ import type { Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import type { Rows } from "../sql/statement.ts"
 import type { Bundle, Graph } from "./graph.ts"
-
 import { linkOf } from "./links.ts"
 import type { Planning } from "./question.ts"
 import type { Value } from "./row.ts"

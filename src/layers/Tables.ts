@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import { SqlClient } from "effect/sql/SqlClient"
 import { QueryError, type ValidationError } from "../errors.ts"
 import { tableOf } from "../model/describe.ts"
-import { checkOptions, invalid, kindOf } from "../model/problems.ts"
+import { checkOptions, checkSwitch, invalid, kindOf } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import type { Table } from "../model/table.ts"
 import { takeLock } from "../sql/probe.ts"
@@ -51,11 +51,9 @@ const tablesOf = (models: ReadonlyArray<Any>): Array<Table> => {
   return tables
 }
 
-/** Every option is a switch. Another value would leave it off without a word, and with `policies` a guard. */
 const checkSwitches = (options: CreateOptions, known: ReadonlyArray<keyof CreateOptions>): void => {
   checkOptions("options", options, known)
-  const wrong = known.find((name) => options[name] !== undefined && typeof options[name] !== "boolean")
-  if (wrong) throw invalid(`options.${wrong}`, `expected true or false, but got ${kindOf(options[wrong])}.`)
+  for (const name of known) checkSwitch(`options.${name}`, options[name])
 }
 
 const checkCreateOptions = (tables: ReadonlyArray<Table>, options: CreateOptions): void => {

@@ -78,7 +78,7 @@ const channelOf = ({ name, options }: Named, caller: Caller): string => {
   return `picard_${createHash("sha256").update(text).digest("hex").slice(0, 48)}`
 }
 
-const misfit = (name: string, { message }: Schema.SchemaError): ValidationError =>
+const badPayload = (name: string, { message }: Schema.SchemaError): ValidationError =>
   invalid(`${name}.payload`, `it does not fit the topic's schema: ${message}`)
 
 const call = (
@@ -102,7 +102,7 @@ export const publish = <A, R>(
 ): Effect.Effect<void, QueryError | ValidationError, R | SqlClient> =>
   call("Topic.publish", topic, function*(operation, channel) {
     const { name, schema } = topic
-    const text = yield* Effect.mapError(Schema.encodeEffect(schema)(payload), (error) => misfit(name, error))
+    const text = yield* Effect.mapError(Schema.encodeEffect(schema)(payload), (error) => badPayload(name, error))
     const bytes = Buffer.byteLength(text)
     if (bytes > MOST_BYTES) {
       return yield* invalid(
@@ -169,7 +169,7 @@ export const listen = <A, R>(
       (text): Effect.Effect<Event<A>> =>
         typeof text !== "string" ? Effect.succeed(text) : Effect.match(decode(text), {
           onSuccess: (payload) => ({ _tag: "Message", payload }),
-          onFailure: (error) => ({ _tag: "Unreadable", error: misfit(name, error) })
+          onFailure: (error) => ({ _tag: "Unreadable", error: badPayload(name, error) })
         })
     )
   })

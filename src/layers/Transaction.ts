@@ -12,7 +12,7 @@ import { SqlClient } from "effect/sql/SqlClient"
 import { CurrentTransformer } from "effect/sql/Statement"
 import * as Tracer from "effect/Tracer"
 import { type ForeignKeyError, QueryError, type ValidationError } from "../errors.ts"
-import { checkOptions, invalid } from "../model/problems.ts"
+import { checkOptions, checkSwitch, invalid } from "../model/problems.ts"
 import { retryIf } from "./connection/retry.ts"
 import { typed } from "./operation.ts"
 import { fromSqlError, isConflict } from "./sqlErrors.ts"
@@ -49,15 +49,10 @@ const modesOf = (options: BeginOptions, known: ReadonlyArray<string>): string =>
   if (isolation !== undefined && !LEVELS.includes(isolation)) {
     throw invalid("Transaction.isolation", `expected one of: ${LEVELS.join(", ")}.`)
   }
-  for (const [name, value] of Object.entries({ readOnly, deferrable })) {
-    if (typeof value !== "boolean") throw invalid(`Transaction.${name}`, "expected true or false.")
-  }
-  return [
-    isolation && `ISOLATION LEVEL ${isolation.toUpperCase()}`,
-    readOnly && "READ ONLY",
-    deferrable && "DEFERRABLE"
-  ]
-    .filter(Boolean).join(", ")
+  checkSwitch("Transaction.readOnly", readOnly)
+  checkSwitch("Transaction.deferrable", deferrable)
+  const level = isolation && `ISOLATION LEVEL ${isolation.toUpperCase()}`
+  return [level, readOnly && "READ ONLY", deferrable && "DEFERRABLE"].filter(Boolean).join(", ")
 }
 
 const checkedModes = (options: BeginOptions, known: ReadonlyArray<string>): Effect.Effect<string, ValidationError> =>

@@ -6,7 +6,7 @@ import { Exporter } from "../deploy/export.ts"
 import { exportShape, naturalOrder } from "../deploy/exportShape.ts"
 import { openWorkspace } from "../deploy/workspace.ts"
 import { tableOf } from "../model/describe.ts"
-import { checkOptions, invalid, kindOf } from "../model/problems.ts"
+import { checkOptions, checkSwitch, invalid } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import type { Entity } from "../sql/assemble.ts"
 import { selectRoots } from "../sql/exportRoots.ts"
@@ -28,12 +28,10 @@ export const openExport = Effect.fnUntraced(function*(
   if (table.key.length === 0) {
     return yield* invalid(table.name, "rows with no primary key cannot be exported. Read them with Filter.")
   }
-  const { encrypted = false, include, ...criteria } = options
-  if (typeof encrypted !== "boolean") {
-    return yield* invalid(`${table.name}.encrypted`, `expected true or false, but got ${kindOf(encrypted)}.`)
-  }
+  const { encrypted, include, ...criteria } = options
+  checkSwitch(`${table.name}.encrypted`, encrypted)
   const level = levelOf(table, criteria)
-  const { footprint, repeating, root } = exportShape(table, include, encrypted)
+  const { footprint, repeating, root } = exportShape(table, include, encrypted === true)
   const progress = {
     seen: new Map([...repeating].map((one) => [one, new Set<string>()])),
     whole: level.where === undefined ? table : undefined

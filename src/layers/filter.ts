@@ -14,7 +14,16 @@ import { compileAggregate } from "../sql/aggregate.ts"
 import { decodeRows, type Entity, splitLevels } from "../sql/assemble.ts"
 import { after, decodeCursor, encodeCursor } from "../sql/cursor.ts"
 import { rowsFragment } from "../sql/fragment.ts"
-import { CRITERIA, type Level, type RawRequest, requestedLevel, SHAPE, SLICE, wholeNumber } from "../sql/level.ts"
+import {
+  CRITERIA,
+  type Level,
+  levelOf,
+  type RawRequest,
+  requestedLevel,
+  SHAPE,
+  SLICE,
+  wholeNumber
+} from "../sql/level.ts"
 import { compileSelect, LEVEL, matches, ROOT, TOTAL } from "../sql/select.ts"
 import { type Source, TRUE } from "../sql/source.ts"
 import { Draft, type Rows } from "../sql/statement.ts"
@@ -65,11 +74,11 @@ const one = (operation: Operation, model: Any, request?: RawRequest): Task<Entit
 }
 
 const page = Effect.fnUntraced(function*(operation: Operation, model: Any, request: RawRequest): Steps<Page<Entity>> {
-  const { name } = tableOf(model)
-  checkOptions(name, request, PAGE)
-  const size = wholeNumber(`${name}.size`, request.size, 1)
-  const level = requestedLevel(model, request, PAGE, { limit: size + 1 })
-  if (level.table.key.length === 0) {
+  const table = tableOf(model)
+  checkOptions(table.name, request, PAGE)
+  const size = wholeNumber(`${table.name}.size`, request.size, 1)
+  const level = levelOf(table, { ...request, limit: size + 1 })
+  if (table.key.length === 0) {
     return yield* invalid(level.path, "pages need a primary key to break ties. Use many with an offset.")
   }
   const cursor = request.after === undefined || request.after === null ? undefined : decodeCursor(level, request.after)

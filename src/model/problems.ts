@@ -119,3 +119,10 @@ export const checkOptions = (path: string, options: unknown, known: ReadonlyArra
     if (!known.includes(key)) throw invalid(path + step(key), `there is no such option here. ${suggest(key, known)}`)
   }
 }
+
+/** Refuses an option that is given and is no boolean, as "false" would turn it on, or "true" leave it off. */
+export const checkSwitch = (path: string, value: unknown): void => {
+  if (value !== undefined && typeof value !== "boolean") {
+    throw invalid(path, `expected true or false, but got ${kindOf(value)}.`)
+  }
+}

@@ -1,5 +1,5 @@
 /** The statements of COPY, and those around it. */
-import { at, checkOptions, invalid, Refusal } from "../model/problems.ts"
+import { at, checkOptions, checkSwitch, invalid, Refusal } from "../model/problems.ts"
 import { type Field, quote, type Table } from "../model/table.ts"
 import { type Cell, textOf } from "../model/types/columnType.ts"
 import { printText } from "../model/types/scalars.ts"
@@ -92,7 +92,7 @@ const FORMAT = ["format", "header", "delimiter", "null"]
 const formatSql = (path: string, options: ReadRawOptions): string => {
   const { format = "csv", header = false } = options
   if (format !== "csv" && format !== "text") throw invalid(`${path}.format`, `expected "csv" or "text".`)
-  if (typeof header !== "boolean") throw invalid(`${path}.header`, "expected true or false.")
+  checkSwitch(`${path}.header`, header)
   const texts = (["delimiter", "null"] as const).filter((name) => options[name] !== undefined)
     .map((name) => `, ${name.toUpperCase()} ${literal(at(`${path}.${name}`, () => printText(options[name])))}`)
   return `(FORMAT ${format}, HEADER ${header}${texts.join("")})`

@@ -1,7 +1,6 @@
 import { invalid } from "../model/problems.ts"
+import { UUID } from "../model/types/scalars.ts"
 import type { Caller } from "./statement.ts"
-
-const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i
 
 /**
  * The tenant as text, for what has no tenant field to check it against. `path` names that thing. A UUID is in lower
@@ -15,5 +14,6 @@ export const tenantName = (path: string, { tenant }: Caller): string => {
       "the tenant is missing, empty or no valid text. Provide a valid one with Layers.request or Layers.tenancy."
     )
   }
-  return UUID.test(name) ? name.toLowerCase() : name
+  const lower = name.toLowerCase()
+  return UUID.test(lower) ? lower : name
 }

@@ -56,7 +56,8 @@ const bpchar: ColumnType = {
 
 export const char = (length: number): ColumnType => limited("character", length, bpchar)
 
-const UUID = /^[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}$/
+/** As PostgreSQL prints one, in lower case. */
+export const UUID = /^[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}$/
 
 export const uuid: ColumnType = {
   sql: "uuid",
