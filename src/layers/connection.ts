@@ -8,7 +8,7 @@ import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
 import type { SqlClient } from "effect/sql/SqlClient"
 import type { SqlError } from "effect/sql/SqlError"
-import { hookedClient } from "./connection/client.ts"
+import { makeClient } from "./connection/client.ts"
 import { type Keywords, VARIABLES } from "./connection/keywords.ts"
 import { observing, type QueryHook, recordDuration, type Server, watchPool } from "./connection/observe.ts"
 import { DRIVER, given, POSTGRES, type PostgresOptions, readSettings } from "./connection/options.ts"
@@ -30,9 +30,8 @@ const open = Effect.fnUntraced(function*(server: Server, options: PostgresOption
   const hook: QueryHook | undefined = record && onQuery
     ? (query) => Effect.flatMap(record(query), () => onQuery(query))
     : record ?? onQuery
-  const client = yield* (hook || onConnect || rowLevelSecurity
-    ? hookedClient(forDriver(resolved), { around: hook && observing(server, hook), onConnect, rowLevelSecurity })
-    : PgClient.make(forDriver(resolved)))
+  const around = hook && observing(server, hook)
+  const client = yield* makeClient(forDriver(resolved), { around, onConnect, rowLevelSecurity })
   if (metrics) yield* Effect.forkScoped(watchPool(pool, client.poolStats), { startImmediately: true })
   remember(client, { distributed, retryReads, rowLevelSecurity })
   return Object.assign(client, { config: resolved })

@@ -121,7 +121,7 @@ export const planAll = Effect.fnUntraced(
         answer(operation, openWorkspace(footprintOf(graphs).addNaturalKeys(), operation.caller, () => false)),
         (workspace) => foresee(operation, workspace, graphs)
       ),
-      "BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY"
+      { begin: "BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY" }
     )
     return plan
   }

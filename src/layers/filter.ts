@@ -105,7 +105,7 @@ const figure = (
   planned = false
 ): Task<string> => {
   const draft = operation.draft()
-  const statement = draft.finish(wrap(matches(draft, level)))
+  const statement = draft.batchable(wrap(matches(draft, level)))
   return Effect.map(operation.run(planned ? { ...statement, bulk: true } : statement), (rows) => rows[0][0] as string)
 }
 

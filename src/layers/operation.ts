@@ -16,7 +16,9 @@ import { Crypto } from "../services/Crypto.ts"
 import { Tenancy } from "../services/Tenancy.ts"
 import { type Caller, Draft, type Rows, type Statement } from "../sql/statement.ts"
 import { retryIf } from "./connection/retry.ts"
+import { BatchTenant } from "./connection/session.ts"
 import { readerOf, type Settings, settingsOf } from "./connection/settings.ts"
+import { TransactionSession } from "./connection/transactionSession.ts"
 import { fromCommitError, fromSqlError, isOutage } from "./sqlErrors.ts"
 import { inTransaction, transact } from "./transact.ts"
 
@@ -37,6 +39,30 @@ export class Previewed {
 
 /** A call that only reads may go to the replica. One that is `repeatable` may also send a statement twice. */
 export type Access = "write" | "read" | "repeatable"
+
+interface AtomicOptions {
+  readonly begin?: string
+  readonly pipelined?: boolean
+}
+
+const READ_COMMITTED = "BEGIN ISOLATION LEVEL READ COMMITTED"
+
+/** The two drivers' words for it. */
+interface Counted {
+  readonly rowCount?: number
+  readonly affectedRows?: number
+}
+
+export const severalStatements = (): ValidationError =>
+  invalid("toSql", "this call takes several statements, which depend on each other's results.")
+
+const plainClients = new WeakMap<SqlClient, SqlClient>()
+
+/** A batch gives rows as objects, whose keys a client's transforms would rename. */
+const untransformed = (sql: SqlClient): SqlClient => {
+  if (!plainClients.has(sql)) plainClients.set(sql, sql.withoutTransforms())
+  return plainClients.get(sql)!
+}
 
 export class Operation {
   readonly sql: SqlClient
@@ -68,6 +94,10 @@ export class Operation {
     return Context.getOrUndefined(this.context, Crypto)
   }
 
+  get previewing(): boolean {
+    return Context.get(this.context, Previewing)
+  }
+
   draft(): Draft {
     return new Draft(this.caller)
   }
@@ -83,39 +113,82 @@ export class Operation {
       )
   }
 
-  private send(statement: Statement, writes: boolean): Task<Rows> {
-    if (Context.get(this.context, Previewing)) return Effect.die(new Previewed(statement))
-    const query = this.sql.unsafe(statement.text, statement.parameters)
-    const rows = (statement.bulk ? query.valuesUnprepared : query.values) as Effect.Effect<Rows, SqlError>
-    const secured = this.settings.rowLevelSecurity && this.caller.tenant !== undefined
-    const toError = writes && !secured ? fromCommitError : fromSqlError
-    const sent = Effect.mapError(rows, (error) => toError(error, statement.text))
-    return secured ? this.asTenant(sent, writes) : sent
+  /** Runs `batchable` statements in order, in one round trip if the driver can. It is for use inside `atomic`. */
+  batch(statements: ReadonlyArray<Statement>): Task<Array<Rows>> {
+    return statements.length > 1 && this.sql.driver === "pg"
+      ? this.sendBatch(statements, false)
+      : Effect.forEach(statements, (statement) => this.run(statement))
   }
 
-  /** Row-level security knows the tenant only in a transaction. */
-  private asTenant(rows: Task<Rows>, writes: boolean): Task<Rows> {
-    const own = Effect.provideService(rows, Tenancy, Context.getUnsafe(this.context, Tenancy))
-    return Effect.withFiber(({ context }) =>
-      inTransaction(this.sql, context)
-        ? own
-        : transact(this.sql, own, this.repeatable && !writes ? "BEGIN READ ONLY" : undefined)
-    )
+  /** Runs a write inside `atomic`, and gives the number of rows that the server says it touched. */
+  count({ parameters, text }: Statement): Task<number> {
+    return Effect.mapBoth(this.sql.unsafe(text, parameters).raw as Effect.Effect<Counted, SqlError>, {
+      onFailure: (error) => fromSqlError(error, text),
+      onSuccess: ({ affectedRows, rowCount }) => rowCount ?? affectedRows ?? 0
+    })
+  }
+
+  /** Undefined unless the database itself keeps this call to its tenant. */
+  private get securedTenant(): string | undefined {
+    const { tenant } = this.caller
+    return this.settings.rowLevelSecurity && tenant !== undefined ? String(tenant ?? "") : undefined
+  }
+
+  private send(statement: Statement, commits: boolean): Task<Rows> {
+    if (this.previewing) return Effect.die(new Previewed(statement))
+    const alone = (toError: typeof fromSqlError): Task<Rows> => {
+      const query = this.sql.unsafe(statement.text, statement.parameters)
+      const rows = (statement.bulk ? query.valuesUnprepared : query.values) as Effect.Effect<Rows, SqlError>
+      return Effect.mapError(rows, (error) => toError(error, statement.text))
+    }
+    const secured = this.securedTenant !== undefined
+    const routed = Effect.withFiber(({ context }) => {
+      const session = Context.getOrUndefined(context, this.sql.transactionService)?.[0]
+      const hasPreamble = session === undefined
+        ? secured
+        : session instanceof TransactionSession && session.hasPreamble(context)
+      if (hasPreamble && statement.batchable) return Effect.map(this.sendBatch([statement], commits), ([rows]) => rows)
+      if (session !== undefined || !secured) return alone(commits ? fromCommitError : fromSqlError)
+      // Row-level security knows the tenant only in a transaction.
+      return transact(this.sql, alone(fromSqlError), this.repeatable && !commits ? "BEGIN READ ONLY" : undefined)
+    })
+    return secured ? Effect.provideService(routed, Tenancy, Context.getUnsafe(this.context, Tenancy)) : routed
+  }
+
+  /** Outside a transaction, a batch is one by itself. */
+  private sendBatch(statements: ReadonlyArray<Statement>, commits: boolean): Task<Array<Rows>> {
+    const sql = untransformed(this.sql)
+    const results = Effect.mapBoth(sql.batch(statements.map(({ parameters, text }) => sql.unsafe(text, parameters))), {
+      onFailure: (error) =>
+        (commits ? fromCommitError : fromSqlError)(error, statements.map(({ text }) => text).join("; ")),
+      onSuccess: (all) => all.map((rows) => rows.map((row): Rows[number] => Object.values(row)))
+    })
+    const tenant = this.securedTenant
+    return tenant === undefined ? results : Effect.provideService(results, BatchTenant, tenant)
   }
 
   /**
-   * Runs a statement that writes or locks. In a transaction it gets a savepoint: if it fails the transaction goes on,
-   * and it cannot land in a sibling fiber's savepoint, whose rollback would undo it. Outside one it commits by itself,
-   * so a lost connection is `CommitUnknown`.
+   * Runs a statement that writes or locks, after `lock` if there is one. In a
+   * transaction it gets a savepoint: if it fails the transaction goes on, and it cannot land in a sibling
+   * fiber's savepoint, whose rollback would undo it. Outside one it commits by itself, so a lost connection is
+   * `CommitUnknown`.
    */
-  runAlone(statement: Statement): Task<Rows> {
-    return this.inTransaction ? transact(this.sql, this.run(statement)) : this.send(statement, true)
+  runAlone(statement: Statement, lock?: Statement): Task<Rows> {
+    const plain = lock === undefined || this.previewing
+    if (!this.inTransaction && plain) return this.send(statement, true)
+    if (plain) return transact(this.sql, this.run(statement), undefined, true)
+    const both = this.inTransaction || this.sql.driver !== "pg"
+      ? transact(this.sql, this.batch([lock, statement]), undefined, true)
+      : this.sendBatch([lock, statement], true)
+    return Effect.map(both, ([, rows]) => rows)
   }
 
-  /** Runs several statements as one. By default each sees all that was committed before it, as locking relies on. */
-  atomic<A>(body: Task<A>, begin = "BEGIN ISOLATION LEVEL READ COMMITTED"): Task<A> {
-    if (!Context.get(this.context, Previewing)) return transact(this.sql, body, begin)
-    return Effect.fail(invalid("toSql", "this call takes several statements, which depend on each other's results."))
+  /**
+   * Runs several statements as one. By default each sees all that was committed before it, as locking relies on. For
+   * `pipelined`, see `transact`.
+   */
+  atomic<A>(body: Task<A>, { begin = READ_COMMITTED, pipelined = false }: AtomicOptions = {}): Task<A> {
+    return this.previewing ? Effect.fail(severalStatements()) : transact(this.sql, body, begin, pipelined)
   }
 }
 

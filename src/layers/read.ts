@@ -1,5 +1,4 @@
 /** Runs a select, and turns its rows into objects. */
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { ModelNotFound, TooManyRows } from "../errors.ts"
 import { invalid } from "../model/problems.ts"
@@ -10,7 +9,7 @@ import { compileSelect, type Select, type SelectOptions } from "../sql/select.ts
 import type { Rows } from "../sql/statement.ts"
 import { describeWhere } from "../sql/where.ts"
 import { runHook } from "./hooks.ts"
-import { type Operation, Previewing, type Steps, type Task } from "./operation.ts"
+import type { Operation, Steps, Task } from "./operation.ts"
 import { open } from "./sealing.ts"
 
 const needsEffects = ({ fields, table }: Level): boolean =>
@@ -39,7 +38,7 @@ export const decodeOne = (operation: Operation, table: Table, rows: Rows): Task<
   Effect.map(open(operation, table, table.fields, rows), () => decodeRows(table, table.fields, rows)[0])
 
 export const checkLock = (operation: Operation, { lock, path }: Level): void => {
-  if (lock !== undefined && !operation.inTransaction && !Context.get(operation.context, Previewing)) {
+  if (lock !== undefined && !operation.inTransaction && !operation.previewing) {
     throw invalid(`${path}.lock`, "outside a transaction the lock would end with the call. Use Transaction.run.")
   }
 }

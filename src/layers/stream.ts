@@ -1,4 +1,3 @@
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
@@ -8,7 +7,7 @@ import type { Level } from "../sql/level.ts"
 import { compileSelect, ROOT } from "../sql/select.ts"
 import type { Rows } from "../sql/statement.ts"
 import { openSnapshot } from "./cursor.ts"
-import { type Operation, Previewing, typed } from "./operation.ts"
+import { type Operation, typed } from "./operation.ts"
 import { checkLock, finish } from "./read.ts"
 
 const BATCH = 1000
@@ -21,7 +20,7 @@ export const openStream = Effect.fnUntraced(
   ): Effect.fn.Return<Stream.Stream<Entity, unknown>, unknown, Scope.Scope> {
     checkLock(operation, level)
     const select = compileSelect(operation.draft(), level, { byRoot: true })
-    if (Context.get(operation.context, Previewing)) yield* operation.run(select.statement)
+    if (operation.previewing) yield* operation.run(select.statement)
     const fetch = yield* (yield* openSnapshot(operation)).cursor(select.statement, BATCH)
 
     return Stream.paginate([] as Rows, (waiting) =>

@@ -5,19 +5,33 @@ import * as SqlClient from "effect/sql/SqlClient"
 import { isSqlError } from "effect/sql/SqlError"
 import type { ForeignKeyError, QueryError } from "../errors.ts"
 import { hasEnded } from "./connection/session.ts"
+import { Pipelined } from "./connection/transactionSession.ts"
 import { fromCommitError, fromSqlError } from "./sqlErrors.ts"
 
 export const inTransaction = (sql: SqlClient.SqlClient, context: Context.Context<never>): boolean =>
   Context.getOrUndefined(context, sql.transactionService) !== undefined
 
+const opening = <A, E, R>(
+  effect: Effect.Effect<A, E, R>,
+  begin: string | undefined,
+  pipelined: boolean
+): Effect.Effect<A, E, R> =>
+  Effect.updateContext(
+    effect,
+    (context: Context.Context<R>) =>
+      Context.add(Context.add(context, SqlClient.BeginTransaction, begin), Pipelined, pipelined)
+  )
+
 /**
  * The client's `withTransaction`, with typed errors for its own statements, and the body's errors left as they are.
- * `begin` is used only if this is the outermost level.
+ * `begin` is used only if this is the outermost level. With `pipelined`, the BEGIN or SAVEPOINT may wait for the body's
+ * first statement, so the body must not go on if that fails.
  */
 export const transact = <A, E, R>(
   sql: SqlClient.SqlClient,
   body: Effect.Effect<A, E, R>,
-  begin?: string
+  begin?: string,
+  pipelined = false
 ): Effect.Effect<A, E | QueryError | ForeignKeyError, R> =>
   Effect.suspend(() => {
     let statement = begin ?? "BEGIN"
@@ -31,11 +45,9 @@ export const transact = <A, E, R>(
         commits = depth === 0 && !begin?.includes("READ ONLY") && !hasEnded(session)
         return Effect.void
       }))
-    const transaction = begin === undefined
+    const transaction = begin === undefined && !pipelined
       ? sql.withTransaction(watched)
-      : sql.withTransaction(Effect.provideService(watched, SqlClient.BeginTransaction, undefined)).pipe(
-        Effect.provideService(SqlClient.BeginTransaction, begin)
-      )
+      : opening(sql.withTransaction(opening(watched, undefined, false)), begin, pipelined)
     return Effect.catchCause(transaction, (cause): Effect.Effect<never, E | QueryError | ForeignKeyError> => {
       // A rollback that fails with its connection has still rolled back, and must not hide why it was needed.
       if (failure !== undefined) return Effect.failCause(failure)

@@ -4,6 +4,7 @@ import { at, checkOptions, invalid, isEntries, kindOf, Refusal, step, suggest } 
 import type { Field, Table } from "../model/table.ts"
 import { type Cell, type ColumnType, readAsText } from "../model/types/columnType.ts"
 import { double, numeric } from "../model/types/numbers.ts"
+import { selectList } from "./columns.ts"
 import { CRITERIA, levelOf, type RawRequest, SLICE } from "./level.ts"
 import { and, checkDepth, comparable, compileTest, isNull, listOf, logic, type Subject } from "./operators.ts"
 import { orderEntries, sortingOf, sortingSql } from "./order.ts"
@@ -135,10 +136,10 @@ export const compileAggregate = (
       at(place, () => figureNamed(figures, name).sql + sortingSql(sortingOf(direction)))
     )
     .concat(groups.map(({ sql }) => sql))
-  const text = `SELECT ${figures.map(({ sql, type }) => readAsText(type, sql)).join(", ")} FROM ${from.from}${where}` +
+  const text = `SELECT ${selectList(figures.map(({ sql, type }) => readAsText(type, sql)))} FROM ${from.from}${where}` +
     (groups.length === 0 ? "" : ` GROUP BY ${groups.map(({ sql }) => sql).join(", ")}`) +
     (having === TRUE ? "" : ` HAVING ${having}`) +
     (order.length === 0 ? "" : ` ORDER BY ${order.join(", ")}`) +
     sliceSql(draft, level.limit, level.offset)
-  return { statement: draft.finish(text), figures }
+  return { statement: draft.batchable(text), figures }
 }

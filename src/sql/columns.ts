@@ -22,17 +22,25 @@ export const reading = (type: ColumnType, expression: string, exact: boolean): R
 export const columnList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
   fields.map((field) => reading(field.storedAs, column(field), true).sql).join(", ")
 
+/** Columns with a name each, as a statement in a batch needs. */
+export const selectList = (columns: ReadonlyArray<string>): string =>
+  columns.map((sql, i) => `${sql} AS _c${i}`).join(", ")
+
 /** Exact cells of `wanted`, each at its field's index among `all`, so that a row can be used as it arrives. */
 export const cellList = (column: ColumnOf, all: ReadonlyArray<Field>, wanted: ReadonlyArray<Field>): string =>
-  all.slice(0, all.findLastIndex((field) => wanted.includes(field)) + 1)
-    .map((field) => wanted.includes(field) ? columnList(column, [field]) : "NULL").join(", ")
+  selectList(
+    all.slice(0, all.findLastIndex((field) => wanted.includes(field)) + 1)
+      .map((field) => wanted.includes(field) ? columnList(column, [field]) : "NULL")
+  )
 
 /** Whole rows to decode. Their keys are exact, so that they can be paired with their inputs. */
 export const resultList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
-  fields.map((field) => reading(field.storedAs, column(field), field.marks.primaryKey === true).sql).join(", ")
+  selectList(fields.map((field) => reading(field.storedAs, column(field), field.marks.primaryKey === true).sql))
 
 /** One whole row to decode. The server sets a cast up faster than a `native` reading, which pays only over many rows. */
 export const rowList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
-  fields.map((field) =>
-    field.storedAs.native?.as === "uuid" ? columnList(column, [field]) : readAsText(field.storedAs, column(field))
-  ).join(", ")
+  selectList(
+    fields.map((field) =>
+      field.storedAs.native?.as === "uuid" ? columnList(column, [field]) : readAsText(field.storedAs, column(field))
+    )
+  )

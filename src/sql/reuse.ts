@@ -24,7 +24,10 @@ class Pattern extends Draft {
 /** Enough for the ways in which a program writes a table, and a bound on those that its users can bring about. */
 const MOST_SHAPES = 200
 
-/** `compile` may ask of a cell only whether it is absent or null, and must get all else through the draft. */
+/**
+ * `compile` may ask of a cell only whether it is absent or null, and must get all else through the draft.
+ * Its statement must be `batchable`.
+ */
 export const reusing = (compile: Compile): ForRow => {
   const patterns = new WeakMap<Table, Map<string, Statement>>()
   return (caller, table, cells) => {
@@ -40,6 +43,6 @@ export const reusing = (compile: Compile): ForRow => {
       known.set(shape, pattern = compile(new Pattern(caller), table, holes as Sparse))
     }
     const parameters = (pattern.parameters as ReadonlyArray<Filler>).map((fill) => textOf(fill(caller, cells)))
-    return { text: pattern.text, parameters, bulk: false }
+    return { text: pattern.text, parameters, bulk: false, batchable: true }
   }
 }

@@ -6,7 +6,7 @@
 import { invalid } from "../model/problems.ts"
 import type { Field, FieldPath } from "../model/table.ts"
 import type { ColumnType } from "../model/types/columnType.ts"
-import { type Reading, reading } from "./columns.ts"
+import { type Reading, reading, selectList } from "./columns.ts"
 import { type Implied, impliedOf } from "./implied.ts"
 import type { Level } from "./level.ts"
 import { comparable } from "./operators.ts"
@@ -141,7 +141,7 @@ const flat = (draft: Draft, level: Level, options: SelectOptions): Omit<Select, 
     output === undefined ? UNREAD : columns.push(reading(output.type, output.sql, output.exact).sql) - 1
   )
   const order = level.order.map((term) => termSql(draft, from, term))
-  const query = `SELECT ${columns.join(", ") || "NULL"}` +
+  const query = `SELECT ${selectList(columns) || "NULL"}` +
     body(draft, from, level, options.condition?.(draft, from) ?? TRUE, order)
   return { query, levels: [level], positions: [positions], implied: [implied], nested: false }
 }
@@ -211,7 +211,7 @@ const place = (columns: Branch["columns"], types: Array<string>): Array<number> 
 export const compileSelect = (draft: Draft, root: Level, options: SelectOptions = {}): Select => {
   const ctes = options.from === undefined ? [] : [`${RAW} AS (${options.from}\n)`]
   const finish = (query: string): Statement =>
-    draft.finish(ctes.length === 0 ? query : `WITH ${ctes.join(", ")} ${query}`)
+    draft.batchable(ctes.length === 0 ? query : `WITH ${ctes.join(", ")} ${query}`)
   if (root.includes.length === 0 && options.withTotal !== true) {
     const { implied, levels, nested, positions, query } = flat(draft, root, options)
     return { statement: finish(query), levels, positions, implied, nested }
@@ -221,7 +221,7 @@ export const compileSelect = (draft: Draft, root: Level, options: SelectOptions 
   const types = ["text"]
   const places = branches.map(({ columns }) => place(columns, types))
   const padded = (columns: Branch["columns"], own: ReadonlyArray<number>): string =>
-    types.map((type, i) => own.includes(i) ? columns[own.indexOf(i)]!.sql : `NULL::${type}`).join(", ")
+    selectList(types.map((type, i) => own.includes(i) ? columns[own.indexOf(i)]!.sql : `NULL::${type}`))
   const rooted = options.byRoot || options.withOrderValues
   const selects = branches.map(({ columns }, i) =>
     `SELECT ${i}, _parent, _n, ${rooted ? "_root, " : ""}${padded(columns, places[i])} FROM _level${i}`

@@ -52,7 +52,7 @@ export const insertOne: ForRow = reusing((draft, table, cells) => {
   const columns = [...values.keys()].map((field) => field.sql).join(", ")
   const select = `SELECT ${[...values.values()].join(", ")}${guard === TRUE ? "" : ` WHERE ${guard}`}`
   const rows = values.size === 0 ? "DEFAULT VALUES" : `(${columns}) OVERRIDING SYSTEM VALUE ${select}`
-  return draft.finish(`INSERT INTO ${table.sql} ${rows} RETURNING ${rowList((field) => field.sql, table.fields)}`)
+  return draft.batchable(`INSERT INTO ${table.sql} ${rows} RETURNING ${rowList((field) => field.sql, table.fields)}`)
 })
 
 /** The SQL of an expression of `Update`, for `field`. Throws a `Refusal`. */
@@ -106,10 +106,10 @@ const selectBy = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: S
 
 /** Returns two rows if there are several. */
 export const selectOne = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): Statement =>
-  draft.finish(`${selectBy(draft, table, by, cells)} LIMIT 2`)
+  draft.batchable(`${selectBy(draft, table, by, cells)} LIMIT 2`)
 
 export const selectByKey: ForRow = reusing((draft, table, cells) =>
-  draft.finish(selectBy(draft, table, table.key, cells))
+  draft.batchable(selectBy(draft, table, table.key, cells))
 )
 
 /** Whether the key is one field, of a type whose values can go in an array as they are. */
@@ -119,7 +119,7 @@ export const canSelectByKeys = ({ key }: Table): boolean =>
 export const selectByKeys = (draft: Draft, table: Table, keys: ReadonlyArray<Cell>): Statement => {
   const from = source(draft, table)
   const where = from.where(`${from.column(table.key[0])} = ANY(${draft.list(keys)})`)
-  return draft.finish(`SELECT ${resultList(from.column, table.fields)} FROM ${from.from}${where}`)
+  return draft.batchable(`SELECT ${resultList(from.column, table.fields)} FROM ${from.from}${where}`)
 }
 
 /** Returns the row, or none if it is not there, its version differs, or a foreign key names no row. */
@@ -132,19 +132,19 @@ export const updateOne: ForRow = reusing((draft, table, cells) => {
     parentsExist(draft, table, cells)
   )
   const columns = rowList(from.column, table.fields)
-  if (set === "") return draft.finish(`SELECT ${columns} FROM ${from.from}${where}`)
+  if (set === "") return draft.batchable(`SELECT ${columns} FROM ${from.from}${where}`)
   const update = `UPDATE ${from.from} SET ${set}${where} RETURNING`
-  if (!draft.caller.distributed) return draft.finish(`${update} ${columns}`)
+  if (!draft.caller.distributed) return draft.batchable(`${update} ${columns}`)
   // Citus allows only immutable functions in RETURNING, and so no time or enum as text.
   const whole = table.fields.map(from.column).join(", ")
-  return draft.finish(`WITH written AS (${update} ${whole}) SELECT ${columns} FROM written ${from.alias}`)
+  return draft.batchable(`WITH written AS (${update} ${whole}) SELECT ${columns} FROM written ${from.alias}`)
 })
 
 /** A write that gives the number of rows it touched, which the drivers report in different ways. */
 export const counting = (draft: Draft, table: Table, write: string): Statement => {
   const count = `WITH written AS (${write} RETURNING 1) SELECT count(*)::text FROM written`
-  if (!write.includes(FALSE)) return draft.finish(count)
+  if (!write.includes(FALSE)) return draft.batchable(count)
   // Citus fails if it can tell that no shard has a match. A second mention of the table, which reads nothing, names one.
   const anchor = source(draft, table, "include")
-  return draft.finish(`${count} WHERE NOT EXISTS (SELECT FROM ${anchor.from}${anchor.where()} LIMIT 0)`)
+  return draft.batchable(`${count} WHERE NOT EXISTS (SELECT FROM ${anchor.from}${anchor.where()} LIMIT 0)`)
 }

@@ -11,6 +11,8 @@ export interface Statement {
   readonly parameters: ReadonlyArray<unknown>
   /** Its best plan depends on the size of an array parameter, so it must be planned anew each time. */
   readonly bulk?: boolean
+  /** No two of its columns have one name, so it can go in a batch, whose rows come keyed by name. */
+  readonly batchable?: boolean
 }
 
 /** Rows of cells, by position. */
@@ -130,6 +132,11 @@ export class Draft {
       )
     }
     return { text, parameters: this.parameters, bulk: this.bulk }
+  }
+
+  /** As `finish`, for a statement with at most one column, or whose columns `selectList` has named. */
+  batchable(text: string): Statement {
+    return { ...this.finish(text), batchable: true }
   }
 }
 

@@ -87,8 +87,8 @@ for (const extra of [{}, { rowLevelSecurity: true }]) {
       const commit = /COMMIT\0/
       yield* withPool({ ...options, ...extra, retryReads: retry })(Effect.gen(function*() {
         const unknown = ["CommitUnknown", 1]
-        expect(yield* lost(extra.rowLevelSecurity ? commit : /INSERT/, add("a"))).toEqual(unknown)
-        expect(yield* lost(extra.rowLevelSecurity ? commit : /UPDATE/, hit("a"))).toEqual(unknown)
+        expect(yield* lost(/INSERT/, add("a"))).toEqual(unknown)
+        expect(yield* lost(/UPDATE/, hit("a"))).toEqual(unknown)
         expect(yield* lost(commit, Transaction.run(add("b"), { retry }))).toEqual(unknown)
         expect(yield* lost(commit, (yield* Deploy).apply(Part, [{ name: "c" }]))).toEqual(unknown)
         expect(yield* lost(/INSERT/, Transaction.run(add("d"), { retry }))).toEqual(["Connection", 1])

@@ -1,5 +1,6 @@
 import { PgClient } from "@effect/sql-pg"
 import { Context, Effect, Layer, Redacted } from "effect"
+import { Layers } from "effect-picard"
 import { randomUUID } from "node:crypto"
 import { inject } from "vitest"
 import { execute, uniqueName } from "./admin.ts"
@@ -49,15 +50,24 @@ const throughPooler = Effect.fnUntraced(function*(name: string, port: number) {
   return { url: Redacted.make(url), prepare: false }
 })
 
-/** A pool on a new schema, with `options` over the defaults. */
+/** The options of a pool on the test's schema, with `options` over the defaults. */
+const routed = Effect.fnUntraced(function*(options: Omit<PgClient.PgPoolConfig, "url">) {
+  const { name, url } = yield* TestSchema
+  const port = inject("poolerPort")
+  const route = port === undefined ? { url: Redacted.make(url) } : yield* throughPooler(name, port)
+  return { maxConnections: 10, ...options, ...route }
+})
+
+const inNewSchema = Layer.provideMerge(Layer.effect(TestSchema, schema))
+
+/** A pool on a new schema. */
 const layerWith = (options: Omit<PgClient.PgPoolConfig, "url">) =>
-  PgClient.layerFrom(
-    Effect.gen(function*() {
-      const { name, url } = yield* TestSchema
-      const port = inject("poolerPort")
-      const route = port === undefined ? { url: Redacted.make(url) } : yield* throughPooler(name, port)
-      return yield* PgClient.make({ maxConnections: 10, ...options, ...route })
-    })
-  ).pipe(Layer.provideMerge(Layer.effect(TestSchema, schema)))
+  Layer.unwrap(Effect.map(routed(options), Layers.postgres)).pipe(inNewSchema)
 
 export const postgres = { name: "PostgreSQL", layer: layerWith({}), layerWith, schema } as const
+
+/** A client that the library did not make, and so cannot pipeline. */
+export const driverClient = {
+  name: "the driver's own client",
+  layer: PgClient.layerFrom(Effect.flatMap(routed({}), PgClient.make)).pipe(inNewSchema)
+} as const

@@ -1,6 +1,6 @@
 /**
- * A `PgClient` on the driver's pool, for the options that need the connection itself. The driver's own client shows
- * it to no hook, and is used whenever these options are off.
+ * A `PgClient` on the driver's pool. The driver's own client shows its connections to no hook, and spends a round trip
+ * on each BEGIN, SAVEPOINT and RELEASE.
  */
 import * as PgClient from "@effect/sql-pg/PgClient"
 import type { PgConnection } from "@effect/sql-pg/PgConnection"
@@ -12,11 +12,11 @@ import type * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import * as Client from "effect/sql/SqlClient"
 import type { Connection } from "effect/sql/SqlConnection"
-import { ConnectionError, isSqlError, SqlError, UnknownError } from "effect/sql/SqlError"
+import { ConnectionError, isSqlError, SqlError } from "effect/sql/SqlError"
 import * as Statement from "effect/sql/Statement"
 import { fromSqlError } from "../sqlErrors.ts"
 import { type Around, hasEnded, Session } from "./session.ts"
-import { tenantSetting } from "./tenantSetting.ts"
+import { TransactionSession } from "./transactionSession.ts"
 
 export type ConnectHook = (sql: Client.SqlClient) => Effect.Effect<unknown, unknown>
 
@@ -25,14 +25,6 @@ export interface Hooks {
   readonly around: Around | undefined
   readonly rowLevelSecurity: boolean
 }
-
-/** PostgreSQL answers the COMMIT of an aborted transaction with a rollback, not with an error. */
-const commit = (session: Connection): Effect.Effect<void, SqlError> =>
-  Effect.flatMap((session as Session).executeRaw("COMMIT", []), ({ command }) => {
-    if (command !== "ROLLBACK") return Effect.void
-    const message = "COMMIT rolled back an aborted transaction"
-    return Effect.fail(new SqlError({ reason: new UnknownError({ cause: undefined, message, operation: "commit" }) }))
-  })
 
 const hookFailed = (error: unknown): SqlError => {
   const said = isSqlError(error) ? fromSqlError(error, "").message : error instanceof Error ? error.message : error
@@ -58,7 +50,7 @@ const once = (pool: PgPool.PgPool, prepare: (connection: PgConnection) => Effect
   return (connection: PgConnection) => states.get(connection) ?? firstUse(connection)
 }
 
-export const hookedClient = Effect.fnUntraced(function*(
+export const makeClient = Effect.fnUntraced(function*(
   config: PgClient.PgPoolConfig,
   { around, onConnect, rowLevelSecurity }: Hooks
 ): Effect.fn.Return<PgClient.PgClient & Client.SqlClient, SqlError, Scope.Scope | Reactivity> {
@@ -78,9 +70,6 @@ export const hookedClient = Effect.fnUntraced(function*(
       "server.port": config.port,
       ...config.spanAttributes
     }),
-    prepareTransactionControls: true,
-    commit,
-    onCommitFailure: (session: Connection) => Effect.ignore(session.executeUnprepared("ROLLBACK", [], undefined)),
     isTransaction: (session: Connection) => !hasEnded(session),
     releaseSavepoint: (name: string) => `RELEASE SAVEPOINT ${name}`
   }
@@ -95,21 +84,35 @@ export const hookedClient = Effect.fnUntraced(function*(
         )
     )
   const onAcquire = plain.config.onAcquire
-  const get = Effect.tap(prepared ? Effect.tap(pool.get, prepared) : pool.get, onAcquire ?? Effect.void)
-  const reserve = Effect.flatMap(get, (connection) => connection.pin)
+  const hooked = prepared !== undefined || onAcquire !== undefined
+  const get = hooked
+    ? Effect.tap(prepared ? Effect.tap(pool.get, prepared) : pool.get, onAcquire ?? Effect.void)
+    : pool.get
+  const reserve = hooked ? Effect.flatMap(get, (connection) => connection.pin) : pool.reserve
   const acquirer = Effect.map(get, (connection) => new Session(connection, around))
-  const inTransaction = (connection: PgConnection): Around | undefined => {
-    if (!rowLevelSecurity) return around
-    const setTenant = tenantSetting(connection)
-    return around === undefined
-      ? setTenant
-      : (text, values) => Effect.andThen(setTenant(text, values), around(text, values))
-  }
+  const transactionAcquirer = Effect.map(
+    reserve,
+    (connection) => new TransactionSession(connection, around, rowLevelSecurity)
+  )
 
   const client = yield* Client.make({
     ...common,
     acquirer,
-    transactionAcquirer: Effect.map(reserve, (connection) => new Session(connection, inTransaction(connection)))
+    transactionAcquirer,
+    // Borrowing needs no scope, which makes it the quicker way for one statement.
+    borrower: hooked ? undefined : (use) => pool.use((connection) => use(new Session(connection, around)))
+  })
+  const withTransaction = Client.makeWithTransaction<Client.TransactionConnection, TransactionSession>({
+    transactionService: client.transactionService as never,
+    spanAttributes: common.spanAttributes,
+    acquireConnection: (restore) => restore(transactionAcquirer),
+    begin: (session, statement) => session.begin(statement),
+    savepoint: (session, depth) => session.savepoint(depth),
+    releaseSavepoint: (session, depth) => session.release(depth),
+    rollbackSavepoint: (session, depth) => session.rollbackTo(depth),
+    commit: (session) => session.commit(),
+    onCommitFailure: (session) => Effect.ignore(session.rollback()),
+    rollback: (session) => session.rollback()
   })
   const current = Effect.withFiber(({ context }) => {
     const transaction = Context.getOrUndefined(context, client.transactionService)
@@ -130,5 +133,5 @@ export const hookedClient = Effect.fnUntraced(function*(
     queryTextValues: (text, values = []) =>
       Effect.scoped(Effect.flatMap(current, (session) => session.executeTextValues(text, values)))
   }
-  return Object.assign(client, members)
+  return Object.assign(client, members, { withTransaction })
 })

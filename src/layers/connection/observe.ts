@@ -59,11 +59,14 @@ const waiting = Metric.gauge("db.client.connection.pending_requests", { descript
 
 type Attributes = Readonly<Record<string, string>>
 
+/** A statement's first word, after the BEGIN or SAVEPOINT that may share its round trip. */
+const OPERATION = /^(?:(?:BEGIN|SAVEPOINT) [^;]*; )*[\s(]*([a-z]+)/i
+
 export const recordDuration = (pool: Attributes): QueryHook => ({ code, duration, outcome, text }) =>
   Metric.update(
     Metric.withAttributes(durations, {
       ...pool,
-      "db.operation.name": /^[\s(]*([a-z]+)/i.exec(text)?.[1].toUpperCase() ?? "OTHER",
+      "db.operation.name": OPERATION.exec(text)?.[1].toUpperCase() ?? "OTHER",
       ...outcome !== "success" && { "error.type": code ?? outcome }
     }),
     Duration.toSeconds(duration)

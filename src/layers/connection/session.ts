@@ -1,6 +1,7 @@
-/** A connection of the driver as Effect's `SqlClient` wants it, with something done around each statement. */
-import type { PgConnection, Row } from "@effect/sql-pg/PgConnection"
+/** One lease of a driver's connection, as Effect's `SqlClient` wants it. */
+import type { BatchStatement, PgConnection, Row } from "@effect/sql-pg/PgConnection"
 import type * as Arr from "effect/Array"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Connection } from "effect/sql/SqlConnection"
@@ -10,8 +11,29 @@ import * as Stream from "effect/Stream"
 type Values = ReadonlyArray<unknown>
 type Transform = (<A extends object>(rows: ReadonlyArray<A>) => ReadonlyArray<A>) | undefined
 
+export type Sent<A> = Effect.Effect<A, SqlError>
+
 /** Starts before a statement. Its scope closes with the statement's exit. */
 export type Around = (text: string, parameters: Values) => Effect.Effect<unknown, SqlError, Scope.Scope>
+
+/** Statements that must run before the caller's own. */
+export interface Preamble {
+  /** These control the transaction, and come first. */
+  readonly controls: ReadonlyArray<string>
+  /** This is the library's own business, which no hook sees. */
+  readonly setting: BatchStatement | undefined
+}
+
+/** The tenant that a batch outside a transaction runs as, under row-level security. */
+export const BatchTenant = Context.Reference<string | undefined>("effect-picard/BatchTenant", {
+  defaultValue: () => undefined
+})
+
+/** The setting that row-level security policies read. It is local, so it ends with the transaction. */
+export const setTenant = (tenant: string): BatchStatement => ({
+  sql: "SELECT set_config('picard.tenant', $1, true)",
+  params: [tenant]
+})
 
 export class Session implements Connection {
   readonly connection: PgConnection
@@ -22,8 +44,32 @@ export class Session implements Connection {
     this.around = around
   }
 
-  private send<A>(text: string, values: Values, query: () => Effect.Effect<A, SqlError>): Effect.Effect<A, SqlError> {
+  /** Takes the preamble of the statement `text`, whose exit must close the scope. Undefined if there can be none. */
+  protected preamble(_text: string): Effect.Effect<Preamble, never, Scope.Scope> | undefined {
+    return undefined
+  }
+
+  private observed<A>(text: string, values: Values, query: () => Sent<A>): Sent<A> {
     return this.around === undefined ? query() : Effect.scoped(Effect.flatMap(this.around(text, values), query))
+  }
+
+  private batch({ controls, setting }: Preamble, own: ReadonlyArray<BatchStatement>) {
+    const all = [...controls.map((sql) => ({ sql })), ...setting === undefined ? [] : [setting], ...own]
+    const send = () => Effect.map(this.connection.batch(all), (results) => results.slice(all.length - own.length))
+    const texts = [...controls, ...own.map(({ sql }) => sql)]
+    return this.around === undefined || texts.length === 0
+      ? send()
+      : this.observed(texts.join("; "), own.flatMap(({ params = [] }) => params), send)
+  }
+
+  private send<A>(text: string, values: Values, query: () => Sent<A>): Sent<A> {
+    const preamble = this.preamble(text)
+    return preamble === undefined ? this.observed(text, values, query) : Effect.scoped(
+      preamble.pipe(
+        Effect.flatMap((taken) => this.batch(taken, [])),
+        Effect.flatMap(() => this.observed(text, values, query))
+      )
+    )
   }
 
   private rows(text: string, values: Values, transform: Transform, prepare: boolean) {
@@ -56,20 +102,26 @@ export class Session implements Connection {
   }
 
   executeBatch(statements: ReadonlyArray<readonly [string, Values]>) {
-    const results = this.send(
-      statements.map(([text]) => text).join("; "),
-      statements.flatMap(([, values]) => values),
-      () => this.connection.batch(statements.map(([sql, params]) => ({ sql, params })))
-    )
+    const own = statements.map(([sql, params]) => ({ sql, params }))
+    const preamble = this.preamble(own.map(({ sql }) => sql).join("; "))
+    const results = preamble === undefined
+      ? BatchTenant.use((tenant) =>
+        this.batch({ controls: [], setting: tenant === undefined ? tenant : setTenant(tenant) }, own)
+      )
+      : Effect.scoped(Effect.flatMap(preamble, (taken) => this.batch(taken, own)))
     return Effect.map(results, (all) => all.map(({ rows }) => rows))
   }
 
   executeStream(text: string, values: Values, transform: Transform) {
-    return Stream.unwrap(Effect.map(this.around?.(text, values) ?? Effect.void, () =>
-      Stream.mapArray(
+    return Stream.unwrap(Effect.gen({ self: this }, function*() {
+      const preamble = this.preamble(text)
+      if (preamble !== undefined) yield* this.batch(yield* preamble, [])
+      if (this.around !== undefined) yield* this.around(text, values)
+      return Stream.mapArray(
         this.connection.stream(text, values),
         (rows) => (transform?.(rows) ?? rows) as Arr.NonEmptyReadonlyArray<Row>
-      )))
+      )
+    }))
   }
 }
 

@@ -1,0 +1,146 @@
+/**
+ * The lease of a transaction. It saves round trips by holding a library call's BEGIN or SAVEPOINT back until the call's
+ * first statement, and keeps the setting that row-level security reads at the tenant of whoever runs a statement.
+ */
+import type { PgConnection } from "@effect/sql-pg/PgConnection"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import * as Semaphore from "effect/Semaphore"
+import { SqlError, UnknownError } from "effect/sql/SqlError"
+import { Tenancy } from "../../services/Tenancy.ts"
+import { type Around, hasEnded, type Preamble, type Sent, Session, setTenant } from "./session.ts"
+
+/** Set while a transaction or a savepoint is opened whose first statement is the library's own. */
+export const Pipelined = Context.Reference<boolean>("effect-picard/Pipelined", { defaultValue: () => false })
+
+/** These read no table, and some must come first, or run in an aborted transaction. Batches are joined by `;`. */
+const CONTROL = /^\s*(?:BEGIN|START|SAVEPOINT|RELEASE|ROLLBACK|COMMIT|END|ABORT|SET\s+TRANSACTION)\b[^;]*;?\s*$/i
+
+/** After these the setting may have gone back to an earlier value. */
+const UNSETS = /\b(?:BEGIN|START|ROLLBACK|COMMIT|RESET)\b|picard\.tenant/i
+
+/**
+ * A savepoint that is never released ends with its transaction, and costs no round trip. But each holds a lock on the
+ * server until then, so only this many are left open.
+ */
+const MOST_UNRELEASED = 64
+
+interface Savepoint {
+  /** Each has its own, so that a rollback cannot go to an earlier one that was left open. */
+  readonly name: string
+  readonly pipelined: boolean
+}
+
+const tenantOf = (context: Context.Context<never>): string =>
+  String(Context.getOrUndefined(context, Tenancy)?.tenant ?? "")
+
+export class TransactionSession extends Session {
+  private readonly held: Array<string> = []
+  /** By depth. */
+  private readonly savepoints: Array<Savepoint> = []
+  private named = 0
+  private unreleased = 0
+  /** Under row-level security: no fiber may change the setting between a sibling's check and its statement. */
+  private readonly mutex: Semaphore.Semaphore | undefined
+  /** Undefined if the setting is not known. */
+  private tenant: string | undefined
+
+  constructor(connection: PgConnection, around: Around | undefined, rowLevelSecurity: boolean) {
+    super(connection, around)
+    this.mutex = rowLevelSecurity ? Semaphore.makeUnsafe(1) : undefined
+  }
+
+  /** Whether the next statement has a preamble, which only a batch sends in the same round trip. */
+  hasPreamble(context: Context.Context<never>): boolean {
+    return this.held.length > 0 || (this.mutex !== undefined && this.tenant !== tenantOf(context))
+  }
+
+  protected override preamble(text: string): Effect.Effect<Preamble, never, Scope.Scope> | undefined {
+    if (this.mutex === undefined) {
+      return this.held.length === 0
+        ? undefined
+        : Effect.sync(() => ({ controls: this.held.splice(0), setting: undefined }))
+    }
+    const take = Effect.withFiber(({ context }): Effect.Effect<Preamble, never, Scope.Scope> => {
+      const wanted = tenantOf(context)
+      const preamble = { controls: this.held.splice(0), setting: undefined }
+      const stays = wanted === this.tenant || CONTROL.test(text)
+      const unsets = UNSETS.test(text)
+      if (unsets || !stays) this.tenant = undefined
+      if (stays) return Effect.succeed(preamble)
+      return Effect.as(
+        Effect.addFinalizer((exit) =>
+          Effect.sync(() => this.tenant = unsets || exit._tag === "Failure" ? undefined : wanted)
+        ),
+        { ...preamble, setting: setTenant(wanted) }
+      )
+    })
+    return Effect.andThen(this.mutex.takeScoped(1), take)
+  }
+
+  private control(text: string, prepare = false): Sent<void> {
+    return Effect.asVoid(prepare ? this.execute(text, [], undefined) : this.executeUnprepared(text, [], undefined))
+  }
+
+  /** A connection that has ended has nothing left to undo. */
+  private cleanUp(text: string): Sent<void> {
+    return Effect.suspend(() => hasEnded(this) ? Effect.void : this.control(text))
+  }
+
+  private hold(text: string): Sent<void> {
+    return Effect.sync(() => void this.held.push(text))
+  }
+
+  /** A statement that is not the usual one could be any of many, so it is not prepared. */
+  begin(statement: string | undefined): Sent<void> {
+    return Pipelined.use((pipelined) =>
+      pipelined ? this.hold(statement ?? "BEGIN") : this.control(statement ?? "BEGIN", statement === undefined)
+    )
+  }
+
+  savepoint(depth: number): Sent<void> {
+    return Pipelined.use((pipelined) => {
+      const name = `picard_${++this.named}`
+      this.savepoints[depth] = { name, pipelined }
+      return pipelined ? this.hold(`SAVEPOINT ${name}`) : this.control(`SAVEPOINT ${name}`)
+    })
+  }
+
+  release(depth: number): Sent<void> {
+    return Effect.suspend(() => {
+      const { name, pipelined } = this.savepoints[depth]
+      if (this.held.at(-1) === `SAVEPOINT ${name}`) return Effect.sync(() => void this.held.pop())
+      return pipelined && this.unreleased++ < MOST_UNRELEASED ? Effect.void : this.cleanUp(`RELEASE SAVEPOINT ${name}`)
+    })
+  }
+
+  rollbackTo(depth: number): Sent<void> {
+    return Effect.suspend(() => {
+      const { name } = this.savepoints[depth]
+      return this.held.includes(`SAVEPOINT ${name}`) ? Effect.void : this.cleanUp(`ROLLBACK TO SAVEPOINT ${name}`)
+    })
+  }
+
+  /** Drops what is held, and says whether the server has a transaction to end. */
+  private hasBegun(): boolean {
+    return !this.held.splice(0).some((text) => text.startsWith("BEGIN"))
+  }
+
+  rollback(): Sent<void> {
+    return Effect.suspend(() => this.hasBegun() ? this.cleanUp("ROLLBACK") : Effect.void)
+  }
+
+  /** PostgreSQL answers the COMMIT of an aborted transaction with a rollback, not with an error. */
+  commit(): Sent<void> {
+    return Effect.suspend(() =>
+      !this.hasBegun() ? Effect.void : Effect.flatMap(this.executeRaw("COMMIT", []), ({ command }) => {
+        if (command !== "ROLLBACK") return Effect.void
+        const message = "COMMIT rolled back an aborted transaction"
+        return Effect.fail(
+          new SqlError({ reason: new UnknownError({ cause: undefined, message, operation: "commit" }) })
+        )
+      })
+    )
+  }
+}
