@@ -2,20 +2,23 @@
 import { groupBy } from "../model/groupBy.ts"
 import type { Children, Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
-import { printInstant } from "../model/types/time.ts"
 import { selectChildren, selectDescendants } from "../sql/probe.ts"
 import type { Fate } from "../sql/stamps.ts"
+import { deletionTime } from "./deletionTime.ts"
 import type { Node } from "./graph.ts"
 import { farFields, linkOf } from "./links.ts"
+import { lockByKey, readUntilLocked } from "./locking.ts"
 import type { Planning } from "./question.ts"
 import { isHidden, Pending, type Row, type Value } from "./row.ts"
 import type { RowIndex } from "./rowIndex.ts"
-import { wantedOf } from "./sheet.ts"
+import { searchOf } from "./sheet.ts"
 import type { Workspace } from "./workspace.ts"
 
 export interface Removal {
   readonly row: Row
   readonly fate: Fate
+  /** For a soft delete: the text of its time. */
+  readonly deletedAt?: string
   /** The orphan that it is or belongs to, and the collection that left that out. */
   readonly cause: { readonly parent: Node; readonly relation: Children; readonly orphan: Row } | undefined
 }
@@ -45,7 +48,12 @@ export function* childrenOf(
     return links.map((link) => lookUp(index, link))
   }
   const cells = links.map((link) => link.map((value): Cell => value instanceof Pending ? null : value))
-  const answer = yield selectChildren(sheet.draft(), workspace.sheet(relation.owner), relation, sheet.columns, cells)
+  const owner = workspace.sheet(relation.owner)
+  const answer = yield* readUntilLocked(
+    sheet,
+    () => selectChildren(sheet.draft(), owner, relation, sheet.columns, cells),
+    sheet.locks.rows
+  )
   const children = parents.map((): Array<Row> => [])
   sheet.absorb(answer, true).forEach((row, i) => children[+answer[i].at(-1)! - 1].push(row))
   return children
@@ -73,8 +81,10 @@ export function* cascade(workspace: Workspace, start: ReadonlyArray<Removal>): P
     removals.set(removal.row, removal)
     wave.push(removal)
   }
+  const deletedBefore: Array<Row> = []
   const descend = (parent: Removal, children: ReadonlyArray<Row>, wave: Array<Removal>): void => {
     for (const row of children) {
+      if (parent.fate === "hide" && isHidden(row)) deletedBefore.push(row)
       const fate = follow(parent, row)
       if (fate !== undefined) add({ row, fate, cause: parent.cause }, wave)
     }
@@ -84,14 +94,20 @@ export function* cascade(workspace: Workspace, start: ReadonlyArray<Removal>): P
   while (wave.length > 0) {
     const next: Array<Removal> = []
     for (const [table, parents] of groupBy(wave, ({ row }) => row.stored.table)) {
+      const sheet = workspace.sheet(table)
+      // Locked for update, a row can get no new children between the reading of those that it has and its delete.
+      if (table.owned.length > 0 && sheet.locks.rows === "NO KEY UPDATE") {
+        const locking = lockByKey(sheet, parents.map(({ row }) => row.cells), "UPDATE")
+        if (locking !== undefined) yield locking
+      }
       // A tree in one table is read in one statement, and not level by level.
       const tree = table.owned.find((relation) => relation.target === table && relation.foreignKey !== undefined)
       if (tree !== undefined) {
-        const sheet = workspace.sheet(table)
         const links = linksOf(tree, parents.map(({ row }) => row))
-        const wanted = wantedOf(tree.foreignKey!, links)
+        const wanted = searchOf(tree.foreignKey!, links)?.wanted
         if (wanted !== undefined) {
-          sheet.absorb(yield selectDescendants(sheet.draft(), sheet, tree, sheet.columns, wanted))
+          const select = () => selectDescendants(sheet.draft(), sheet, tree, sheet.columns, wanted)
+          sheet.absorb(yield* readUntilLocked(sheet, select, sheet.locks.rows && "UPDATE"))
         }
         const index = yield* sheet.index(tree.foreignKey!, () => linksOf(tree, sheet.rows))
         for (const parent of parents) descend(parent, lookUp(index, linkOf(tree, parent.row)), parents)
@@ -104,13 +120,17 @@ export function* cascade(workspace: Workspace, start: ReadonlyArray<Removal>): P
     }
     wave = next
   }
-  return [...removals.values()]
+  const all = [...removals.values()]
+  const hidden = all.flatMap(({ fate, row }) => fate === "hide" ? [row] : [])
+  if (hidden.length === 0) return all
+  const deletedAt = deletionTime(workspace.caller.now, hidden, deletedBefore)
+  return all.map((removal) => removal.fate === "hide" ? { ...removal, deletedAt } : removal)
 }
 
 /** Makes the known rows say what the removals will do, for what is planned after them. */
-export const markRemoved = (removals: ReadonlyArray<Removal>, now: number): void => {
-  for (const { fate, row } of removals) {
+export const markRemoved = (removals: ReadonlyArray<Removal>): void => {
+  for (const { deletedAt, fate, row } of removals) {
     if (fate === "purge") row.purged = true
-    else row.cells[row.stored.table.deletedAt!.index] = fate === "hide" ? printInstant(now) : null
+    else row.cells[row.stored.table.deletedAt!.index] = deletedAt ?? null
   }
 }

@@ -12,7 +12,7 @@ import {
   type Table
 } from "../model/table.ts"
 import type { Term } from "../sql/order.ts"
-import { Footprint } from "./workspace.ts"
+import { Footprint } from "./footprint.ts"
 
 export interface Shape {
   readonly table: Table

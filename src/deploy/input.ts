@@ -80,16 +80,17 @@ export class Reader {
     }
   }
 
-  /** An absent nullable field counts as null. */
+  /** An absent nullable lookup field counts as null. Any other would find a row that the caller never meant. */
   identifyBy(node: Node, fields: ReadonlyArray<Field>): void {
     node.identity = fields
     for (const field of fields) {
       if (has(node, field)) continue
-      if (field.nullable) node.slots[field.index] = null
+      if (field.nullable && field.marks.lookup) node.slots[field.index] = null
       else {
         this.problems.add(
           pathTo(node, field.name),
-          `it is missing. The ${node.table.name} is found by ${names(fields)}.`
+          `it is missing. The ${node.table.name} is found by ${names(fields)}.` +
+            (field.nullable ? " Give a value, or null to mean the row that has none." : "")
         )
       }
     }

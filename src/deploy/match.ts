@@ -62,10 +62,12 @@ class Matcher {
   readonly problems = new Problems()
   private readonly workspace: Workspace
   private readonly graph: Graph
+  private readonly revive: boolean
   /** References that were looked for in the database, and may yet be found among the records. */
   private readonly asked = new Set<Node>()
 
-  constructor(workspace: Workspace, graph: Graph) {
+  constructor(workspace: Workspace, graph: Graph, revive: boolean) {
+    this.revive = revive
     this.workspace = workspace
     this.graph = graph
   }
@@ -159,11 +161,18 @@ class Matcher {
         loaded && relation.foreignKey?.every((field) => identity.includes(field))
       )
     )
-    yield* sheet.load(identity, nodes.filter(({ collection }) => !covering.has(collection!)).map(identityOf))
+    let unread = nodes.filter(({ collection }) => !covering.has(collection!)).map(identityOf)
+    if (identity === group.table.key && sheet.rows.length > 0) {
+      // One row has a key, so there is nothing more to find once that is known, as from its collection.
+      const known = yield* sheet.index(identity, () => unread)
+      unread = unread.filter((values) => known.find(values) === undefined)
+    }
+    yield* sheet.load(identity, unread)
     const index = yield* sheet.index(identity, () => nodes.map(identityOf))
     for (const node of nodes) {
       const values = identityOf(node)
-      const found = this.choose(node, values, index.find(values))
+      const chosen = this.choose(node, values, index.find(values))
+      const found = this.revive || chosen === undefined || !isHidden(chosen) ? chosen : undefined
       this.claim(node, values, found ?? sheet.insert())
       if (found === undefined) index.add(node.row!)
     }
@@ -216,9 +225,9 @@ class Matcher {
  * depends on a reference that does not. References go only when no record can, so that they see the step's result.
  * Leaves the graph with no bundles, and returns how many of each table's leaves were dropped as unchanged.
  */
-export function* match(workspace: Workspace, graph: Graph): Planning<ReadonlyMap<Table, number>> {
+export function* match(workspace: Workspace, graph: Graph, revive = true): Planning<ReadonlyMap<Table, number>> {
   unpack(graph, unsiftable(workspace, graph))
-  const matcher = new Matcher(workspace, graph)
+  const matcher = new Matcher(workspace, graph, revive)
   const records = groupsOf(graph.records)
   const references = groupsOf(graph.references)
   for (let progress = true; progress;) {

@@ -1,66 +1,71 @@
 /** The stored children that a given collection leaves out. */
 import { groupBy } from "../model/groupBy.ts"
-import type { Table } from "../model/table.ts"
+import type { Children, Table } from "../model/table.ts"
 import { cascade, childrenOf, deletionOf, type Removal } from "./cascade.ts"
-import { Copy, type Graph, type Node } from "./graph.ts"
+import type { Graph } from "./graph.ts"
+import { laterMoves, type LaterStep, orphansUnder } from "./laterMoves.ts"
+import { softTargetOf } from "./links.ts"
 import type { Planning } from "./question.ts"
-import { heldValue, isHidden, type Row, type Value } from "./row.ts"
+import { isGone } from "./references.ts"
+import { heldValue, isHidden, valuesOf } from "./row.ts"
 import type { Workspace } from "./workspace.ts"
 
-/** Whether a record finds its row by plain values and says where it belongs, and so may move it. */
-const mayMove = ({ identity, slots, table }: Node): boolean =>
-  identity.length > 0 && identity.every((field) => !(slots[field.index] instanceof Copy)) &&
-  table.foreignKeys.some(({ foreignKey }) =>
-    foreignKey.some((field) => field !== table.tenant && slots[field.index] !== undefined && !identity.includes(field))
-  )
-
-/** The rows, among those of `removals`, that one of `movers` means. */
-function* movedBy(
+/** No read or export shows a link to a soft-deleted row, so a list that lacks it does not mean to drop it. */
+function* withoutHiddenLinks(
   workspace: Workspace,
-  movers: ReadonlyArray<Node>,
-  removals: ReadonlyArray<Removal>
-): Planning<Set<Row>> {
-  const moved = new Set<Row>()
-  for (const [identity, nodes] of groupBy(movers, (node) => node.identity)) {
-    const { table } = nodes[0]
-    const rows = removals.map(({ row }) => row).filter((row) => row.stored.table === table)
-    if (rows.length === 0) continue
-    const keys = nodes.map(({ slots }) => identity.map((field) => slots[field.index] as Value))
-    const index = yield* workspace.sheet(table).index(identity, () => keys, rows)
-    for (const key of keys) for (const row of index.all(key)) moved.add(row)
-  }
-  return moved
+  relation: Children,
+  found: Array<Removal>
+): Planning<Array<Removal>> {
+  const onward = softTargetOf(relation)
+  if (onward === undefined || found.length === 0) return found
+  const sheet = workspace.sheet(onward.target)
+  const keys = found.map(({ row }) => valuesOf(row, onward.foreignKey))
+  yield* sheet.load(onward.target.key, keys)
+  const index = yield* sheet.index(onward.target.key, () => keys)
+  return found.filter((_, i) => !index.all(keys[i]).some(isGone))
 }
 
-/** The orphans, with all that they own. One that a later step moves is kept. */
-export function* orphans(
-  workspace: Workspace,
-  graph: Graph,
-  later: ReadonlyArray<Graph>
-): Planning<{ removals: Array<Removal>; postponed: Array<Removal> }> {
-  const found: Array<Removal> = []
+function* leftOut(workspace: Workspace, graph: Graph): Planning<Array<Removal>> {
+  let all: Array<Removal> = []
   const stored = graph.collections.filter(({ parent, relation }) =>
     !parent.row!.isNew || relation.foreignKey === undefined
   )
   for (const [relation, collections] of groupBy(stored, (collection) => collection.relation)) {
     const parents = collections.map(({ parent }) => parent.row!)
     const children = yield* childrenOf(workspace, relation, parents, parents.filter((_, i) => !collections[i].loaded))
+    const found: Array<Removal> = []
     collections.forEach(({ parent }, i) => {
       for (const row of children[i]) {
         if (row.record !== undefined || row.purged || isHidden(row)) continue
         found.push({ row, fate: deletionOf(relation.target), cause: { parent, relation, orphan: row } })
       }
     })
+    all = all.concat(yield* withoutHiddenLinks(workspace, relation, found))
   }
+  return all
+}
+
+/**
+ * The orphans, with all that they own. One that a later step moves is kept, and one from under which a later step
+ * moves a row is postponed.
+ */
+export function* orphans(
+  workspace: Workspace,
+  graph: Graph,
+  later: ReadonlyArray<LaterStep>
+): Planning<{ removals: Array<Removal>; postponed: Array<Removal> }> {
+  const found = yield* leftOut(workspace, graph)
   if (found.length === 0) return { removals: [], postponed: [] }
-  const movers = later.flatMap(({ records }) => records.filter(mayMove))
-  const moved = yield* movedBy(workspace, movers, found)
+  const all = yield* cascade(workspace, found)
+  const moves = yield* laterMoves(workspace, later)
+  if (moves.length === 0) return { removals: all, postponed: [] }
+  const moved = new Set(moves.map(({ row }) => row))
   const leaving = found.filter(({ row }) => !moved.has(row))
-  const removals = yield* cascade(workspace, leaving)
-  const movedOff = yield* movedBy(workspace, movers, removals)
-  const waiting = new Set(removals.filter(({ row }) => movedOff.has(row)).map(({ cause }) => cause!.orphan))
+  const removals = leaving.length === found.length ? all : yield* cascade(workspace, leaving)
+  const waiting = yield* orphansUnder(workspace, moves, removals)
+  const going = leaving.filter(({ row }) => !waiting.has(row))
   return {
-    removals: removals.filter(({ cause }) => !waiting.has(cause!.orphan)),
+    removals: waiting.size === 0 ? removals : yield* cascade(workspace, going),
     postponed: leaving.filter(({ row }) => waiting.has(row))
   }
 }

@@ -18,6 +18,19 @@ export interface Overlapped {
   readonly meanwhile: () => void
 }
 
-export type Question = Statement | Sealed | Overlapped
+/** Asks for `batchable` statements to be run in order, and for each one's rows to be added to `answers`. */
+export interface Batch {
+  readonly statements: ReadonlyArray<Statement>
+  readonly answers: Array<Rows>
+}
+
+export type Question = Statement | Sealed | Overlapped | Batch
 
 export type Planning<A> = Generator<Question, A, Rows>
+
+/** The rows of each statement. They share a round trip, but each sees what was committed before it began. */
+export function* askAll(statements: ReadonlyArray<Statement>): Planning<Array<Rows>> {
+  const answers: Array<Rows> = []
+  yield { statements, answers }
+  return answers
+}

@@ -62,7 +62,7 @@ const isNeeded = (holder: Node, { foreignKey, required }: BelongsTo): boolean =>
   (holder.row.isNew && foreignKey.some((field) => field.demanded || holder.identity.includes(field)))
 
 /** A row that the step deletes is as good as missing. */
-const isGone = (row: Row): boolean => row.purged || (isHidden(row) && row.record === undefined)
+export const isGone = (row: Row): boolean => row.purged || (isHidden(row) && row.record === undefined)
 
 /** Settles the references that found no row, as those that fail the step and those that it goes on without. */
 export const settleReferences = (
@@ -111,7 +111,7 @@ export function* danglingKeys(
     )
     if (raw.length === 0) continue
     const sheet = workspace.sheet(target)
-    yield* sheet.load(target.key, raw.map(keyOfChange))
+    yield* sheet.load(target.key, raw.map(keyOfChange), "parents")
     const index = yield* sheet.index(target.key, () => raw.map(keyOfChange))
     for (const change of raw) {
       const key = keyOfChange(change)

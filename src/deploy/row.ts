@@ -8,7 +8,7 @@ import { Copy, type Node } from "./graph.ts"
 export class Pending {
   readonly stored: StoredTable
   readonly field: Field
-  /** Set just before the write. */
+  /** Set just before the insert, or by what that returns. */
   cell: Cell | undefined = undefined
   constructor(stored: StoredTable, field: Field) {
     this.stored = stored
@@ -17,6 +17,9 @@ export class Pending {
 }
 
 export type Value = Cell | Pending
+
+export const isUnknown = (value: Value | undefined): value is Pending =>
+  value instanceof Pending && value.cell === undefined
 
 export interface Row {
   readonly stored: StoredTable
@@ -53,7 +56,9 @@ export const heldValue = (row: Row, field: Field): Value => {
   if (cell !== undefined) return cell
   const facts = row.stored.facts[field.index]
   if (facts.constant !== undefined) return row.cells[field.index] = facts.constant
-  const supplied = field.marks.primaryKey || facts.default !== undefined
+  const { generated, primaryKey } = field.marks
+  const supplied = primaryKey || facts.default !== undefined ||
+    (facts.implicit && (generated || field.marks.default !== undefined))
   return supplied ? row.cells[field.index] = new Pending(row.stored, field) : null
 }
 

@@ -1,8 +1,10 @@
 import { emptyCells, type Field, type Table } from "../model/table.ts"
 import { type Cell, sameCell, textOf } from "../model/types/columnType.ts"
-import type { ColumnFacts, StoredTable } from "../sql/catalog.ts"
-import { classify, respell, selectWanted, type Wanted } from "../sql/probe.ts"
-import { type Caller, Draft, type Rows, type Statement } from "../sql/statement.ts"
+import type { StoredTable } from "../sql/catalog.ts"
+import type { RowLock } from "../sql/locks.ts"
+import { classify, respell, type Search, searching, type Selection } from "../sql/probe.ts"
+import { type Caller, Draft, type Rows } from "../sql/statement.ts"
+import { readLocked } from "./locking.ts"
 import type { Planning } from "./question.ts"
 import { finalValue, Pending, type Row, type Value } from "./row.ts"
 import { RowIndex, type Speller } from "./rowIndex.ts"
@@ -11,34 +13,47 @@ import { TupleMap } from "./tupleMap.ts"
 export const isSpelt = (value: unknown): value is string | number =>
   typeof value === "string" || typeof value === "number"
 
-/** The distinct values of each field. A tuple with a pending value is left out, as no stored row can have it. */
-export const wantedOf = (
+/** A tuple with a pending value is left out, as no stored row can have it. Undefined if that leaves none. */
+export const searchOf = (
   fields: ReadonlyArray<Field>,
-  tuples: ReadonlyArray<ReadonlyArray<Value>>
-): Array<Wanted> | undefined => {
-  const known = tuples.filter((tuple): tuple is ReadonlyArray<Cell> => !tuple.some((value) => value instanceof Pending))
-  if (known.length === 0) return undefined
-  return fields.map((field, i) => ({ field, cells: [...new Set(known.map((tuple) => tuple[i]))] }))
+  all: ReadonlyArray<ReadonlyArray<Value>>
+): Search | undefined => {
+  const tuples = all.filter((tuple): tuple is ReadonlyArray<Cell> => !tuple.some((value) => value instanceof Pending))
+  if (tuples.length === 0) return undefined
+  return { tuples, wanted: fields.map((field, i) => ({ field, cells: [...new Set(tuples.map((tuple) => tuple[i]))] })) }
+}
+
+/** How a table's rows are locked as they are read. */
+export interface Locks {
+  readonly rows?: RowLock | undefined
+  /** For rows that are read only to check a foreign key, after all else. */
+  readonly parents?: RowLock | undefined
 }
 
 /** What a write knows of one table: the rows that it has read, and those that it plans. */
 export class Sheet implements StoredTable {
   readonly table: Table
-  readonly facts: ReadonlyArray<ColumnFacts>
+  readonly facts: StoredTable["facts"]
+  readonly traits: StoredTable["traits"]
+  readonly uniques: StoredTable["uniques"]
+  readonly version: StoredTable["version"]
   /** The fields that are read of each row. */
   readonly columns: ReadonlyArray<Field>
   readonly rows: Array<Row> = []
-  private readonly caller: Caller
-  private readonly lock: boolean
+  readonly locks: Locks
+  readonly caller: Caller
   /** For each loosely compared field, the first text seen among those equal to each text. */
   private readonly classes = new Map<Field, Map<string, string>>()
 
-  constructor(stored: StoredTable, columns: ReadonlyArray<Field>, caller: Caller, lock: boolean) {
+  constructor(stored: StoredTable, columns: ReadonlyArray<Field>, caller: Caller, locks: Locks) {
     this.table = stored.table
     this.facts = stored.facts
+    this.traits = stored.traits
+    this.uniques = stored.uniques
+    this.version = stored.version
     this.columns = columns
     this.caller = caller
-    this.lock = lock
+    this.locks = stored.traits.lockable ? locks : {}
   }
 
   draft(): Draft {
@@ -70,16 +85,20 @@ export class Sheet implements StoredTable {
     return answer.map((cells) => arrived.get(keyOf(cells))!.row ??= this.add(cells, false))
   }
 
-  /** Selects the stored rows that have any of these values in `fields`. Undefined if there can be none. */
-  select(fields: ReadonlyArray<Field>, tuples: ReadonlyArray<ReadonlyArray<Value>>): Statement | undefined {
-    const wanted = wantedOf(fields, tuples)
-    return wanted && selectWanted(this.draft(), this, this.columns, wanted, this.lock)
+  /** Picks the stored rows that have any of these values in `fields`. Undefined if there can be none. */
+  selection(fields: ReadonlyArray<Field>, tuples: ReadonlyArray<ReadonlyArray<Value>>): Selection | undefined {
+    const search = searchOf(fields, tuples)
+    return search && searching(this, search)
   }
 
   /** Reads those rows, and takes them in. */
-  *load(fields: ReadonlyArray<Field>, tuples: ReadonlyArray<ReadonlyArray<Value>>): Planning<void> {
-    const statement = this.select(fields, tuples)
-    if (statement !== undefined) this.absorb(yield statement)
+  *load(
+    fields: ReadonlyArray<Field>,
+    tuples: ReadonlyArray<ReadonlyArray<Value>>,
+    purpose: keyof Locks = "rows"
+  ): Planning<void> {
+    const selection = this.selection(fields, tuples)
+    if (selection !== undefined) this.absorb(yield* readLocked(this, selection, this.locks[purpose]))
   }
 
   /** Learns which of these values the database finds equal, where that cannot be told from their text. */

@@ -5,14 +5,17 @@
 import { groupBy } from "../model/groupBy.ts"
 import type { Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
+import { type RowLock, SNAPSHOT, unchangedSince } from "../sql/locks.ts"
+import { selectCells, type Selection } from "../sql/probe.ts"
 import type { Rows } from "../sql/statement.ts"
 import type { Bundle, Graph } from "./graph.ts"
 import { linkOf } from "./links.ts"
-import type { Planning } from "./question.ts"
+import { lockByKey, readLocked } from "./locking.ts"
+import { askAll, type Planning } from "./question.ts"
 import type { Value } from "./row.ts"
 import type { Sheet } from "./sheet.ts"
 import { dropUnchanged } from "./unchanged.ts"
-import type { Workspace } from "./workspace.ts"
+import { MANY_RECORDS, type Workspace } from "./workspace.ts"
 
 /**
  * The bundles that cannot be sifted. A dropped row would look unclaimed to any other record, reference or cascade that
@@ -62,27 +65,83 @@ const byParent = (rows: Rows, index: number): Map<Value, Rows> => {
 /** For each bundle that was sifted, the members that remain. */
 export type Remaining = Map<Bundle, ReadonlyArray<number>>
 
-/** Each portion is sifted while the server reads the next. */
-function* siftTable(sheet: Sheet, bundles: ReadonlyArray<Bundle>, remaining: Remaining): Planning<void> {
+/** Drops the unchanged members of `bundles`, whose parents' children are `rows`. The other rows go into `rest`. */
+const siftRows = (bundles: ReadonlyArray<Bundle>, rows: Rows, remaining: Remaining, rest: Rows): void => {
   const { relation } = bundles[0].sample.collection!
-  const foreignKey = relation.foreignKey!
-  const rest: Rows = []
+  const children = byParent(rows, relation.foreignKey![0].index)
+  for (const bundle of bundles) {
+    const [link] = linkOf(relation, bundle.sample.parent!.row!)
+    remaining.set(bundle, dropUnchanged(bundle, children.get(link) ?? [], rest))
+    bundle.sample.collection!.loaded = true
+  }
+}
+
+const childrenIn = (sheet: Sheet, bundles: ReadonlyArray<Bundle>): Selection | undefined => {
+  const { relation } = bundles[0].sample.collection!
+  return sheet.selection(relation.foreignKey!, bundles.map(({ sample }) => linkOf(relation, sample.parent!.row!)))
+}
+
+/** Each portion is sifted while the server reads the next. Returns how many rows were read. */
+function* siftUnlocked(
+  sheet: Sheet,
+  bundles: ReadonlyArray<Bundle>,
+  remaining: Remaining,
+  rest: Rows
+): Planning<number> {
+  let count = 0
   let siftPrevious: (() => void) | undefined
   for (const portion of portionsOf(bundles)) {
-    const links = portion.map(({ sample }) => linkOf(relation, sample.parent!.row!))
-    const statement = sheet.select(foreignKey, links)
-    if (statement === undefined) continue
+    const selection = childrenIn(sheet, portion)
+    if (selection === undefined) continue
+    const statement = selectCells(sheet.draft(), selection, sheet.columns)
     const rows = yield siftPrevious === undefined ? statement : { statement, meanwhile: siftPrevious }
-    siftPrevious = () => {
-      const children = byParent(rows, foreignKey[0].index)
-      portion.forEach((bundle, i) => {
-        remaining.set(bundle, dropUnchanged(bundle, children.get(links[i][0]) ?? [], rest))
-        bundle.sample.collection!.loaded = true
-      })
-    }
+    count += rows.length
+    siftPrevious = () => siftRows(portion, rows, remaining, rest)
   }
   siftPrevious?.()
-  sheet.absorb(rest)
+  return count
+}
+
+/**
+ * Locking a row writes to it, which would double the time of a large deploy that changes little. So this locks only
+ * the rows that remain, and then checks that no row has been written since the reading began. Undefined if one has.
+ */
+function* siftAndCheck(
+  sheet: Sheet,
+  bundles: ReadonlyArray<Bundle>,
+  remaining: Remaining,
+  lock: RowLock
+): Planning<Rows | undefined> {
+  const selection = childrenIn(sheet, bundles)
+  const rest: Rows = []
+  if (selection === undefined) return rest
+  const [[snapshot]] = yield SNAPSHOT
+  const count = yield* siftUnlocked(sheet, bundles, remaining, rest)
+  const draft = sheet.draft()
+  const check = unchangedSince(draft, ...selection(draft), snapshot as string, count)
+  const locking = lockByKey(sheet, rest, lock)
+  const [[unchanged]] = (yield* askAll(locking === undefined ? [check] : [locking, check])).at(-1)!
+  return unchanged === "true" ? rest : undefined
+}
+
+/** Returns the stored rows that were not dropped. */
+function* siftTable(sheet: Sheet, bundles: ReadonlyArray<Bundle>, remaining: Remaining, many: boolean): Planning<Rows> {
+  const lock = sheet.locks.rows
+  const rest: Rows = []
+  if (lock === undefined) {
+    yield* siftUnlocked(sheet, bundles, remaining, rest)
+    return rest
+  }
+  // On Citus the snapshot would be the coordinator's, and the rows a worker's.
+  const checked = many && sheet.traits.hasXmin && !sheet.caller.distributed
+    ? yield* siftAndCheck(sheet, bundles, remaining, lock)
+    : undefined
+  if (checked !== undefined) return checked
+  for (const portion of portionsOf(bundles)) {
+    const selection = childrenIn(sheet, portion)
+    if (selection !== undefined) siftRows(portion, yield* readLocked(sheet, selection, lock), remaining, rest)
+  }
+  return rest
 }
 
 /** Sifts the bundles whose parents have stored rows. The graph must hold no `unsiftable` one. */
@@ -90,7 +149,8 @@ export function* sift(workspace: Workspace, graph: Graph): Planning<Remaining> {
   const remaining: Remaining = new Map()
   const stored = graph.bundles.filter(({ sample: { parent } }) => parent!.row?.record === parent && !parent!.row!.isNew)
   for (const [table, bundles] of groupBy(stored, ({ sample }) => sample.table)) {
-    yield* siftTable(workspace.sheet(table), bundles, remaining)
+    const sheet = workspace.sheet(table)
+    sheet.absorb(yield* siftTable(sheet, bundles, remaining, workspace.footprint.records > MANY_RECORDS))
   }
   return remaining
 }

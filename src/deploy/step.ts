@@ -8,6 +8,7 @@ import { tablesOf } from "./bundle.ts"
 import { cascade, markRemoved, type Removal } from "./cascade.ts"
 import { diff, keyOfRow, type OnMatch, type TableChanges } from "./changes.ts"
 import { type Graph, makeNode, NO_IDENTITY, type Node, pathOf } from "./graph.ts"
+import type { LaterStep } from "./laterMoves.ts"
 import { match } from "./match.ts"
 import { orphans, reread } from "./orphans.ts"
 import type { Planning } from "./question.ts"
@@ -21,7 +22,9 @@ export interface Rules {
   /** A record that has an identity must mean a live row. */
   readonly mustExist?: boolean
   /** The steps still to come, which may move a child that this one leaves out. */
-  readonly later?: ReadonlyArray<Graph>
+  readonly later?: ReadonlyArray<LaterStep>
+  /** If false, a soft-deleted row counts as absent. */
+  readonly revive?: boolean
 }
 
 export interface StepChanges {
@@ -82,7 +85,7 @@ function* openRows(workspace: Workspace, table: Table, records: ReadonlyArray<No
 export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Planning<StepChanges> {
   // Taken before leaves are dropped, so that the order of writes does not depend on what is stored.
   const order = tablesOf(graph)
-  const dropped = yield* match(workspace, graph)
+  const dropped = yield* match(workspace, graph, rules.revive)
   if (graph.records.some((record) => record.row === undefined)) throw foreignKeyError(settleReferences(graph).fatal)
   if (rules.mustExist) {
     const absent = graph.records.find(({ identity, row }) => identity !== NO_IDENTITY && (row!.isNew || isHidden(row!)))
@@ -93,7 +96,7 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
 
   yield* checkStrangers(workspace, graph)
   const { postponed, removals } = yield* orphans(workspace, graph, rules.later ?? [])
-  markRemoved(removals, workspace.caller.now)
+  markRemoved(removals)
   const { fatal, tolerated } = settleReferences(graph)
 
   // Both ends of a link may list it, and then only the first stands for its row.
@@ -121,6 +124,6 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
 /** The step after the last, which deletes the orphans that had to wait for it. */
 export function* planPostponed(workspace: Workspace, postponed: ReadonlyArray<Removal>): Planning<StepChanges> {
   const removals = yield* cascade(workspace, yield* reread(workspace, postponed))
-  markRemoved(removals, workspace.caller.now)
+  markRemoved(removals)
   return { tables: withFates(workspace, [], removals), unresolved: [], postponed: [] }
 }

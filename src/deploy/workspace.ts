@@ -1,121 +1,10 @@
-import { type Children, type Field, foreignKeysOf, linksWithin, naturalKeyOf, type Table } from "../model/table.ts"
-import { catalogQuery, readCatalog } from "../sql/catalog.ts"
+import type { Table } from "../model/table.ts"
+import type { StoredTable } from "../sql/catalog.ts"
+import { catalogQuery, readCatalog } from "../sql/catalogQuery.ts"
 import type { Caller } from "../sql/statement.ts"
-import { Copy, type Graph, type Node } from "./graph.ts"
+import type { Footprint } from "./footprint.ts"
 import type { Planning } from "./question.ts"
-import { Sheet } from "./sheet.ts"
-
-/** The tables that a write may touch, and for each the fields that it must read. */
-export class Footprint {
-  readonly columns = new Map<Table, Set<Field>>()
-  /** The tables that it may change. */
-  readonly written = new Set<Table>()
-  /** The tables for which a record gives a version, which must hold from the read to the write. */
-  readonly versioned = new Set<Table>()
-  /** The collections through which it may delete rows. */
-  readonly cascaded = new Set<Children>()
-
-  private fieldsOf(table: Table): Set<Field> {
-    let fields = this.columns.get(table)
-    if (fields === undefined) {
-      fields = new Set([...table.key, ...table.lookup, ...(table.deletedAt === undefined ? [] : [table.deletedAt])])
-      this.columns.set(table, fields)
-    }
-    return fields
-  }
-
-  private write(table: Table): void {
-    this.written.add(table)
-    this.fieldsOf(table)
-    for (const { foreignKey, target } of table.foreignKeys) {
-      this.fieldsOf(target)
-      // A stored foreign key is checked when a part of it changes, or its row is revived.
-      if (foreignKey.length > 1 || table.deletedAt !== undefined) {
-        for (const field of foreignKey) this.fieldsOf(table).add(field)
-      }
-    }
-  }
-
-  private cascade(relation: Children): void {
-    if (this.cascaded.has(relation)) return
-    this.cascaded.add(relation)
-    for (const { far, near } of relation.pairs) {
-      this.fieldsOf(relation.owner).add(near)
-      if (far.via.length === 0) this.fieldsOf(relation.target).add(far.field)
-    }
-    this.addDeletion(relation.target)
-  }
-
-  /** Rows of `table` may be deleted, and with them all that they own. */
-  addDeletion(table: Table): this {
-    this.written.add(table)
-    this.fieldsOf(table)
-    for (const relation of table.owned) this.cascade(relation)
-    return this
-  }
-
-  addReading(table: Table, fields: ReadonlyArray<Field>): this {
-    const read = this.fieldsOf(table)
-    for (const field of fields) read.add(field)
-    return this
-  }
-
-  /** A table's natural key. Without lookups, a link is told by its ends, and an only child by its parent. */
-  naturalKey(table: Table): ReadonlyArray<Field> {
-    for (const owner of table.lookup.length === 0 ? this.written : []) {
-      for (const relation of owner.relations.values()) {
-        if (relation.kind === "manyToMany" && relation.links.target === table) return relation.ends
-        if (relation.kind !== "child" || relation.target !== table || relation.foreignKey === undefined) continue
-        // Rows of the table that belong to no such parent would all be told alike.
-        if (!relation.foreignKey.some((field) => field.nullable)) return relation.foreignKey
-      }
-    }
-    return naturalKeyOf(table)
-  }
-
-  /** Adds what it takes to tell each row by its natural key, which may go through other tables. */
-  addNaturalKeys(): this {
-    for (const table of this.written) {
-      for (const { owner, target } of [...table.relations.values()].flatMap(foreignKeysOf)) {
-        if (this.columns.has(owner)) this.fieldsOf(target)
-      }
-    }
-    for (const table of this.columns.keys()) {
-      const key = this.naturalKey(table)
-      this.addReading(table, key)
-      for (const { target } of linksWithin(table.parents, key)) this.fieldsOf(target)
-    }
-    return this
-  }
-
-  addGraph({ bundles, collections, records, references, table }: Graph): this {
-    this.write(table)
-    // Neighbours nearly always give the same fields, so a slot counts only if the record before had none like it.
-    let before: Node | undefined
-    for (const record of records.concat(bundles.map(({ sample }) => sample))) {
-      const { identity, slots, table } = record
-      const alike = before?.table === table && before.parent === record.parent && before.label === record.label &&
-        before.identity === identity
-      if (!this.written.has(table)) this.write(table)
-      for (let i = 0; i < slots.length; i++) {
-        const slot = slots[i]
-        if (slot === undefined || (alike && before!.slots[i] !== undefined)) continue
-        const field = table.fields[i]
-        if (field !== table.tenant || identity.includes(field)) this.fieldsOf(table).add(field)
-        if (slot instanceof Copy) this.fieldsOf(slot.node.table).add(slot.field)
-        else if (field === table.version) this.versioned.add(table)
-      }
-      before = record
-    }
-    for (const node of references) {
-      this.fieldsOf(node.table)
-      for (const slot of node.slots) if (slot instanceof Copy) this.fieldsOf(slot.node.table).add(slot.field)
-    }
-    for (const table of this.written) this.write(table)
-    for (const { relation } of collections) this.cascade(relation)
-    return this
-  }
-}
+import { type Locks, Sheet } from "./sheet.ts"
 
 /** A sheet for each table of a footprint. */
 export interface Workspace {
@@ -126,21 +15,45 @@ export interface Workspace {
   readonly fresh: () => Workspace
 }
 
-/** `locks` says of which tables the rows are locked as they are read. */
-export function* openWorkspace(
+/**
+ * A write of more records than this takes long. It must not hold up its tenant's other writes meanwhile, nor spend its
+ * time on locks, so it lets the parents that it keeps get new children, and does not lock unchanged leaves.
+ */
+export const MANY_RECORDS = 4000
+
+const locksOf = ({ cascaded, nested, records, written }: Footprint, table: Table): Locks => {
+  const parents = table.owned.length > 0 ? "KEY SHARE" : undefined
+  if (!written.has(table)) return { rows: parents, parents }
+  const rows = records <= MANY_RECORDS && [...cascaded].some(({ owner }) => owner === table)
+    ? "UPDATE"
+    : "NO KEY UPDATE"
+  // A later step of a deploy may write a row that an earlier one only referred to.
+  return { rows, parents: nested ? rows : parents }
+}
+
+/** A workspace that `writes` locks the rows that it reads. */
+export const workspaceOf = (
   footprint: Footprint,
+  catalog: ReadonlyArray<StoredTable>,
   caller: Caller,
-  locks: (table: Table) => boolean
-): Planning<Workspace> {
-  const tables = [...footprint.columns.keys()]
-  const catalog = readCatalog(tables, yield catalogQuery(tables))
-  const fresh = (): Workspace => {
-    const sheets = new Map(catalog.map((stored) => {
-      const { table } = stored
-      const wanted = footprint.columns.get(table)!
-      return [table, new Sheet(stored, table.fields.filter((field) => wanted.has(field)), caller, locks(table))]
-    }))
-    return { caller, footprint, sheet: (table) => sheets.get(table)!, fresh }
+  writes: boolean
+): Workspace => {
+  const sheets = new Map(catalog.map((stored) => {
+    const { table } = stored
+    const wanted = footprint.columns.get(table)!
+    const columns = table.fields.filter((field) => wanted.has(field))
+    return [table, new Sheet(stored, columns, caller, writes ? locksOf(footprint, table) : {})]
+  }))
+  return {
+    caller,
+    footprint,
+    sheet: (table) => sheets.get(table)!,
+    fresh: () => workspaceOf(footprint, catalog, caller, writes)
   }
-  return fresh()
+}
+
+/** As `workspaceOf`, with the catalog as it is now. */
+export function* openWorkspace(footprint: Footprint, caller: Caller, writes = false): Planning<Workspace> {
+  const tables = [...footprint.columns.keys()]
+  return workspaceOf(footprint, readCatalog(tables, yield catalogQuery(tables)), caller, writes)
 }

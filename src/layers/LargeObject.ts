@@ -11,7 +11,7 @@ import { checkOptions, invalid, kindOf } from "../model/problems.ts"
 import type { Tenancy } from "../services/Tenancy.ts"
 import * as Sql from "../sql/largeObject.ts"
 import { wholeNumber } from "../sql/level.ts"
-import { takeLock } from "../sql/probe.ts"
+import { advisoryLock } from "../sql/locks.ts"
 import { tenantName } from "../sql/tenantName.ts"
 import { openSnapshot } from "./cursor.ts"
 import { type Operation, type Steps, type Task, withOperation } from "./operation.ts"
@@ -47,7 +47,7 @@ const find = Effect.fnUntraced(function*(operation: Operation, id: number): Step
 const changing = <A>(operation: Operation, id: number, change: Task<A>): Task<A> =>
   operation.atomic(Effect.gen(function*() {
     const name = `large object ${wholeNumber("LargeObject.id", id)} ${tenantName("LargeObject", operation.caller)}`
-    yield* operation.run(takeLock(operation.draft(), name, true))
+    yield* operation.run(advisoryLock(operation.draft(), name))
     yield* find(operation, id)
     return yield* change
   }))

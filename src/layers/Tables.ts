@@ -6,7 +6,7 @@ import { tableOf } from "../model/describe.ts"
 import { checkOptions, checkSwitch, invalid, kindOf } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import type { Table } from "../model/table.ts"
-import { takeLock } from "../sql/probe.ts"
+import { advisoryLock } from "../sql/locks.ts"
 import { typesOf } from "../sql/schema/blueprint.ts"
 import {
   type CheckOptions,
@@ -92,7 +92,7 @@ export const create = (models: ReadonlyArray<Any>, options: CreateOptions = {}):
     }
     return operation.atomic(Effect.gen(function*() {
       // The lock would last as long as the caller's transaction, and no other can see its temporary tables.
-      if (!options.temporary) yield* operation.run(takeLock(operation.draft(), "tables", true))
+      if (!options.temporary) yield* operation.run(advisoryLock(operation.draft(), "tables"))
       const differences = yield* withComparison(operation, tables, false, (comparison) => {
         const { inspected } = comparison
         // A statement that the connection has prepared would go on using the lasting table.

@@ -6,13 +6,15 @@ import { isDeepStrictEqual } from "node:util"
 import { carry } from "../deploy/carry.ts"
 import { keyOfRow, type TableChanges } from "../deploy/changes.ts"
 import { explain } from "../deploy/explain.ts"
+import { Footprint } from "../deploy/footprint.ts"
 import type { Graph } from "../deploy/graph.ts"
 import { Reader } from "../deploy/input.ts"
+import type { LaterStep } from "../deploy/laterMoves.ts"
 import { headline, Plan, type PlannedChange } from "../deploy/plan.ts"
 import type { Planning } from "../deploy/question.ts"
 import { addStep, type DeploySummary, EMPTY } from "../deploy/report.ts"
 import { planPostponed, planStep, type StepChanges } from "../deploy/step.ts"
-import { Footprint, openWorkspace, type Workspace } from "../deploy/workspace.ts"
+import { openWorkspace, type Workspace } from "../deploy/workspace.ts"
 import { StalePlan, TooManyDeletes } from "../errors.ts"
 import { tableOf } from "../model/describe.ts"
 import { checkOptions, invalid, isEntries, kindOf, Problems } from "../model/problems.ts"
@@ -21,8 +23,10 @@ import type { DeployReport, DeployStep } from "../services/Deploy.ts"
 import { decodeRows, type Entity } from "../sql/assemble.ts"
 import { type RawRequest, wholeNumber } from "../sql/level.ts"
 import { tenantCell } from "../sql/statement.ts"
+import type { Attempt } from "./attempt.ts"
 import type { Operation, Steps, Task } from "./operation.ts"
-import { answer, takeTurn } from "./planning.ts"
+import { renewable, writePlanned } from "./plannedWrite.ts"
+import { answer } from "./planning.ts"
 import { fingerprint } from "./sealing.ts"
 import { write } from "./write.ts"
 
@@ -43,17 +47,23 @@ const readSteps = (operation: Operation, steps: ReadonlyArray<Step>): Array<Grap
   return graphs
 }
 
-const footprintOf = (graphs: ReadonlyArray<Graph>): Footprint =>
-  graphs.reduce((all, graph) => all.addGraph(graph), new Footprint())
+/** Each step with a way to read it again. */
+const stepsOf = (operation: Operation, steps: ReadonlyArray<Step>): Array<LaterStep> =>
+  readSteps(operation, steps).map((graph, i) => ({ graph, copy: () => readSteps(operation, [steps[i]])[0] }))
+
+const footprintOf = (steps: ReadonlyArray<LaterStep>): Footprint => {
+  const footprint = steps.reduce((all, { graph }) => all.addGraph(graph), new Footprint())
+  return steps.length > 1 ? footprint.addKeysToDeletions() : footprint
+}
 
 /** The planning of the step after those that are `done`, or undefined at the end. */
 const nextStep = (
   workspace: Workspace,
-  graphs: ReadonlyArray<Graph>,
+  graphs: ReadonlyArray<LaterStep>,
   done: ReadonlyArray<StepChanges>
 ): Planning<StepChanges> | undefined => {
-  const [graph, ...later] = graphs.slice(done.length)
-  if (graph !== undefined) return planStep(workspace, graph, { onMatch: "compare", later })
+  const [next, ...later] = graphs.slice(done.length)
+  if (next !== undefined) return planStep(workspace, next.graph, { onMatch: "compare", later })
   const postponed = done.length === graphs.length ? done.flatMap((step) => step.postponed) : []
   return postponed.length === 0 ? undefined : planPostponed(workspace, postponed)
 }
@@ -92,7 +102,7 @@ const foresee = Effect.fnUntraced(
   function*(
     operation: Operation,
     workspace: Workspace,
-    graphs: ReadonlyArray<Graph>
+    graphs: ReadonlyArray<LaterStep>
   ): Steps<[Plan, Array<StepChanges>]> {
     const digest = createHash("sha256")
     const steps: Array<StepChanges> = []
@@ -115,10 +125,10 @@ const foresee = Effect.fnUntraced(
 
 export const planAll = Effect.fnUntraced(
   function*(operation: Operation, steps: ReadonlyArray<Step>): Steps<Plan> {
-    const graphs = readSteps(operation, steps)
+    const graphs = stepsOf(operation, steps)
     const [plan] = yield* operation.atomic(
       Effect.flatMap(
-        answer(operation, openWorkspace(footprintOf(graphs).addNaturalKeys(), operation.caller, () => false)),
+        answer(operation, openWorkspace(footprintOf(graphs).addNaturalKeys(), operation.caller)),
         (workspace) => foresee(operation, workspace, graphs)
       ),
       { begin: "BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY" }
@@ -161,36 +171,34 @@ export const applyAll = Effect.fnUntraced(
           : "expected a plan from deploy.plan, or one decoded with the Plan schema."
       )
     }
-    const graphs = readSteps(operation, steps)
-    const footprint = reviewed === undefined ? footprintOf(graphs) : footprintOf(graphs).addNaturalKeys()
-    // What was compared with a reviewed plan must hold until it is written.
-    const locks = reviewed === undefined ? footprint.versioned : footprint.written
+    const first = stepsOf(operation, steps)
+    const next = renewable(first, () => stepsOf(operation, steps))
+    const footprint = reviewed === undefined ? footprintOf(first) : footprintOf(first).addNaturalKeys()
 
-    return yield* operation.atomic(Effect.gen(function*() {
-      yield* takeTurn(operation, footprint.written)
-      const workspace = yield* answer(
-        operation,
-        openWorkspace(footprint, operation.caller, (table) => locks.has(table))
-      )
+    const body = Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace) {
+      const graphs = next()
       const done: Array<StepChanges> = []
       let summary = EMPTY
       const perform = (step: StepChanges): Task<unknown> => {
         done.push(step)
-        return Effect.andThen(checkDeletes(summary = addStep(summary, step), maxDeletes), write(operation, step.tables))
+        return Effect.andThen(checkDeletes(summary = addStep(summary, step), maxDeletes), write(attempt, step.tables))
       }
       if (reviewed !== undefined) {
-        const [plan, foreseen] = yield* foresee(operation, workspace, graphs)
+        const [plan, foreseen] = yield* foresee(attempt, workspace, graphs)
         yield* checkPlan(reviewed as Plan, plan)
         for (const step of foreseen) yield* perform(step)
       }
       // With no plan to keep to, each step reads anew, and so sees what hooks and triggers wrote in those before it.
       for (let planning; (planning = nextStep(workspace.fresh(), graphs, done)) !== undefined;) {
-        yield* perform(yield* answer(operation, planning))
+        yield* perform(yield* answer(attempt, planning))
       }
       return {
         ...summary,
-        keys: graphs.map(({ roots, table }) => decodeRows(table, table.key, roots.map(({ row }) => keyOfRow(row!))))
+        keys: graphs.map(({ graph: { roots, table } }) =>
+          decodeRows(table, table.key, roots.map(({ row }) => keyOfRow(row!)))
+        )
       }
-    }))
+    })
+    return yield* writePlanned(operation, { footprint, locksTenant: () => true, body })
   }
 )

@@ -3,11 +3,13 @@ import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { arrivals } from "../deploy/arrivals.ts"
 import { unpack } from "../deploy/bundle.ts"
+import { Footprint } from "../deploy/footprint.ts"
+import type { Graph } from "../deploy/graph.ts"
 import { Reader } from "../deploy/input.ts"
 import { Ledger } from "../deploy/ledger.ts"
 import { addStep, type DeploySummary, EMPTY } from "../deploy/report.ts"
 import { planStep, type StepChanges } from "../deploy/step.ts"
-import { Footprint, openWorkspace } from "../deploy/workspace.ts"
+import type { Workspace } from "../deploy/workspace.ts"
 import { ForeignKeyError, type UnresolvedReference } from "../errors.ts"
 import { tableOf } from "../model/describe.ts"
 import { checkOptions, invalid, kindOf } from "../model/problems.ts"
@@ -15,16 +17,25 @@ import type { Any } from "../model/shapes.ts"
 import type { Table } from "../model/table.ts"
 import type { DeployProgress } from "../services/Deploy.ts"
 import { type RawRequest, wholeNumber } from "../sql/level.ts"
+import type { Attempt } from "./attempt.ts"
 import { checkDeletes, maxDeletesOf } from "./deploySteps.ts"
 import { type Operation, type Steps, type Task, typed } from "./operation.ts"
-import { answer, takeTurn } from "./planning.ts"
+import { renewable, writeOnce, writePlanned } from "./plannedWrite.ts"
+import { answer } from "./planning.ts"
 import { listenerOf } from "./progress.ts"
+import { inQueue, lockNames, lockStatements } from "./tenantLock.ts"
 import { write } from "./write.ts"
 
 const BATCH_SIZE = 5000
 
 /** Holding records back can leave others without their target. After this many tries the whole batch is held. */
 const TRIES = 4
+
+/**
+ * A batch needs a savepoint to be planned again after a lost race. A transaction that writes under more than 64 slows
+ * the whole server, so later batches get none.
+ */
+const MOST_SAVEPOINTS = 32
 
 /** A table's statistics are refreshed when it has got this many new rows, and each time that their number doubles. */
 const ANALYZE_FROM = 20_000
@@ -69,46 +80,59 @@ export const applyStream = Effect.fnUntraced(function*(
   let retryAt = batchSize
   let summary = EMPTY
   let done = 0
+  let savepoints = 0
 
   /** Unless it is the `last`, a batch that names rows which may yet arrive is not written, and says where it does. */
-  const attempt = Effect.fnUntraced(function*(batch: Batch, last: boolean): Steps<ReadonlyArray<UnresolvedReference>> {
-    const reader = new Reader(table, operation.caller, true)
-    for (const [record, position] of batch) reader.identify(reader.root(record, position))
-    reader.problems.throwIfAny()
-    const { graph } = reader
-    // The ledger must see every row that a record means, unchanged or not.
-    unpack(graph)
-    const footprint = new Footprint().addGraph(graph)
-    yield* takeTurn(operation, footprint.written)
-    const workspace = yield* answer(
-      operation,
-      openWorkspace(footprint, operation.caller, (read) => footprint.versioned.has(read))
-    )
-    const step = yield* typed(answer(operation, planStep(workspace, graph, { onMatch: "compare" }))).pipe(
-      Effect.catch((error) =>
-        !last && error instanceof ForeignKeyError && [error, ...error.others].some(mayArrive)
-          ? Effect.succeed({ tables: [], postponed: [], unresolved: [error, ...error.others] })
-          : Effect.fail(error)
+  const deployOnce = Effect.fnUntraced(
+    function*(batch: Batch, last: boolean): Steps<ReadonlyArray<UnresolvedReference>> {
+      const read = (): Graph => {
+        const reader = new Reader(table, operation.caller, true)
+        for (const [record, position] of batch) reader.identify(reader.root(record, position))
+        reader.problems.throwIfAny()
+        // The ledger must see every row that a record means, unchanged or not.
+        unpack(reader.graph)
+        return reader.graph
+      }
+      const first = read()
+      const next = renewable(first, read)
+      const body = Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace) {
+        const graph = next()
+        const step = yield* typed(answer(attempt, planStep(workspace, graph, { onMatch: "compare" }))).pipe(
+          Effect.catch((error) =>
+            !last && error instanceof ForeignKeyError && [error, ...error.others].some(mayArrive)
+              ? Effect.succeed({ tables: [], postponed: [], unresolved: [error, ...error.others] })
+              : Effect.fail(error)
+          )
+        )
+        const awaited = last ? [] : step.unresolved.filter(mayArrive)
+        if (awaited.length === 0) {
+          ledger.check(graph, step)
+          yield* checkDeletes(addStep(summary, step), maxDeletes)
+          yield* write(attempt, step.tables)
+        }
+        return { awaited, graph, step }
+      })
+      const planned = { footprint: new Footprint().addGraph(first), locksTenant: () => true, body }
+      const { awaited, graph, step } = yield* (savepoints++ < MOST_SAVEPOINTS ? writePlanned : writeOnce)(
+        operation,
+        planned
       )
-    )
-    const awaited = last ? [] : step.unresolved.filter(mayArrive)
-    if (awaited.length > 0) return awaited
-    ledger.check(graph, step)
-    yield* checkDeletes(summary = addStep(summary, step), maxDeletes)
-    yield* write(operation, step.tables)
-    ledger.note(graph, step)
-    if (!last) yield* refreshStatistics(step)
-    const { deleted, inserted, unchanged, updated } = summary
-    done += batch.length
-    if (onProgress !== undefined) yield* onProgress({ records: done, inserted, updated, deleted, unchanged })
-    return []
-  })
+      if (awaited.length > 0) return awaited
+      summary = addStep(summary, step)
+      ledger.note(graph, step)
+      if (!last) yield* refreshStatistics(step)
+      const { deleted, inserted, unchanged, updated } = summary
+      done += batch.length
+      if (onProgress !== undefined) yield* onProgress({ records: done, inserted, updated, deleted, unchanged })
+      return []
+    }
+  )
 
   /** A record may name one that has yet to arrive, so those with unresolved references are held back. */
   const deployBatch = Effect.fnUntraced(function*(batch: Batch): Steps<void> {
     let rest = batch
     for (let tries = 0; tries < TRIES && rest.length > 0; tries++) {
-      const unresolved = yield* attempt(rest, false)
+      const unresolved = yield* deployOnce(rest, false)
       if (unresolved.length === 0) return
       const waiting = new Set(unresolved.map(({ path }) => parseInt(path.slice(table.name.length + 1))))
       held = held.concat(rest.filter(([, position]) => waiting.has(position)))
@@ -130,9 +154,14 @@ export const applyStream = Effect.fnUntraced(function*(
     if (retry) retryAt = Math.max(batchSize, 2 * held.length)
   })
 
-  yield* operation.atomic(Effect.gen(function*() {
-    yield* records.pipe(Stream.zipWithIndex, Stream.grouped(batchSize), Stream.runForEach(receive))
-    if (held.length > 0) yield* attempt(release(), true)
-  }))
+  const locks = lockNames(operation, [table])
+  yield* inQueue(operation, locks, (taken) =>
+    operation.atomic(Effect.gen(function*() {
+      for (const [statement, check] of lockStatements(operation, locks, taken)) {
+        yield* check(yield* operation.run(statement))
+      }
+      yield* records.pipe(Stream.zipWithIndex, Stream.grouped(batchSize), Stream.runForEach(receive))
+      if (held.length > 0) yield* deployOnce(release(), true)
+    })))
   return summary
 })

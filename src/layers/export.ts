@@ -41,7 +41,7 @@ export const openExport = Effect.fnUntraced(function*(
   )
 
   const snapshot = yield* openSnapshot(operation)
-  const empty = yield* snapshot.within(answer(operation, openWorkspace(footprint, operation.caller, () => false)))
+  const empty = yield* snapshot.within(answer(operation, openWorkspace(footprint, operation.caller)))
   const fetch = yield* snapshot.cursor(
     selectRoots(operation.draft(), level, empty.sheet(table).columns, parentKeys, naturalOrder(table)),
     BATCH

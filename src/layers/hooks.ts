@@ -2,12 +2,13 @@
 import * as Effect from "effect/Effect"
 import type { Change, TableChanges } from "../deploy/changes.ts"
 import { Copy, pathTo } from "../deploy/graph.ts"
-import { cellOf, heldValue, type Row } from "../deploy/row.ts"
+import { cellOf, heldValue, isUnknown, type Row } from "../deploy/row.ts"
 import { invalid, isEntries, Problems, Refusal } from "../model/problems.ts"
 import { type Field, noSuchField, type Table } from "../model/table.ts"
 import { sameCell } from "../model/types/columnType.ts"
 import type { Entity } from "../sql/assemble.ts"
-import type { Operation, Steps, Task } from "./operation.ts"
+import type { Attempt } from "./attempt.ts"
+import type { Steps, Task } from "./operation.ts"
 import { readBack } from "./readBack.ts"
 
 type HookName = keyof Table["hooks"]
@@ -22,7 +23,7 @@ const valuesOf = ({ cells, row }: Change): Entity => {
   const values: Entity = {}
   for (const field of row.stored.table.fields) {
     const value = field.marks.primaryKey && !field.marks.tenant ? heldValue(row, field) : cells[field.index]
-    if (value !== undefined) values[field.name] = field.fromCell(cellOf(value))
+    if (value !== undefined && !isUnknown(value)) values[field.name] = field.fromCell(cellOf(value))
   }
   return values
 }
@@ -69,11 +70,13 @@ const runAmending = Effect.fnUntraced(
 const rowsOf = (items: ReadonlyArray<{ readonly row: Row }>): Array<Row> => items.map(({ row }) => row)
 
 /** Runs the hooks that come before a table's changes, and returns a task that runs those that come after. */
-export const beforeHooks = Effect.fnUntraced(function*(operation: Operation, changes: TableChanges): Steps<Task<void>> {
+export const beforeHooks = Effect.fnUntraced(function*(attempt: Attempt, changes: TableChanges): Steps<Task<void>> {
   const { inserts, removals, sheet, updates } = changes
   const { table } = sheet
   const read = (rows: ReadonlyArray<Row>, ...hooks: ReadonlyArray<HookName>): Task<Array<Entity>> =>
-    hasHook(table, ...hooks) ? readBack(operation, sheet, rows) : Effect.succeed([])
+    hasHook(table, ...hooks) ? readBack(attempt, sheet, rows) : Effect.succeed([])
+  // A hook makes calls of its own, and those must find the write's locks taken.
+  if (hasHook(table, "beforeInsert", "beforeUpdate", "beforeDelete")) yield* attempt.flush
   const deleted = yield* read(rowsOf(removals), "beforeDelete", "afterDelete")
 
   yield* runHook(table, "beforeDelete", deleted)

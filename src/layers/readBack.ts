@@ -3,12 +3,12 @@ import * as Effect from "effect/Effect"
 import { keyOfRow } from "../deploy/changes.ts"
 import type { Planning } from "../deploy/question.ts"
 import type { Row } from "../deploy/row.ts"
-import { type Sheet, wantedOf } from "../deploy/sheet.ts"
+import type { Sheet } from "../deploy/sheet.ts"
 import { TupleMap } from "../deploy/tupleMap.ts"
 import { describeKey, keyRecord } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import { decodeRows, type Entity } from "../sql/assemble.ts"
-import { selectWanted } from "../sql/probe.ts"
+import { selectCells } from "../sql/probe.ts"
 import type { Rows } from "../sql/statement.ts"
 import type { Operation, Steps, Task } from "./operation.ts"
 import { answer } from "./planning.ts"
@@ -23,7 +23,7 @@ function* pair(sheet: Sheet, rows: ReadonlyArray<Row>, returned: Rows): Planning
 
   const found = returned.length === rows.length
     ? returned
-    : yield selectWanted(sheet.draft(), sheet, fields, wantedOf(key, keys)!, false)
+    : yield selectCells(sheet.draft(), sheet.selection(key, keys)!, fields)
   for (const [i, field] of key.entries()) {
     yield* sheet.learn(field, () => [...keys.map((cells) => cells[i]), ...found.map((raw) => raw[field.index])])
   }

@@ -1,5 +1,8 @@
 /** Re-encrypts a model's rows under the current key. */
 import * as Effect from "effect/Effect"
+import { Footprint } from "../deploy/footprint.ts"
+import { makeGraph } from "../deploy/graph.ts"
+import type { Workspace } from "../deploy/workspace.ts"
 import { CryptoError } from "../errors.ts"
 import { tableOf } from "../model/describe.ts"
 import { checkOptions, invalid } from "../model/problems.ts"
@@ -7,11 +10,12 @@ import type { Any } from "../model/shapes.ts"
 import type { Field } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import type { RekeyProgress } from "../services/Store.ts"
-import { catalogQuery, readCatalog } from "../sql/catalog.ts"
 import { type RawRequest, wholeNumber } from "../sql/level.ts"
 import { rewrite, selectStale } from "../sql/rekey.ts"
-import type { Operation, Steps } from "./operation.ts"
-import { takeTurn } from "./planning.ts"
+import type { Rows } from "../sql/statement.ts"
+import type { Attempt } from "./attempt.ts"
+import type { Operation, Steps, Task } from "./operation.ts"
+import { writePlanned } from "./plannedWrite.ts"
 import { listenerOf } from "./progress.ts"
 import { open, placeOf, seal } from "./sealing.ts"
 
@@ -39,26 +43,25 @@ export const rekey = Effect.fnUntraced(
     }
     const prefixes = new Map<Field, string>()
     for (const field of fields) prefixes.set(field, yield* currentPrefix(placeOf(operation, table, field)))
-    const [stored] = readCatalog([table], yield* operation.run(catalogQuery([table])))
-
     const positions = fields.map((_, i) => table.key.length + i)
 
-    const batchAfter = Effect.fnUntraced(function*(after: ReadonlyArray<Cell> | undefined) {
-      yield* takeTurn(operation, [table])
-      const rows = yield* operation.run(selectStale(operation.draft(), table, prefixes, after, batchSize))
-      if (rows.length === 0) return rows
-      yield* open(operation, table, fields, rows, positions)
-      yield* seal(operation, table, fields, rows, positions)
-      yield* operation.run(rewrite(operation.draft(), stored, fields, rows))
-      return rows
-    })
+    const footprint = new Footprint().addGraph(makeGraph(table, false))
+    const batchAfter = (after: ReadonlyArray<Cell> | undefined): Task<Rows> =>
+      writePlanned(operation, {
+        footprint,
+        locksTenant: () => false,
+        body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<Rows> {
+          const rows = yield* attempt.run(selectStale(attempt.draft(), table, prefixes, after, batchSize))
+          if (rows.length === 0) return rows
+          yield* open(attempt, table, fields, rows, positions)
+          yield* seal(attempt, table, fields, rows, positions)
+          yield* attempt.run(rewrite(attempt.draft(), workspace.sheet(table), fields, rows))
+          return rows
+        })
+      })
 
     let count = 0
-    for (
-      let rows = yield* operation.atomic(batchAfter(undefined));
-      rows.length > 0;
-      rows = yield* operation.atomic(batchAfter(rows.at(-1)))
-    ) {
+    for (let rows = yield* batchAfter(undefined); rows.length > 0; rows = yield* batchAfter(rows.at(-1))) {
       count += rows.length
       if (onProgress !== undefined) yield* onProgress({ rows: count })
     }

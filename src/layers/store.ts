@@ -4,8 +4,9 @@ import { Store } from "../services/Store.ts"
 import { methods } from "./operation.ts"
 import { rekey } from "./rekey.ts"
 import { deleteMany, deleteSome, purge, restore } from "./storeDelete.ts"
-import { create, createMany, findOrCreate, save, saveMany, upsert, upsertMany } from "./storeRows.ts"
+import { create, createMany, save, saveMany } from "./storeRows.ts"
 import { update } from "./storeUpdate.ts"
+import { findOrCreate, upsert, upsertMany } from "./storeUpsert.ts"
 
 /** `Store` alone, to combine with stubs of the other services. */
 export const layer: Layer.Layer<Store, never, SqlClient> = Layer.effect(

@@ -1,33 +1,39 @@
 /** The `Store` calls that delete, restore or purge all rows that match. */
 import * as Effect from "effect/Effect"
 import { cascade, deletionOf, markRemoved } from "../deploy/cascade.ts"
+import { Footprint } from "../deploy/footprint.ts"
 import { makeGraph, makeNode } from "../deploy/graph.ts"
+import { readLocked } from "../deploy/locking.ts"
 import { danglingKeys, foreignKeyError } from "../deploy/references.ts"
 import type { Row } from "../deploy/row.ts"
 import { withFates } from "../deploy/step.ts"
-import { Footprint, openWorkspace, type Workspace } from "../deploy/workspace.ts"
+import type { Workspace } from "../deploy/workspace.ts"
 import { tableOf } from "../model/describe.ts"
 import { invalid } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
-import type { Table } from "../model/table.ts"
-import { cellList } from "../sql/columns.ts"
+import { type BelongsTo, isOwner, type Table } from "../model/table.ts"
 import type { RawRequest } from "../sql/level.ts"
-import { locked } from "../sql/probe.ts"
-import { counting, hidesChildren } from "../sql/single.ts"
+import type { Selection } from "../sql/probe.ts"
 import { source, type Visibility } from "../sql/source.ts"
 import { type Fate, fateSql } from "../sql/stamps.ts"
 import { compileGuardedWhere } from "../sql/where.ts"
 import { writable } from "../sql/writable.ts"
+import type { Attempt } from "./attempt.ts"
+import { writeMatches } from "./byCondition.ts"
 import { hasHook } from "./hooks.ts"
 import type { Operation, Steps, Task } from "./operation.ts"
-import { answer, takeTurn } from "./planning.ts"
+import { writePlanned } from "./plannedWrite.ts"
+import { answer } from "./planning.ts"
 import { notFound } from "./read.ts"
 import { write } from "./write.ts"
+
+const softOwnersOf = ({ foreignKeys }: Table): Array<BelongsTo> =>
+  foreignKeys.filter((key) => key.target.deletedAt !== undefined && isOwner(key))
 
 /** A row cannot come back into an owner that stays hidden. */
 const checkOwners = Effect.fnUntraced(
   function*(operation: Operation, workspace: Workspace, table: Table, rows: ReadonlyArray<Row>): Steps<void> {
-    const links = table.foreignKeys.filter(hidesChildren).flatMap(({ foreignKey }) => foreignKey)
+    const links = softOwnersOf(table).flatMap(({ foreignKey }) => foreignKey)
     const changes = rows.map((row) => ({
       record: makeNode(table, undefined, table.name),
       row,
@@ -38,6 +44,32 @@ const checkOwners = Effect.fnUntraced(
   }
 )
 
+const needsOwner = (table: Table, fate: Fate): boolean => fate === "restore" && softOwnersOf(table).length > 0
+
+/** Locks the matches, and then all that they own, level by level. */
+const settlePlanned = (operation: Operation, table: Table, selection: Selection, fate: Fate): Task<number> => {
+  const footprint = new Footprint().addDeletion(table)
+  if (needsOwner(table, fate)) footprint.addGraph(makeGraph(table, false))
+  return writePlanned(operation, {
+    footprint,
+    locksTenant: (workspace) => [...footprint.written].some((one) => !workspace.sheet(one).traits.lockable),
+    body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<number> {
+      const sheet = workspace.sheet(table)
+      const matched = sheet.absorb(yield* answer(attempt, readLocked(sheet, selection, sheet.locks.rows)))
+      const removals = yield* answer(
+        attempt,
+        cascade(workspace, matched.map((row) => ({ row, fate, cause: undefined })))
+      )
+      if (needsOwner(table, fate)) {
+        markRemoved(removals)
+        yield* checkOwners(attempt, workspace, table, matched)
+      }
+      yield* write(attempt, withFates(workspace, [], removals))
+      return matched.length
+    })
+  })
+}
+
 const settle = (
   operation: Operation,
   table: Table,
@@ -45,45 +77,22 @@ const settle = (
   fate: Fate,
   visibility: Visibility
 ): Task<number> => {
-  const draft = operation.draft()
-  const from = source(draft, table, visibility)
-  const condition = from.where(compileGuardedWhere(draft, from, where))
+  const selection: Selection = (draft) => {
+    const from = source(draft, table, visibility)
+    return [from, from.where(compileGuardedWhere(draft, from, where))]
+  }
   const hooked = fate === "restore"
     ? hasHook(table, "beforeUpdate", "afterUpdate")
     : hasHook(table, "beforeDelete", "afterDelete")
-  const needsOwner = fate === "restore" && table.foreignKeys.some(hidesChildren)
-  if (table.owned.length === 0 && !hooked && !needsOwner) {
-    return Effect.map(
-      operation.runAlone(counting(draft, table, fateSql(draft, from, fate) + condition)),
-      ([[count]]) => Number(count)
-    )
+  if (table.owned.length > 0 || hooked || needsOwner(table, fate)) {
+    // A wrong condition is refused before any statement is sent.
+    selection(operation.draft())
+    return settlePlanned(operation, table, selection, fate)
   }
-  return operation.atomic(Effect.gen(function*() {
-    const footprint = new Footprint().addDeletion(table)
-    if (needsOwner) footprint.addGraph(makeGraph(table, false))
-    if (table.owned.length > 0 || needsOwner) yield* takeTurn(operation, footprint.written)
-    // Locked for update, a row can get no new children before it goes.
-    const workspace = yield* answer(operation, openWorkspace(footprint, operation.caller, () => false))
-    const sheet = workspace.sheet(table)
-    const matched = sheet.absorb(
-      yield* operation.run(
-        draft.finish(
-          `SELECT ${cellList(from.column, table.fields, sheet.columns)} FROM ${from.from}${condition}` +
-            locked(from, "UPDATE")
-        )
-      )
-    )
-    const removals = yield* answer(
-      operation,
-      cascade(workspace, matched.map((row) => ({ row, fate, cause: undefined })))
-    )
-    if (needsOwner) {
-      markRemoved(removals, operation.caller.now)
-      yield* checkOwners(operation, workspace, table, matched)
-    }
-    yield* write(operation, withFates(workspace, [], removals))
-    return matched.length
-  }))
+  return Effect.flatMap(
+    writeMatches(operation, table, where, selection, (draft, from) => fateSql(draft, from, fate)),
+    (count) => count === undefined ? settlePlanned(operation, table, selection, fate) : Effect.succeed(count)
+  )
 }
 
 export const deleteMany = (operation: Operation, model: Any, request: RawRequest): Task<number> => {

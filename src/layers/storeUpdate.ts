@@ -1,33 +1,34 @@
 /** `Store.update`: one change to all rows that match. */
 import * as Effect from "effect/Effect"
-import { makeGraph, makeNode, type Node } from "../deploy/graph.ts"
+import { Footprint } from "../deploy/footprint.ts"
+import { type Graph, makeGraph, makeNode, type Node } from "../deploy/graph.ts"
 import { Reader } from "../deploy/input.ts"
+import { planStep } from "../deploy/step.ts"
+import type { Workspace } from "../deploy/workspace.ts"
+import { QueryError } from "../errors.ts"
 import { Expression } from "../model/condition.ts"
 import { at, invalid, isEntries, kindOf, step } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import { type Field, noSuchField, type Table } from "../model/table.ts"
 import { type Cell, readAsText } from "../model/types/columnType.ts"
-import { columnList } from "../sql/columns.ts"
+import { columnList, selectList } from "../sql/columns.ts"
 import type { RawRequest } from "../sql/level.ts"
-import { locked } from "../sql/probe.ts"
-import {
-  assignments,
-  compileExpression,
-  counting,
-  hasWholeKeys,
-  hidesChildren,
-  isSettable,
-  parentsExist
-} from "../sql/single.ts"
-import { type Source, source, TRUE } from "../sql/source.ts"
-import type { Draft } from "../sql/statement.ts"
+import { locked } from "../sql/locks.ts"
+import { lockRows, type Selection } from "../sql/probe.ts"
+import { assignments, compileExpression, hasWholeKeys, isSettable, parentsExist, referencesIn } from "../sql/single.ts"
+import { type Source, source } from "../sql/source.ts"
+import type { Draft, Rows, Statement } from "../sql/statement.ts"
 import { compileGuardedWhere } from "../sql/where.ts"
 import { writable } from "../sql/writable.ts"
+import type { Attempt } from "./attempt.ts"
+import { writeMatches } from "./byCondition.ts"
 import { hasHook } from "./hooks.ts"
-import type { Operation, Steps } from "./operation.ts"
-import { takeTurn } from "./planning.ts"
+import type { Operation, Steps, Task } from "./operation.ts"
+import { writePlanned } from "./plannedWrite.ts"
+import { answer } from "./planning.ts"
 import { seal } from "./sealing.ts"
-import { writeGraph } from "./storeRows.ts"
+import { lockOwners, SAVE } from "./storeRows.ts"
+import { write } from "./write.ts"
 
 interface Assigned {
   readonly node: Node
@@ -60,68 +61,81 @@ const expressionSql = (draft: Draft, from: Source, [field, expression]: readonly
   at(`${from.table.name}.set.${field.name}`, () => compileExpression(draft, from, field, expression))
 
 /** Locks the matches and works out their new values, so that those can be validated, and shown to hooks. */
-const updateByRows = Effect.fnUntraced(
-  function*(operation: Operation, where: unknown, { expressions, node }: Assigned): Steps<number> {
-    const { table } = node
-    const isSet = (field: Field): boolean =>
-      field !== table.tenant && (node.slots[field.index] !== undefined || expressions.some(([set]) => set === field))
-    if (table.foreignKeys.some((parent) => hidesChildren(parent) && parent.foreignKey.some(isSet))) {
-      yield* takeTurn(operation, [table])
-    }
-    const draft = operation.draft()
+const updateByRows = (
+  operation: Operation,
+  table: Table,
+  where: unknown,
+  { expressions, node }: Assigned
+): Task<number> => {
+  const selection: Selection = (draft) => {
     const from = source(draft, table)
+    return [from, from.where(compileGuardedWhere(draft, from, where))]
+  }
+  const select = (lockable: boolean): Statement => {
+    const draft = operation.draft()
+    const [from, clause] = selection(draft)
     const computed = expressions.map(([field, expression]) => {
       const sql = expressionSql(draft, from, [field, expression])
       return readAsText(field.type, field.type.kind === "text" ? sql : `(${sql}::${field.type.sql})`)
     })
-    const columns = [columnList(from.column, table.key), ...computed].join(", ")
-    const rows = yield* operation.run(
-      draft.finish(
-        `SELECT ${columns} FROM ${from.from}${from.where(compileGuardedWhere(draft, from, where))}${locked(from)}`
-      )
-    )
-
-    const graph = makeGraph(table, false)
-    for (const row of rows) {
-      const record = makeNode(table, undefined, node.label)
-      node.slots.forEach((slot, index) => record.slots[index] = slot)
-      table.key.forEach((field, i) => record.slots[field.index] = row[i])
-      expressions.forEach(([field], i) => {
-        const cell = row[table.key.length + i]
-        at(`${node.label}.${field.name}`, () => field.toCell(field.fromCell(cell)))
-        record.slots[field.index] = cell
-      })
-      record.identity = table.key
-      graph.records.push(record)
-    }
-    if (rows.length > 0) yield* writeGraph(operation, graph, { onMatch: "overwrite", mustExist: true })
-    return rows.length
+    const columns = selectList([...table.key.map((field) => columnList(from.column, [field])), ...computed])
+    return draft.batchable(`SELECT ${columns} FROM ${from.from}${clause}${lockable ? locked(from) : ""}`)
   }
-)
+  /** `row` has a match's key, and then the values of the expressions. */
+  const recordOf = (row: ReadonlyArray<Cell>): Node => {
+    const record = makeNode(table, undefined, node.label)
+    node.slots.forEach((slot, index) => record.slots[index] = slot)
+    const fields = [...table.key, ...expressions.map(([field]) => field)]
+    fields.forEach(({ index }, i) => record.slots[index] = row[i] ?? null)
+    record.identity = table.key
+    return record
+  }
+  const graphOf = (rows: Rows): Graph => Object.assign(makeGraph(table, false), { records: rows.map(recordOf) })
+
+  return writePlanned(operation, {
+    footprint: new Footprint().addGraph(graphOf([[]])),
+    locksTenant: (workspace) => !workspace.sheet(table).traits.lockable,
+    body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<number> {
+      const { lockable } = workspace.sheet(table).traits
+      lockOwners(attempt, workspace, [node])
+      if (lockable) attempt.queue(lockRows(attempt.draft(), selection, "NO KEY UPDATE"))
+      const graph = graphOf(yield* attempt.run(select(lockable)))
+      for (const { slots } of graph.records) {
+        for (const [field] of expressions) {
+          at(`${node.label}.${field.name}`, () => field.toCell(field.fromCell(slots[field.index] as Cell)))
+        }
+      }
+      yield* write(attempt, (yield* answer(attempt, planStep(workspace, graph, SAVE))).tables)
+      return graph.records.length
+    })
+  })
+}
 
 export const update = Effect.fnUntraced(
   function*(operation: Operation, model: Any, request: RawRequest): Steps<number> {
     const table = writable(model, request, ["where", "set"])
     const assigned = readSet(operation, table, request.set)
+    const { expressions } = assigned
     const cells = assigned.node.slots.slice() as Array<Cell | undefined>
     const unchecked = ([field]: readonly [Field, Expression]): boolean =>
       !field.checked && !table.foreignKeys.some(({ foreignKey }) => foreignKey.includes(field))
-    if (
-      !hasHook(table, "beforeUpdate", "afterUpdate") && assigned.expressions.every(unchecked) &&
-      hasWholeKeys(table, cells)
-    ) {
+    if (!hasHook(table, "beforeUpdate", "afterUpdate") && expressions.every(unchecked) && hasWholeKeys(table, cells)) {
       yield* seal(operation, table, table.fields, [cells])
-      const draft = operation.draft()
-      const from = source(draft, table)
-      const computed = assigned.expressions.map((entry) => `${entry[0].sql} = ${expressionSql(draft, from, entry)}`)
-      const guard = parentsExist(draft, table, cells)
-      const where = from.where(compileGuardedWhere(draft, from, request.where), guard)
-      const [[count]] = yield* operation.runAlone(
-        counting(draft, table, `UPDATE ${from.from} SET ${assignments(draft, from, cells, computed)}${where}`)
-      )
+      const selection: Selection = (draft) => {
+        const from = source(draft, table)
+        return [from, from.where(compileGuardedWhere(draft, from, request.where), parentsExist(draft, table, cells))]
+      }
+      const written = writeMatches(operation, table, request.where, selection, (draft, from) => {
+        const computed = expressions.map((entry) => `${entry[0].sql} = ${expressionSql(draft, from, entry)}`)
+        return `UPDATE ${from.from} SET ${assignments(draft, from, cells, computed)}`
+      })
+      // Expressions can shift unique values from row to row, which only a planned write puts in order.
+      const shifts = (error: unknown): boolean =>
+        expressions.length > 0 && error instanceof QueryError && error.reason._tag === "UniqueViolation"
+      const count = yield* Effect.catchIf(written, shifts, () => Effect.undefined)
       // With a foreign key to check, no row may mean that it names none.
-      if (count !== "0" || guard === TRUE) return Number(count)
+      if (count !== undefined && (count > 0 || referencesIn(table, cells).length === 0)) return count
     }
-    return yield* operation.atomic(updateByRows(operation, request.where, assigned))
+    return yield* updateByRows(operation, table, request.where, assigned)
   }
 )

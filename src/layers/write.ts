@@ -1,100 +1,26 @@
 /** The write path of `Deploy`, and of every `Store` call that takes more than one statement. */
 import * as Effect from "effect/Effect"
-
 import type { Change, TableChanges } from "../deploy/changes.ts"
-import { cellOf, Pending, type Row } from "../deploy/row.ts"
-import { schedule } from "../deploy/schedule.ts"
-import { invalid } from "../model/problems.ts"
+import { NO_IDENTITY } from "../deploy/graph.ts"
+import { cellOf } from "../deploy/row.ts"
+import { hasUnknownValues, schedule } from "../deploy/schedule.ts"
+import { tableOrder } from "../deploy/tableOrder.ts"
+import { planUniqueMoves } from "../deploy/uniqueMoves.ts"
+import { ForeignKeyError, QueryError } from "../errors.ts"
 import type { Table } from "../model/table.ts"
-import type { Cell } from "../model/types/columnType.ts"
-import { fuse, insertRows, returning, settleRows, updateRows, type Write } from "../sql/bulk.ts"
-import { evaluateDefault } from "../sql/probe.ts"
+import { updateRows } from "../sql/bulk.ts"
+import type { UniqueIndex } from "../sql/catalog.ts"
 import { TRUE } from "../sql/source.ts"
 import type { Rows } from "../sql/statement.ts"
+import type { Attempt } from "./attempt.ts"
 import { beforeHooks } from "./hooks.ts"
 import type { Operation, Steps, Task } from "./operation.ts"
-import { seal } from "./sealing.ts"
-import { sortedUuids } from "./uuids.ts"
-
-const BATCH_ROWS = 25_000
-const BATCH_CHARACTERS = 32_000_000
+import { answer } from "./planning.ts"
+import { send } from "./send.ts"
+import { supply } from "./supply.ts"
 
 /** Up to this many rows, a join of a batch to its table is quick under any plan. */
 const SMALL_JOIN = 1000
-
-type Cells = Array<Cell | undefined>
-
-/**
- * Gets the keys and defaults of new rows before they are inserted, so that rows can refer to each other in any order,
- * and no result has to be paired with its input by position.
- */
-const supply = Effect.fnUntraced(function*(operation: Operation, { inserts, sheet }: TableChanges): Steps<void> {
-  for (const field of sheet.table.fields) {
-    const pending: Array<Pending> = []
-    for (const { cells } of inserts) {
-      const value = cells[field.index]
-      if (value instanceof Pending && value.stored === sheet && value.field === field) pending.push(value)
-    }
-    if (pending.length === 0) continue
-    const facts = sheet.facts[field.index]
-    if (facts.type === "uuid" && (facts.default ?? "gen_random_uuid()") === "gen_random_uuid()") {
-      sortedUuids(pending.length).forEach((uuid, i) => pending[i].cell = uuid)
-    } else if (facts.default === undefined) {
-      return yield* invalid(
-        `${sheet.table.name}.${field.name}`,
-        "new rows need a key, and its column has no default. Give one, or check that the table exists."
-      )
-    } else {
-      const values = yield* operation.run(evaluateDefault(operation.draft(), field, facts, pending.length))
-      pending.forEach((value, i) => value.cell = values[i][0])
-    }
-  }
-})
-
-const batchesOf = (rows: ReadonlyArray<Cells>): Array<Array<Cells>> => {
-  const batches: Array<Array<Cells>> = []
-  let size = Infinity
-  for (const row of rows) {
-    if (size > BATCH_CHARACTERS || batches.at(-1)!.length === BATCH_ROWS) {
-      batches.push([])
-      size = 0
-    }
-    for (const cell of row) if (typeof cell === "string") size += cell.length
-    batches.at(-1)!.push(row)
-  }
-  return batches
-}
-
-const withKey = (row: Row, cells: Cells): Cells => {
-  for (const { index } of row.stored.table.key) cells[index] = cellOf(row.cells[index]!)
-  return cells
-}
-
-const cellsOf = ({ cells, row }: Change): Cells =>
-  withKey(row, cells.map((value) => value === undefined ? value : cellOf(value)))
-
-interface Writes {
-  readonly removals: ReadonlyArray<Write>
-  readonly updates: ReadonlyArray<Write>
-  readonly inserts: ReadonlyArray<Write>
-}
-
-const writesOf = Effect.fnUntraced(function*(operation: Operation, changes: TableChanges): Steps<Writes> {
-  const { sheet } = changes
-  const { table } = sheet
-  const inserts = changes.inserts.map(cellsOf)
-  const updates = changes.updates.map(cellsOf)
-  yield* seal(operation, table, table.fields, inserts.concat(updates))
-  const removals = (["purge", "hide"] as const).flatMap((fate) => {
-    const keys = changes.removals.filter((removal) => removal.fate === fate).map(({ row }) => withKey(row, []))
-    return batchesOf(keys).map((batch) => settleRows(sheet, batch, fate))
-  })
-  return {
-    removals,
-    updates: batchesOf(updates).map((batch) => updateRows(sheet, batch)),
-    inserts: batchesOf(inserts).map((batch) => insertRows(sheet, batch))
-  }
-})
 
 /**
  * The statistics know nothing of a new tenant. The planner then expects one row, and joins a batch to its table with
@@ -109,35 +35,83 @@ const withoutNestedLoops = Effect.fnUntraced(function*<A>(operation: Operation, 
   return yield* Effect.tap(body, run("SET LOCAL enable_nestloop = on"))
 })
 
-/** Runs inside a transaction. Returns the whole inserted rows of the table `wanted`, if that costs no statement. */
-export const write: (operation: Operation, tables: ReadonlyArray<TableChanges>, wanted?: Table) => Task<Rows> = Effect
-  .fnUntraced(
-    function*(operation: Operation, tables: ReadonlyArray<TableChanges>, wanted?: Table): Steps<Rows> {
-      for (const changes of tables) yield* supply(operation, changes)
-      const afterHooks = yield* Effect.forEach(tables, (changes) => beforeHooks(operation, changes))
-      const writes = new Map<TableChanges, Writes>()
-      for (const changes of tables) writes.set(changes, yield* writesOf(operation, changes))
+const noSpareValue = (table: Table, { keys, name }: UniqueIndex): QueryError =>
+  new QueryError({
+    reason: { _tag: "UniqueViolation" },
+    query: "",
+    message: `${table.name}: rows exchange their values of (${keys.join(", ")}), and the unique index ${name} has no ` +
+      "spare value to hold one of them meanwhile. Make it a DEFERRABLE constraint, or free a value in a step before.",
+    table: table.tableName,
+    constraint: name
+  })
 
-      const { order, tangled } = schedule(tables, (changes) => Object.values(writes.get(changes)!).flat().length)
-      const sequence = [
-        ...order.toReversed().flatMap((changes) => writes.get(changes)!.removals),
-        ...order.flatMap((changes) => [...writes.get(changes)!.updates, ...writes.get(changes)!.inserts])
-      ]
-      const returner = tables.find(({ sheet }) => sheet.table === wanted)
-      const runOne = (one: Write): Task<Rows> =>
-        Effect.suspend(() => {
-          const draft = operation.draft()
-          const returns = returner !== undefined && writes.get(returner)!.inserts.includes(one)
-          return operation.run(draft.finish(one(draft, TRUE) + (returns ? returning(returner.sheet) : "")))
-        })
-      const run = tangled
-        ? Effect.as(operation.run(fuse(operation.draft(), sequence)), [])
-        : Effect.forEach(sequence, runOne)
-      const joinsMany = tables.some(({ removals, sheet, updates }) =>
-        updates.length > SMALL_JOIN || (removals.length > SMALL_JOIN && sheet.table.key.length > 1)
-      )
-      const returned = yield* (joinsMany ? withoutNestedLoops(operation, run) : run)
-      yield* Effect.all(afterHooks, { discard: true })
-      return returned.flat()
+const refusesValue = (error: unknown): boolean =>
+  error instanceof ForeignKeyError || (error instanceof QueryError && /^(?:22|23|44|P0)/.test(error.code ?? ""))
+
+/** Parks the rows whose unique values others need. Returns the order of the updates, if they need one. */
+const freeUniqueValues = Effect.fnUntraced(
+  function*(attempt: Attempt, changes: TableChanges): Steps<ReadonlyArray<ReadonlyArray<Change>> | undefined> {
+    const { sheet } = changes
+    const moves = yield* answer(attempt, planUniqueMoves(changes))
+    if (moves?.blocked !== undefined) return yield* noSpareValue(sheet.table, moves.blocked)
+    for (const [index, rows] of moves?.parked ?? []) {
+      for (const batch of attempt.precautions.rowByRow ? rows.map((row) => [row]) : [rows]) {
+        const draft = attempt.draft()
+        yield* attempt.count(draft.finish(updateRows(sheet, batch, false)(draft, TRUE))).pipe(
+          Effect.mapError((error) => refusesValue(error) ? noSpareValue(sheet.table, index) : error)
+        )
+      }
     }
+    return moves?.rounds
+  }
+)
+
+/** Two calls that insert the same new rows then meet at the first, and cannot each wait for the other. */
+const sortedByIdentity = (changes: TableChanges): TableChanges => {
+  const keyed = changes.inserts.map((change) =>
+    [JSON.stringify(change.record.identity.map(({ index }) => cellOf(change.cells[index] ?? null))), change] as const
   )
+  return { ...changes, inserts: keyed.toSorted(([a], [b]) => a < b ? -1 : +(a > b)).map(([, change]) => change) }
+}
+
+export interface WriteOptions {
+  /** The table whose written rows are returned whole, as far as that costs no statement. */
+  readonly wanted?: Table | undefined
+  /** Other calls may be inserting rows with the same identities at this moment. */
+  readonly contended?: boolean
+}
+
+export const write = Effect.fnUntraced(
+  function*(
+    attempt: Attempt,
+    tables: ReadonlyArray<TableChanges>,
+    { contended = false, wanted }: WriteOptions = {}
+  ): Steps<Rows> {
+    const order = tableOrder(tables)
+    for (const { inserts } of tables) {
+      for (const { record } of inserts) if (record.identity !== NO_IDENTITY) attempt.notFound++
+    }
+    const sorted = contended && tables.some(({ inserts }) => inserts.length > 1)
+    yield* supply(attempt, order, sorted)
+    const afterHooks = yield* Effect.forEach(tables, (changes) => beforeHooks(attempt, changes))
+    const ordered = order.order.map((changes) =>
+      sorted && !hasUnknownValues(changes) ? sortedByIdentity(changes) : changes
+    )
+
+    const run = Effect.gen(function*() {
+      const rounds = new Map<TableChanges, ReadonlyArray<ReadonlyArray<Change>>>()
+      for (const changes of ordered) {
+        const updates = changes.updates.length > 1 ? yield* freeUniqueValues(attempt, changes) : undefined
+        if (updates !== undefined) rounds.set(changes, updates)
+      }
+      const { rowByRow } = attempt.precautions
+      return yield* send(attempt, schedule({ ...order, order: ordered }, { rounds, rowByRow }), wanted)
+    })
+    const joinsMany = tables.some(({ removals, sheet, updates }) =>
+      updates.length > SMALL_JOIN || (removals.length > SMALL_JOIN && sheet.table.key.length > 1)
+    )
+    const returned = yield* (joinsMany ? withoutNestedLoops(attempt, run) : run)
+    yield* Effect.all(afterHooks, { discard: true })
+    return returned
+  }
+)

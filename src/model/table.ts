@@ -115,6 +115,17 @@ export const emptyCells = <A>(table: Table): Array<A | undefined> => new Array(t
 
 export const isToOne = (relation: Relation): boolean => relation.kind === "belongsTo" || relation.kind === "child"
 
+/** Whether the foreign key names an owner: a row whose delete takes the key's holder with it. */
+export const isOwner = ({ owner, target }: BelongsTo): boolean =>
+  target.owned.some((children) => children.target.sql === owner.sql)
+
+/** `tables`, and all that their foreign keys lead to. */
+export const withAncestors = (tables: Iterable<Table>): Set<Table> => {
+  const all = new Set(tables)
+  for (const table of all) for (const { target } of table.foreignKeys) all.add(target)
+  return all
+}
+
 /** A relation's foreign keys, each as the `belongsTo` that its holder has or could have. */
 export const foreignKeysOf = (relation: Relation): ReadonlyArray<BelongsTo> => {
   if (relation.kind === "belongsTo") return [relation]

@@ -16,6 +16,8 @@ type Checked<M, W> = NoInfer<NoStrays<Found<M, W>> | Declared<{ where: W }, { wh
 export interface FindOrCreateOptions<M> {
   /** The fields that identify the row. The default is as in a deploy: the primary key if given, else the lookups. */
   readonly on?: ReadonlyArray<Plain<M>> | undefined
+  /** Whether a soft-deleted row with these values is brought back. If false, a new row is inserted. The default is true. */
+  readonly revive?: boolean | undefined
 }
 
 /** How an upsert finds its row, and what it then writes. */
@@ -76,12 +78,15 @@ export interface StoreService {
     options?: NoInfer<UpsertOptions<M>>
   ): Write<Array<Row<M>>, M, Inserts | Updates, Stale<M>>
 
-  /** The row with the same values in `on`, inserted if there is none. Of concurrent calls, exactly one creates it. */
+  /**
+   * The row with the same values in `on`, inserted if there is none. Of concurrent calls, exactly one creates it. For a
+   * model with `deletedAt`, `revived` says whether the created row is a soft-deleted one, with its old values.
+   */
   findOrCreate<M extends Any>(
     model: M,
     input: NoInfer<CreateInput<M>>,
     options?: NoInfer<FindOrCreateOptions<M>>
-  ): Write<{ readonly row: Row<M>; readonly created: boolean }, M, Inserts | Updates>
+  ): Write<{ readonly row: Row<M>; readonly created: boolean; readonly revived?: boolean }, M, Inserts | Updates>
 
   /** Sets fields of the rows that match, and returns how many those are. */
   update<M extends Any, const W extends Where<M>>(

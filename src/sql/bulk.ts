@@ -2,20 +2,26 @@
 import type { Field } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import { columnOf, type StoredTable } from "./catalog.ts"
-import { resultList } from "./columns.ts"
+import { selectList } from "./columns.ts"
 import { anyOf } from "./probe.ts"
-import { type Source, source, TRUE } from "./source.ts"
+import { aliased, joined, type Source, TRUE, type Visibility } from "./source.ts"
 import { type Fate, fateSql, insertStamps, updateStamps } from "./stamps.ts"
 import { type ArrayColumn, type Draft, type Statement, unnest } from "./statement.ts"
 
 /** A row's cells by field index. Undefined leaves a column to its default, or as it is. */
 export type Sparse = ReadonlyArray<Cell | undefined>
 
-/** The SQL of a write, to which `gate` is one more condition. */
+/** The SQL of a write, to which `gate` is one more condition. It calls its table `TARGET`. */
 export type Write = (draft: Draft, gate: string) => string
+
+/** The alias by which a RETURNING clause finds the written rows. */
+const TARGET = "_target"
+
+export const targetColumn = (field: Field): string => `${TARGET}.${field.sql}`
 
 interface Given {
   readonly from: string
+  readonly position: string
   /** The value of each field that any row gives. `otherwise` is SQL for the rows that do not. */
   readonly values: ReadonlyMap<Field, string>
 }
@@ -39,9 +45,13 @@ const given = (
     return [{ field, value, fallback }]
   })
   // A table whose key is its tenant may have nothing else to insert.
-  const { from, values } = unnest(draft, arrays.length > 0 ? arrays : [{ type: "text", cells: rows.map(() => null) }])
+  const { from, position, values } = unnest(
+    draft,
+    arrays.length > 0 ? arrays : [{ type: "text", cells: rows.map(() => null) }]
+  )
   return {
     from,
+    position,
     values: new Map(columns.map(({ fallback, field, value }) => [
       field,
       fallback === undefined
@@ -51,9 +61,7 @@ const given = (
   }
 }
 
-/** The alias by which `returning` finds the inserted rows. */
-const INSERTED = "inserted"
-
+/** The rows are inserted, and returned, in their order. All must give a column with an `implicit` default, or none. */
 export const insertRows = (stored: StoredTable, rows: ReadonlyArray<Sparse>): Write => (draft, gate) => {
   const { facts, table } = stored
   const stamps = insertStamps(draft, table)
@@ -62,52 +70,91 @@ export const insertRows = (stored: StoredTable, rows: ReadonlyArray<Sparse>): Wr
   const { from, values } = given(draft, stored, rows, defaultOf, (field) => stamps.has(field))
   const columns = [...values.keys(), ...stamps.keys()].map((field) => field.sql)
   const selected = [...values.values(), ...stamps.values()]
-  return `INSERT INTO ${table.sql} AS ${INSERTED} (${columns.join(", ")}) OVERRIDING SYSTEM VALUE ` +
+  return `INSERT INTO ${table.sql} AS ${TARGET} ${
+    columns.length === 0 ? "" : `(${columns.join(", ")}) `
+  }OVERRIDING SYSTEM VALUE ` +
     `SELECT ${selected.join(", ")} FROM ${from}${gate === TRUE ? "" : ` WHERE ${gate}`}`
 }
-
-/** The clause that makes an insert return whole rows. */
-export const returning = ({ table }: StoredTable): string =>
-  ` RETURNING ${resultList((field) => `${INSERTED}.${field.sql}`, table.fields)}`
 
 /** Narrows the table to the keys before any join, so that a poor plan costs no more than the rows written. */
 const amongKeys = (draft: Draft, stored: StoredTable, from: Source, rows: ReadonlyArray<Sparse>): Array<string> =>
   stored.table.key.map((field) => anyOf(draft, from, stored, { field, cells: rows.map((row) => row[field.index]!) }))
 
-/** Each row gives its key, and the cells to set. */
-export const updateRows = (stored: StoredTable, rows: ReadonlyArray<Sparse>): Write => (draft, gate) => {
+/** Pairs `rows` with the stored rows of their keys. */
+export const pairing = (
+  draft: Draft,
+  stored: StoredTable,
+  target: Source,
+  rows: ReadonlyArray<Sparse>
+): Given & { readonly conditions: ReadonlyArray<string> } => {
   const { key } = stored.table
-  const target = source(draft, stored.table, "include")
-  const { from, values } = given(draft, stored, rows, target.column, () => false)
-  const set = [...values].filter(([field]) => !key.includes(field)).map(([field, value]) => `${field.sql} = ${value}`)
-  const joined = key.map((field) => `${target.column(field)} = ${values.get(field)}`)
-  return `UPDATE ${target.from} SET ${[...set, ...updateStamps(draft, target)].join(", ")} FROM ${from}` +
-    target.where(...amongKeys(draft, stored, target, rows), ...joined, gate)
+  const list = given(draft, stored, rows, target.column, () => false)
+  const sameKey = key.map((field) => `${target.column(field)} = ${list.values.get(field)}`)
+  return {
+    ...list,
+    values: new Map([...list.values].filter(([field]) => !key.includes(field))),
+    conditions: [...amongKeys(draft, stored, target, rows), ...sameKey]
+  }
+}
+
+/** Each row gives its key, and the cells to set. One that is only a step towards another write is not `stamped`. */
+export const updateRows =
+  (stored: StoredTable, rows: ReadonlyArray<Sparse>, stamped: boolean): Write => (draft, gate) => {
+    const target = aliased(draft, stored.table, TARGET)
+    const { conditions, from, values } = pairing(draft, stored, target, rows)
+    const set = [...values].map(([field, value]) => `${field.sql} = ${value}`).concat(
+      stamped ? updateStamps(draft, target) : []
+    )
+    return `UPDATE ${target.from} SET ${set.join(", ")} FROM ${from}${target.where(...conditions, gate)}`
+  }
+
+const withKeys = (draft: Draft, stored: StoredTable, target: Source, rows: ReadonlyArray<Sparse>): Array<string> => {
+  const { key } = stored.table
+  const conditions = amongKeys(draft, stored, target, rows)
+  if (key.length === 1) return conditions
+  const { from, values } = given(draft, stored, rows, () => undefined, (field) => !key.includes(field))
+  const listed = `SELECT ${key.map((field) => values.get(field)).join(", ")} FROM ${from}`
+  return [...conditions, `(${key.map(target.column).join(", ")}) IN (${listed})`]
 }
 
 /** Each row gives its key. */
-export const settleRows = (stored: StoredTable, rows: ReadonlyArray<Sparse>, fate: Fate): Write => (draft, gate) => {
-  const { key } = stored.table
-  const target = source(draft, stored.table, "include")
-  const conditions = amongKeys(draft, stored, target, rows)
-  if (key.length > 1) {
-    const { from, values } = given(draft, stored, rows, () => undefined, (field) => !key.includes(field))
-    conditions.push(
-      `(${key.map(target.column).join(", ")}) IN (SELECT ` +
-        `${key.map((field) => values.get(field)).join(", ")} FROM ${from})`
-    )
+export const settleRows =
+  (stored: StoredTable, rows: ReadonlyArray<Sparse>, fate: Fate, deletedAt: string | undefined): Write =>
+  (draft, gate) => {
+    const target = aliased(draft, stored.table, TARGET)
+    return fateSql(draft, target, fate, deletedAt) + target.where(...withKeys(draft, stored, target, rows), gate)
   }
-  return fateSql(draft, target, fate) + target.where(...conditions, gate)
+
+/** Counts the stored rows that have the keys of `rows`. */
+export const countStored = (
+  draft: Draft,
+  stored: StoredTable,
+  rows: ReadonlyArray<Sparse>,
+  visibility: Visibility
+): Statement => {
+  const from = joined(draft, stored.table, visibility)
+  return draft.batchable(`SELECT count(*)::text FROM ${from.from}${from.where(...withKeys(draft, stored, from, rows))}`)
+}
+
+/** Counts the stored rows that hold all that `rows` give. */
+export const countHolding = (draft: Draft, stored: StoredTable, rows: ReadonlyArray<Sparse>): Statement => {
+  const target = joined(draft, stored.table, "include")
+  const { conditions, from, values } = pairing(draft, stored, target, rows)
+  const held = [...values].map(([field, value]) =>
+    `${target.column(field)}::text IS NOT DISTINCT FROM (${value})::text`
+  )
+  return draft.batchable(`SELECT count(*)::text FROM ${target.from}, ${from}${target.where(...conditions, ...held)}`)
 }
 
 /**
- * Several writes as one statement. Foreign keys are then checked when all are done, so rows may refer to each other
- * in a circle. Unique indexes are checked at once, so each write waits for the one before it, by counting its rows.
+ * Several writes as one statement, which gives a row for each: its position and the number of rows that it touched.
+ * Foreign keys are then checked when all are done, so rows may refer to each other in a circle. Unique indexes are
+ * checked at once, so each write waits for the one before it, by counting its rows.
  */
 export const fuse = (draft: Draft, writes: ReadonlyArray<Write>): Statement => {
-  const count = (index: number): string => `SELECT count(*) FROM _write${index}`
   const ctes = writes.map((write, i) =>
-    `_write${i} AS (${write(draft, i === 0 ? TRUE : `(${count(i - 1)}) >= 0`)} RETURNING 1)`
+    `_write${i} AS (${write(draft, i === 0 ? TRUE : `(SELECT count(*) FROM _write${i - 1}) >= 0`)} RETURNING 1)`
   )
-  return draft.finish(`WITH ${ctes.join(", ")} ${count(writes.length - 1)}`)
+  const counts = writes.map((_, i) => `SELECT ${selectList([`${i}`, "count(*)::text"])} FROM _write${i}`)
+  return draft.batchable(`WITH ${ctes.join(", ")} ${counts.join(" UNION ALL ")}`)
 }

@@ -1,19 +1,21 @@
-/**
- * What the database knows of a table and its model does not say: the columns' real types and their defaults. Writes
- * of many rows ask each time, in one statement, so that there is no cache for a migration to outdate.
- */
-import { type Field, quote, type Table } from "../model/table.ts"
-import { arrayLiteral } from "../model/types/array.ts"
-import type { Cell, Text } from "../model/types/columnType.ts"
-import type { ArrayColumn, Rows, Statement } from "./statement.ts"
+/** What the database knows of a table and its model does not say, as far as a write depends on it. */
+import type { Field, Table } from "../model/table.ts"
+import type { Cell } from "../model/types/columnType.ts"
+import type { ArrayColumn } from "./statement.ts"
 
 export interface ColumnFacts {
+  /** Whether the table has the column. If not, the other facts are as the model declares them. */
+  readonly exists: boolean
   /** The type to cast a value to. It leaves out a length, to which a cast would cut the value without a word. */
   readonly type: string
-  /** SQL for the value that the column gets when none is given. Undefined if that is NULL. */
+  /** SQL for the value that the column gets when none is given. Undefined if that is NULL, or `implicit`. */
   readonly default: string | undefined
+  /** Only an insert that leaves the column out can have its default: a view hides it, or the role may not draw it. */
+  readonly implicit: boolean
   /** The default's value, where that is known before the insert. */
   readonly constant: string | undefined
+  /** SQL for the sequence that the default draws from. */
+  readonly sequence: string | undefined
   /** The most characters that the column holds. */
   readonly length: number | undefined
   /** A COLLATE clause, if the column's collation can find different strings equal. */
@@ -24,6 +26,59 @@ export interface ColumnFacts {
   readonly respelt: boolean
   /** Only the database can tell which of this column's values are equal. */
   readonly loose: boolean
+  readonly nullable: boolean
+  /** A check constraint or a domain narrows its values. */
+  readonly checked: boolean
+  readonly inForeignKey: boolean
+}
+
+/** A unique index that is checked row by row, and not at the end of the statement or the transaction. */
+export interface UniqueIndex {
+  readonly oid: string
+  readonly name: string
+  /** SQL for each part of the key, in terms of the table's columns. */
+  readonly keys: ReadonlyArray<string>
+  /** The key's fields, if each part is just a field, compared as its column compares, and all rows are checked. */
+  readonly fields: ReadonlyArray<Field> | undefined
+  /** The quoted columns that the key and the condition use. */
+  readonly columns: ReadonlyArray<string>
+  /** The fields that the key uses. */
+  readonly keyFields: ReadonlyArray<Field>
+  readonly where: string | undefined
+  readonly nullsEqual: boolean
+}
+
+/** The ways in which a table does more, or less, than store what it is given. */
+export interface Traits {
+  readonly view: boolean
+  /** A table that is no view, has no rules, partitions or inheriting tables, and no trigger before a row's insert. */
+  readonly plain: boolean
+  /** Other tables inherit from it, and their rows are outside its indexes. */
+  readonly inherited: boolean
+  /** Rules rewrite its writes, which then cannot stand in a WITH, and may not return rows. */
+  readonly rules: boolean
+  /** It has triggers of its own, or may have: those under a view are not known. */
+  readonly triggers: boolean
+  /** A trigger may change a row before it is inserted, or take it elsewhere. */
+  readonly insertTriggers: boolean
+  /** A trigger fires for each statement, even one that touches no row. */
+  readonly statementTriggers: boolean
+  /** Row-level security binds this role. */
+  readonly policies: boolean
+  /** This role can lock its rows. */
+  readonly lockable: boolean
+  /** Each row tells which transaction wrote it. */
+  readonly hasXmin: boolean
+}
+
+/** A table, with the facts of each field's column at the field's index. */
+export interface StoredTable {
+  readonly table: Table
+  readonly facts: ReadonlyArray<ColumnFacts>
+  readonly traits: Traits
+  readonly uniques: ReadonlyArray<UniqueIndex>
+  /** Changes with the table's definition. Null if there is no such table. */
+  readonly version: string | null
 }
 
 /** Cells of a field, as an array of its column's real type. */
@@ -32,76 +87,20 @@ export const columnOf = ({ facts }: StoredTable, field: Field, cells: ReadonlyAr
   return { type, cells, valid: type === field.storedAs.sql }
 }
 
-/** A table, with the facts of each field's column at the field's index. */
-export interface StoredTable {
-  readonly table: Table
-  readonly facts: ReadonlyArray<ColumnFacts>
-}
-
 /**
- * A domain is unwrapped down to its base type, since a cast to it would apply its length. OFFSET 0 keeps each lookup
- * an index probe.
+ * A unique index that lets no two live rows of a tenant have the same values in `on`, if `isNull` says which of those
+ * values are NULL.
  */
-const CATALOG = `SELECT t.n::text, a.attname::text,
-  format_type(base.oid, CASE WHEN base.typname ~ '^_?(varchar|bpchar|bit|varbit)$' THEN -1 ELSE base.modifier END),
-  base.typtype::text,
-  CASE WHEN a.attidentity <> '' THEN format('nextval(%L::regclass)', pg_get_serial_sequence(t.name, a.attname))
-    WHEN a.attgenerated = '' THEN coalesce(
-      (SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef WHERE adrelid = a.attrelid AND adnum = a.attnum),
-      (SELECT pg_get_expr(typdefaultbin, 0) FROM pg_type WHERE oid = a.atttypid)) END,
-  (SELECT oid::regcollation::text FROM pg_collation WHERE oid = a.attcollation AND NOT collisdeterministic),
-  CASE WHEN base.typname IN ('varchar', 'bpchar') AND base.modifier > 4 THEN (base.modifier - 4)::text END,
-  a.attidentity::text
-FROM unnest($1::text[]) WITH ORDINALITY t(name, n),
-  LATERAL (
-    SELECT * FROM pg_attribute WHERE attrelid = to_regclass(t.name) AND attnum > 0 AND NOT attisdropped OFFSET 0
-  ) a,
-  LATERAL (
-    WITH RECURSIVE chain AS (
-      SELECT oid, typname, typtype, typbasetype, typtypmod, a.atttypmod AS modifier FROM pg_type WHERE oid = a.atttypid
-      UNION ALL
-      SELECT inner_type.*, greatest(chain.modifier, chain.typtypmod) FROM chain, LATERAL (
-        SELECT oid, typname, typtype, typbasetype, typtypmod FROM pg_type WHERE oid = chain.typbasetype OFFSET 0
-      ) inner_type WHERE chain.typtype = 'd'
-    ) SELECT * FROM chain WHERE typtype <> 'd' LIMIT 1
-  ) base`
-
-export const catalogQuery = (tables: ReadonlyArray<Table>): Statement => ({
-  text: CATALOG,
-  parameters: [arrayLiteral(tables.map(({ sql }) => sql))]
-})
-
-/** The value of a default that is a plain literal, as `pg_get_expr` writes one. */
-const literalOf = (sql: string): string | undefined =>
-  /^(?:[\d.]+|true|false)$/.test(sql) ? sql : /^'((?:[^'\\]|'')*)'::[\w ."[\]]+$/.exec(sql)?.[1].replaceAll("''", "'")
-
-/** Types whose values are spelt and compared alike share a name here. */
-const family = (type: string): string =>
-  type.replace(/^character varying(?:\(\d+\))?/, "text").replace(/^(?:smallint|bigint)/, "integer")
-
-const factsOf = ({ storedAs }: Field, row: ReadonlyArray<Text> | undefined): ColumnFacts => {
-  // A column that is not there keeps its declared type, so that the statement that uses it names the fault.
-  const [, , actual = storedAs.sql, kind, defaultSql, collation, length, identity] = row ?? []
-  const asDeclared = family(actual!) === family(storedAs.sql) || (kind === "e" && storedAs.kind === "text")
-  const respelt = !asDeclared || !storedAs.predictable
-  const collate = collation ? ` COLLATE ${collation}` : ""
-  const extension = (storedAs.element ?? storedAs).extension !== undefined
-  return {
-    type: actual === "character varying" ? "text" : actual!,
-    default: defaultSql ?? undefined,
-    constant: defaultSql && !respelt && storedAs.read === undefined ? literalOf(defaultSql) : undefined,
-    length: length ? Number(length) : undefined,
-    collate,
-    fixed: identity === "a",
-    respelt,
-    loose: respelt || extension || collate !== ""
-  }
-}
-
-export const readCatalog = (tables: ReadonlyArray<Table>, rows: Rows): Array<StoredTable> => {
-  const columns = new Map((rows as Array<Array<Text>>).map((row) => [`${row[0]} ${quote(row[1]!)}`, row]))
-  return tables.map((table, index) => ({
-    table,
-    facts: table.fields.map((field) => factsOf(field, columns.get(`${index + 1} ${field.sql}`)))
-  }))
+export const uniqueIndexOn = (
+  { table, traits, uniques }: StoredTable,
+  on: ReadonlyArray<Field>,
+  isNull: (field: Field) => boolean
+): UniqueIndex | undefined => {
+  const live = table.deletedAt && [table.deletedAt.column, table.deletedAt.sql].map((name) => `(${name} IS NULL)`)
+  return traits.inherited ?
+    undefined :
+    uniques.find(({ fields, nullsEqual, where }) =>
+      (where === undefined || live?.includes(where)) &&
+      fields?.every((field) => field === table.tenant || (on.includes(field) && (nullsEqual || !isNull(field))))
+    )
 }

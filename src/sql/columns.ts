@@ -22,9 +22,13 @@ export const reading = (type: ColumnType, expression: string, exact: boolean): R
 export const columnList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
   fields.map((field) => reading(field.storedAs, column(field), true).sql).join(", ")
 
-/** Columns with a name each, as a statement in a batch needs. */
-export const selectList = (columns: ReadonlyArray<string>): string =>
-  columns.map((sql, i) => `${sql} AS _c${i}`).join(", ")
+/** A row comes as an object, which would put a name of digits first. The library's own names start with `_`. */
+const nameOf = (field: Field | undefined, position: number): string =>
+  field !== undefined && /^\p{L}/u.test(field.column) ? field.sql : `_c${position}`
+
+/** Columns with a name each, as a statement in a batch needs. Those that read `fields` are named after them. */
+export const selectList = (columns: ReadonlyArray<string>, fields: ReadonlyArray<Field> = []): string =>
+  columns.map((sql, i) => `${sql} AS ${nameOf(fields[i], i)}`).join(", ")
 
 /** Exact cells of `wanted`, each at its field's index among `all`, so that a row can be used as it arrives. */
 export const cellList = (column: ColumnOf, all: ReadonlyArray<Field>, wanted: ReadonlyArray<Field>): string =>
@@ -35,12 +39,13 @@ export const cellList = (column: ColumnOf, all: ReadonlyArray<Field>, wanted: Re
 
 /** Whole rows to decode. Their keys are exact, so that they can be paired with their inputs. */
 export const resultList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
-  selectList(fields.map((field) => reading(field.storedAs, column(field), field.marks.primaryKey === true).sql))
+  selectList(fields.map((field) => reading(field.storedAs, column(field), field.marks.primaryKey === true).sql), fields)
 
 /** One whole row to decode. The server sets a cast up faster than a `native` reading, which pays only over many rows. */
 export const rowList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
   selectList(
     fields.map((field) =>
       field.storedAs.native?.as === "uuid" ? columnList(column, [field]) : readAsText(field.storedAs, column(field))
-    )
+    ),
+    fields
   )

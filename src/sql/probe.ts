@@ -3,8 +3,9 @@ import type { Children, Field } from "../model/table.ts"
 import { type Cell, readAsText } from "../model/types/columnType.ts"
 import { type ColumnFacts, columnOf, type StoredTable } from "./catalog.ts"
 import { cellList } from "./columns.ts"
+import { countLocked, locked, type RowLock } from "./locks.ts"
 import { comparable, isNull, or } from "./operators.ts"
-import { related, type Source, source } from "./source.ts"
+import { joined, related, type Source, source, TRUE } from "./source.ts"
 import { type Draft, type Statement, unnest } from "./statement.ts"
 
 /** A field, and the values that are wanted of it. */
@@ -27,28 +28,56 @@ export const anyOf = (draft: Draft, from: Source, stored: StoredTable, { cells, 
   return or(conditions)
 }
 
+/** Values by which rows are found: the distinct ones of each field, and the tuples that they come from. */
+export interface Search {
+  readonly wanted: ReadonlyArray<Wanted>
+  readonly tuples: ReadonlyArray<ReadonlyArray<Cell>>
+}
+
+/** Up to this many tuples, a row is quickly told from them under any plan. */
+const FEW_TUPLES = 1000
+
+/** Leaves out the rows that mix the values of different tuples. IS NOT FALSE lets NULLs by, and prevents a join. */
+const amongTuples = (draft: Draft, from: Source, stored: StoredTable, { tuples, wanted }: Search): string => {
+  if (tuples.length > FEW_TUPLES || wanted.filter(({ cells }) => cells.length > 1).length < 2) return TRUE
+  const list = unnest(draft, wanted.map(({ field }, i) => columnOf(stored, field, tuples.map((tuple) => tuple[i]))))
+  const row = (sql: (field: Field, i: number) => string): string =>
+    wanted.map(({ field }, i) => comparable(field.type, sql(field, i))).join(", ")
+  return `((${row(from.column)}) IN (SELECT ${row((_, i) => list.values[i])} FROM ${list.from})) IS NOT FALSE`
+}
+
+/** Rows of one table, and the WHERE clause that picks them, written anew for each statement. */
+export type Selection = (draft: Draft) => readonly [from: Source, where: string]
+
 /**
- * The rows, soft-deleted ones too, that have a wanted value in each field. Over several fields that can be more than
- * the wanted tuples. But there is no join, so the worst plan is one scan, even for a tenant that the statistics have
- * never seen, where a join to the tuples is planned as a quadratic loop.
+ * The rows, soft-deleted ones too, that have a wanted value in each field. For many tuples of several fields, that
+ * can be more than the tuples. But there is no join, so the worst plan is one scan, even for a tenant that the
+ * statistics have never seen, where a join to the tuples is planned as a quadratic loop.
  */
-export const selectWanted = (
-  draft: Draft,
-  stored: StoredTable,
-  columns: ReadonlyArray<Field>,
-  wanted: ReadonlyArray<Wanted>,
-  lock: boolean
-): Statement => {
+export const searching = (stored: StoredTable, search: Search): Selection => (draft) => {
   const from = source(draft, stored.table, "include")
-  const where = from.where(...wanted.map((one) => anyOf(draft, from, stored, one)))
-  return draft.finish(
-    `SELECT ${cellList(from.column, from.table.fields, columns)} FROM ${from.from}${where}${lock ? locked(from) : ""}`
+  const conditions = search.wanted.map((one) => anyOf(draft, from, stored, one))
+  return [from, from.where(...conditions, amongTuples(draft, from, stored, search))]
+}
+
+/** Each row has the cells of `columns` at their fields' indexes. */
+export const selectCells = (
+  draft: Draft,
+  selection: Selection,
+  columns: ReadonlyArray<Field>,
+  lock?: RowLock
+): Statement => {
+  const [from, where] = selection(draft)
+  return draft.batchable(
+    `SELECT ${cellList(from.column, from.table.fields, columns)} FROM ${from.from}${where}${
+      lock ? locked(from, lock) : ""
+    }`
   )
 }
 
-/** Locks in the order of the key, so that two batches cannot each hold a row that the other waits for. */
-export const locked = (from: Source, strength = "NO KEY UPDATE"): string =>
-  ` ORDER BY ${from.table.key.map(from.column).join(", ")} FOR ${strength}`
+/** Gives the number of rows that it locked. */
+export const lockRows = (draft: Draft, selection: Selection, lock: RowLock): Statement =>
+  draft.batchable(countLocked(...selection(draft), lock))
 
 /** The children of parents given by the values of `relation.pairs`; each row ends with its parent's position. */
 export const selectChildren = (
@@ -65,7 +94,7 @@ export const selectChildren = (
   )
   const from = source(draft, relation.target, "include")
   const where = from.where(related(draft, relation, (field) => list.values[near.indexOf(field)], from))
-  return draft.finish(
+  return draft.batchable(
     `SELECT ${cellList(from.column, from.table.fields, columns)}, ${list.position}::text ` +
       `FROM ${list.from}, ${from.from}${where}`
   )
@@ -80,10 +109,10 @@ export const selectDescendants = (
   wanted: ReadonlyArray<Wanted>
 ): Statement => {
   const { key } = stored.table
-  const [first, next, from] = [0, 1, 2].map(() => source(draft, stored.table, "include"))
+  const [first, next, from] = [0, 1, 2].map(() => joined(draft, stored.table, "include"))
   const names = key.map((_, i) => `_${i}`)
   const below = related(draft, relation, (field) => `_tree.${names[key.indexOf(field)]}`, next)
-  return draft.finish(
+  return draft.batchable(
     `WITH RECURSIVE _tree(${names.join(", ")}) AS (SELECT ${key.map(first.column).join(", ")} FROM ${first.from}` +
       first.where(...wanted.map((one) => anyOf(draft, first, stored, one))) +
       ` UNION SELECT ${key.map(next.column).join(", ")} FROM _tree, ${next.from}${next.where(below)}) ` +
@@ -114,23 +143,3 @@ export const classify = (draft: Draft, field: Field, facts: ColumnFacts, texts: 
     facts.type,
     (value, position) => `(min(${position}) OVER (PARTITION BY ${comparable(field.type, value)}${facts.collate}))::text`
   )
-
-/** `count` values of the column's default, such as the next keys of a sequence. */
-export const evaluateDefault = (draft: Draft, field: Field, facts: ColumnFacts, count: number): Statement =>
-  draft.finish(
-    `SELECT ${readAsText(field.storedAs, `((${facts.default})::${facts.type})`)} ` +
-      `FROM generate_series(1, ${draft.parameter(String(count))}::integer)`
-  )
-
-/**
- * Takes the lock that writes which read first hold until their transaction ends. Unless `wait` is set, it only tries,
- * and gives "true" or "false", and then the isolation level.
- */
-export const takeLock = (draft: Draft, name: string, wait: boolean): Statement => {
-  const key = `hashtextextended(${draft.parameter(`effect-picard ${name}`)}, 0)`
-  return draft.finish(
-    wait
-      ? `SELECT pg_advisory_xact_lock(${key})::text`
-      : `SELECT pg_try_advisory_xact_lock(${key})::text, current_setting('transaction_isolation')`
-  )
-}

@@ -22,7 +22,7 @@ class Pattern extends Draft {
 }
 
 /** Enough for the ways in which a program writes a table, and a bound on those that its users can bring about. */
-const MOST_SHAPES = 200
+export const MOST_SHAPES = 200
 
 /**
  * `compile` may ask of a cell only whether it is absent or null, and must get all else through the draft.

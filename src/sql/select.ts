@@ -141,7 +141,7 @@ const flat = (draft: Draft, level: Level, options: SelectOptions): Omit<Select, 
     output === undefined ? UNREAD : columns.push(reading(output.type, output.sql, output.exact).sql) - 1
   )
   const order = level.order.map((term) => termSql(draft, from, term))
-  const query = `SELECT ${selectList(columns) || "NULL"}` +
+  const query = `SELECT ${selectList(columns, level.fields.filter((_, i) => positions[i] !== UNREAD)) || "NULL"}` +
     body(draft, from, level, options.condition?.(draft, from) ?? TRUE, order)
   return { query, levels: [level], positions: [positions], implied: [implied], nested: false }
 }

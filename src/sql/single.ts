@@ -4,10 +4,12 @@
  */
 import type { Expression } from "../model/condition.ts"
 import { Refusal } from "../model/problems.ts"
-import type { BelongsTo, Field, Table } from "../model/table.ts"
+import { type BelongsTo, type Field, isOwner, type Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import type { Sparse } from "./bulk.ts"
+import { BEFORE_EACH_INSERT } from "./catalogQuery.ts"
 import { resultList, rowList } from "./columns.ts"
+import { literal } from "./literal.ts"
 import { and, equals, FALSE, operandOf } from "./operators.ts"
 import { type ForRow, reusing } from "./reuse.ts"
 import { exists, related, type Source, source, TRUE } from "./source.ts"
@@ -16,7 +18,7 @@ import type { Draft, Statement } from "./statement.ts"
 import { compileTemplate } from "./template.ts"
 
 /** The references that `cells` set to a row, wholly or in part. */
-const referencesIn = (table: Table, cells: Sparse): ReadonlyArray<BelongsTo> =>
+export const referencesIn = (table: Table, cells: Sparse): ReadonlyArray<BelongsTo> =>
   table.foreignKeys.filter(({ foreignKey }) =>
     foreignKey.some((field) => field !== table.tenant && cells[field.index] !== undefined) &&
     foreignKey.every((field) => cells[field.index] !== null)
@@ -26,33 +28,56 @@ const referencesIn = (table: Table, cells: Sparse): ReadonlyArray<BelongsTo> =>
 export const hasWholeKeys = (table: Table, cells: Sparse): boolean =>
   referencesIn(table, cells).every(({ foreignKey }) => foreignKey.every((field) => cells[field.index] !== undefined))
 
-/** Whether the target is deleted softly, and its children with it. No constraint then stops a child that comes late. */
-export const hidesChildren = ({ owner, target }: BelongsTo): boolean =>
-  target.deletedAt !== undefined && target.owned.some((children) => children.target === owner)
-
+/**
+ * A parent that owns the row is locked, so that a delete of it waits and then finds the row. A foreign key would not
+ * see to that for a soft delete, and there may be none.
+ */
 export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string =>
   and(
     referencesIn(table, cells).map((relation) => {
       const parent = source(draft, relation.target)
       const named = related(draft, relation, (field) => draft.value(field.type, cells[field.index]!), parent)
-      return hidesChildren(relation)
+      return isOwner(relation)
         ? `EXISTS (SELECT FROM ${parent.from}${parent.where(named)} FOR KEY SHARE)`
         : exists(parent, named)
     })
   )
 
-/** Returns the row, or none if a foreign key names no row. */
-export const insertOne: ForRow = reusing((draft, table, cells) => {
+/**
+ * Whether the table is `plain`. An insert into any other can store a row and return none, which would be taken for
+ * an insert that its condition stopped. Citus has no such tables.
+ */
+export const isPlainTable = (draft: Draft, table: Table): string => {
+  const oid = `${literal(table.sql)}::regclass`
+  return draft.caller.distributed ? TRUE : `EXISTS (SELECT FROM pg_class WHERE oid = ${oid} AND relkind = 'r' ` +
+    `AND NOT relhassubclass AND NOT relhasrules) AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ${oid} ` +
+    `AND tgtype & ${BEFORE_EACH_INSERT} = ${BEFORE_EACH_INSERT})`
+}
+
+/** The INSERT of one row, up to its RETURNING. It inserts nothing unless `gate` holds. */
+export const insertSql = (draft: Draft, table: Table, cells: Sparse, gate: () => string): string => {
   const values = insertStamps(draft, table)
   for (const field of table.fields) {
     const cell = cells[field.index]
     if (cell !== undefined && !values.has(field)) values.set(field, draft.value(field.storedAs, cell))
   }
-  const guard = parentsExist(draft, table, cells)
-  const columns = [...values.keys()].map((field) => field.sql).join(", ")
-  const select = `SELECT ${[...values.values()].join(", ")}${guard === TRUE ? "" : ` WHERE ${guard}`}`
-  const rows = values.size === 0 ? "DEFAULT VALUES" : `(${columns}) OVERRIDING SYSTEM VALUE ${select}`
-  return draft.batchable(`INSERT INTO ${table.sql} ${rows} RETURNING ${rowList((field) => field.sql, table.fields)}`)
+  const condition = gate()
+  const columns = values.size === 0 ? "" : `(${[...values.keys()].map((field) => field.sql).join(", ")}) `
+  return `INSERT INTO ${table.sql} ${columns}OVERRIDING SYSTEM VALUE SELECT ${[...values.values()].join(", ")}` +
+    (condition === TRUE ? "" : ` WHERE ${condition}`)
+}
+
+export const bareColumn = (field: Field): string => field.sql
+
+/** Returns the row. If a foreign key names no row, or the table is not `plain`, it writes nothing and returns none. */
+export const insertOne: ForRow = reusing((draft, table, cells) => {
+  const insert = insertSql(
+    draft,
+    table,
+    cells,
+    () => and([isPlainTable(draft, table), parentsExist(draft, table, cells)])
+  )
+  return draft.batchable(`${insert} RETURNING ${rowList(bareColumn, table.fields)}`)
 })
 
 /** The SQL of an expression of `Update`, for `field`. Throws a `Refusal`. */
@@ -95,7 +120,7 @@ export const assignments = (
 export const isSettable = (table: Table, field: Field): boolean =>
   field !== table.tenant && field !== table.version && !field.marks.primaryKey
 
-const equalTo = (draft: Draft, from: Source, fields: ReadonlyArray<Field>, cells: Sparse): Array<string> =>
+export const equalTo = (draft: Draft, from: Source, fields: ReadonlyArray<Field>, cells: Sparse): Array<string> =>
   fields.map((field) => equals(draft, { sql: from.column(field), type: field.type }, cells[field.index]!))
 
 const selectBy = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): string => {
@@ -122,15 +147,22 @@ export const selectByKeys = (draft: Draft, table: Table, keys: ReadonlyArray<Cel
   return draft.batchable(`SELECT ${resultList(from.column, table.fields)} FROM ${from.from}${where}`)
 }
 
+/** The conditions that a row has the values of `cells` in `by`, and their version if they give one. */
+export const isMeant = (draft: Draft, from: Source, by: ReadonlyArray<Field>, cells: Sparse): Array<string> => {
+  const { version } = from.table
+  return equalTo(
+    draft,
+    from,
+    version !== undefined && cells[version.index] !== undefined ? [...by, version] : by,
+    cells
+  )
+}
+
 /** Returns the row, or none if it is not there, its version differs, or a foreign key names no row. */
 export const updateOne: ForRow = reusing((draft, table, cells) => {
   const from = source(draft, table)
   const set = assignments(draft, from, cells)
-  const versioned = table.version !== undefined && cells[table.version.index] !== undefined
-  const where = from.where(
-    ...equalTo(draft, from, versioned ? [...table.key, table.version!] : table.key, cells),
-    parentsExist(draft, table, cells)
-  )
+  const where = from.where(...isMeant(draft, from, table.key, cells), parentsExist(draft, table, cells))
   const columns = rowList(from.column, table.fields)
   if (set === "") return draft.batchable(`SELECT ${columns} FROM ${from.from}${where}`)
   const update = `UPDATE ${from.from} SET ${set}${where} RETURNING`

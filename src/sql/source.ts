@@ -17,8 +17,14 @@ export interface Source {
 
 export const TRUE = "TRUE"
 
-const scoped = (draft: Draft, table: Table, visibility: Visibility, relation: string, average: boolean): Source => {
-  const alias = draft.alias()
+const scoped = (
+  draft: Draft,
+  table: Table,
+  visibility: Visibility,
+  relation: string,
+  average: boolean,
+  alias = draft.alias()
+): Source => {
   const column = (field: Field): string => `${alias}.${field.sql}`
   const { deletedAt, tenant } = table
   const guards: Array<string> = []
@@ -47,6 +53,10 @@ const scoped = (draft: Draft, table: Table, visibility: Visibility, relation: st
 /** `relation` stands in for the table's name, when the rows come from a query. */
 export const source = (draft: Draft, table: Table, visibility: Visibility = "live", relation = table.sql): Source =>
   scoped(draft, table, visibility, relation, false)
+
+/** A table with its soft-deleted rows, under an alias that the rest of the statement knows beforehand. */
+export const aliased = (draft: Draft, table: Table, alias: string): Source =>
+  scoped(draft, table, "include", table.sql, false, alias)
 
 /**
  * A table that is joined to another. The planner expects one row for a tenant that is newer than the statistics, and

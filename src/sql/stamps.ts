@@ -40,10 +40,10 @@ export const updateStamps = (draft: Draft, from: Source): Array<string> => {
 /** What becomes of a row: it is deleted, or its `deletedAt` is set or cleared. */
 export type Fate = "purge" | "hide" | "restore"
 
-/** The DELETE or UPDATE that gives rows their fate, up to its WHERE. */
-export const fateSql = (draft: Draft, from: Source, fate: Fate): string => {
+/** The DELETE or UPDATE that gives rows their fate, up to its WHERE. `deletedAt` stands in for the call's time. */
+export const fateSql = (draft: Draft, from: Source, fate: Fate, deletedAt?: string): string => {
   if (fate === "purge") return `DELETE FROM ${from.from}`
-  const time = fate === "hide" ? draft.derived(now) : "NULL"
+  const time = fate === "hide" ? draft.derived((caller) => deletedAt ?? now(caller)) : "NULL"
   return `UPDATE ${from.from} SET ` +
     `${[`${from.table.deletedAt!.sql} = ${time}`, ...updateStamps(draft, from)].join(", ")}`
 }

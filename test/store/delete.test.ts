@@ -140,7 +140,7 @@ suite("Soft deletion", [Folder, Note, Pin], (test) => {
     const [a, b] = yield* store.createMany(Folder, [{ name: "a" }, { name: "b" }])
     yield* store.delete(Folder, { where: Where.all })
     expect(yield* store.upsert(Folder, { name: "a" })).toEqual(a)
-    expect(yield* store.findOrCreate(Folder, { name: "b" })).toEqual({ row: b, created: true })
+    expect(yield* store.findOrCreate(Folder, { name: "b" })).toEqual({ row: b, created: true, revived: true })
     expect(yield* live).toEqual(["a", "b"])
   })
 

@@ -45,7 +45,9 @@ suite("Upserting", [Part, Member], (test) => {
     yield* store.upsertMany(Member, [{ email: "a", team: null, visits: 1 }, { email: "a", team: "", visits: 2 }], {
       on
     })
-    const rows = yield* store.upsertMany(Member, [{ email: "b" }, { email: "a", visits: 3 }], { on })
+    const rows = yield* store.upsertMany(Member, [{ email: "b", team: null }, { email: "a", team: null, visits: 3 }], {
+      on
+    })
     expect(rows).toMatchObject([{ email: "b", visits: null }, { email: "a", visits: 3 }])
     expect(yield* column("SELECT visits FROM member ORDER BY email, team")).toEqual([2, 3, null])
   })
@@ -84,7 +86,7 @@ suite("Upserting", [Part, Member], (test) => {
   })
 
   test("of concurrent findOrCreate calls exactly one creates, with no unique index", function*() {
-    const call = (yield* Store).findOrCreate(Member, { email: "a" }, { on: ["email", "team"] })
+    const call = (yield* Store).findOrCreate(Member, { email: "a", team: null }, { on: ["email", "team"] })
     const results = yield* Effect.all(Array(8).fill(call), { concurrency: 8 })
     expect(results.filter(({ created }) => created)).toHaveLength(1)
     expect([...new Set(results.map(({ row }) => row.id))]).toEqual(yield* column("SELECT id FROM member"))

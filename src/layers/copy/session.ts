@@ -33,6 +33,10 @@ export class Session extends Operation {
     })
   }
 
+  override batch(statements: ReadonlyArray<Statement>): Task<Array<Rows>> {
+    return Effect.forEach(statements, (statement) => this.run(statement))
+  }
+
   execute(text: string): Task<Rows> {
     return this.run({ text, parameters: [] })
   }

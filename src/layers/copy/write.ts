@@ -2,22 +2,22 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { diff } from "../../deploy/changes.ts"
+import { drawDefaults, givenIntegers } from "../../deploy/defaults.ts"
+import { Footprint } from "../../deploy/footprint.ts"
 import { makeGraph } from "../../deploy/graph.ts"
 import { Reader } from "../../deploy/input.ts"
 import type { Planning } from "../../deploy/question.ts"
 import { danglingKey, foreignKeyError } from "../../deploy/references.ts"
 import { isHidden, Pending } from "../../deploy/row.ts"
-import { Footprint, openWorkspace, type Workspace } from "../../deploy/workspace.ts"
+import type { Sheet } from "../../deploy/sheet.ts"
+import { openWorkspace, type Workspace } from "../../deploy/workspace.ts"
 import { invalid, step } from "../../model/problems.ts"
 import type { BelongsTo, Field, Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
-import type { ColumnFacts } from "../../sql/catalog.ts"
 import { copyInto, createStage, insertStaged, needsStaging, STAGE, stampCells } from "../../sql/copy.ts"
 import { printCell } from "../../sql/copyText.ts"
-import { evaluateDefault } from "../../sql/probe.ts"
-import { hidesChildren } from "../../sql/single.ts"
 import type { Steps } from "../operation.ts"
-import { answer, takeTurn } from "../planning.ts"
+import { answer } from "../planning.ts"
 import { seal } from "../sealing.ts"
 import { sortedUuids } from "../uuids.ts"
 import type { Session } from "./session.ts"
@@ -46,22 +46,45 @@ function* cellsOf(workspace: Workspace, table: Table, inputs: unknown, first: nu
 
 /** COPY gives a column its default only if no row has it, so the defaults are fetched for the rows that need one. */
 const fillDefaults = Effect.fnUntraced(
-  function*(session: Session, field: Field, facts: ColumnFacts, rows: ReadonlyArray<Cells>): Steps<void> {
+  function*(session: Session, sheet: Sheet, field: Field, rows: ReadonlyArray<Cells>): Steps<void> {
     const { index, marks } = field
+    const facts = sheet.facts[index]
     const random = facts.type === "uuid" &&
       (facts.default === undefined ? marks.primaryKey : facts.default === "gen_random_uuid()")
     if (!random && facts.default === undefined) return
     const lacking = rows.filter((row) => row[index] === undefined)
-    if (lacking.length === 0) return
     if (random) sortedUuids(lacking.length).forEach((uuid, i) => lacking[i][index] = uuid)
     else if (facts.constant !== undefined) {
       for (const row of lacking) row[index] = facts.constant
     } else {
-      const values = yield* session.run(evaluateDefault(session.draft(), field, facts, lacking.length))
-      lacking.forEach((row, i) => row[index] = values[i][0])
+      const draw = { sheet, field, count: lacking.length, given: givenIntegers(sheet, field, () => rows) }
+      const [values] = yield* answer(session, drawDefaults([draw]))
+      lacking.forEach((row, i) => row[index] = values[i])
     }
   }
 )
+
+/** Whether the field has a default that cannot be fetched, as behind a view. */
+const hasImplicitDefault = ({ facts }: Sheet, { index, marks }: Field): boolean =>
+  facts[index].implicit && (marks.generated === true || marks.default !== undefined)
+
+/** Throws unless each row from position `first` on gives just those fields with such a default that are `given`. */
+const checkImplicit = (
+  sheet: Sheet,
+  settable: ReadonlyArray<Field>,
+  given: ReadonlyArray<Field>,
+  rows: ReadonlyArray<Cells>,
+  first: number
+): void => {
+  for (const field of settable.filter((one) => hasImplicitDefault(sheet, one))) {
+    const odd = rows.findIndex((row) => (row[field.index] !== undefined) !== given.includes(field))
+    if (odd < 0) continue
+    throw invalid(
+      sheet.table.name + step(first + odd) + step(field.name),
+      "COPY can give this column its default only if no row has it. Give it in every row or in none, or use Store.createMany."
+    )
+  }
+}
 
 /** The distinct values that rows give for one foreign key, each with the position of the first such row. */
 class References {
@@ -90,7 +113,7 @@ class References {
       const keys = all.slice(start, start + BATCH)
       const tuples = keys.map(({ cells }) => cells)
       const sheet = workspace.fresh().sheet(target)
-      yield* sheet.load(target.key, tuples)
+      yield* sheet.load(target.key, tuples, "parents")
       const index = yield* sheet.index(target.key, () => tuples)
       const dangling = keys.filter(({ cells }) => index.all(cells).every(isHidden))
         .map(({ cells, position }) => danglingKey(this.relation, owner.name + step(position) + field, cells))
@@ -131,14 +154,15 @@ export const checkWritable = ({ hooks, name, options }: Table): void => {
 export const writeRows = Effect.fnUntraced(
   function*(session: Session, table: Table, inputs: Stream.Stream<unknown, unknown>): Steps<number> {
     const stamps = stampCells(session.caller, table)
-    const given = table.fields.filter((field) => !field.managed && !stamps.has(field))
-    const columns = [...given, ...stamps.keys()]
-    if (table.foreignKeys.some(hidesChildren)) yield* takeTurn(session, [table])
     const footprint = new Footprint().addGraph(makeGraph(table, false))
-    const workspace = yield* answer(session, openWorkspace(footprint, session.caller, () => false))
-    const { facts } = workspace.sheet(table)
+    const workspace = yield* answer(session, openWorkspace(footprint, session.caller, true))
+    const sheet = workspace.sheet(table)
     const staged = (yield* session.run(needsStaging(table))).length > 0
-    if (staged) yield* session.execute(createStage(table, columns))
+    const settable = table.fields.filter((field) => !field.managed && !stamps.has(field))
+    if (staged) yield* session.execute(createStage(table, [...settable, ...stamps.keys()]))
+    /** The first row decides whether a column with an implicit default is among them. */
+    let given: ReadonlyArray<Field> | undefined
+    const columns = (): Array<Field> => [...given ?? settable, ...stamps.keys()]
     const references = table.foreignKeys.filter(({ foreignKey }) => foreignKey.some((field) => field !== table.tenant))
       .map((relation) => new References(relation))
 
@@ -148,17 +172,19 @@ export const writeRows = Effect.fnUntraced(
       Effect.fnUntraced(function*(batch): Steps<void> {
         const rows = yield* answer(session, cellsOf(workspace, table, batch, count))
         yield* seal(session, table, table.fields, rows)
-        for (const field of given) yield* fillDefaults(session, field, facts[field.index], rows)
+        for (const field of settable) yield* fillDefaults(session, sheet, field, rows)
+        given ??= settable.filter((field) => !hasImplicitDefault(sheet, field) || rows[0][field.index] !== undefined)
+        checkImplicit(sheet, settable, given, rows, count)
         for (const keys of references) {
           keys.add(rows, count)
           if (keys.relation.target.sql !== table.sql) yield* answer(session, keys.check(workspace))
         }
         const pieces = Stream.fromIterable(piecesOf(rows, given, [...stamps.values()]), { chunkSize: 1 })
-        yield* session.copyIn(copyInto(staged ? STAGE : table.sql, columns), pieces)
+        yield* session.copyIn(copyInto(staged ? STAGE : table.sql, columns()), pieces)
         count += rows.length
       })
     )
-    if (staged) yield* session.execute(insertStaged(table, columns))
+    if (staged) yield* session.execute(insertStaged(table, columns()))
     for (const keys of references) yield* answer(session, keys.check(workspace))
     return count
   }

@@ -5,9 +5,10 @@ import { invalid } from "../../model/problems.ts"
 import type { Field, Table } from "../../model/table.ts"
 import { type Cell, sameCell } from "../../model/types/columnType.ts"
 import { decodeRows, type Entity } from "../../sql/assemble.ts"
-import { catalogQuery, readCatalog, type StoredTable } from "../../sql/catalog.ts"
+import type { StoredTable } from "../../sql/catalog.ts"
 import { respell } from "../../sql/probe.ts"
 import { type Rows, tenantCell } from "../../sql/statement.ts"
+import { refreshCatalog } from "../catalogCache.ts"
 import type { Operation, Steps } from "../operation.ts"
 import { open } from "../sealing.ts"
 import type { Received, RowMessage } from "./feed.ts"
@@ -19,9 +20,9 @@ const DIRECT = ["date", "timestamp with time zone", "interval", "bytea"]
 
 /** A change from before a column was added reads as NULL there, so a column that is not there at all is refused. */
 export const storedOf = Effect.fnUntraced(function*(operation: Operation, table: Table): Steps<StoredTable> {
-  const columns = yield* operation.run(catalogQuery([table]))
-  const absent = table.fields.find(({ column }) => !columns.some(([, name]) => name === column))
-  if (absent === undefined) return readCatalog([table], columns)[0]
+  const [stored] = yield* refreshCatalog(operation, [table])
+  const absent = table.fields.find(({ index }) => !stored.facts[index].exists)
+  if (absent === undefined) return stored
   return yield* invalid(
     `${table.name}.${absent.name}`,
     `the table has no column "${absent.column}". Add it, or correct the model.`

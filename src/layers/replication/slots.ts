@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import { QueryError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
 import type { Table } from "../../model/table.ts"
-import { takeLock } from "../../sql/probe.ts"
+import { advisoryLock } from "../../sql/locks.ts"
 import * as Sql from "../../sql/replication.ts"
 import type { Operation, Steps, Task } from "../operation.ts"
 import { queryError } from "../sqlErrors.ts"
@@ -36,7 +36,7 @@ const execute = (operation: Operation, text: string): Task<unknown> =>
   operation.run({ text, parameters: [], bulk: true })
 
 const publish = Effect.fnUntraced(function*(operation: Operation, table: Table, name: string): Steps<Found> {
-  yield* operation.run(takeLock(operation.draft(), `slot ${name}`, true))
+  yield* operation.run(advisoryLock(operation.draft(), `slot ${name}`))
   const found = yield* inspect(operation, table, name)
   const [[level, recent, unpublished]] = yield* operation.run(Sql.inspectServer(table))
   if (level !== "logical") {

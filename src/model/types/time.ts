@@ -121,7 +121,7 @@ const END_OF_TIME = 8.64e15
 const EARLIEST = Date.UTC(-4713, 10, 24)
 
 /** Milliseconds since 1970, and the microseconds beyond them. A time with no zone, or a day, is taken as UTC. */
-const parseInstant = (text: string): readonly [millis: number, micros: number] => {
+export const parseInstant = (text: string): readonly [millis: number, micros: number] => {
   const parts = INSTANT.exec(text)
   if (parts === null) {
     if (text === "infinity" || text === "-infinity") return [text === "infinity" ? END_OF_TIME : -END_OF_TIME, 0]
