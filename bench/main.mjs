@@ -6,5 +6,7 @@ const options = readOptions()
 prepare(options)
 if (options.contenders.includes("prisma")) generatePrismaClient()
 
+const { register } = await import("tsx/esm/api")
+register({ tsconfig: false })
 const { run } = await import("./harness/run.mjs")
 await run(options)

@@ -7,15 +7,16 @@ const at = (file) => new URL(file, import.meta.url).href
 export const contenders = {
   picard: { label: "effect-picard", module: at("picard.mjs") },
   floor: { label: "Floor", module: at("floor.mjs") },
-  drizzle: { label: "Drizzle", module: at("drizzle.mjs"), peer: true },
+  drizzle: { label: "Drizzle", module: at("drizzle.ts"), peer: true },
+  drizzle1: { label: "Drizzle 1.0", module: at("drizzle1.ts"), peer: true },
   prisma: { label: "Prisma", module: at("prisma.mjs"), peer: true },
   kysely: { label: "Kysely", module: at("kysely.mjs"), peer: true },
   objection: { label: "Objection", module: at("objection.mjs"), peer: true, smallOnly: true },
-  prepared: { label: "Drizzle, prepared", module: at("drizzlePrepared.mjs"), peer: true, outsideTargets: true }
+  prepared: { label: "Drizzle, prepared", module: at("drizzlePrepared.ts"), peer: true }
 }
 
 export const contendersNote =
   "The floor is prepared, set-based SQL on @effect/sql-pg, with no validation. To deploy, the floor and Prisma (which " +
   "has no bulk upsert) read the stored rows and write the difference, Drizzle and Kysely send batches of upserts " +
   "that skip unchanged rows, and Objection uses upsertGraph. Prisma and effect-picard merge concurrent " +
-  "reads by key into one query, and the floor does not. Drizzle's prepared queries are outside the targets."
+  "reads by key into one query, and the floor does not."

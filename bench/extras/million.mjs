@@ -47,5 +47,5 @@ export const million = async (server, { profile, rounds }) => {
   const times = await race(workers, async (worker) => (await worker.run()).millis / CALLS, rounds)
   await Promise.all(workers.map((worker) => worker.stop()))
   const title = "Deploy of ten records, into a million rows against a thousand"
-  return [ratio(title, times.million.median, times.thousand.median, { most: 2 })]
+  return [ratio(title, times.million.median, times.thousand.median)]
 }

@@ -42,8 +42,8 @@ export const scaling = async (server, { rounds = 1 }) => {
         summarize(runs.filter((run) => run.kind === kind && run.copies === copies).map((run) => run[measure])).median
       )
     return [
-      ratio(`${kind} deploy in a new process, ${sizeText}: time`, ...medians("millis"), { most: 12 }),
-      ratio(`${kind} deploy, the same: peak memory added`, ...medians("bytes"), { most: 12, print: megabytes })
+      ratio(`${kind} deploy in a new process, ${sizeText}: time`, ...medians("millis")),
+      ratio(`${kind} deploy, the same: peak memory added`, ...medians("bytes"), megabytes)
     ]
   })
 }

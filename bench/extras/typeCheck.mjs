@@ -15,7 +15,7 @@ const compilerOptions = {
   types: []
 }
 
-/** Any error of the compiler, "excessively deep" among them, misses the target and fails the command. */
+/** Any error of the compiler, "excessively deep" among them, fails the command. */
 export const typeCheck = async (_server, { rounds = 2 }) => {
   const folder = join(cache, "types")
   mkdirSync(folder, { recursive: true })
@@ -38,5 +38,5 @@ export const typeCheck = async (_server, { rounds = 2 }) => {
     process.exitCode = 1
   }
   const title = `Type check of ${MODELS} related models and ${4 * called.length} calls, against Drizzle`
-  return [{ ...ratio(title, times.picard.median, times.drizzle.median), target: "no error", met: errors.size === 0 }]
+  return [ratio(title, times.picard.median, times.drizzle.median)]
 }

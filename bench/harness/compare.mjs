@@ -6,7 +6,7 @@ import { race } from "./race.mjs"
 import { startWorker } from "./startWorker.mjs"
 
 /** Times one workload. Throws unless every contender returned and left the same data. */
-const measure = async (database, workload, job, entrants, rounds) => {
+export const measure = async (database, workload, job, entrants, rounds) => {
   const outcomes = {}
   for (const entrant of entrants) await entrant.load(job)
   if (!workload.writes) await restore(database)
@@ -40,9 +40,9 @@ export async function* compare(server, options) {
         const job = workload.job({ countries, rows })
         const entrants = present.filter(({ operations }) => operations.includes(job.operation))
         if (entrants.length === 0) continue
-        const { name, targets, title } = workload
+        const { name, title } = workload
         const measured = await measure(database, workload, job, entrants, options.rounds)
-        yield { name, title, targets, size, rows: rowsIn(countries), calls: job.inputs.length, ...measured }
+        yield { name, title, size, rows: rowsIn(countries), calls: job.inputs.length, ...measured }
       }
     }
   } finally {

@@ -1,11 +1,12 @@
-const SECONDS_EACH = 2
-const MOST_ROUNDS = 25
+// For effect-picard and the floor, and for peers: the least and most runs, and the time after which no more begin.
+const OWN = { least: 5, most: 25, seconds: 2 }
+const PEER = { least: 1, most: 7, seconds: 1 }
 const LONG_RUN_SECONDS = 2
 
 export const roundsNote =
-  `Contenders take turns, each in its own process. Each runs a workload up to ${MOST_ROUNDS} times, and stops after ` +
-  `${SECONDS_EACH} s, so slow peers get fewer rounds; effect-picard and the floor get at least 5. A first run is a ` +
-  `warm-up unless it takes over ${LONG_RUN_SECONDS} s.`
+  `Contenders take turns, each in its own process. effect-picard and the floor run a workload ${OWN.least} to ` +
+  `${OWN.most} times, and stop after ${OWN.seconds} s. A peer runs it ${PEER.least} to ${PEER.most} times, and stops ` +
+  `after ${PEER.seconds} s. A first run is a warm-up unless it takes over ${LONG_RUN_SECONDS} s.`
 
 export const summarize = (samples) => {
   const sorted = samples.toSorted((a, b) => a - b)
@@ -24,9 +25,12 @@ export const summarize = (samples) => {
  */
 export const race = async (entrants, run, rounds) => {
   const lanes = entrants.map((entrant) => ({ entrant, samples: [] }))
-  const goesOn = ({ entrant, samples }) =>
-    rounds !== undefined ? samples.length < rounds : samples.length < (entrant.peer ? 1 : 5) ||
-      (samples.length < MOST_ROUNDS && samples.reduce((sum, millis) => sum + millis) < SECONDS_EACH * 1000)
+  const goesOn = ({ entrant, samples }) => {
+    if (rounds !== undefined) return samples.length < rounds
+    const { least, most, seconds } = entrant.peer ? PEER : OWN
+    return samples.length < least ||
+      (samples.length < most && samples.reduce((sum, millis) => sum + millis) < seconds * 1000)
+  }
   for (let round = 0; lanes.some(goesOn); round++) {
     const lead = round % lanes.length
     for (const { entrant, samples } of [...lanes.slice(lead), ...lanes.slice(0, lead)].filter(goesOn)) {

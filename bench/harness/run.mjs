@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import { availableParallelism, cpus, totalmem } from "node:os"
 import { join } from "node:path"
-import { tsImport } from "tsx/esm/api"
+import { startServer } from "../../test/support/server.ts"
 import { contenders, contendersNote } from "../contenders/index.mjs"
 import { dataNote } from "../data/world.mjs"
 import { copy } from "../extras/copy.mjs"
@@ -13,7 +13,6 @@ import { typeCheck } from "../extras/typeCheck.mjs"
 import { chart } from "../report/chart.mjs"
 import { updateDocs } from "../report/docs.mjs"
 import { markdown } from "../report/markdown.mjs"
-import { verdicts } from "../report/verdicts.mjs"
 import { compare } from "./compare.mjs"
 import { bench, root } from "./prepare.mjs"
 import { roundsNote } from "./race.mjs"
@@ -24,7 +23,10 @@ const extras = { copy, scaling, million, encrypted, import: importTime, types: t
 const settings = { shared_buffers: "512MB", max_wal_size: "8GB", checkpoint_timeout: "1h", autovacuum: false }
 
 const versions = (folder, names) =>
-  names.map((name) => `${name} ${JSON.parse(readFileSync(join(folder, "node_modules", name, "package.json"))).version}`)
+  names.map((alias) => {
+    const { name, version } = JSON.parse(readFileSync(join(folder, "node_modules", alias, "package.json")))
+    return `${name} ${version}`
+  })
 
 const notes = (server, options) => [
   `${availableParallelism()} cores of ${cpus()[0]?.model ?? "an unknown CPU"}, ${
@@ -37,7 +39,16 @@ const notes = (server, options) => [
   `Versions: ${
     [
       ...versions(root, ["effect", "@effect/sql-pg", "typescript"]),
-      ...versions(bench, ["drizzle-orm", "@prisma/client", "@prisma/adapter-pg", "kysely", "objection", "knex", "pg"])
+      ...versions(bench, [
+        "drizzle-orm",
+        "drizzle-orm-1",
+        "@prisma/client",
+        "@prisma/adapter-pg",
+        "kysely",
+        "objection",
+        "knex",
+        "pg"
+      ])
     ].join(", ")
   }.`,
   dataNote,
@@ -48,17 +59,13 @@ const notes = (server, options) => [
 ]
 
 export const run = async (options) => {
-  const { startServer } = await tsImport("../../test/support/server.ts", {
-    parentURL: import.meta.url,
-    tsconfig: false
-  })
   const server = await startServer(settings)
   const results = { notes: notes(server, options), workloads: [], extras: [] }
   const progress = (what) => console.error(`${String(Math.round(process.uptime())).padStart(4)} s  ${what}`)
   try {
     if (options.workloads.length > 0) {
       for await (const result of compare(server, options)) {
-        results.workloads.push({ ...result, verdicts: verdicts(result) })
+        results.workloads.push(result)
         progress(`${result.name}, ${result.size}`)
       }
     }

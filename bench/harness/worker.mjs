@@ -2,6 +2,7 @@
 import { returnedDigest } from "./digest.mjs"
 
 const { module, options, url } = JSON.parse(process.env.BENCH_WORKER)
+if (module.endsWith(".ts")) (await import("tsx/esm/api")).register({ tsconfig: false })
 const contender = await (await import(module)).open(url, options)
 let job
 

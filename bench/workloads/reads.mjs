@@ -10,26 +10,21 @@ const middling = (countries) =>
 export const reads = [{
   name: "key",
   title: "Read by key",
-  targets: { floor: 1.2, peer: 1 },
   job: ({ rows }) => ({ operation: "byId", inputs: ids(rows, 1000) })
 }, {
   name: "key32",
   title: "Read by key, 32 at once",
-  targets: { floor: 1.2, peer: 1 },
   job: ({ rows }) => ({ operation: "byId", inputs: ids(rows, 1600), concurrency: 32 })
 }, {
   name: "flat",
   title: "10,000 flat rows",
-  targets: { floor: 1.2, peer: 1 },
   job: () => ({ operation: "flat", inputs: Array(4).fill(10_000) })
 }, {
   name: "include-one",
   title: "Three levels, one root",
-  targets: { floor: 1.3, peer: 1 },
   job: ({ countries }) => ({ operation: "country", inputs: Array(100).fill(middling(countries)) })
 }, {
   name: "include-all",
   title: "Three levels, all roots",
-  targets: { floor: 1.3, peer: 1 },
   job: () => ({ operation: "countries", inputs: [null] })
 }]

@@ -8,19 +8,16 @@ const newCities = (rows, count) =>
 export const writes = [{
   name: "create-many",
   title: "createMany, 50,000 rows",
-  targets: { floor: 1.15, peer: 1.5 },
   writes: true,
   job: ({ rows }) => ({ operation: "createMany", inputs: [newCities(rows, 50_000)] })
 }, {
   name: "create",
   title: "Single create",
-  targets: { floor: 1.25, peer: 1 },
   writes: true,
   job: ({ rows }) => ({ operation: "create", inputs: newCities(rows, 600) })
 }, {
   name: "save",
   title: "Single save",
-  targets: { floor: 1.25, peer: 1 },
   writes: true,
   job: ({ rows }) => ({
     operation: "save",

@@ -1,14 +1,16 @@
 import { eq, sql } from "drizzle-orm"
 import { drizzle } from "drizzle-orm/node-postgres"
-import { mine, tree } from "./drizzle.mjs"
-import * as schema from "./drizzleSchema.mjs"
+import type { Move, NewCity } from "../data/types.ts"
+import { mine, tree } from "./drizzle.ts"
+import * as schema from "./drizzleSchema.ts"
 import { insertStamps, updateStamps, withPromises } from "./withPromises.mjs"
 
 const { city, country } = schema
 
-const placeholders = (...names) => Object.fromEntries(names.map((name) => [name, sql.placeholder(name)]))
+const placeholders = (...names: Array<string>): any =>
+  Object.fromEntries(names.map((name) => [name, sql.placeholder(name)]))
 
-export const open = (url) => {
+export const open = (url: string) => {
   const db = drizzle(url, { schema })
   const theCity = mine(city, eq(city.id, sql.placeholder("id")))
   const given = ["regionId", "name", "occurrence", "district", "latitude", "longitude"]
@@ -24,11 +26,11 @@ export const open = (url) => {
     .where(theCity).returning().prepare("save")
 
   return withPromises({
-    byId: async (id) => (await byId.execute({ id }))[0],
-    flat: (limit) => flat.execute({ limit }),
-    country: (code) => one.execute({ code }),
+    byId: async (id: string) => (await byId.execute({ id }))[0],
+    flat: (limit: number) => flat.execute({ limit }),
+    country: (code: string) => one.execute({ code }),
     countries: () => all.execute(),
-    create: async (row) => (await create.execute({ ...row, ...insertStamps() }))[0],
-    save: async (change) => (await save.execute({ ...change, ...updateStamps() }))[0]
+    create: async (row: NewCity) => (await create.execute({ ...row, ...insertStamps() }))[0],
+    save: async (change: Move) => (await save.execute({ ...change, ...updateStamps() }))[0]
   }, () => db.$client.end())
 }
