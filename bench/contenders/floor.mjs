@@ -6,10 +6,10 @@ import { performer, tenant } from "../data/identity.mjs"
 import { array, deploy, STAMP_VALUES, STAMPS } from "./floorDeploy.mjs"
 import { withEffect } from "./withEffect.mjs"
 
-const GIVEN = "region_id, name, occurrence, district, latitude, longitude"
-const CITY = `id, ${STAMPS}, ${GIVEN}`
+export const GIVEN = "region_id, name, occurrence, district, latitude, longitude"
+export const CITY = `id, ${STAMPS}, ${GIVEN}`
 
-const toCity = (row) => ({
+export const toCity = (row) => ({
   id: row[0],
   tenantId: row[1],
   createdById: row[2],
@@ -68,13 +68,13 @@ const toTrees = (rows) => {
   return under(null).sort((a, b) => a.code < b.code ? -1 : 1)
 }
 
-const BY_ID = `SELECT ${CITY} FROM city WHERE tenant_id = $1 AND id = $2`
+export const BY_ID = `SELECT ${CITY} FROM city WHERE tenant_id = $1 AND id = $2`
 const FLAT = `SELECT ${CITY} FROM city WHERE tenant_id = $1 ORDER BY id LIMIT $2`
-const CREATE =
+export const CREATE =
   `INSERT INTO city (${STAMPS}, ${GIVEN}) VALUES (${STAMP_VALUES}, $4, $5, $6, $7, $8, $9) RETURNING ${CITY}`
-const CREATE_MANY = `INSERT INTO city (${STAMPS}, ${GIVEN}) SELECT ${STAMP_VALUES}, *
+export const CREATE_MANY = `INSERT INTO city (${STAMPS}, ${GIVEN}) SELECT ${STAMP_VALUES}, *
   FROM unnest($4::uuid[], $5::text[], $6::int[], $7::text[], $8::float8[], $9::float8[]) RETURNING ${CITY}`
-const SAVE = `UPDATE city SET updated_by_id = $2, updated_at = $3, latitude = $5, longitude = $6
+export const SAVE = `UPDATE city SET updated_by_id = $2, updated_at = $3, latitude = $5, longitude = $6
   WHERE tenant_id = $1 AND id = $4 RETURNING ${CITY}`
 
 const first = (rows) => toCity(rows[0])

@@ -1,16 +1,18 @@
 const at = (file) => new URL(file, import.meta.url).href
+const network = (file) => at(`../network/contenders/${file}`)
 
 /**
  * Each module's `open(url)` gives `operations`, `each` to call one of them on many inputs and keep the results
  * if asked, `millis` to read a time, and `close`. Every pool has 10 connections, which is the default of both drivers.
+ * A `networkModule` has the operations of network/operations.ts, which run through the proxy.
  */
 export const contenders = {
-  picard: { label: "effect-picard", module: at("picard.mjs") },
-  floor: { label: "Floor", module: at("floor.mjs") },
-  drizzle: { label: "Drizzle", module: at("drizzle.ts"), peer: true },
-  drizzle1: { label: "Drizzle 1.0", module: at("drizzle1.ts"), peer: true },
-  prisma: { label: "Prisma", module: at("prisma.mjs"), peer: true },
-  kysely: { label: "Kysely", module: at("kysely.mjs"), peer: true },
+  picard: { label: "effect-picard", module: at("picard.mjs"), networkModule: network("picard.ts") },
+  floor: { label: "Floor", module: at("floor.mjs"), networkModule: network("floor.ts") },
+  drizzle: { label: "Drizzle", module: at("drizzle.ts"), networkModule: network("drizzle.ts"), peer: true },
+  drizzle1: { label: "Drizzle 1.0", module: at("drizzle1.ts"), networkModule: network("drizzle1.ts"), peer: true },
+  prisma: { label: "Prisma", module: at("prisma.mjs"), networkModule: network("prisma.ts"), peer: true },
+  kysely: { label: "Kysely", module: at("kysely.mjs"), networkModule: network("kysely.ts"), peer: true },
   objection: { label: "Objection", module: at("objection.mjs"), peer: true, smallOnly: true },
   prepared: { label: "Drizzle, prepared", module: at("drizzlePrepared.ts"), peer: true }
 }

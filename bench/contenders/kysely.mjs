@@ -14,7 +14,15 @@ const shared = [
   "created_at as createdAt",
   "updated_at as updatedAt"
 ]
-const cityColumns = [...shared, "region_id as regionId", "name", "occurrence", "district", "latitude", "longitude"]
+export const cityColumns = [
+  ...shared,
+  "region_id as regionId",
+  "name",
+  "occurrence",
+  "district",
+  "latitude",
+  "longitude"
+]
 
 const mine = (db, table) => db.selectFrom(table).where(`${table}.tenant_id`, "=", tenant)
 

@@ -10,7 +10,7 @@ const fields = {
   city: ["name", "occurrence", "district", "latitude", "longitude"]
 }
 
-const deploy = async (tx, countries) => {
+export const deploy = async (tx, countries) => {
   const now = new Date()
 
   /** Inserts and updates one level. Stored rows are looked for only `among` these codes or parents. */

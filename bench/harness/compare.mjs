@@ -5,6 +5,13 @@ import { createDatabase, empty, restore, seed, storedDigest } from "./database.m
 import { race } from "./race.mjs"
 import { startWorker } from "./startWorker.mjs"
 
+/** Throws unless every contender has the same outcome. */
+export const assertSame = (title, outcomes) => {
+  if (new Set(Object.values(outcomes)).size > 1) {
+    throw new Error(`The contenders disagree on "${title}": ${JSON.stringify(outcomes, null, 2)}`)
+  }
+}
+
 /** Times one workload. Throws unless every contender returned and left the same data. */
 export const measure = async (database, workload, job, entrants, rounds) => {
   const outcomes = {}
@@ -17,9 +24,7 @@ export const measure = async (database, workload, job, entrants, rounds) => {
     return millis
   }, rounds)
   if (workload.fromEmpty) await empty(database)
-  if (new Set(Object.values(outcomes)).size > 1) {
-    throw new Error(`The contenders disagree on "${workload.title}": ${JSON.stringify(outcomes, null, 2)}`)
-  }
+  assertSame(workload.title, outcomes)
   return { times, outcome: Object.values(outcomes)[0] }
 }
 

@@ -15,28 +15,28 @@ const connect = async (url) => {
 }
 
 /** A new database with the tables that `Tables` makes of `models`. */
-export const createDatabase = async (server, name, models) => {
+export const createDatabase = async (server, name, models, options) => {
   const admin = await connect(server.url)
   await admin.query(`CREATE DATABASE ${name}`)
   await admin.end()
   const url = new URL(name, server.url).href
   const client = await connect(url)
-  for (const statement of Effect.runSync(Tables.sql(models))) await client.query(statement)
+  for (const statement of Effect.runSync(Tables.sql(models, options))) await client.query(statement)
   return { url, query: (text, values) => client.query(text, values), close: () => client.end() }
 }
 
-/** Keeps `countries` in the schema `seed`, for `restore`, and returns the rows with their ids. */
+/** Keeps `countries` in the schema `seed`, for `restore`, and returns the rows with their ids. A country may name its `tenant`. */
 export const seed = async (database, countries) => {
   const rows = { country: [], region: [], city: [] }
   const add = (table, row) => rows[table][rows[table].push({ id: randomUUID(), ...row }) - 1].id
-  for (const { regions, ...country } of countries) {
-    const countryId = add("country", country)
+  for (const { regions, tenant: tenant_id = tenant, ...country } of countries) {
+    const countryId = add("country", { ...country, tenant_id })
     for (const { cities, ...region } of regions) {
-      const regionId = add("region", { ...region, country_id: countryId })
-      for (const city of cities) add("city", { ...city, region_id: regionId })
+      const regionId = add("region", { ...region, tenant_id, country_id: countryId })
+      for (const city of cities) add("city", { ...city, tenant_id, region_id: regionId })
     }
   }
-  const shared = { tenant_id: tenant, created_by_id: seeder, updated_by_id: seeder }
+  const shared = { created_by_id: seeder, updated_by_id: seeder }
   await empty(database)
   await database.query("DROP SCHEMA IF EXISTS seed CASCADE; CREATE SCHEMA seed")
   for (const table of tables) {

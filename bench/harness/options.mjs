@@ -6,10 +6,11 @@ import { reads } from "../workloads/reads.mjs"
 import { writes } from "../workloads/writes.mjs"
 
 const workloads = [...deploys, ...reads, ...writes]
+const network = ["calls", "throughput", "mixed"]
 const extras = ["copy", "scaling", "million", "encrypted", "import", "types"]
 
 const choices = {
-  only: [...workloads.map(({ name }) => name), ...extras],
+  only: [...workloads.map(({ name }) => name), ...network, ...extras],
   contenders: Object.keys(contenders),
   size: ["small", "large"]
 }
@@ -62,6 +63,9 @@ export const readOptions = () => {
   const only = chosen("only")
   return {
     workloads: workloads.filter(({ name }) => only.includes(name)),
+    network: chosen("contenders").some((name) => contenders[name].networkModule)
+      ? network.filter((name) => only.includes(name))
+      : [],
     extras: extras.filter((name) => only.includes(name)),
     contenders: chosen("contenders"),
     smallOnly: values.contenders ? [] : choices.contenders.filter((name) => contenders[name].smallOnly),

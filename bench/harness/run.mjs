@@ -10,6 +10,7 @@ import { importTime } from "../extras/importTime.mjs"
 import { million } from "../extras/million.mjs"
 import { scaling } from "../extras/scaling.mjs"
 import { typeCheck } from "../extras/typeCheck.mjs"
+import { runNetwork } from "../network/run.ts"
 import { chart } from "../report/chart.mjs"
 import { updateDocs } from "../report/docs.mjs"
 import { markdown } from "../report/markdown.mjs"
@@ -69,6 +70,7 @@ export const run = async (options) => {
         progress(`${result.name}, ${result.size}`)
       }
     }
+    if (options.network.length > 0) results.network = await runNetwork(server, options, progress)
     for (const name of options.extras) {
       results.extras.push(...await extras[name](server, options))
       progress(name)

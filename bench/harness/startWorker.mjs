@@ -27,6 +27,8 @@ export const startWorker = async (name, module, url, { options, profile } = {}) 
     /** Hands over `{ operation, inputs, concurrency }`. A run calls the operation once for each input. */
     load: (job) => ask("load", job),
     run: (digest = false) => ask("run", { digest }),
+    /** Gives what `run(contender, argument)` of another module gives in that process. */
+    call: (module, argument) => ask("call", { module, argument }),
     stop: async () => {
       if (child.connected) child.disconnect()
       await exited

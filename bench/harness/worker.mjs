@@ -11,6 +11,7 @@ const commands = {
     job = next
     globalThis.gc()
   },
+  call: async ({ argument, module }) => (await import(module)).run(contender, argument),
   run: async ({ digest }) => {
     const residentBefore = process.memoryUsage.rss()
     const start = performance.now()

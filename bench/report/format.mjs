@@ -7,6 +7,9 @@ export const duration = (millis) =>
     ? `${threeDigits(millis)} ms`
     : `${threeDigits(millis * 1000)} µs`
 
+/** Half the interquartile range, to follow a median. One sample has none. */
+export const spreadOf = ({ samples, spread }) => samples.length > 1 ? ` ±${Math.round(spread * 100)}%` : ""
+
 export const times = (ratio) => `${ratio.toFixed(2)}×`
 
 export const count = (value) => value.toLocaleString("en-US")

@@ -4,7 +4,7 @@ import { table, times } from "./format.mjs"
 /** A workload's milliseconds, by the names of the contenders that ran it. */
 export interface Timed {
   readonly title: string
-  readonly times: Record<string, { readonly median: number; readonly spread: number; readonly samples: Array<number> }>
+  readonly times: Record<string, { readonly median: number }>
 }
 
 const known: Record<string, { readonly label: string; readonly peer?: boolean }> = contenders
