@@ -4,9 +4,10 @@ const PEER = { least: 1, most: 7, seconds: 1 }
 const LONG_RUN_SECONDS = 2
 
 export const roundsNote =
-  `Contenders take turns, each in its own process. effect-picard and the floor run a workload ${OWN.least} to ` +
-  `${OWN.most} times, and stop after ${OWN.seconds} s. A peer runs it ${PEER.least} to ${PEER.most} times, and stops ` +
-  `after ${PEER.seconds} s. A first run is a warm-up unless it takes over ${LONG_RUN_SECONDS} s.`
+  `Contenders take turns, each in its own process. Without the proxy, effect-picard and the floor run a workload ` +
+  `${OWN.least} to ${OWN.most} times and stop after ${OWN.seconds} s, and a peer runs it ${PEER.least} to ` +
+  `${PEER.most} times and stops after ${PEER.seconds} s. A first run is a warm-up unless it takes over ` +
+  `${LONG_RUN_SECONDS} s.`
 
 export const summarize = (samples) => {
   const sorted = samples.toSorted((a, b) => a - b)
