@@ -5,8 +5,15 @@ import { createDatabase, empty, restore, seed, storedDigest } from "./database.m
 import { race } from "./race.mjs"
 import { startWorker } from "./startWorker.mjs"
 
+/** Throws unless every contender has the same outcome. */
+export const assertSame = (title, outcomes) => {
+  if (new Set(Object.values(outcomes)).size > 1) {
+    throw new Error(`The contenders disagree on "${title}": ${JSON.stringify(outcomes, null, 2)}`)
+  }
+}
+
 /** Times one workload. Throws unless every contender returned and left the same data. */
-const measure = async (database, workload, job, entrants, rounds) => {
+export const measure = async (database, workload, job, entrants, rounds) => {
   const outcomes = {}
   for (const entrant of entrants) await entrant.load(job)
   if (!workload.writes) await restore(database)
@@ -17,9 +24,7 @@ const measure = async (database, workload, job, entrants, rounds) => {
     return millis
   }, rounds)
   if (workload.fromEmpty) await empty(database)
-  if (new Set(Object.values(outcomes)).size > 1) {
-    throw new Error(`The contenders disagree on "${workload.title}": ${JSON.stringify(outcomes, null, 2)}`)
-  }
+  assertSame(workload.title, outcomes)
   return { times, outcome: Object.values(outcomes)[0] }
 }
 
@@ -40,9 +45,9 @@ export async function* compare(server, options) {
         const job = workload.job({ countries, rows })
         const entrants = present.filter(({ operations }) => operations.includes(job.operation))
         if (entrants.length === 0) continue
-        const { name, targets, title } = workload
+        const { name, title } = workload
         const measured = await measure(database, workload, job, entrants, options.rounds)
-        yield { name, title, targets, size, rows: rowsIn(countries), calls: job.inputs.length, ...measured }
+        yield { name, title, size, rows: rowsIn(countries), calls: job.inputs.length, ...measured }
       }
     }
   } finally {

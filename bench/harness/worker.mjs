@@ -2,6 +2,7 @@
 import { returnedDigest } from "./digest.mjs"
 
 const { module, options, url } = JSON.parse(process.env.BENCH_WORKER)
+if (module.endsWith(".ts")) (await import("tsx/esm/api")).register({ tsconfig: false })
 const contender = await (await import(module)).open(url, options)
 let job
 
@@ -10,6 +11,7 @@ const commands = {
     job = next
     globalThis.gc()
   },
+  call: async ({ argument, module }) => (await import(module)).run(contender, argument),
   run: async ({ digest }) => {
     const residentBefore = process.memoryUsage.rss()
     const start = performance.now()

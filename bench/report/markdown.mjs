@@ -1,12 +1,11 @@
 import { contenders } from "../contenders/index.mjs"
-import { count, duration, table, times } from "./format.mjs"
-
-const mark = (met) => met === undefined ? "" : met ? "met" : "**missed**"
+import { count, duration, spreadOf, table } from "./format.mjs"
+import { networkNote, networkSections } from "./network.ts"
+import { ratioTable } from "./ratios.ts"
 
 const timeTable = (results) => {
   const names = Object.keys(contenders).filter((name) => results.some((result) => name in result.times))
-  const cell = ({ median, samples, spread }, calls) =>
-    `${duration(median / calls)}${samples.length > 1 ? ` ±${Math.round(spread * 100)}%` : ""} (${samples.length})`
+  const cell = (time, calls) => `${duration(time.median / calls)}${spreadOf(time)} (${time.samples.length})`
   return table(
     ["Work", ...names.map((name) => contenders[name].label)],
     results.map((
@@ -15,35 +14,17 @@ const timeTable = (results) => {
   )
 }
 
-const targetTable = (results) =>
-  table(
-    ["Work", "Time against the floor", "Target", "Speed against the fastest peer", "Target"],
-    results.map(({ targets, title, verdicts: { floor, peer } }) => [
-      title,
-      ...floor ? [times(floor.ratio), `at most ${targets.floor}×: ${mark(floor.met)}`] : ["", ""],
-      ...peer
-        ? [
-          `${times(peer.ratio)} (${contenders[peer.name].label})`,
-          `${targets.peer === 1 ? "ahead" : `${targets.peer}×`}: ${mark(peer.met)}`
-        ]
-        : ["", ""]
-    ])
-  )
-
-const extrasTable = (extras) =>
-  table(
-    ["Measure", "Result", "Target"],
-    extras.map(({ met, result, target, title }) => [title, result, target ? `${target}: ${mark(met)}` : ""])
-  )
+const extrasTable = (extras) => table(["Measure", "Result"], extras.map(({ result, title }) => [title, result]))
 
 const legend = "Times are medians for one call, ± half the interquartile range, with the number of runs in brackets."
 
-export const markdown = ({ extras, notes, workloads }) => {
+export const markdown = ({ extras, network, notes, workloads }) => {
   const sections = [...new Set(workloads.map(({ rows }) => rows))].flatMap((rows) => {
     const results = workloads.filter((result) => result.rows === rows)
-    const judged = results.filter(({ verdicts }) => verdicts.floor ?? verdicts.peer)
-    return [`### ${count(rows)} rows`, timeTable(results), ...judged.length > 0 ? [targetTable(judged)] : []]
+    return [`### ${count(rows)} rows`, timeTable(results), ...ratioTable(results)]
   })
+  if (network) sections.push(...networkSections(network))
   if (extras.length > 0) sections.push("### Other measures", extrasTable(extras))
-  return [...sections, "### Conditions", [legend, ...notes].map((note) => `- ${note}`).join("\n")].join("\n\n")
+  const conditions = [legend, ...notes, ...network ? [networkNote(network)] : []]
+  return [...sections, "### Conditions", conditions.map((note) => `- ${note}`).join("\n")].join("\n\n")
 }
