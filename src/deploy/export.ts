@@ -14,6 +14,7 @@ import { type Cell, textOf } from "../model/types/columnType.ts"
 import { type Entity, unreadable } from "../sql/assemble.ts"
 import { childrenOf } from "./cascade.ts"
 import type { Shape } from "./exportShape.ts"
+import { farFields } from "./links.ts"
 import { type Lead, Parents } from "./parents.ts"
 import type { Planning } from "./question.ts"
 import { isHidden, type Row, valuesOf } from "./row.ts"
@@ -28,6 +29,12 @@ export interface Progress {
   readonly seen: ReadonlyMap<Table, Set<string>>
   /** The table all of whose rows come as top-level candidates, if there is no filter. */
   readonly whole: Table | undefined
+}
+
+/** Stands for the reads of a batch whose rows are all in the workspace already. */
+export interface Preloaded {
+  /** The members of a collection that is linked through references, which their own fields do not tell. */
+  readonly membersOf: (relation: Children, parent: Row) => ReadonlyArray<Row>
 }
 
 const cellAt = (row: Row, field: Field): Cell => row.cells[field.index] as Cell
@@ -53,20 +60,31 @@ const compareKeys = (a: SortKey, b: SortKey): number => {
 export class Exporter {
   private readonly workspace: Workspace
   private readonly progress: Progress
+  private readonly preloaded: Preloaded | undefined
   private readonly parents: Parents
   private readonly members = new Map<Children, Map<Row, ReadonlyArray<Row>>>()
   private readonly loaded = new Map<Shape, Set<Row>>()
 
-  constructor(workspace: Workspace, progress: Progress) {
+  constructor(workspace: Workspace, progress: Progress, preloaded?: Preloaded) {
     this.workspace = workspace
     this.progress = progress
+    this.preloaded = preloaded
     this.parents = new Parents(workspace, (table) => table.parents)
   }
 
+  private *childrenOf(relation: Children, parents: ReadonlyArray<Row>): Planning<Array<ReadonlyArray<Row>>> {
+    const { preloaded, workspace } = this
+    if (preloaded === undefined) return yield* childrenOf(workspace, relation, parents)
+    if (farFields(relation) !== undefined) return yield* childrenOf(workspace, relation, parents, [])
+    return parents.map((parent) => preloaded.membersOf(relation, parent))
+  }
+
+  private *loadParents(table: Table, rows: ReadonlyArray<Row>, key: ReadonlyArray<Field>): Planning<void> {
+    if (this.preloaded === undefined) yield* this.parents.load(rows.map((row): Lead => [table, valuesOf(row, key)]))
+  }
+
   private *loadMembers(relation: Children, parents: ReadonlyArray<Row>): Planning<Array<Row>> {
-    const found = (yield* childrenOf(this.workspace, relation, parents)).map((rows) =>
-      rows.filter((row) => !isHidden(row))
-    )
+    const found = (yield* this.childrenOf(relation, parents)).map((rows) => rows.filter((row) => !isHidden(row)))
     const members = this.members.get(relation) ?? new Map<Row, ReadonlyArray<Row>>()
     this.members.set(relation, members)
     parents.forEach((parent, i) => members.set(parent, found[i]))
@@ -74,7 +92,7 @@ export class Exporter {
   }
 
   private *follow(relation: BelongsTo, rows: ReadonlyArray<Row>): Planning<Array<Row>> {
-    yield* this.parents.load(rows.map((row): Lead => [relation.target, valuesOf(row, relation.foreignKey)]))
+    yield* this.loadParents(relation.target, rows, relation.foreignKey)
     return rows.flatMap((row) => this.parentOf(row, relation) ?? [])
   }
 
@@ -90,7 +108,7 @@ export class Exporter {
       fields: this.workspace.sheet(shape.table).columns,
       rows: sealed.map((row) => row.cells)
     }
-    yield* this.parents.load(rows.map((row): Lead => [shape.table, valuesOf(row, shape.table.key)]))
+    yield* this.loadParents(shape.table, rows, shape.table.key)
     for (const relation of shape.references) yield* this.follow(relation, rows)
     for (const { links, onward } of shape.lists) yield* this.follow(onward, yield* this.loadMembers(links, rows))
     for (const [relation, inner] of depth < MOST_DEPTH ? shape.children : []) {
@@ -158,7 +176,7 @@ export class Exporter {
   }
 
   /** Whether this is the first time that the row comes up. */
-  take(row: Row): boolean {
+  private take(row: Row): boolean {
     const seen = this.progress.seen.get(row.stored.table)
     const key = seen && JSON.stringify(valuesOf(row, row.stored.table.key))
     return seen === undefined || (!seen.has(key!) && Boolean(seen.add(key!)))
@@ -194,7 +212,7 @@ export class Exporter {
     return this.sorted([...new Set(targets)]).map((target) => this.reference(target, onward, []))
   }
 
-  document(shape: Shape, row: Row, depth = 0): Entity {
+  private document(shape: Shape, row: Row, depth = 0): Entity {
     const document = this.entries(row, shape.fields, shape.references, [])
     for (const relation of shape.lists) document[relation.name] = this.list(row, relation)
     for (const [relation, inner] of shape.children) {
@@ -209,5 +227,10 @@ export class Exporter {
       }
     }
     return document
+  }
+
+  /** The records of those of `rows` that no earlier record holds. */
+  records(shape: Shape, rows: ReadonlyArray<Row>): Array<Entity> {
+    return rows.flatMap((row) => this.take(row) ? [this.document(shape, row)] : [])
   }
 }

@@ -8,6 +8,11 @@ import type { Operation, Task } from "./operation.ts"
 import * as Transaction from "./Transaction.ts"
 
 export interface Snapshot {
+  /**
+   * Whether all statements `within` it see the same rows. If not, only each cursor does: the caller's transaction shows
+   * its own later writes, and at read committed those of others too.
+   */
+  readonly stable: boolean
   readonly within: <A>(task: Task<A>) => Task<A>
   /** Opens a cursor until the scope ends, and gives a task that fetches its next `size` rows. */
   readonly cursor: (statement: Statement, size: number) => Effect.Effect<Task<Rows>, unknown, Scope.Scope>
@@ -29,6 +34,7 @@ export const openSnapshot = Effect.fnUntraced(
     const run = (text: string, parameters: ReadonlyArray<unknown> = []): Task<Rows> =>
       within(operation.run({ text, parameters, bulk: true }))
     return {
+      stable: own !== undefined,
       within,
       cursor: ({ parameters, text }, size) => {
         const name = `"cursor ${randomUUID()}"`

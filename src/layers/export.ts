@@ -2,21 +2,44 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { Exporter } from "../deploy/export.ts"
+import { Exporter, type Preloaded } from "../deploy/export.ts"
+import { preload } from "../deploy/exportPreload.ts"
+import { exportRoutes } from "../deploy/exportRoutes.ts"
 import { exportShape, naturalOrder } from "../deploy/exportShape.ts"
-import { openWorkspace } from "../deploy/workspace.ts"
+import type { Row } from "../deploy/row.ts"
+import { openWorkspace, type Workspace } from "../deploy/workspace.ts"
 import { tableOf } from "../model/describe.ts"
 import { checkOptions, checkSwitch, invalid } from "../model/problems.ts"
 import type { Any } from "../model/shapes.ts"
 import type { Entity } from "../sql/assemble.ts"
-import { selectRoots } from "../sql/exportRoots.ts"
+import { selectBatches } from "../sql/exportBatches.ts"
+import { rootsOf, selectRoots } from "../sql/exportRoots.ts"
 import { levelOf, type RawRequest } from "../sql/level.ts"
+import type { Rows } from "../sql/statement.ts"
 import { openSnapshot } from "./cursor.ts"
-import { type Operation, typed } from "./operation.ts"
+import { withoutJit } from "./jit.ts"
+import { type Operation, type Task, typed } from "./operation.ts"
 import { answer } from "./planning.ts"
 
 /** Memory holds this many top-level rows, with all that they hold. */
 const BATCH = 500
+
+/** The rows to fetch at a time from a cursor that gives those of all tables. */
+const FETCH = 2000
+
+/** The rows of a cursor, in runs that have the same first cell. */
+const batchesOf = (fetch: Task<Rows>): Stream.Stream<Rows, unknown> =>
+  Stream.paginate([] as Rows, (open) =>
+    Effect.map(fetch, (rows) => {
+      const runs = open.length === 0 ? [] : [open]
+      for (const row of rows) {
+        if (runs.at(-1)?.[0][0] === row[0]) runs.at(-1)!.push(row)
+        else runs.push([row])
+      }
+      return rows.length < FETCH
+        ? [runs, Option.none()] as const
+        : [runs.slice(0, -1), Option.some(runs.at(-1)!)] as const
+    }))
 
 export const openExport = Effect.fnUntraced(function*(
   operation: Operation,
@@ -42,17 +65,37 @@ export const openExport = Effect.fnUntraced(function*(
 
   const snapshot = yield* openSnapshot(operation)
   const empty = yield* snapshot.within(answer(operation, openWorkspace(footprint, operation.caller, () => false)))
-  const fetch = yield* snapshot.cursor(
-    selectRoots(operation.draft(), level, empty.sheet(table).columns, parentKeys, naturalOrder(table)),
-    BATCH
-  )
-  return Stream.paginate(undefined, () =>
-    typed(Effect.gen(function*() {
+  const draft = operation.draft()
+  const roots = rootsOf(draft, level, parentKeys, naturalOrder(table))
+  const documentsOf = (workspace: Workspace, rows: ReadonlyArray<Row>, preloaded?: Preloaded): Task<Array<Entity>> =>
+    Effect.suspend(() => {
+      const exporter = new Exporter(workspace, progress, preloaded)
+      return Effect.map(
+        snapshot.within(answer(operation, exporter.load(root, rows))),
+        () => exporter.records(root, rows)
+      )
+    })
+
+  if (snapshot.stable) {
+    const fetch = yield* snapshot.cursor(selectRoots(draft, roots, empty.sheet(table).columns), BATCH)
+    return Stream.paginate(undefined, () =>
+      typed(Effect.gen(function*() {
+        const workspace = empty.fresh()
+        const rows = workspace.sheet(table).absorb(yield* fetch)
+        return [
+          yield* documentsOf(workspace, rows),
+          rows.length < BATCH ? Option.none() : Option.some(undefined)
+        ] as const
+      })))
+  }
+
+  const { read, statement } = selectBatches(draft, roots, exportRoutes(empty, root), BATCH)
+  const fetch = yield* withoutJit(operation, snapshot.cursor(statement, FETCH))
+  return batchesOf(fetch).pipe(Stream.flatMap((batch) =>
+    Stream.fromIterableEffect(typed(Effect.suspend(() => {
       const workspace = empty.fresh()
-      const rows = workspace.sheet(table).absorb(yield* fetch)
-      const exporter = new Exporter(workspace, progress)
-      yield* snapshot.within(answer(operation, exporter.load(root, rows)))
-      const documents = rows.flatMap((row) => exporter.take(row) ? [exporter.document(root, row)] : [])
-      return [documents, rows.length < BATCH ? Option.none() : Option.some(undefined)] as const
+      const { rows, ...preloaded } = preload(workspace, batch.map(read))
+      return documentsOf(workspace, rows, preloaded)
     })))
+  ))
 })

@@ -1,6 +1,6 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
-import { Column, Deploy, Field, Model, Plan, Relation, Store, Where } from "effect-picard"
+import { Column, Deploy, Field, Model, Plan, Relation, Store, Transaction, Where } from "effect-picard"
 import { Every, rows } from "../columns/everyType.ts"
 import { base, deploy, expectCounts, expectNoWrite, named, refused, run, times, uuid } from "../deploy/helpers.ts"
 import { postgres } from "../support/databases.ts"
@@ -17,6 +17,7 @@ const throughJson = (model, documents) => {
 /** Checks both properties of an export, which it returns. */
 const roundTrip = Effect.fnUntraced(function*(model, count, options?) {
   const documents = yield* exported(model, options)
+  expect(yield* Transaction.run(exported(model, options))).toStrictEqual(documents)
   yield* expectNoWrite(deploy(model, throughJson(model, documents)), count)
   yield* asTenant(tenantB)(expectCounts(deploy(model, throughJson(model, documents)), { inserted: count }))
   expect(yield* asTenant(tenantB)(exported(model, options))).toStrictEqual(documents)
@@ -157,6 +158,7 @@ suite("every column type", [Every], (test) => {
     }
     const documents = yield* exported(Every, { encrypted: true })
     expect(documents).toEqual(rows.map(({ parentId, ...row }) => ({ ...row, parent: { id: parentId } })))
+    expect(yield* Transaction.run(exported(Every, { encrypted: true }))).toEqual(documents)
     yield* expectNoWrite(deploy(Every, documents), rows.length)
     const codec = Schema.Array(Model.document(Every))
     expect(Schema.decodeSync(codec)(Schema.encodeSync(codec)(documents))).toEqual(documents)
