@@ -1,8 +1,8 @@
 import type { UnresolvedReference } from "../errors.ts"
 import { foreignKeysOf, type Table } from "../model/table.ts"
 
-/** Tells whether a later record of a stream of `root` could write the row that a reference did not find. */
-export const arrivals = (root: Table): (reference: UnresolvedReference) => boolean => {
+/** The tables whose rows the records of `root` can write or delete. */
+export const writtenBy = (root: Table): ReadonlySet<Table> => {
   const written = new Set([root])
   for (const { relations } of written) {
     for (const relation of relations.values()) {
@@ -10,6 +10,12 @@ export const arrivals = (root: Table): (reference: UnresolvedReference) => boole
       written.add(relation.kind === "manyToMany" ? relation.links.target : relation.target)
     }
   }
+  return written
+}
+
+/** Tells whether a later record of a stream of `root` could write the row that a reference did not find. */
+export const arrivals = (root: Table): (reference: UnresolvedReference) => boolean => {
+  const written = writtenBy(root)
   const inward = [...written]
     .flatMap(({ relations }) => [...relations.values()].flatMap(foreignKeysOf))
     .filter(({ target }) => written.has(target))
