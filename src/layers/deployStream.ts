@@ -93,7 +93,7 @@ export const applyStream = Effect.fnUntraced(function*(
     )
     const awaited = last ? [] : step.unresolved.filter(mayArrive)
     if (awaited.length > 0) return awaited
-    ledger.check(graph, step)
+    yield* answer(operation, ledger.check(graph, step))
     yield* checkDeletes(summary = addStep(summary, step), maxDeletes)
     yield* write(operation, step.tables)
     ledger.note(graph, step)
