@@ -189,6 +189,7 @@ const ofRelation: (relation: Relation) => Shape = cached((relation) => {
 const ofTable: (table: Table) => Shape = cached((table) => ({
   ...NOTHING,
   member: (key) => {
+    if (key === "$keep") return ofLiteral(true)
     const field = table.field.get(String(key))
     const relation = table.relations.get(String(key))
     return field !== undefined ? ofField(field) : relation !== undefined ? ofRelation(relation) : NOTHING

@@ -1,5 +1,6 @@
 /** Documents become a graph of nodes. Every given value is validated here, before any I/O. */
 import * as DateTime from "effect/DateTime"
+import { MOST_DEPTH } from "../model/depth.ts"
 import { invalid, isEntries, kindOf, Problems, Refusal } from "../model/problems.ts"
 import {
   type BelongsTo,
@@ -16,8 +17,7 @@ import { sameCell } from "../model/types/columnType.ts"
 import { type Caller, tenantCell, tenantKey } from "../sql/statement.ts"
 import { isPackable, pack } from "./bundle.ts"
 import { Copy, type Graph, makeGraph, makeNode, NO_IDENTITY, type Node, pathOf, pathTo } from "./graph.ts"
-
-const MOST_DEPTH = 200
+import { hasKeepMark, keptNode } from "./kept.ts"
 
 /** What a parent puts into a child: its own field's value, or the key under which the child stands. */
 interface Gift extends FieldPath {
@@ -223,6 +223,7 @@ export class Reader {
     parent: Node,
     relation: Children,
     input: unknown,
+    depth: number,
     each: (node: Node, input: unknown, gifts: ReadonlyArray<Gift>) => void
   ): void {
     const { keyMapping, kind, name, target } = relation
@@ -242,6 +243,12 @@ export class Reader {
     const size = (): number => collections.length + records.length + references.length
     let blank: Node | undefined
     const member = (position: string | number | undefined, value: unknown, given: ReadonlyArray<Gift>): void => {
+      if (hasKeepMark(value) && parent.table.relations.get(name) === relation) {
+        const [kept, fields] = keptNode(parent, relation, position, value, this.problems)
+        this.fill(kept, fields, given, depth + 1)
+        this.identify(kept)
+        return void references.push(kept)
+      }
       const node = blank ?? makeNode(target, parent, name)
       node.position = position
       node.identity = NO_IDENTITY
@@ -264,7 +271,7 @@ export class Reader {
   }
 
   private children(parent: Node, relation: Children, input: unknown, depth: number): void {
-    this.adopt(parent, relation, input, (node, member, gifts) => {
+    this.adopt(parent, relation, input, depth, (node, member, gifts) => {
       this.record(node, member, gifts, depth + 1)
       this.identify(node)
       // An only child needs no key of its own.
@@ -273,7 +280,7 @@ export class Reader {
   }
 
   private links(parent: Node, relation: ManyToMany, input: unknown, depth: number): void {
-    this.adopt(parent, relation.links, input, (node, member, gifts) => {
+    this.adopt(parent, relation.links, input, depth, (node, member, gifts) => {
       this.record(node, {}, gifts, depth + 1)
       this.reference(node, relation.onward, "", member, NO_GIFTS, depth)
       node.identity = relation.ends

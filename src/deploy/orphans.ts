@@ -3,6 +3,7 @@ import { groupBy } from "../model/groupBy.ts"
 import type { Table } from "../model/table.ts"
 import { cascade, childrenOf, deletionOf, type Removal } from "./cascade.ts"
 import { Copy, type Graph, type Node } from "./graph.ts"
+import { keptRows } from "./kept.ts"
 import type { Planning } from "./question.ts"
 import { heldValue, isHidden, type Row, type Value } from "./row.ts"
 import type { Workspace } from "./workspace.ts"
@@ -39,6 +40,7 @@ export function* orphans(
   later: ReadonlyArray<Graph>
 ): Planning<{ removals: Array<Removal>; postponed: Array<Removal> }> {
   const found: Array<Removal> = []
+  const kept = keptRows(graph)
   const stored = graph.collections.filter(({ parent, relation }) =>
     !parent.row!.isNew || relation.foreignKey === undefined
   )
@@ -47,7 +49,7 @@ export function* orphans(
     const children = yield* childrenOf(workspace, relation, parents, parents.filter((_, i) => !collections[i].loaded))
     collections.forEach(({ parent }, i) => {
       for (const row of children[i]) {
-        if (row.record !== undefined || row.purged || isHidden(row)) continue
+        if (row.record !== undefined || row.purged || isHidden(row) || kept.get(parent)?.has(row)) continue
         found.push({ row, fate: deletionOf(relation.target), cause: { parent, relation, orphan: row } })
       }
     })

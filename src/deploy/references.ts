@@ -4,6 +4,7 @@ import { type BelongsTo, describeKey, keyRecord, names, type Table } from "../mo
 import { type Cell, type Text, textOf } from "../model/types/columnType.ts"
 import type { Change } from "./changes.ts"
 import { Copy, type Graph, type Node, pathOf, pathTo } from "./graph.ts"
+import { isKept } from "./kept.ts"
 import type { Planning } from "./question.ts"
 import { cellOf, givenValue, isHidden, Pending, type Row, type Value, valuesOf, WAITING } from "./row.ts"
 import type { Workspace } from "./workspace.ts"
@@ -73,7 +74,7 @@ export const settleReferences = (
   const missing = graph.references.filter(({ row }) => !row || isGone(row))
   for (const node of missing) {
     const holder = node.parent!
-    const key = holder.reference === undefined ? keyOf(node) : undefined
+    const key = holder.reference === undefined && !isKept(node) ? keyOf(node) : undefined
     if (key === undefined) continue
     const fix = `Deploy the ${node.table.name} first, or correct the ${Object.keys(key).join(" or ")}.`
     const list = isNeeded(holder, node.reference!) ? fatal : tolerated

@@ -146,8 +146,11 @@ export type Reference<M> = Entries<M, FieldWith<M, "primaryKey" | "lookup"> | Pa
 type Nested<R> = R extends { readonly kind: "belongsTo" } ? Reference<TargetOf<R>> | Bare<R> | null
   : R extends { readonly kind: "manyToMany" } ? ReadonlyArray<Reference<TargetOf<R>> | Bare<R>>
   : R extends { readonly kind: "child" } ? Document<TargetOf<R>> | null
-  : R extends { readonly options: { readonly keyMapping: string } } ? { readonly [key: string]: Document<TargetOf<R>> }
-  : ReadonlyArray<Document<TargetOf<R>>>
+  : R extends { readonly options: { readonly keyMapping: string } } ? { readonly [key: string]: Member<TargetOf<R>> }
+  : ReadonlyArray<Member<TargetOf<R>>>
+
+/** With `$keep`, a member only names a row, which its collection then does not delete. */
+type Member<M> = Document<M> & { readonly $keep?: true | undefined }
 
 /** A record to deploy: any writable fields, references to other rows, and nested children. */
 export type Document<M> = Entries<M, Writable<M> | RelationName<M>>
