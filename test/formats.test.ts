@@ -77,6 +77,16 @@ suite("what 0.1 stored", [], (test) => {
     expect(JSON.parse(deployed.stdout)).toMatchObject({ updated: 0, unchanged: 1 })
   })
 
+  test("a file's $keep spares the rows of an export", function*() {
+    yield* load("schema.sql", "rows.sql")
+    const { boxes } = JSON.parse(read("vaults.json")).find(({ name }) => name === "North")
+    const members = Object.keys(boxes).map((name) => `${JSON.stringify(name)}: { $keep: true }`)
+    const stdin = `- name: North\n  boxes: { ${members.join(", ")} }\n`
+    const { stderr, stdout } = yield* picard("deploy Vault - --format yaml --json", { cwd, stdin })
+    expect(stderr).toBe("")
+    expect(JSON.parse(stdout)).toMatchObject({ inserted: 0, updated: 0, deleted: 0, unchanged: 1 })
+  })
+
   test("a saved plan still ties its deploy, and the config file still caps deletes", function*() {
     yield* load("schema.sql", "rows.sql")
     const emptied = yield* picard("plan Vault -", { cwd, stdin: "{ \"name\": \"North\", \"boxes\": {} }" })

@@ -1,12 +1,13 @@
 /** A step's changes in the terms of a plan: natural keys, JSON values, and nothing secret. */
 import * as Schema from "effect/Schema"
+import { MOST_DEPTH } from "../model/depth.ts"
 import { Refusal, step } from "../model/problems.ts"
 import { type BelongsTo, type Field, foreignKeysOf, linksWithin, sameFields, type Table } from "../model/table.ts"
 import { isSettable } from "../sql/single.ts"
 import type { Removal } from "./cascade.ts"
 import type { Change } from "./changes.ts"
 import { pathOf } from "./graph.ts"
-import { type Lead, Parents } from "./parents.ts"
+import { keyTooDeep, type Lead, Parents } from "./parents.ts"
 import { type FieldChange, headline, HIDDEN, MASKED, type PlannedChange, SUPPLIED } from "./plan.ts"
 import type { Planning } from "./question.ts"
 import { finalValue, heldValue, Pending, type Row, type Value, valuesOf } from "./row.ts"
@@ -70,6 +71,7 @@ class Explainer {
   /** `trail` holds the rows on the way here, in case natural keys name each other in a circle. */
   keyOf(row: Row, trail: ReadonlyArray<Row> = []): Record<string, Schema.Json> {
     const { table } = row.stored
+    if (trail.length > MOST_DEPTH) throw keyTooDeep(table)
     const links = trail.includes(row) ? [] : this.parents.keyLinks(table)
     return Object.fromEntries(
       this.naturalKey(table).flatMap((field): Array<[string, Schema.Json]> => {

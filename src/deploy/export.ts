@@ -1,4 +1,5 @@
 /** Stored rows become documents that a deploy accepts. */
+import { MOST_DEPTH } from "../model/depth.ts"
 import { invalid, misfit } from "../model/problems.ts"
 import {
   type BelongsTo,
@@ -15,13 +16,13 @@ import { type Entity, unreadable } from "../sql/assemble.ts"
 import { childrenOf } from "./cascade.ts"
 import type { Shape } from "./exportShape.ts"
 import { farFields } from "./links.ts"
-import { type Lead, Parents } from "./parents.ts"
+import { keyTooDeep, type Lead, Parents } from "./parents.ts"
 import type { Planning } from "./question.ts"
 import { isHidden, type Row, valuesOf } from "./row.ts"
 import type { Workspace } from "./workspace.ts"
 
 /** Half of what a deploy accepts, which leaves room for references. */
-const MOST_DEPTH = 100
+const MOST_NESTING = MOST_DEPTH / 2
 
 /** What holds across the batches of one export. */
 export interface Progress {
@@ -63,6 +64,8 @@ export class Exporter {
   private readonly preloaded: Preloaded | undefined
   private readonly parents: Parents
   private readonly members = new Map<Children, Map<Row, ReadonlyArray<Row>>>()
+  /** The rows that the record in the making holds, of the tables in `progress.seen`. */
+  private readonly held = new Set<Row>()
   private readonly loaded = new Map<Shape, Set<Row>>()
 
   constructor(workspace: Workspace, progress: Progress, preloaded?: Preloaded) {
@@ -111,7 +114,7 @@ export class Exporter {
     yield* this.loadParents(shape.table, rows, shape.table.key)
     for (const relation of shape.references) yield* this.follow(relation, rows)
     for (const { links, onward } of shape.lists) yield* this.follow(onward, yield* this.loadMembers(links, rows))
-    for (const [relation, inner] of depth < MOST_DEPTH ? shape.children : []) {
+    for (const [relation, inner] of depth < MOST_NESTING ? shape.children : []) {
       let reached = yield* this.loadMembers(relation, rows)
       yield* this.load(inner, reached, depth + 1)
       for (const link of relation.keyMapping?.via ?? []) reached = yield* this.follow(link, reached)
@@ -128,7 +131,8 @@ export class Exporter {
     row: Row,
     fields: ReadonlyArray<Field>,
     references: ReadonlyArray<BelongsTo>,
-    trail: ReadonlyArray<Row>
+    trail: ReadonlyArray<Row>,
+    depth: number
   ): Entity {
     const entity: Entity = {}
     for (const field of fields) {
@@ -138,7 +142,7 @@ export class Exporter {
         const parent = this.parentOf(row, relation)
         const cleared = relation.foreignKey.length === 1 && cellAt(row, field) === null
         if (cleared) entity[relation.name] = null
-        else if (parent !== undefined) entity[relation.name] ??= this.reference(parent, relation, trail)
+        else if (parent !== undefined) entity[relation.name] ??= this.reference(parent, relation, trail, depth + 1)
         told ||= cleared || parent !== undefined
       }
       if (!told) entity[field.name] = decode(row, field)
@@ -146,16 +150,19 @@ export class Exporter {
     return entity
   }
 
-  private reference(row: Row, { keyMapping, target }: BelongsTo, trail: ReadonlyArray<Row>): unknown {
-    const endless = trail.includes(row) || trail.length >= MOST_DEPTH
+  /** `depth` is that of the reference in its record, as a deploy counts it. */
+  private reference(row: Row, { keyMapping, target }: BelongsTo, trail: ReadonlyArray<Row>, depth: number): unknown {
+    if (depth > MOST_DEPTH) throw keyTooDeep(target)
+    const endless = trail.includes(row)
     const key = endless ? target.key : naturalKeyOf(target)
     if (key.length === 1 && key[0] === keyMapping && cellAt(row, keyMapping) !== null) return decode(row, keyMapping)
-    return this.entries(row, key, endless ? [] : linksWithin(target.parents, key), [...trail, row])
+    return this.entries(row, key, endless ? [] : linksWithin(target.parents, key), [...trail, row], depth)
   }
 
   /** Numbers sort by value and text by code unit, so that no locale or id has a say. */
   private sortKey(row: Row, trail: ReadonlyArray<Row> = []): SortKey {
     const { table } = row.stored
+    if (trail.length > MOST_DEPTH) throw keyTooDeep(table)
     return naturalKeyOf(table).flatMap((field) => {
       const link = trail.includes(row) ? undefined : table.parents.find(({ foreignKey }) => foreignKey.includes(field))
       const parent = link !== undefined && this.parents.keyLinks(table).includes(link)
@@ -178,8 +185,21 @@ export class Exporter {
   /** Whether this is the first time that the row comes up. */
   private take(row: Row): boolean {
     const seen = this.progress.seen.get(row.stored.table)
-    const key = seen && JSON.stringify(valuesOf(row, row.stored.table.key))
-    return seen === undefined || (!seen.has(key!) && Boolean(seen.add(key!)))
+    if (seen === undefined) return true
+    const key = JSON.stringify(valuesOf(row, row.stored.table.key))
+    if (seen.has(key)) return false
+    seen.add(key)
+    this.held.add(row)
+    return true
+  }
+
+  /** A member that names its row, whose fields and collections an earlier record gives. */
+  private kept({ fields, references, table }: Shape, row: Row, depth: number): Entity {
+    const naming = fields.filter((field) => table.key.includes(field) || table.lookup.includes(field))
+    return {
+      ...this.entries(row, naming, linksWithin(references, [...table.key, ...table.lookup]), [], depth),
+      $keep: true
+    }
   }
 
   private keyOfChild(row: Row, { field, via }: FieldPath): Cell {
@@ -193,8 +213,13 @@ export class Exporter {
     if (relation.kind === "child" && members.length > 1) {
       throw misfit(place, `a row has ${members.length} of these, where there is room for one. Remove the others.`)
     }
-    const rows = members.filter((row) => this.take(row))
-    const documents = rows.map((row) => this.document(shape, row, depth + 1))
+    const taken = new Set(members.filter((row) => this.take(row)))
+    // This record, deployed alone, would delete a row that only an earlier record gives.
+    const deletes = relation.deleteOrphans && relation.kind === "children"
+    const rows = members.filter((row) => taken.has(row) || (deletes && !this.held.has(row)))
+    const documents = rows.map((row) =>
+      taken.has(row) ? this.document(shape, row, depth + 1) : this.kept(shape, row, depth + 1)
+    )
     if (relation.kind === "child") return documents[0] ?? (members.length === 0 ? null : undefined)
     if (relation.keyMapping === undefined) return documents
     const keys = rows.map((row) => this.keyOfChild(row, relation.keyMapping!))
@@ -207,22 +232,22 @@ export class Exporter {
     return Object.fromEntries(keys.map((key, i) => [key, documents[i]]))
   }
 
-  private list(parent: Row, { links, onward }: ManyToMany): Array<unknown> {
+  private list(parent: Row, { links, onward }: ManyToMany, depth: number): Array<unknown> {
     const targets = this.members.get(links)!.get(parent)!.flatMap((link) => this.parentOf(link, onward) ?? [])
-    return this.sorted([...new Set(targets)]).map((target) => this.reference(target, onward, []))
+    return this.sorted([...new Set(targets)]).map((target) => this.reference(target, onward, [], depth + 1))
   }
 
   private document(shape: Shape, row: Row, depth = 0): Entity {
-    const document = this.entries(row, shape.fields, shape.references, [])
-    for (const relation of shape.lists) document[relation.name] = this.list(row, relation)
+    const document = this.entries(row, shape.fields, shape.references, [], depth)
+    for (const relation of shape.lists) document[relation.name] = this.list(row, relation, depth)
     for (const [relation, inner] of shape.children) {
-      if (depth < MOST_DEPTH && this.members.get(relation)?.has(row)) {
+      if (depth < MOST_NESTING && this.members.get(relation)?.has(row)) {
         const value = this.collection(row, relation, inner, depth)
         if (value !== undefined) document[relation.name] = value
       } else if (inner.table !== this.progress.whole) {
         throw invalid(
           `${shape.table.name}.${relation.name}`,
-          `the rows nest over ${MOST_DEPTH} deep. Export ${inner.table.name} itself, with no filter.`
+          `the rows nest over ${MOST_NESTING} deep. Export ${inner.table.name} itself, with no filter.`
         )
       }
     }
@@ -231,6 +256,9 @@ export class Exporter {
 
   /** The records of those of `rows` that no earlier record holds. */
   records(shape: Shape, rows: ReadonlyArray<Row>): Array<Entity> {
-    return rows.flatMap((row) => this.take(row) ? [this.document(shape, row)] : [])
+    return rows.flatMap((row) => {
+      this.held.clear()
+      return this.take(row) ? [this.document(shape, row)] : []
+    })
   }
 }

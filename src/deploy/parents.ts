@@ -1,4 +1,7 @@
 /** Follows foreign keys to the rows that they name, so that rows can be told by natural keys in place of ids. */
+import type { ValidationError } from "../errors.ts"
+import { MOST_DEPTH } from "../model/depth.ts"
+import { misfit } from "../model/problems.ts"
 import { type BelongsTo, type Field, linksWithin, naturalKeyOf, type Table } from "../model/table.ts"
 import type { Planning } from "./question.ts"
 import { type Row, type Value, valuesOf } from "./row.ts"
@@ -7,6 +10,13 @@ import type { Workspace } from "./workspace.ts"
 
 /** A foreign key's values, to be followed. */
 export type Lead = readonly [target: Table, key: ReadonlyArray<Value>]
+
+export const keyTooDeep = ({ name }: Table): ValidationError =>
+  misfit(
+    name,
+    `naming a row by its lookup fields takes references nested over ${MOST_DEPTH} deep, which is the limit of a plan ` +
+      `or an export. Give ${name} lookup fields that do not include its parent, or make the chain shorter.`
+  )
 
 export class Parents {
   private readonly workspace: Workspace
@@ -41,8 +51,9 @@ export class Parents {
 
   /** Reads the rows that `leads` name, and those that their natural keys name in turn. */
   *load(leads: ReadonlyArray<Lead>): Planning<void> {
-    for (let wave = leads; wave.length > 0;) {
+    for (let wave = leads, depth = 0; wave.length > 0; depth++) {
       const whole = wave.filter(([, key]) => !key.includes(null))
+      if (depth > MOST_DEPTH && whole.length > 0) throw keyTooDeep(whole[0][0])
       for (const table of new Set(whole.map(([target]) => target))) {
         const unknown = whole.filter(([target, key]) => target === table && this.find(table, key) === undefined)
         yield* this.workspace.sheet(table).load(table.key, unknown.map(([, key]) => key))

@@ -1,11 +1,14 @@
 /** Schemas from JSON to the inputs of writes. All keep absent apart from null, and refuse unknown fields. */
+import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
 import * as SchemaGetter from "effect/SchemaGetter"
+import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
 import * as Str from "effect/String"
 import { secretRefusal } from "./codec.ts"
+import { isTooDeep, MOST_DEPTH } from "./depth.ts"
 import { fieldNamed } from "./fieldNames.ts"
 import { at, checkOptions, isEntries, Refusal } from "./problems.ts"
 import { type BelongsTo, type Field, naturalKeyOf, noSuchField, type Relation, type Table } from "./table.ts"
@@ -104,20 +107,52 @@ const relationInJson = (relation: Relation): Schema.Top => {
   }
 }
 
-const nested = (table: Table): Schema.Top => Schema.suspend(() => documentSchema(table))
+const nested = (table: Table): Schema.Top => Schema.suspend(() => recordSchema(table))
 
 const documents = new WeakMap<Table, Schema.Top>()
 
-export const documentSchema = (table: Table): Schema.Top => {
+const recordSchema = (table: Table): Schema.Top => {
   let schema = documents.get(table)
   if (schema === undefined) {
     const relations = [...table.relations].map((
       [name, relation]
     ) => [name, Schema.optionalKey(relationInJson(relation))])
-    const members = { ...fieldMembers(table.fields, false), ...Object.fromEntries(relations) }
+    const members = {
+      ...fieldMembers(table.fields, false),
+      ...Object.fromEntries(relations),
+      $keep: Schema.optionalKey(Schema.Literal(true))
+    }
     // The identifier is the schema's name in an OpenAPI document.
     const identifier = `${Str.snakeToPascal(table.name.replace(/\W/g, "_"))}Document`
     documents.set(table, schema = closed(table, members, true).annotate({ identifier }))
   }
   return schema
+}
+
+const TOO_DEEP =
+  `the record nests over ${MOST_DEPTH} deep. Give the deeper rows as records of their own, with references.`
+
+/**
+ * A top-level record. Schema recurses for each level and runs its checks afterwards, so the depth is checked by a
+ * declaration around it, in both directions.
+ */
+export const documentSchema = (table: Table): Schema.Top => {
+  const record = recordSchema(table)
+  if (table.relations.size === 0) return record
+  const passthrough = { decode: SchemaGetter.passthrough<unknown>(), encode: SchemaGetter.passthrough<unknown>() }
+  return Schema.declareConstructor<unknown>()([record], ([codec]) => {
+    const parse = SchemaParser.decodeUnknownEffect(codec)
+    return (value, _, options) =>
+      isTooDeep(table, value) ? Effect.fail(new SchemaIssue.InvalidValue({ message: TOO_DEEP })) : parse(value, options)
+  }, {
+    // A derived JSON codec parses its own side first.
+    toCodecJson: ([inner]) =>
+      Schema.link<unknown>()(
+        guarded(Schema.toCodecJson(inner), (json) => !isTooDeep(table, json) || TOO_DEEP),
+        passthrough
+      ),
+    toCodec: ([inner]) => Schema.link<unknown>()(inner, passthrough),
+    toEquivalence: ([equivalence]) => equivalence,
+    toFormatter: ([formatter]) => formatter
+  })
 }

@@ -60,6 +60,21 @@ describe("Model.document", () => {
     expect(Schema.encodeSync(document)(record)).toStrictEqual(json)
   })
 
+  it.each([
+    ["references", (inner) => ({ parent: inner })],
+    ["children", (inner) => ({ children: [inner] })]
+  ])("takes %s 200 deep and refuses any deeper, in both directions", (_, wrap) => {
+    const nested = (depth) => Array.from({ length: depth }).reduce(wrap, { name: "leaf" })
+    for (const schema of [document, Schema.toCodecJson(document), Schema.toType(document)]) {
+      for (const parse of [Schema.decodeUnknownResult(schema), Schema.encodeUnknownResult(schema)]) {
+        expect(Result.getOrThrow(parse(nested(200)))).toEqual(nested(200))
+        for (const depth of [201, 500, 5000]) {
+          expect(Result.getOrThrow(Result.flip(parse(nested(depth)))).message).toContain("over 200 deep")
+        }
+      }
+    }
+  })
+
   it("refuses a time with no zone, or one that the calendar lacks", () => {
     for (const due of ["2024-03-10T07:30:00", "2024-03-10", "2023-02-29T00:00:00Z"]) {
       expect(problems(document, { due })).toEqual([expect.stringMatching(/^due: .*its zone/)])
