@@ -1,4 +1,5 @@
 /** Stored rows become documents that a deploy accepts. */
+import { MOST_DEPTH } from "../model/depth.ts"
 import { invalid, misfit } from "../model/problems.ts"
 import {
   type BelongsTo,
@@ -14,13 +15,14 @@ import { type Cell, textOf } from "../model/types/columnType.ts"
 import { type Entity, unreadable } from "../sql/assemble.ts"
 import { childrenOf } from "./cascade.ts"
 import type { Shape } from "./exportShape.ts"
-import { type Lead, Parents } from "./parents.ts"
+import { farFields } from "./links.ts"
+import { keyTooDeep, type Lead, Parents } from "./parents.ts"
 import type { Planning } from "./question.ts"
 import { isHidden, type Row, valuesOf } from "./row.ts"
 import type { Workspace } from "./workspace.ts"
 
 /** Half of what a deploy accepts, which leaves room for references. */
-const MOST_DEPTH = 100
+const MOST_NESTING = MOST_DEPTH / 2
 
 /** What holds across the batches of one export. */
 export interface Progress {
@@ -28,6 +30,12 @@ export interface Progress {
   readonly seen: ReadonlyMap<Table, Set<string>>
   /** The table all of whose rows come as top-level candidates, if there is no filter. */
   readonly whole: Table | undefined
+}
+
+/** Stands for the reads of a batch whose rows are all in the workspace already. */
+export interface Preloaded {
+  /** The members of a collection that is linked through references, which their own fields do not tell. */
+  readonly membersOf: (relation: Children, parent: Row) => ReadonlyArray<Row>
 }
 
 const cellAt = (row: Row, field: Field): Cell => row.cells[field.index] as Cell
@@ -53,20 +61,33 @@ const compareKeys = (a: SortKey, b: SortKey): number => {
 export class Exporter {
   private readonly workspace: Workspace
   private readonly progress: Progress
+  private readonly preloaded: Preloaded | undefined
   private readonly parents: Parents
   private readonly members = new Map<Children, Map<Row, ReadonlyArray<Row>>>()
+  /** The rows that the record in the making holds, of the tables in `progress.seen`. */
+  private readonly held = new Set<Row>()
   private readonly loaded = new Map<Shape, Set<Row>>()
 
-  constructor(workspace: Workspace, progress: Progress) {
+  constructor(workspace: Workspace, progress: Progress, preloaded?: Preloaded) {
     this.workspace = workspace
     this.progress = progress
+    this.preloaded = preloaded
     this.parents = new Parents(workspace, (table) => table.parents)
   }
 
+  private *childrenOf(relation: Children, parents: ReadonlyArray<Row>): Planning<Array<ReadonlyArray<Row>>> {
+    const { preloaded, workspace } = this
+    if (preloaded === undefined) return yield* childrenOf(workspace, relation, parents)
+    if (farFields(relation) !== undefined) return yield* childrenOf(workspace, relation, parents, [])
+    return parents.map((parent) => preloaded.membersOf(relation, parent))
+  }
+
+  private *loadParents(table: Table, rows: ReadonlyArray<Row>, key: ReadonlyArray<Field>): Planning<void> {
+    if (this.preloaded === undefined) yield* this.parents.load(rows.map((row): Lead => [table, valuesOf(row, key)]))
+  }
+
   private *loadMembers(relation: Children, parents: ReadonlyArray<Row>): Planning<Array<Row>> {
-    const found = (yield* childrenOf(this.workspace, relation, parents)).map((rows) =>
-      rows.filter((row) => !isHidden(row))
-    )
+    const found = (yield* this.childrenOf(relation, parents)).map((rows) => rows.filter((row) => !isHidden(row)))
     const members = this.members.get(relation) ?? new Map<Row, ReadonlyArray<Row>>()
     this.members.set(relation, members)
     parents.forEach((parent, i) => members.set(parent, found[i]))
@@ -74,7 +95,7 @@ export class Exporter {
   }
 
   private *follow(relation: BelongsTo, rows: ReadonlyArray<Row>): Planning<Array<Row>> {
-    yield* this.parents.load(rows.map((row): Lead => [relation.target, valuesOf(row, relation.foreignKey)]))
+    yield* this.loadParents(relation.target, rows, relation.foreignKey)
     return rows.flatMap((row) => this.parentOf(row, relation) ?? [])
   }
 
@@ -90,10 +111,10 @@ export class Exporter {
       fields: this.workspace.sheet(shape.table).columns,
       rows: sealed.map((row) => row.cells)
     }
-    yield* this.parents.load(rows.map((row): Lead => [shape.table, valuesOf(row, shape.table.key)]))
+    yield* this.loadParents(shape.table, rows, shape.table.key)
     for (const relation of shape.references) yield* this.follow(relation, rows)
     for (const { links, onward } of shape.lists) yield* this.follow(onward, yield* this.loadMembers(links, rows))
-    for (const [relation, inner] of depth < MOST_DEPTH ? shape.children : []) {
+    for (const [relation, inner] of depth < MOST_NESTING ? shape.children : []) {
       let reached = yield* this.loadMembers(relation, rows)
       yield* this.load(inner, reached, depth + 1)
       for (const link of relation.keyMapping?.via ?? []) reached = yield* this.follow(link, reached)
@@ -110,7 +131,8 @@ export class Exporter {
     row: Row,
     fields: ReadonlyArray<Field>,
     references: ReadonlyArray<BelongsTo>,
-    trail: ReadonlyArray<Row>
+    trail: ReadonlyArray<Row>,
+    depth: number
   ): Entity {
     const entity: Entity = {}
     for (const field of fields) {
@@ -120,7 +142,7 @@ export class Exporter {
         const parent = this.parentOf(row, relation)
         const cleared = relation.foreignKey.length === 1 && cellAt(row, field) === null
         if (cleared) entity[relation.name] = null
-        else if (parent !== undefined) entity[relation.name] ??= this.reference(parent, relation, trail)
+        else if (parent !== undefined) entity[relation.name] ??= this.reference(parent, relation, trail, depth + 1)
         told ||= cleared || parent !== undefined
       }
       if (!told) entity[field.name] = decode(row, field)
@@ -128,16 +150,19 @@ export class Exporter {
     return entity
   }
 
-  private reference(row: Row, { keyMapping, target }: BelongsTo, trail: ReadonlyArray<Row>): unknown {
-    const endless = trail.includes(row) || trail.length >= MOST_DEPTH
+  /** `depth` is that of the reference in its record, as a deploy counts it. */
+  private reference(row: Row, { keyMapping, target }: BelongsTo, trail: ReadonlyArray<Row>, depth: number): unknown {
+    if (depth > MOST_DEPTH) throw keyTooDeep(target)
+    const endless = trail.includes(row)
     const key = endless ? target.key : naturalKeyOf(target)
     if (key.length === 1 && key[0] === keyMapping && cellAt(row, keyMapping) !== null) return decode(row, keyMapping)
-    return this.entries(row, key, endless ? [] : linksWithin(target.parents, key), [...trail, row])
+    return this.entries(row, key, endless ? [] : linksWithin(target.parents, key), [...trail, row], depth)
   }
 
   /** Numbers sort by value and text by code unit, so that no locale or id has a say. */
   private sortKey(row: Row, trail: ReadonlyArray<Row> = []): SortKey {
     const { table } = row.stored
+    if (trail.length > MOST_DEPTH) throw keyTooDeep(table)
     return naturalKeyOf(table).flatMap((field) => {
       const link = trail.includes(row) ? undefined : table.parents.find(({ foreignKey }) => foreignKey.includes(field))
       const parent = link !== undefined && this.parents.keyLinks(table).includes(link)
@@ -158,10 +183,23 @@ export class Exporter {
   }
 
   /** Whether this is the first time that the row comes up. */
-  take(row: Row): boolean {
+  private take(row: Row): boolean {
     const seen = this.progress.seen.get(row.stored.table)
-    const key = seen && JSON.stringify(valuesOf(row, row.stored.table.key))
-    return seen === undefined || (!seen.has(key!) && Boolean(seen.add(key!)))
+    if (seen === undefined) return true
+    const key = JSON.stringify(valuesOf(row, row.stored.table.key))
+    if (seen.has(key)) return false
+    seen.add(key)
+    this.held.add(row)
+    return true
+  }
+
+  /** A member that names its row, whose fields and collections an earlier record gives. */
+  private kept({ fields, references, table }: Shape, row: Row, depth: number): Entity {
+    const naming = fields.filter((field) => table.key.includes(field) || table.lookup.includes(field))
+    return {
+      ...this.entries(row, naming, linksWithin(references, [...table.key, ...table.lookup]), [], depth),
+      $keep: true
+    }
   }
 
   private keyOfChild(row: Row, { field, via }: FieldPath): Cell {
@@ -175,8 +213,13 @@ export class Exporter {
     if (relation.kind === "child" && members.length > 1) {
       throw misfit(place, `a row has ${members.length} of these, where there is room for one. Remove the others.`)
     }
-    const rows = members.filter((row) => this.take(row))
-    const documents = rows.map((row) => this.document(shape, row, depth + 1))
+    const taken = new Set(members.filter((row) => this.take(row)))
+    // This record, deployed alone, would delete a row that only an earlier record gives.
+    const deletes = relation.deleteOrphans && relation.kind === "children"
+    const rows = members.filter((row) => taken.has(row) || (deletes && !this.held.has(row)))
+    const documents = rows.map((row) =>
+      taken.has(row) ? this.document(shape, row, depth + 1) : this.kept(shape, row, depth + 1)
+    )
     if (relation.kind === "child") return documents[0] ?? (members.length === 0 ? null : undefined)
     if (relation.keyMapping === undefined) return documents
     const keys = rows.map((row) => this.keyOfChild(row, relation.keyMapping!))
@@ -189,25 +232,33 @@ export class Exporter {
     return Object.fromEntries(keys.map((key, i) => [key, documents[i]]))
   }
 
-  private list(parent: Row, { links, onward }: ManyToMany): Array<unknown> {
+  private list(parent: Row, { links, onward }: ManyToMany, depth: number): Array<unknown> {
     const targets = this.members.get(links)!.get(parent)!.flatMap((link) => this.parentOf(link, onward) ?? [])
-    return this.sorted([...new Set(targets)]).map((target) => this.reference(target, onward, []))
+    return this.sorted([...new Set(targets)]).map((target) => this.reference(target, onward, [], depth + 1))
   }
 
-  document(shape: Shape, row: Row, depth = 0): Entity {
-    const document = this.entries(row, shape.fields, shape.references, [])
-    for (const relation of shape.lists) document[relation.name] = this.list(row, relation)
+  private document(shape: Shape, row: Row, depth = 0): Entity {
+    const document = this.entries(row, shape.fields, shape.references, [], depth)
+    for (const relation of shape.lists) document[relation.name] = this.list(row, relation, depth)
     for (const [relation, inner] of shape.children) {
-      if (depth < MOST_DEPTH && this.members.get(relation)?.has(row)) {
+      if (depth < MOST_NESTING && this.members.get(relation)?.has(row)) {
         const value = this.collection(row, relation, inner, depth)
         if (value !== undefined) document[relation.name] = value
       } else if (inner.table !== this.progress.whole) {
         throw invalid(
           `${shape.table.name}.${relation.name}`,
-          `the rows nest over ${MOST_DEPTH} deep. Export ${inner.table.name} itself, with no filter.`
+          `the rows nest over ${MOST_NESTING} deep. Export ${inner.table.name} itself, with no filter.`
         )
       }
     }
     return document
+  }
+
+  /** The records of those of `rows` that no earlier record holds. */
+  records(shape: Shape, rows: ReadonlyArray<Row>): Array<Entity> {
+    return rows.flatMap((row) => {
+      this.held.clear()
+      return this.take(row) ? [this.document(shape, row)] : []
+    })
   }
 }

@@ -3,6 +3,7 @@ import { groupBy } from "../model/groupBy.ts"
 import type { Children, Table } from "../model/table.ts"
 import { cascade, childrenOf, deletionOf, type Removal } from "./cascade.ts"
 import type { Graph } from "./graph.ts"
+import { keptRows } from "./kept.ts"
 import { laterMoves, type LaterStep, orphansUnder } from "./laterMoves.ts"
 import { softTargetOf } from "./links.ts"
 import type { Planning } from "./question.ts"
@@ -27,6 +28,7 @@ function* withoutHiddenLinks(
 
 function* leftOut(workspace: Workspace, graph: Graph): Planning<Array<Removal>> {
   let all: Array<Removal> = []
+  const kept = keptRows(graph)
   const stored = graph.collections.filter(({ parent, relation }) =>
     !parent.row!.isNew || relation.foreignKey === undefined
   )
@@ -36,7 +38,7 @@ function* leftOut(workspace: Workspace, graph: Graph): Planning<Array<Removal>> 
     const found: Array<Removal> = []
     collections.forEach(({ parent }, i) => {
       for (const row of children[i]) {
-        if (row.record !== undefined || row.purged || isHidden(row)) continue
+        if (row.record !== undefined || row.purged || isHidden(row) || kept.get(parent)?.has(row)) continue
         found.push({ row, fate: deletionOf(relation.target), cause: { parent, relation, orphan: row } })
       }
     })

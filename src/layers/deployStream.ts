@@ -106,7 +106,7 @@ export const applyStream = Effect.fnUntraced(function*(
         )
         const awaited = last ? [] : step.unresolved.filter(mayArrive)
         if (awaited.length === 0) {
-          ledger.check(graph, step)
+          yield* answer(attempt, ledger.check(graph, step))
           yield* checkDeletes(addStep(summary, step), maxDeletes)
           yield* write(attempt, step.tables)
         }
