@@ -98,7 +98,7 @@ interface CatalogTable {
   readonly uniques: ReadonlyArray<CatalogIndex> | null
 }
 
-const CATALOG = forEachTable(`${VERSION}, json_build_object(
+const CATALOG = forEachTable(`${VERSION} AS version, json_build_object(
   'kind', c.relkind,
   'subclass', c.relhassubclass,
   'rules', EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1'),
@@ -116,7 +116,8 @@ const namesOf = (tables: ReadonlyArray<Table>): Array<string> => [arrayLiteral(t
 
 export const catalogQuery = (tables: ReadonlyArray<Table>): Statement => ({
   text: CATALOG,
-  parameters: namesOf(tables)
+  parameters: namesOf(tables),
+  batchable: true
 })
 
 /** Gives a row for each table, with its version. */

@@ -58,7 +58,8 @@ const routed = Effect.fnUntraced(function*(options: Omit<PgClient.PgPoolConfig, 
   return { maxConnections: 10, ...options, ...route }
 })
 
-const inNewSchema = Layer.provideMerge(Layer.effect(TestSchema, schema))
+const inNewSchema = <A, E>(pool: Layer.Layer<A, E, TestSchema>) =>
+  Layer.provideMerge(pool, Layer.effect(TestSchema, schema))
 
 /** A pool on a new schema. */
 const layerWith = (options: Omit<PgClient.PgPoolConfig, "url">) =>
