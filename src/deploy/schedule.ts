@@ -167,7 +167,7 @@ class Scheduler {
     const { insertTriggers, rules, triggers } = sheet.traits
     const keys = this.ownKeys(sheet)
     if (keys.length === 0) return [inserts]
-    const unknown = hasUnknownValues(changes)
+    const unknown = hasUnknownValues(changes) || (insertTriggers && this.options.rowByRow)
     if (this.fused ? !triggers : !(unknown || triggers || rules || inserts.length > BATCH_ROWS)) return [inserts]
     const { levels, stuck } = levelsOf(
       inserts,

@@ -7,7 +7,7 @@ import type { Checked } from "./tenantLock.ts"
 
 /** The slower ways of writing, for tables that have shown that they need them. */
 export interface Precautions {
-  /** Each row of a table with triggers gets a statement, as a trigger changes the other rows of one. */
+  /** Each row of a table with triggers gets a statement, as a trigger changes the other rows of one, or their keys. */
   readonly rowByRow: boolean
   /** New rows of these tables get random keys, as the database has turned out to make none. */
   readonly randomKeys: ReadonlySet<Table>
@@ -21,6 +21,8 @@ export class Attempt extends Operation {
   notFound = 0
   /** The tables whose new rows it has sent with no key, for a view, a trigger or a rule to make one. */
   readonly keyless = new Set<Table>()
+  /** Whether it has sent new rows together that refer to each other by keys which a trigger could replace. */
+  assumedKeys = false
   private readonly queued: Array<Checked> = []
 
   constructor(operation: Operation, precautions: Precautions) {

@@ -105,7 +105,12 @@ export const write = Effect.fnUntraced(
         if (updates !== undefined) rounds.set(changes, updates)
       }
       const { rowByRow } = attempt.precautions
-      return yield* send(attempt, schedule({ ...order, order: ordered }, { rounds, rowByRow }), wanted)
+      const scheduled = schedule({ ...order, order: ordered }, { rounds, rowByRow })
+      attempt.assumedKeys ||= scheduled.writes.some(({ kind, sheet: { table, traits } }) =>
+        kind === "insert" && traits.insertTriggers &&
+        (scheduled.fused || order.keys.some(({ owner, target }) => owner === table && target === table))
+      )
+      return yield* send(attempt, scheduled, wanted)
     })
     const joinsMany = tables.some(({ removals, sheet, updates }) =>
       updates.length > SMALL_JOIN || (removals.length > SMALL_JOIN && sheet.table.key.length > 1)

@@ -2,7 +2,7 @@ import type { Layer } from "effect"
 import type { SqlClient } from "effect/sql/SqlClient"
 import type { SqlError } from "effect/sql/SqlError"
 import { pglite } from "./pglite.ts"
-import { postgres, TestSchema } from "./postgres.ts"
+import { driverClient, postgres, TestSchema } from "./postgres.ts"
 import { installedBinaries, pgbouncer } from "./variant.ts"
 
 export interface Database {
@@ -17,4 +17,4 @@ export interface Database {
  */
 export const databases: ReadonlyArray<Database> = installedBinaries ?? pgbouncer ? [postgres] : [postgres, pglite]
 
-export { pglite, postgres, TestSchema }
+export { driverClient, pglite, postgres, TestSchema }
