@@ -13,7 +13,7 @@ import { type Keywords, VARIABLES } from "./connection/keywords.ts"
 import { observing, type QueryHook, recordDuration, type Server, watchPool } from "./connection/observe.ts"
 import { DRIVER, given, POSTGRES, type PostgresOptions, readSettings } from "./connection/options.ts"
 import { forDriver, resolve } from "./connection/resolve.ts"
-import { remember, settingsOf } from "./connection/settings.ts"
+import { remember } from "./connection/settings.ts"
 
 export type { PostgresOptions }
 
@@ -58,7 +58,7 @@ const connect = (
     const primary = yield* open("primary", options, environment)
     if (options.replica !== undefined) {
       const merged = yield* readSettings(SUBJECTS.replica, () => ofReplica(options))
-      remember(primary, { ...settingsOf(primary), replica: yield* open("replica", merged, environment) })
+      remember(primary, { replica: yield* open("replica", merged, environment) })
     }
     return primary
   }))

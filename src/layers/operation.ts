@@ -4,7 +4,9 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { SqlClient } from "effect/sql/SqlClient"
+import type { Borrower } from "effect/sql/SqlConnection"
 import type { SqlError } from "effect/sql/SqlError"
+import { CurrentTransformer } from "effect/sql/Statement"
 import * as Stream from "effect/Stream"
 import * as Tracer from "effect/Tracer"
 import { ForeignKeyError, ModelNotFound, type QueryError, StaleModel, TooManyRows, ValidationError } from "../errors.ts"
@@ -55,6 +57,10 @@ interface Counted {
 
 export const severalStatements = (): ValidationError =>
   invalid("toSql", "this call takes several statements, which depend on each other's results.")
+
+/** Effect's default tracer shows a span to no one. */
+const isTraced = (context: Context.Context<never>): boolean =>
+  Context.get(context, Tracer.Tracer) !== Tracer.nativeTracer
 
 const plainClients = new WeakMap<SqlClient, SqlClient>()
 
@@ -136,10 +142,14 @@ export class Operation {
 
   private send(statement: Statement, commits: boolean): Task<Rows> {
     if (this.previewing) return Effect.die(new Previewed(statement))
-    const alone = (toError: typeof fromSqlError): Task<Rows> => {
-      const query = this.sql.unsafe(statement.text, statement.parameters)
-      const rows = (statement.bulk ? query.valuesUnprepared : query.values) as Effect.Effect<Rows, SqlError>
-      return Effect.mapError(rows, (error) => toError(error, statement.text))
+    const { bulk, parameters, text } = statement
+    const alone = (toError: typeof fromSqlError, borrow?: Borrower): Task<Rows> => {
+      const rows = borrow === undefined
+        ? this.sql.unsafe(text, parameters)[bulk ? "valuesUnprepared" : "values"]
+        : borrow((session) =>
+          bulk ? session.executeValuesUnprepared(text, parameters) : session.executeValues(text, parameters)
+        )
+      return Effect.mapError(rows as Effect.Effect<Rows, SqlError>, (error) => toError(error, text))
     }
     const secured = this.securedTenant !== undefined
     const routed = Effect.withFiber(({ context }) => {
@@ -148,9 +158,14 @@ export class Operation {
         ? secured
         : session instanceof TransactionSession && session.hasPreamble(context)
       if (hasPreamble && statement.batchable) return Effect.map(this.sendBatch([statement], commits), ([rows]) => rows)
-      if (session !== undefined || !secured) return alone(commits ? fromCommitError : fromSqlError)
+      if (session !== undefined) return alone(fromSqlError)
       // Row-level security knows the tenant only in a transaction.
-      return transact(this.sql, alone(fromSqlError), this.repeatable && !commits ? "BEGIN READ ONLY" : undefined)
+      if (secured) {
+        return transact(this.sql, alone(fromSqlError), this.repeatable && !commits ? "BEGIN READ ONLY" : undefined)
+      }
+      // The client would add only a span and a transformer, which cost a tenth of a small statement.
+      const watched = isTraced(context) || Context.get(context, CurrentTransformer) !== undefined
+      return alone(commits ? fromCommitError : fromSqlError, watched ? undefined : this.settings.borrow)
     })
     return secured ? Effect.provideService(routed, Tenancy, Context.getUnsafe(this.context, Tenancy)) : routed
   }
@@ -218,8 +233,7 @@ type Method = (operation: Operation, ...args: Array<never>) => Task<unknown>
 const call = (sql: SqlClient, span: string, method: Method, access: Access) => (...args: Array<never>): Task<unknown> =>
   Effect.withFiber(({ context }) => {
     const task = typed(Effect.suspend(() => method(new Operation(sql, context, access), ...args)))
-    // Effect's default tracer shows a span to no one.
-    if (Context.get(context, Tracer.Tracer) === Tracer.nativeTracer) return task
+    if (!isTraced(context)) return task
     // `Effect.withSpan` would add a stack frame too, which costs as much again.
     return Effect.useSpan(span, spanOptions(args[0]), (own) => Effect.provideService(task, Tracer.ParentSpan, own))
   })

@@ -22,13 +22,16 @@ export const reading = (type: ColumnType, expression: string, exact: boolean): R
 export const columnList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
   fields.map((field) => reading(field.storedAs, column(field), true).sql).join(", ")
 
-/** A row comes as an object, which would put a name of digits first. The library's own names start with `_`. */
-const nameOf = (field: Field | undefined, position: number): string =>
-  field !== undefined && /^\p{L}/u.test(field.column) ? field.sql : `_c${position}`
+const named = (sql: string, field: Field | undefined, position: number): string => {
+  // A row comes as an object, which would put a name of digits first. The library's own names start with `_`.
+  if (field === undefined || !/^\p{L}/u.test(field.column)) return `${sql} AS _c${position}`
+  // A column that is only cast keeps its name. The driver hashes a statement's text at each use, so short is quick.
+  return sql.replace(/^\w+\.|::\w+$/g, "") === field.sql ? sql : `${sql} AS ${field.sql}`
+}
 
 /** Columns with a name each, as a statement in a batch needs. Those that read `fields` are named after them. */
 export const selectList = (columns: ReadonlyArray<string>, fields: ReadonlyArray<Field> = []): string =>
-  columns.map((sql, i) => `${sql} AS ${nameOf(fields[i], i)}`).join(", ")
+  columns.map((sql, i) => named(sql, fields[i], i)).join(", ")
 
 /** Exact cells of `wanted`, each at its field's index among `all`, so that a row can be used as it arrives. */
 export const cellList = (column: ColumnOf, all: ReadonlyArray<Field>, wanted: ReadonlyArray<Field>): string =>

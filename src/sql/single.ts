@@ -7,7 +7,6 @@ import { Refusal } from "../model/problems.ts"
 import { type BelongsTo, type Field, isOwner, type Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import type { Sparse } from "./bulk.ts"
-import { BEFORE_EACH_INSERT } from "./catalogQuery.ts"
 import { resultList, rowList } from "./columns.ts"
 import { literal } from "./literal.ts"
 import { and, equals, FALSE, operandOf } from "./operators.ts"
@@ -44,15 +43,12 @@ export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string 
   )
 
 /**
- * Whether the table is `plain`. An insert into any other can store a row and return none, which would be taken for
- * an insert that its condition stopped. Citus has no such tables.
+ * Whether the table keeps its rows in itself. An insert into any other can store a row and return none, which would be
+ * taken for an insert that its condition stopped. Citus has no such tables.
  */
-export const isPlainTable = (draft: Draft, table: Table): string => {
-  const oid = `${literal(table.sql)}::regclass`
-  return draft.caller.distributed ? TRUE : `EXISTS (SELECT FROM pg_class WHERE oid = ${oid} AND relkind = 'r' ` +
-    `AND NOT relhassubclass AND NOT relhasrules) AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ${oid} ` +
-    `AND tgtype & ${BEFORE_EACH_INSERT} = ${BEFORE_EACH_INSERT})`
-}
+export const isPlainTable = (draft: Draft, table: Table): string =>
+  draft.caller.distributed ? TRUE : `EXISTS (SELECT FROM pg_class WHERE oid = ${literal(table.sql)}::regclass ` +
+    "AND relkind = 'r' AND NOT relhassubclass AND NOT relhasrules)"
 
 /** The INSERT of one row, up to its RETURNING. It inserts nothing unless `gate` holds. */
 export const insertSql = (draft: Draft, table: Table, cells: Sparse, gate: () => string): string => {
@@ -69,7 +65,7 @@ export const insertSql = (draft: Draft, table: Table, cells: Sparse, gate: () =>
 
 export const bareColumn = (field: Field): string => field.sql
 
-/** Returns the row. If a foreign key names no row, or the table is not `plain`, it writes nothing and returns none. */
+/** Returns the row. If a foreign key names no row, or `isPlainTable` fails, it writes nothing and returns none. */
 export const insertOne: ForRow = reusing((draft, table, cells) => {
   const insert = insertSql(
     draft,

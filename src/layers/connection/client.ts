@@ -11,11 +11,12 @@ import { Reactivity } from "effect/reactivity/Reactivity"
 import type * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import * as Client from "effect/sql/SqlClient"
-import type { Connection } from "effect/sql/SqlConnection"
+import type { Borrower, Connection } from "effect/sql/SqlConnection"
 import { ConnectionError, isSqlError, SqlError } from "effect/sql/SqlError"
 import * as Statement from "effect/sql/Statement"
 import { fromSqlError } from "../sqlErrors.ts"
 import { type Around, hasEnded, Session } from "./session.ts"
+import { remember } from "./settings.ts"
 import { TransactionSession } from "./transactionSession.ts"
 
 export type ConnectHook = (sql: Client.SqlClient) => Effect.Effect<unknown, unknown>
@@ -95,13 +96,13 @@ export const makeClient = Effect.fnUntraced(function*(
     (connection) => new TransactionSession(connection, around, rowLevelSecurity)
   )
 
-  const client = yield* Client.make({
-    ...common,
-    acquirer,
-    transactionAcquirer,
-    // Borrowing needs no scope, which makes it the quicker way for one statement.
-    borrower: hooked ? undefined : (use) => pool.use((connection) => use(new Session(connection, around)))
-  })
+  // Borrowing needs no scope, which makes it the quicker way for one statement.
+  const borrower: Borrower | undefined = hooked
+    ? undefined
+    : (use) => pool.use((connection) => use(new Session(connection, around)))
+
+  const client = yield* Client.make({ ...common, acquirer, transactionAcquirer, borrower })
+  remember(client, { borrow: borrower })
   const withTransaction = Client.makeWithTransaction<Client.TransactionConnection, TransactionSession>({
     transactionService: client.transactionService as never,
     spanAttributes: common.spanAttributes,

@@ -2,12 +2,15 @@
 import * as Context from "effect/Context"
 import type * as Schedule from "effect/Schedule"
 import type { SqlClient } from "effect/sql/SqlClient"
+import type { Borrower } from "effect/sql/SqlConnection"
 import type { QueryError } from "../../errors.ts"
 
 export interface Settings {
   readonly rowLevelSecurity?: boolean | undefined
   readonly retryReads?: Schedule.Schedule<unknown, QueryError> | undefined
   readonly distributed?: boolean | undefined
+  /** Lends a connection for one statement outside a transaction. */
+  readonly borrow?: Borrower | undefined
   readonly replica?: SqlClient | undefined
 }
 
@@ -18,7 +21,9 @@ const known = new WeakMap<object, Settings>()
 
 export const settingsOf = (sql: SqlClient): Settings => known.get(sql.transactionService) ?? NONE
 
-export const remember = (sql: SqlClient, settings: Settings): void => void known.set(sql.transactionService, settings)
+/** Adds to what is known of the client. */
+export const remember = (sql: SqlClient, settings: Settings): void =>
+  void known.set(sql.transactionService, { ...settingsOf(sql), ...settings })
 
 export const OnReplica = Context.Reference<boolean>("effect-picard/OnReplica", { defaultValue: () => false })
 
