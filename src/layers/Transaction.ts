@@ -61,6 +61,7 @@ const checkedModes = (options: BeginOptions, known: ReadonlyArray<string>): Effe
 const within = <A, E, R>(
   effect: Effect.Effect<A, E, R>,
   modes: string,
+  pipelined: boolean,
   retry?: RunOptions["retry"]
 ): Effect.Effect<A, E | Failure, R | SqlClient> =>
   Effect.contextWith((context: Context.Context<SqlClient>): Effect.Effect<A, E | Failure, R> => {
@@ -76,7 +77,12 @@ const within = <A, E, R>(
     // If the body caught a failed statement, the transaction is aborted. PGlite's COMMIT would then roll back without
     // a word, and releasing a savepoint would be a defect; one more statement turns both into an error.
     const body = nested || sql.driver !== "pg" ? Effect.tap(started, control("SELECT")) : started
-    const attempt = transact(sql, body, modes === "" ? undefined : `BEGIN ${modes}`)
+    const attempt = transact(
+      sql,
+      body,
+      modes === "" ? undefined : `BEGIN ${modes}`,
+      pipelined && !nested && modes === ""
+    )
     return nested || retry === undefined ? attempt : retryIf(attempt, isConflict, retry)
   }).pipe(Effect.withSpan("Transaction.run", {}, { captureStackTrace: false }))
 
@@ -91,7 +97,7 @@ export const run: <First extends Effect.Effect<unknown, unknown, unknown> | RunO
   : <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E | Failure, R | SqlClient> = dual(
     (args) => Effect.isEffect(args[0]),
     <A, E, R>(effect: Effect.Effect<A, E, R>, options: RunOptions = {}) =>
-      Effect.flatMap(checkedModes(options, [...MODES, "retry"]), (modes) => within(effect, modes, options.retry))
+      Effect.flatMap(checkedModes(options, [...MODES, "retry"]), (modes) => within(effect, modes, true, options.retry))
   )
 
 /** A transaction that is open until `commit`, `rollback` or the end of its scope. */
@@ -126,7 +132,7 @@ export const begin = (options: BeginOptions = {}): Effect.Effect<Handle, Failure
     // A fiber waits inside an ordinary transaction, and lends out the services that stand for it.
     const holder = yield* Effect.contextWith((inside: Context.Context<never>) => Deferred.succeed(opened, inside)).pipe(
       Effect.andThen(Deferred.await(verdict)),
-      (body) => within(body, modes),
+      (body) => within(body, modes, false),
       Effect.onError((cause) => Deferred.failCause(opened, cause)),
       Effect.interruptible,
       Effect.forkScoped

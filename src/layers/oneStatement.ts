@@ -12,7 +12,7 @@ import { decodeRows, type Entity } from "../sql/assemble.ts"
 import type { Sparse } from "../sql/bulk.ts"
 import { uniqueIndexOn } from "../sql/catalog.ts"
 import { writeSeveral } from "../sql/several.ts"
-import { hasWholeKeys, insertOne, updateOne } from "../sql/single.ts"
+import { hasWholeKeys, insertOne, insertUndoable, updateOne } from "../sql/single.ts"
 import type { Rows, Statement } from "../sql/statement.ts"
 import { upsertOne } from "../sql/upsert.ts"
 import { cachedCatalog, cachedTable } from "./catalogCache.ts"
@@ -78,7 +78,9 @@ interface Written {
   readonly entities: Array<Entity>
 }
 
-/** With `undoable`, and in a transaction, a row that cannot be opened or decoded undoes the write. */
+const NO_ROW = Symbol("the statement returned no row")
+
+/** With `undoable`, and in a transaction, the write is undone if it returns no row, or one that cannot be decoded. */
 const run = (
   operation: Operation,
   table: Table,
@@ -86,19 +88,17 @@ const run = (
   undoable: boolean,
   alsoPlanned: (error: unknown) => boolean
 ): Task<Written | undefined> => {
-  const decode = (rows: Rows): Task<Written | undefined> =>
-    rows.length === 0
-      ? Effect.undefined
-      : Effect.map(open(operation, table, table.fields, rows), () => ({
-        rows,
-        entities: decodeRows(table, table.fields, rows)
-      }))
+  const decode = (rows: Rows): Task<Written> =>
+    rows.length === 0 ? Effect.fail(NO_ROW) : Effect.map(
+      open(operation, table, table.fields, rows),
+      () => ({ rows, entities: decodeRows(table, table.fields, rows) })
+    )
   const attempt = operation.inTransaction || (undoable && !operation.previewing)
     ? transact(operation.sql, Effect.flatMap(operation.run(statement), decode), undefined, true)
     : Effect.catchDefect(Effect.flatMap(operation.runAlone(statement), decode), afterCommit)
   return Effect.catchIf(
     attempt,
-    (error) => needsPlanning(operation, error) || alsoPlanned(error),
+    (error) => error === NO_ROW || needsPlanning(operation, error) || alsoPlanned(error),
     () => Effect.undefined
   )
 }
@@ -154,7 +154,11 @@ export const writeOne = (operation: Operation, node: Node): Task<Array<Entity> |
     return writeFew(operation, table, [node])
   }
   return Effect.flatMap(sealed(operation, table, [node]), ([cells]) => {
-    const statement = (inserts ? insertOne : updateOne)(operation.caller, table, cells)
+    const statement = (!inserts ? updateOne : operation.inTransaction ? insertUndoable : insertOne)(
+      operation.caller,
+      table,
+      cells
+    )
     const written = run(operation, table, statement, opensStored(node), (error) => drewTakenKey(error, table))
     return Effect.map(written, (found) => found?.entities)
   })

@@ -24,8 +24,8 @@ const opening = <A, E, R>(
 
 /**
  * The client's `withTransaction`, with typed errors for its own statements, and the body's errors left as they are.
- * `begin` is used only if this is the outermost level. With `pipelined`, the BEGIN or SAVEPOINT may wait for the body's
- * first statement, so the body must not go on if that fails.
+ * `begin` is used only if this is the outermost level. With `pipelined`, the BEGIN or SAVEPOINT waits for the body's
+ * first statement, and shares its round trip.
  */
 export const transact = <A, E, R>(
   sql: SqlClient.SqlClient,

@@ -65,6 +65,12 @@ export const insertSql = (draft: Draft, table: Table, cells: Sparse, gate: () =>
 
 export const bareColumn = (field: Field): string => field.sql
 
+/** Returns the row. If it returns none it must be rolled back: a foreign key names no row, or a trigger took the row. */
+export const insertUndoable: ForRow = reusing((draft, table, cells) => {
+  const insert = insertSql(draft, table, cells, () => parentsExist(draft, table, cells))
+  return draft.batchable(`${insert} RETURNING ${rowList(bareColumn, table.fields)}`)
+})
+
 /** Returns the row. If a foreign key names no row, or `isPlainTable` fails, it writes nothing and returns none. */
 export const insertOne: ForRow = reusing((draft, table, cells) => {
   const insert = insertSql(

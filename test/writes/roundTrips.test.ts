@@ -1,6 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
 import { Column, Field, Filter, Model, Relation, Store, Tables, Transaction, Update, Where } from "effect-picard"
+import { SqlClient } from "effect/sql/SqlClient"
 import { through, withPool } from "../connections/support.ts"
 import { deploy, expectRows, times } from "../deploy/helpers.ts"
 import { outcome } from "../store/support.ts"
@@ -64,7 +65,7 @@ suite("Round trips", models, (test) => {
       createMany: 1,
       saveMany: 1,
       update: 1,
-      transaction: 5,
+      transaction: 4,
       deployNew: 3,
       deployChanged: 4,
       deployCounted: 4,
@@ -93,7 +94,7 @@ suite("Round trips", models, (test) => {
         transaction: (n) => Transaction.run(Effect.all([filter.count(Card), store.create(List, { name: `in ${n}` })]))
       })
     }))
-    expect(counts).toEqual({ byId: 1, many: 1, page: 1, count: 1, aggregate: 1, upsert: 1, transaction: 4 })
+    expect(counts).toEqual({ byId: 1, many: 1, page: 1, count: 1, aggregate: 1, upsert: 1, transaction: 3 })
   })
 
   test.live("a long transaction keeps few savepoints open, and a failed write undoes only itself", function*() {
@@ -108,6 +109,14 @@ suite("Round trips", models, (test) => {
       yield* expectRows(open, [[true]])
     }))
     yield* expectRows("SELECT count(*)::int FROM list", [[150]])
+  })
+
+  test.live("nothing commits alone after a first statement that was never sent", function*() {
+    const sql = yield* SqlClient
+    const unsendable = Effect.ignore(sql.batch([sql.unsafe("SELECT $1", [{ plain: "object" }])]))
+    const writes = [(yield* Store).create(List, { name: "a" }), sql`DELETE FROM list`, sql`CREATE TABLE stray ()`]
+    for (const write of writes) yield* Effect.flip(Transaction.run(Effect.all([unsendable, write, Effect.fail("no")])))
+    yield* expectRows("SELECT count(*)::int, to_regclass('stray')::text FROM list", [[0, null]])
   })
 
   test.live("a write cannot bring an aborted transaction back to an earlier savepoint", function*() {

@@ -60,7 +60,7 @@ const waiting = Metric.gauge("db.client.connection.pending_requests", { descript
 type Attributes = Readonly<Record<string, string>>
 
 /** A statement's first word, after the BEGIN or SAVEPOINT that may share its round trip. */
-const OPERATION = /^(?:(?:BEGIN|SAVEPOINT) [^;]*; )*[\s(]*([a-z]+)/i
+const OPERATION = /^(?:(?:BEGIN|SAVEPOINT)\b[^;]*; )*[\s(]*([a-z]+)/i
 
 export const recordDuration = (pool: Attributes): QueryHook => ({ code, duration, outcome, text }) =>
   Metric.update(

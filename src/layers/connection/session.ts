@@ -3,6 +3,7 @@ import type { BatchStatement, PgConnection, Row } from "@effect/sql-pg/PgConnect
 import type * as Arr from "effect/Array"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
 import type { Connection } from "effect/sql/SqlConnection"
 import type { SqlError } from "effect/sql/SqlError"
@@ -22,6 +23,8 @@ export interface Preamble {
   readonly controls: ReadonlyArray<string>
   /** This is the library's own business, which no hook sees. */
   readonly setting: BatchStatement | undefined
+  /** Is told how the batch that carried them ended, before any hook is. */
+  readonly sent?: (exit: Exit.Exit<unknown, unknown>) => Effect.Effect<void>
 }
 
 /** The tenant that a batch outside a transaction runs as, under row-level security. */
@@ -53,9 +56,10 @@ export class Session implements Connection {
     return this.around === undefined ? query() : Effect.scoped(Effect.flatMap(this.around(text, values), query))
   }
 
-  private batch({ controls, setting }: Preamble, own: ReadonlyArray<BatchStatement>) {
+  private batch({ controls, sent, setting }: Preamble, own: ReadonlyArray<BatchStatement>) {
     const all = [...controls.map((sql) => ({ sql })), ...setting === undefined ? [] : [setting], ...own]
-    const send = () => Effect.map(this.connection.batch(all), (results) => results.slice(all.length - own.length))
+    const results = Effect.map(this.connection.batch(all), (each) => each.slice(all.length - own.length))
+    const send = () => sent === undefined ? results : Effect.onExit(results, sent)
     const texts = [...controls, ...own.map(({ sql }) => sql)]
     return this.around === undefined || texts.length === 0
       ? send()

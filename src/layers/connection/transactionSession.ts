@@ -1,17 +1,19 @@
 /**
- * The lease of a transaction. It saves round trips by holding a library call's BEGIN or SAVEPOINT back until the call's
- * first statement, and keeps the setting that row-level security reads at the tenant of whoever runs a statement.
+ * The lease of a transaction. It saves round trips by holding a BEGIN or a SAVEPOINT back until the
+ * next statement, and keeps the setting that row-level security reads at the tenant of whoever runs a statement.
  */
 import type { PgConnection } from "@effect/sql-pg/PgConnection"
 import * as Context from "effect/Context"
+import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import { SqlError, UnknownError } from "effect/sql/SqlError"
 import { Tenancy } from "../../services/Tenancy.ts"
 import { type Around, hasEnded, type Preamble, type Sent, Session, setTenant } from "./session.ts"
 
-/** Set while a transaction or a savepoint is opened whose first statement is the library's own. */
+/** Set while a transaction or a savepoint is opened whose BEGIN or SAVEPOINT cannot fail, and so may wait. */
 export const Pipelined = Context.Reference<boolean>("effect-picard/Pipelined", { defaultValue: () => false })
 
 /** These read no table, and some must come first, or run in an aborted transaction. Batches are joined by `;`. */
@@ -37,6 +39,10 @@ const tenantOf = (context: Context.Context<never>): string =>
 
 export class TransactionSession extends Session {
   private readonly held: Array<string> = []
+  /** Set while controls that were held are on their way. */
+  private sending: Deferred.Deferred<void> | undefined
+  /** The batch that carried BEGIN failed, perhaps before that ran. What follows repeats it, so as not to commit alone. */
+  private mayNotHaveBegun = false
   /** By depth. */
   private readonly savepoints: Array<Savepoint> = []
   private named = 0
@@ -56,27 +62,48 @@ export class TransactionSession extends Session {
     return this.held.length > 0 || (this.mutex !== undefined && this.tenant !== tenantOf(context))
   }
 
+  /** Takes what is held. Until that has been sent, no sibling's statement may overtake it. */
+  private takeControls(text: string): Effect.Effect<Preamble, never, Scope.Scope> {
+    return Effect.uninterruptibleMask((restore) => {
+      if (this.sending !== undefined) {
+        return restore(Effect.andThen(Deferred.await(this.sending), this.takeControls(text)))
+      }
+      const repeats = this.mayNotHaveBegun && !CONTROL.test(text)
+      const controls = [...repeats ? ["BEGIN"] : [], ...this.held.splice(0)]
+      if (controls.length === 0) return Effect.succeed({ controls, setting: undefined })
+      const sending = this.sending = Deferred.makeUnsafe<void>()
+      const sent = (exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> =>
+        Effect.sync(() => {
+          if (this.sending !== sending) return
+          if (controls[0].startsWith("BEGIN")) this.mayNotHaveBegun = exit._tag === "Failure"
+          this.sending = undefined
+          Deferred.doneUnsafe(sending, Effect.void)
+        })
+      return Effect.as(Effect.addFinalizer(sent), { controls, setting: undefined, sent })
+    })
+  }
+
   protected override preamble(text: string): Effect.Effect<Preamble, never, Scope.Scope> | undefined {
     if (this.mutex === undefined) {
-      return this.held.length === 0
-        ? undefined
-        : Effect.sync(() => ({ controls: this.held.splice(0), setting: undefined }))
+      return this.held.length > 0 || this.sending !== undefined || this.mayNotHaveBegun
+        ? this.takeControls(text)
+        : undefined
     }
-    const take = Effect.withFiber(({ context }): Effect.Effect<Preamble, never, Scope.Scope> => {
-      const wanted = tenantOf(context)
-      const preamble = { controls: this.held.splice(0), setting: undefined }
-      const stays = wanted === this.tenant || CONTROL.test(text)
-      const unsets = UNSETS.test(text)
-      if (unsets || !stays) this.tenant = undefined
-      if (stays) return Effect.succeed(preamble)
-      return Effect.as(
-        Effect.addFinalizer((exit) =>
-          Effect.sync(() => this.tenant = unsets || exit._tag === "Failure" ? undefined : wanted)
-        ),
-        { ...preamble, setting: setTenant(wanted) }
-      )
-    })
-    return Effect.andThen(this.mutex.takeScoped(1), take)
+    const withSetting = (preamble: Preamble) =>
+      Effect.withFiber(({ context }): Effect.Effect<Preamble, never, Scope.Scope> => {
+        const wanted = tenantOf(context)
+        const stays = wanted === this.tenant || CONTROL.test(text)
+        const unsets = UNSETS.test(text)
+        if (unsets || !stays) this.tenant = undefined
+        if (stays) return Effect.succeed(preamble)
+        return Effect.as(
+          Effect.addFinalizer((exit) =>
+            Effect.sync(() => this.tenant = unsets || exit._tag === "Failure" ? undefined : wanted)
+          ),
+          { ...preamble, setting: setTenant(wanted) }
+        )
+      })
+    return Effect.flatMap(Effect.andThen(this.mutex.takeScoped(1), this.takeControls(text)), withSetting)
   }
 
   private control(text: string, prepare = false): Sent<void> {
@@ -118,7 +145,8 @@ export class TransactionSession extends Session {
   rollbackTo(depth: number): Sent<void> {
     return Effect.suspend(() => {
       const { name } = this.savepoints[depth]
-      return this.held.includes(`SAVEPOINT ${name}`) ? Effect.void : this.cleanUp(`ROLLBACK TO SAVEPOINT ${name}`)
+      if (this.held.includes(`SAVEPOINT ${name}`)) return Effect.void
+      return Effect.map(this.cleanUp(`ROLLBACK TO SAVEPOINT ${name}`), () => void (this.mayNotHaveBegun = false))
     })
   }
 
