@@ -56,11 +56,11 @@ export class Reader {
     return node
   }
 
-  list(inputs: unknown, first = 0): ReadonlyArray<Node> {
+  /** Reads each record as it is asked for. */
+  *list(inputs: unknown, first = 0): Generator<Node> {
     if (!Array.isArray(inputs)) {
       this.problems.add(this.graph.table.name, `expected an array of records, but got ${kindOf(inputs)}.`)
-    } else for (let i = 0; i < inputs.length; i++) this.root(inputs[i], first + i)
-    return this.graph.roots
+    } else for (let i = 0; i < inputs.length; i++) yield this.root(inputs[i], first + i)
   }
 
   /** A node that gives its primary key is found by it, and any other by its lookup fields. */

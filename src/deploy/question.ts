@@ -24,7 +24,10 @@ export interface Batch {
   readonly answers: Array<Rows>
 }
 
-export type Question = Statement | Sealed | Overlapped | Batch
+/** Marks a place in long work at which other fibers may be let in. */
+export const PAUSE = Symbol("pause")
+
+export type Question = Statement | Sealed | Overlapped | Batch | typeof PAUSE
 
 export type Planning<A> = Generator<Question, A, Rows>
 
@@ -33,4 +36,11 @@ export function* askAll(statements: ReadonlyArray<Statement>): Planning<Array<Ro
   const answers: Array<Rows> = []
   yield { statements, answers }
   return answers
+}
+
+export const withoutPauses = <A>(work: Generator<typeof PAUSE, A>): A => {
+  for (;;) {
+    const turn = work.next()
+    if (turn.done) return turn.value
+  }
 }

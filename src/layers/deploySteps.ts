@@ -7,22 +7,20 @@ import { carry } from "../deploy/carry.ts"
 import { keyOfRow, type TableChanges } from "../deploy/changes.ts"
 import { explain } from "../deploy/explain.ts"
 import { Footprint } from "../deploy/footprint.ts"
-import type { Graph } from "../deploy/graph.ts"
 import { Reader } from "../deploy/input.ts"
 import type { LaterStep } from "../deploy/laterMoves.ts"
 import { headline, Plan, type PlannedChange } from "../deploy/plan.ts"
-import type { Planning } from "../deploy/question.ts"
+import { PAUSE, type Planning, withoutPauses } from "../deploy/question.ts"
 import { addStep, type DeploySummary, EMPTY } from "../deploy/report.ts"
 import { planPostponed, planStep, type StepChanges } from "../deploy/step.ts"
 import { openWorkspace, type Workspace } from "../deploy/workspace.ts"
 import { StalePlan, TooManyDeletes } from "../errors.ts"
 import { tableOf } from "../model/describe.ts"
 import { checkOptions, invalid, isEntries, kindOf, Problems } from "../model/problems.ts"
-import type { Any } from "../model/shapes.ts"
 import type { DeployReport, DeployStep } from "../services/Deploy.ts"
 import { decodeRows, type Entity } from "../sql/assemble.ts"
 import { type RawRequest, wholeNumber } from "../sql/level.ts"
-import { tenantCell } from "../sql/statement.ts"
+import { type Caller, tenantCell } from "../sql/statement.ts"
 import type { Attempt } from "./attempt.ts"
 import type { Operation, Steps, Task } from "./operation.ts"
 import { renewable, writePlanned } from "./plannedWrite.ts"
@@ -32,24 +30,24 @@ import { write } from "./write.ts"
 
 type Step = Pick<DeployStep, "model" | "records">
 
-/** All steps are validated before any runs. */
-const readSteps = (operation: Operation, steps: ReadonlyArray<Step>): Array<Graph> => {
-  if (!Array.isArray(steps) || !steps.every(isEntries)) {
+/** All steps are validated before any runs. Each comes with a way to read it again. */
+function* readSteps(caller: Caller, steps: ReadonlyArray<Step>): Generator<typeof PAUSE, Array<LaterStep>> {
+  if (!Array.isArray(steps) || steps.some((step) => !isEntries(step))) {
     throw invalid("steps", `expected an array of Deploy.step(…), but got ${kindOf(steps)}.`)
   }
   const problems = new Problems()
-  const graphs = steps.map(({ model, records }) => {
-    const reader = new Reader(tableOf(model as Any), operation.caller, true, problems)
-    for (const node of reader.list(records)) reader.identify(node)
-    return reader.graph
-  })
+  const read: Array<LaterStep> = []
+  for (const step of steps) {
+    const reader = new Reader(tableOf(step.model), caller, true, problems)
+    for (const node of reader.list(step.records)) {
+      reader.identify(node)
+      yield PAUSE
+    }
+    read.push({ graph: reader.graph, copy: () => withoutPauses(readSteps(caller, [step]))[0].graph })
+  }
   problems.throwIfAny()
-  return graphs
+  return read
 }
-
-/** Each step with a way to read it again. */
-const stepsOf = (operation: Operation, steps: ReadonlyArray<Step>): Array<LaterStep> =>
-  readSteps(operation, steps).map((graph, i) => ({ graph, copy: () => readSteps(operation, [steps[i]])[0] }))
 
 const footprintOf = (steps: ReadonlyArray<LaterStep>): Footprint => {
   const footprint = steps.reduce((all, { graph }) => all.addGraph(graph), new Footprint())
@@ -125,7 +123,7 @@ const foresee = Effect.fnUntraced(
 
 export const planAll = Effect.fnUntraced(
   function*(operation: Operation, steps: ReadonlyArray<Step>): Steps<Plan> {
-    const graphs = stepsOf(operation, steps)
+    const graphs = yield* answer(operation, readSteps(operation.caller, steps))
     const [plan] = yield* operation.atomic(
       Effect.flatMap(
         answer(operation, openWorkspace(footprintOf(graphs).addNaturalKeys(), operation.caller)),
@@ -171,8 +169,8 @@ export const applyAll = Effect.fnUntraced(
           : "expected a plan from deploy.plan, or one decoded with the Plan schema."
       )
     }
-    const first = stepsOf(operation, steps)
-    const next = renewable(first, () => stepsOf(operation, steps))
+    const first = yield* answer(operation, readSteps(operation.caller, steps))
+    const next = renewable(first, () => withoutPauses(readSteps(operation.caller, steps)))
     const footprint = reviewed === undefined ? footprintOf(first) : footprintOf(first).addNaturalKeys()
 
     const body = Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace) {

@@ -32,7 +32,7 @@ type Cells = Array<Cell | undefined>
 /** Validates the inputs from position `first` on. */
 function* cellsOf(workspace: Workspace, table: Table, inputs: unknown, first: number): Planning<Array<Cells>> {
   const reader = new Reader(table, workspace.caller, false)
-  const records = reader.list(inputs, first)
+  const records = [...reader.list(inputs, first)]
   const sheet = workspace.fresh().sheet(table)
   for (const record of records) (record.row = sheet.insert()).record = record
   reader.problems.throwIfAny()
