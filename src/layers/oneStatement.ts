@@ -19,7 +19,7 @@ import { cachedCatalog, cachedTable } from "./catalogCache.ts"
 import { hasHook } from "./hooks.ts"
 import type { Operation, Steps, Task } from "./operation.ts"
 import { open, seal } from "./sealing.ts"
-import { transact } from "./transact.ts"
+import { transact, transactStatements } from "./transact.ts"
 
 /** A longer list is quicker as arrays. */
 const MOST_ROWS = 8
@@ -93,8 +93,13 @@ const run = (
       open(operation, table, table.fields, rows),
       () => ({ rows, entities: decodeRows(table, table.fields, rows) })
     )
+  const undoing = (body: Task<Written>): Task<Written> =>
+    // The key service may make calls of its own.
+    table.fields.some(({ encrypted }) => encrypted)
+      ? transact(operation.sql, body, undefined, true)
+      : transactStatements(operation.sql, body)
   const attempt = operation.inTransaction || (undoable && !operation.previewing)
-    ? transact(operation.sql, Effect.flatMap(operation.run(statement), decode), undefined, true)
+    ? undoing(Effect.flatMap(operation.run(statement), decode))
     : Effect.catchDefect(Effect.flatMap(operation.runAlone(statement), decode), afterCommit)
   return Effect.catchIf(
     attempt,
@@ -191,7 +196,8 @@ export const upsertAlone = Effect.fnUntraced(
       operation,
       table,
       statement,
-      false,
+      // A trigger that takes the row elsewhere has written, though no row comes back.
+      stored.traits.insertTriggers,
       (error) => hasReason(error, "InvalidData") || hasReason(error, "UniqueViolation")
     )
     return written && { row: written.entities[0], inserted: written.rows[0].at(-1) === "inserted" }

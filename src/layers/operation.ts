@@ -3,7 +3,7 @@ import { Clock } from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { SqlClient } from "effect/sql/SqlClient"
+import { activeTransactionConnection, type SqlClient } from "effect/sql/SqlClient"
 import type { Borrower } from "effect/sql/SqlConnection"
 import type { SqlError } from "effect/sql/SqlError"
 import { CurrentTransformer } from "effect/sql/Statement"
@@ -22,7 +22,7 @@ import { BatchTenant } from "./connection/session.ts"
 import { readerOf, type Settings, settingsOf } from "./connection/settings.ts"
 import { TransactionSession } from "./connection/transactionSession.ts"
 import { fromCommitError, fromSqlError, isOutage } from "./sqlErrors.ts"
-import { inTransaction, transact } from "./transact.ts"
+import { inTransaction, transact, transactStatements } from "./transact.ts"
 
 /** The services' contracts give each call its exact errors and requirements. Below them, these are left open. */
 export type Task<A> = Effect.Effect<A, unknown, never>
@@ -140,6 +140,16 @@ export class Operation {
     return this.settings.rowLevelSecurity && tenant !== undefined ? String(tenant ?? "") : undefined
   }
 
+  /** A way past the client, if nothing watches. It would add only a span, which costs a tenth of a small statement. */
+  private borrower(context: Context.Context<never>): Borrower | undefined {
+    const { borrow } = this.settings
+    if (borrow === undefined || isTraced(context) || Context.get(context, CurrentTransformer) !== undefined) {
+      return undefined
+    }
+    const transaction = Context.getOrUndefined(context, this.sql.transactionService)
+    return transaction === undefined ? borrow : (use) => Effect.flatMap(activeTransactionConnection(transaction), use)
+  }
+
   private send(statement: Statement, commits: boolean): Task<Rows> {
     if (this.previewing) return Effect.die(new Previewed(statement))
     const { bulk, parameters, text } = statement
@@ -154,26 +164,32 @@ export class Operation {
     const secured = this.securedTenant !== undefined
     const routed = Effect.withFiber(({ context }) => {
       const session = Context.getOrUndefined(context, this.sql.transactionService)?.[0]
+      const borrow = this.borrower(context)
       const hasPreamble = session === undefined
         ? secured
         : session instanceof TransactionSession && session.hasPreamble(context)
       if (hasPreamble && statement.batchable) return Effect.map(this.sendBatch([statement], commits), ([rows]) => rows)
-      if (session !== undefined) return alone(fromSqlError)
+      if (session !== undefined) return alone(fromSqlError, borrow)
       // Row-level security knows the tenant only in a transaction.
       if (secured) {
         return transact(this.sql, alone(fromSqlError), this.repeatable && !commits ? "BEGIN READ ONLY" : undefined)
       }
-      // The client would add only a span and a transformer, which cost a tenth of a small statement.
-      const watched = isTraced(context) || Context.get(context, CurrentTransformer) !== undefined
-      return alone(commits ? fromCommitError : fromSqlError, watched ? undefined : this.settings.borrow)
+      return alone(commits ? fromCommitError : fromSqlError, borrow)
     })
     return secured ? Effect.provideService(routed, Tenancy, Context.getUnsafe(this.context, Tenancy)) : routed
   }
 
   /** Outside a transaction, a batch is one by itself. */
   private sendBatch(statements: ReadonlyArray<Statement>, commits: boolean): Task<Array<Rows>> {
-    const sql = untransformed(this.sql)
-    const results = Effect.mapBoth(sql.batch(statements.map(({ parameters, text }) => sql.unsafe(text, parameters))), {
+    const sent = Effect.withFiber(({ context }): Effect.Effect<ReadonlyArray<ReadonlyArray<object>>, SqlError> => {
+      const borrow = this.borrower(context)
+      if (borrow !== undefined) {
+        return borrow((session) => session.executeBatch!(statements.map(({ parameters, text }) => [text, parameters])))
+      }
+      const sql = untransformed(this.sql)
+      return sql.batch(statements.map(({ parameters, text }) => sql.unsafe(text, parameters)))
+    })
+    const results = Effect.mapBoth(sent, {
       onFailure: (error) =>
         (commits ? fromCommitError : fromSqlError)(error, statements.map(({ text }) => text).join("; ")),
       onSuccess: (all) => all.map((rows) => rows.map((row): Rows[number] => Object.values(row)))
@@ -191,9 +207,9 @@ export class Operation {
   runAlone(statement: Statement, lock?: Statement): Task<Rows> {
     const plain = lock === undefined || this.previewing
     if (!this.inTransaction && plain) return this.send(statement, true)
-    if (plain) return transact(this.sql, this.run(statement), undefined, true)
+    if (plain) return transactStatements(this.sql, this.run(statement))
     const both = this.inTransaction || this.sql.driver !== "pg"
-      ? transact(this.sql, this.batch([lock, statement]), undefined, true)
+      ? transactStatements(this.sql, this.batch([lock, statement]))
       : this.sendBatch([lock, statement], true)
     return Effect.map(both, ([, rows]) => rows)
   }

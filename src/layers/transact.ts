@@ -4,8 +4,9 @@ import * as Effect from "effect/Effect"
 import * as SqlClient from "effect/sql/SqlClient"
 import { isSqlError } from "effect/sql/SqlError"
 import type { ForeignKeyError, QueryError } from "../errors.ts"
+import { underSavepoint } from "./connection/savepoint.ts"
 import { hasEnded } from "./connection/session.ts"
-import { Pipelined } from "./connection/transactionSession.ts"
+import { Pipelined, TransactionSession } from "./connection/transactionSession.ts"
 import { fromCommitError, fromSqlError } from "./sqlErrors.ts"
 
 export const inTransaction = (sql: SqlClient.SqlClient, context: Context.Context<never>): boolean =>
@@ -55,4 +56,19 @@ export const transact = <A, E, R>(
       if (!isSqlError(error)) return Effect.failCause(cause as Cause.Cause<E>)
       return Effect.fail((commits ? fromCommitError : fromSqlError)(error, statement))
     })
+  })
+
+/** As a pipelined `transact`, and cheaper inside a transaction, for a body that only sends and checks statements. */
+export const transactStatements = <A, E>(
+  sql: SqlClient.SqlClient,
+  body: Effect.Effect<A, E>
+): Effect.Effect<A, E | QueryError | ForeignKeyError> =>
+  Effect.withFiber(({ context }) => {
+    const level = Context.getOrUndefined(context, sql.transactionService)
+    return level?.[0] instanceof TransactionSession
+      ? Effect.mapError(
+        underSavepoint(level, level[0], body),
+        (error) => isSqlError(error) ? fromSqlError(error, "SAVEPOINT") : error
+      )
+      : transact(sql, body, undefined, true)
   })

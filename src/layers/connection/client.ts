@@ -15,9 +15,10 @@ import type { Borrower, Connection } from "effect/sql/SqlConnection"
 import { ConnectionError, isSqlError, SqlError } from "effect/sql/SqlError"
 import * as Statement from "effect/sql/Statement"
 import { fromSqlError } from "../sqlErrors.ts"
+import { exclusively } from "./savepoint.ts"
 import { type Around, hasEnded, Session } from "./session.ts"
 import { remember } from "./settings.ts"
-import { TransactionSession } from "./transactionSession.ts"
+import { Pipelined, TransactionSession } from "./transactionSession.ts"
 
 export type ConnectHook = (sql: Client.SqlClient) => Effect.Effect<unknown, unknown>
 
@@ -103,23 +104,26 @@ export const makeClient = Effect.fnUntraced(function*(
 
   const client = yield* Client.make({ ...common, acquirer, transactionAcquirer, borrower })
   remember(client, { borrow: borrower })
-  const withTransaction = Client.makeWithTransaction<Client.TransactionConnection, TransactionSession>({
+  const transaction = Client.makeWithTransaction<Client.TransactionConnection, TransactionSession>({
     transactionService: client.transactionService as never,
     spanAttributes: common.spanAttributes,
     acquireConnection: (restore) => restore(transactionAcquirer),
     begin: (session, statement) => session.begin(statement),
-    savepoint: (session, depth) => session.savepoint(depth),
+    savepoint: (session, depth) => Pipelined.use((pipelined) => session.savepoint(depth, pipelined)),
     releaseSavepoint: (session, depth) => session.release(depth),
     rollbackSavepoint: (session, depth) => session.rollbackTo(depth),
     commit: (session) => session.commit(),
     onCommitFailure: (session) => Effect.ignore(session.rollback()),
     rollback: (session) => session.rollback()
   })
+  const withTransaction: typeof transaction = (effect) =>
+    Effect.withFiber(({ context }) => {
+      const level = Context.getOrUndefined(context, client.transactionService)
+      return level === undefined ? transaction(effect) : exclusively(level, transaction(effect))
+    })
   const current = Effect.withFiber(({ context }) => {
-    const transaction = Context.getOrUndefined(context, client.transactionService)
-    return transaction === undefined
-      ? acquirer
-      : Client.activeTransactionConnection(transaction) as Effect.Effect<Session, SqlError>
+    const level = Context.getOrUndefined(context, client.transactionService)
+    return level === undefined ? acquirer : Client.activeTransactionConnection(level) as Effect.Effect<Session, SqlError>
   })
   const members: Omit<PgClient.PgClient, keyof Client.Base> = {
     [PgClient.TypeId]: PgClient.TypeId,

@@ -23,6 +23,8 @@ export interface Preamble {
   readonly controls: ReadonlyArray<string>
   /** This is the library's own business, which no hook sees. */
   readonly setting: BatchStatement | undefined
+  /** A control that ends the batch, after the caller's statements. */
+  readonly closing?: string | undefined
   /** Is told how the batch that carried them ended, before any hook is. */
   readonly sent?: (exit: Exit.Exit<unknown, unknown>) => Effect.Effect<void>
 }
@@ -40,7 +42,7 @@ export const setTenant = (tenant: string): BatchStatement => ({
 
 export class Session implements Connection {
   readonly connection: PgConnection
-  private readonly around: Around | undefined
+  protected readonly around: Around | undefined
 
   constructor(connection: PgConnection, around?: Around) {
     this.connection = connection
@@ -48,7 +50,7 @@ export class Session implements Connection {
   }
 
   /** Takes the preamble of the statement `text`, whose exit must close the scope. Undefined if there can be none. */
-  protected preamble(_text: string): Effect.Effect<Preamble, never, Scope.Scope> | undefined {
+  protected preamble(_text: string, _batched = false): Effect.Effect<Preamble, never, Scope.Scope> | undefined {
     return undefined
   }
 
@@ -56,9 +58,12 @@ export class Session implements Connection {
     return this.around === undefined ? query() : Effect.scoped(Effect.flatMap(this.around(text, values), query))
   }
 
-  private batch({ controls, sent, setting }: Preamble, own: ReadonlyArray<BatchStatement>) {
-    const all = [...controls.map((sql) => ({ sql })), ...setting === undefined ? [] : [setting], ...own]
-    const results = Effect.map(this.connection.batch(all), (each) => each.slice(all.length - own.length))
+  private batch({ closing, controls, sent, setting }: Preamble, own: ReadonlyArray<BatchStatement>) {
+    const all: Array<BatchStatement> = controls.map((sql) => ({ sql }))
+    if (setting !== undefined) all.push(setting)
+    const end = all.push(...own)
+    if (closing !== undefined) all.push({ sql: closing })
+    const results = Effect.map(this.connection.batch(all), (each) => each.slice(end - own.length, end))
     const send = () => sent === undefined ? results : Effect.onExit(results, sent)
     const texts = [...controls, ...own.map(({ sql }) => sql)]
     return this.around === undefined || texts.length === 0
@@ -107,7 +112,7 @@ export class Session implements Connection {
 
   executeBatch(statements: ReadonlyArray<readonly [string, Values]>) {
     const own = statements.map(([sql, params]) => ({ sql, params }))
-    const preamble = this.preamble(own.map(({ sql }) => sql).join("; "))
+    const preamble = this.preamble(own.map(({ sql }) => sql).join("; "), true)
     const results = preamble === undefined
       ? BatchTenant.use((tenant) =>
         this.batch({ controls: [], setting: tenant === undefined ? tenant : setTenant(tenant) }, own)
