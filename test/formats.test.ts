@@ -8,6 +8,7 @@ import { join } from "node:path"
 import { fileURLToPath } from "node:url"
 import { folderWith, picard } from "./cli/picard.ts"
 import { Box, Region, Sample, Sealed, Vault } from "./fixtures/formats/0.1/models.ts"
+import { Account, Payment } from "./fixtures/formats/0.2/models.ts"
 import { column } from "./migrations/support.ts"
 import { postgres } from "./support/databases.ts"
 import { asTenant, key, query, suite, tenantB } from "./support/harness.ts"
@@ -170,5 +171,38 @@ suite("what 0.1 stored", [], (test) => {
     yield* load("topics.sql")
     const heard = yield* Stream.runCollect(Stream.take(Stream.zip(own, shared), 1))
     expect(heard).toMatchObject([[{ payload: { serial: 9007199254740993n } }, { payload: { serial: 1n } }]])
+  })
+}, [postgres])
+
+suite("what 0.2 stored", [Account, Payment], (test) => {
+  const folder = fileURLToPath(new URL("fixtures/formats/0.2", import.meta.url))
+  const deploy = Effect.fnUntraced(function*(file, stdin = "") {
+    const args = `deploy Account ${file} --models models.ts --tenant ${tenant} --json`
+    const { code, stderr, stdout } = yield* picard(args, { cwd: folder, stdin })
+    expect({ code, stderr }).toEqual({ code: 0, stderr: "" })
+    return JSON.parse(stdout)
+  })
+  const expectStored = Effect.gen(function*() {
+    expect(yield* column("SELECT name FROM account ORDER BY 1")).toEqual(["alice", "bob"])
+    expect(
+      yield* column(`SELECT format('%s %s %s>%s', p.name, amount, f.name, t.name) FROM payment p
+        LEFT JOIN account f ON f.id = from_id LEFT JOIN account t ON t.id = to_id ORDER BY p.name`)
+    ).toEqual(["fee 5 bob>", "refund 40 bob>alice", "rent 900 alice>bob"])
+  })
+
+  for (const format of ["json", "jsonl", "yaml"]) {
+    test(`an export with $keep, in ${format}, deploys to the rows that it came from`, function*() {
+      expect(yield* deploy(`accounts.${format}`)).toMatchObject({ inserted: 5, unresolved: [] })
+      yield* expectStored
+      expect(yield* deploy(`accounts.${format}`)).toMatchObject({ inserted: 0, updated: 0, deleted: 0, unchanged: 5 })
+      yield* expectStored
+    })
+  }
+
+  test("a record deployed alone spares the rows that it lists with $keep", function*() {
+    yield* deploy("accounts.jsonl")
+    const [, bob] = readFileSync(join(folder, "accounts.jsonl"), "utf8").split("\n")
+    expect(yield* deploy("-", bob)).toMatchObject({ inserted: 0, updated: 0, deleted: 0, unchanged: 2 })
+    yield* expectStored
   })
 }, [postgres])
