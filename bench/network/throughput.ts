@@ -7,14 +7,18 @@ import { concurrent } from "./workloads.ts"
 
 export const CALLERS = 32
 
+/** Every contender speeds up over its first few thousand calls, and a service is past those. */
+const ROUNDS = 11
+
 /** Many callers of one tenant, who share a pool. */
 export const throughput = (setting: Setting): Promise<Array<CallsResult>> =>
   withDatabase(setting, "throughput", async (database) => {
     const rows = await seed(database, [madeUpCountry(tenant, 1000)])
     return withWorkers(setting, entrantsOf(setting), database.url, async (workers) => {
       const results = []
+      const load = { concurrency: CALLERS, rounds: ROUNDS }
       for (const workload of concurrent) {
-        results.push(await timeWorkload(setting, { database, rows, workers }, { ...workload, concurrency: CALLERS }))
+        results.push(await timeWorkload(setting, { database, rows, workers }, { ...workload, ...load }))
       }
       return results
     })

@@ -4,8 +4,6 @@ import type { Seeded } from "./data.ts"
 import type { Database, Setting, Worker } from "./setUp.ts"
 import { inputsOf, type Workload } from "./workloads.ts"
 
-const ROUNDS = 3
-
 export interface CallsResult {
   readonly title: string
   readonly times: Record<string, { readonly median: number; readonly spread: number; readonly samples: Array<number> }>
@@ -17,11 +15,12 @@ export interface CallsResult {
 
 /** Times a workload and counts its round trips. Throws unless every contender returned and left the same data. */
 export const timeWorkload = async (
-  { options: { rounds = ROUNDS }, proxy }: Setting,
+  { options, proxy }: Setting,
   { database, rows, workers }: { database: Database; rows: Seeded; workers: Array<Worker> },
-  workload: Workload & { calls: number; concurrency?: number }
+  workload: Workload & { calls: number; concurrency?: number; rounds?: number }
 ): Promise<CallsResult> => {
   const { calls, concurrency = 1, operation, title } = workload
+  const rounds = options.rounds ?? workload.rounds ?? 3
   const job = { operation, inputs: inputsOf(workload, rows, calls), concurrency }
   const counted = workers.map((worker) => {
     const counts: Array<number> = []

@@ -43,12 +43,13 @@ export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string 
   )
 
 /**
- * Whether the table keeps its rows in itself. An insert into any other can store a row and return none, which would be
+ * Whether the table keeps its rows in itself, and has no trigger before each insert. An insert into any other can store a row and return none, which would be
  * taken for an insert that its condition stopped. Citus has no such tables.
  */
 export const isPlainTable = (draft: Draft, table: Table): string =>
   draft.caller.distributed ? TRUE : `EXISTS (SELECT FROM pg_class WHERE oid = ${literal(table.sql)}::regclass ` +
-    "AND relkind = 'r' AND NOT relhassubclass AND NOT relhasrules)"
+    "AND relkind = 'r' AND NOT relhassubclass AND NOT relhasrules AND NOT (relhastriggers AND " +
+    "EXISTS (SELECT FROM pg_trigger WHERE tgrelid = pg_class.oid AND tgtype & 7 = 7)))"
 
 /** The INSERT of one row, up to its RETURNING. It inserts nothing unless `gate` holds. */
 export const insertSql = (draft: Draft, table: Table, cells: Sparse, gate: () => string): string => {

@@ -26,6 +26,11 @@ class Part extends Model.table("part", {
 }
 
 suite("COPY", [Ship, Deck, Part], (test) => {
+  test("a given key moves its sequence on", function*() {
+    yield* Copy.write(Part, Stream.make({ id: 1 }, { id: 7 }))
+    expect((yield* (yield* Store).create(Part, {})).id).toBe(8)
+  })
+
   test("stamps and encrypts rows, and reads only the tenant's", function*() {
     expect(yield* Copy.write(Ship, Stream.make({ name: "Aurora", accessCode: "1234" }, { name: "Drifter" }))).toBe(2)
     yield* Copy.write(Ship, [{ name: "Theirs" }]).pipe(asTenant(tenantB))

@@ -1,6 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { Column, Deploy, Field, Layers, Model, Relation, Transaction } from "effect-picard"
+import { randomUUID } from "node:crypto"
 import { deploy, expectCounts, expectRows, named, rows, run, times, traced } from "../deploy/helpers.ts"
 import { pglite, postgres } from "../support/databases.ts"
 import { asTenant, suite, tenantA, tenantB } from "../support/harness.ts"
@@ -110,7 +111,9 @@ suite("an export in a transaction", shop, (test) => {
         (yield* Deploy).exportStream(Box),
         ({ name }) => name === "1000" ? rewrite : Effect.void
       )
-      expect(yield* Transaction.run(Effect.andThen(seed, Stream.runCollect(stream)), { isolation })).toEqual(boxes(1))
+      const both = Transaction.run(Effect.andThen(seed, Stream.runCollect(stream)), { isolation })
+      // Other test files hold the usual tenant's lock at times, which fails a deploy at repeatable read.
+      expect(yield* asTenant(randomUUID())(both)).toEqual(boxes(1))
     })
   }
 

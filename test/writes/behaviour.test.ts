@@ -63,6 +63,19 @@ suite("Triggers and rules", [List, Card, Node, Ticket], (test) => {
     yield* expectRows(CARDS, [["kept", 0], ["other", 0]])
   })
 
+  for (const call of ["create", "upsert", "findOrCreate"]) {
+    test(`what a trigger wrote is undone with the ${call} that it swallowed`, function*() {
+      const store = yield* Store
+      yield* store.upsert(Ticket, { name: "a" })
+      yield* run(
+        "CREATE TABLE log (what text)",
+        ...trigger("ticket", "BEFORE INSERT", "INSERT INTO log VALUES (NEW.name); RETURN NULL;")
+      )
+      for (const name of ["b", "c"]) yield* failure("QueryError", store[call](Ticket, { name }))
+      yield* expectRows("SELECT what FROM log", [])
+    })
+  }
+
   test("a stored row's upsert fires no insert trigger, and uses up no key", function*() {
     const store = yield* Store
     yield* run(

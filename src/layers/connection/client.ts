@@ -123,7 +123,9 @@ export const makeClient = Effect.fnUntraced(function*(
     })
   const current = Effect.withFiber(({ context }) => {
     const level = Context.getOrUndefined(context, client.transactionService)
-    return level === undefined ? acquirer : Client.activeTransactionConnection(level) as Effect.Effect<Session, SqlError>
+    return level === undefined
+      ? acquirer
+      : Client.activeTransactionConnection(level) as Effect.Effect<Session, SqlError>
   })
   const members: Omit<PgClient.PgClient, keyof Client.Base> = {
     [PgClient.TypeId]: PgClient.TypeId,

@@ -32,11 +32,14 @@ export const underSavepoint = <A, E>(
   return exclusively(
     level,
     Effect.uninterruptibleMask((restore) =>
-      Effect.flatMap(ifOpen(session.savepoint(depth, true)), () =>
-        Effect.onExit(restore(body), (exit) =>
-          exit._tag === "Success"
-            ? ifOpen(session.release(depth))
-            : Effect.ignore(Effect.andThen(ifOpen(session.rollbackTo(depth)), ifOpen(session.release(depth))))))
+      Effect.flatMap(
+        ifOpen(session.savepoint(depth, true)),
+        () =>
+          Effect.onExit(restore(body), (exit) =>
+            exit._tag === "Success"
+              ? ifOpen(session.release(depth))
+              : Effect.ignore(Effect.andThen(ifOpen(session.rollbackTo(depth)), ifOpen(session.release(depth)))))
+      )
     )
   )
 }

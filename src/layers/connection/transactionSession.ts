@@ -92,18 +92,24 @@ export class TransactionSession extends Session {
       if (controls.length === 0) return Effect.succeed({ controls, setting: undefined })
       const sending = this.sending = Deferred.makeUnsafe<void>()
       // A hook may keep a sibling's statement back until after this batch, where it would not be counted.
-      const spare = batched && !this.spareWasted && this.around === undefined && controls.at(-1)!.startsWith("SAVEPOINT")
-        ? this.nextName()
-        : undefined
+      const spare =
+        batched && !this.spareWasted && this.around === undefined && controls.at(-1)!.startsWith("SAVEPOINT")
+          ? this.nextName()
+          : undefined
       const sent = (exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> =>
         Effect.sync(() => {
           if (this.sending !== sending) return
           if (controls[0].startsWith("BEGIN")) this.mayNotHaveBegun = exit._tag === "Failure"
-          if (exit._tag === "Success" && this.statements === position) this.spare = spare
+          if (exit._tag === "Success" && this.statements === position && this.held.length === 0) this.spare = spare
           this.sending = undefined
           Deferred.doneUnsafe(sending, Effect.void)
         })
-      return Effect.as(Effect.addFinalizer(sent), { controls, setting: undefined, sent, closing: spare && `SAVEPOINT ${spare}` })
+      return Effect.as(Effect.addFinalizer(sent), {
+        controls,
+        setting: undefined,
+        sent,
+        closing: spare && `SAVEPOINT ${spare}`
+      })
     })
   }
 
