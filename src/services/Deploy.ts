@@ -118,7 +118,7 @@ type ExportNeeds<M, O> = ReadNeeds<Found<M, O>> | TenancyFor<Nested<M>> | IfOpen
 export interface DeployService {
   /**
    * Makes the database agree with nested records, which are matched by primary key or by lookup fields. Rows that
-   * would not change are not written. It is all or nothing, and deploys for one tenant take turns.
+   * would not change are not written. It is all or nothing, and waits for the tenant's lock.
    */
   apply<M extends Any, O extends ApplyOptions = {}>(
     model: M,

@@ -165,7 +165,7 @@ const factsOf = ({ storedAs }: Field, column: CatalogColumn | undefined, view: b
 /** The bits of `tgtype`. */
 const [EACH_ROW, BEFORE, INSERT] = [1, 2, 4]
 
-const BEFORE_EACH_INSERT = EACH_ROW | BEFORE | INSERT
+export const BEFORE_EACH_INSERT = EACH_ROW | BEFORE | INSERT
 
 const traitsOf = ({ kind, policies, rules, subclass, triggers, updatable }: CatalogTable): Traits => {
   const view = kind === "v"

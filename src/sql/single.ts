@@ -7,6 +7,7 @@ import { Refusal } from "../model/problems.ts"
 import { type BelongsTo, type Field, isOwner, type Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
 import type { Sparse } from "./bulk.ts"
+import { BEFORE_EACH_INSERT } from "./catalogQuery.ts"
 import { resultList, rowList } from "./columns.ts"
 import { literal } from "./literal.ts"
 import { and, equals, FALSE, operandOf } from "./operators.ts"
@@ -43,13 +44,15 @@ export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string 
   )
 
 /**
- * Whether the table keeps its rows in itself, and has no trigger before each insert. An insert into any other can store a row and return none, which would be
- * taken for an insert that its condition stopped. Citus has no such tables.
+ * Whether the table keeps its rows in itself, and has no trigger before each insert. An insert into any other can write
+ * and return no row, which would be taken for an insert that its condition stopped. Citus has no such tables.
  */
-export const isPlainTable = (draft: Draft, table: Table): string =>
-  draft.caller.distributed ? TRUE : `EXISTS (SELECT FROM pg_class WHERE oid = ${literal(table.sql)}::regclass ` +
-    "AND relkind = 'r' AND NOT relhassubclass AND NOT relhasrules AND NOT (relhastriggers AND " +
-    "EXISTS (SELECT FROM pg_trigger WHERE tgrelid = pg_class.oid AND tgtype & 7 = 7)))"
+export const isPlainTable = (draft: Draft, table: Table): string => {
+  if (draft.caller.distributed) return TRUE
+  const oid = `${literal(table.sql)}::regclass`
+  return `EXISTS (SELECT FROM pg_class WHERE oid = ${oid} AND relkind = 'r' AND NOT relhassubclass AND NOT relhasrules)` +
+    ` AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ${oid} AND tgtype & ${BEFORE_EACH_INSERT} = ${BEFORE_EACH_INSERT})`
+}
 
 /** The INSERT of one row, up to its RETURNING. It inserts nothing unless `gate` holds. */
 export const insertSql = (draft: Draft, table: Table, cells: Sparse, gate: () => string): string => {
