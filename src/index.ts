@@ -28,13 +28,13 @@ export {
 } from "./services/Store.ts"
 export { Tenancy } from "./services/Tenancy.ts"
 
-export * as Database from "./layers/Database.ts"
-export * as LargeObject from "./layers/LargeObject.ts"
+export * as Database from "./layers/connection/Database.ts"
+export * as Transaction from "./layers/connection/Transaction.ts"
+export * as LargeObject from "./layers/largeObject/LargeObject.ts"
 export * as Layers from "./layers/Layers.ts"
-export * as Migrations from "./layers/Migrations.ts"
-export * as Tables from "./layers/Tables.ts"
-export * as Topic from "./layers/Topic.ts"
-export * as Transaction from "./layers/Transaction.ts"
+export * as Migrations from "./layers/migrations/Migrations.ts"
+export * as Tables from "./layers/schema/Tables.ts"
+export * as Topic from "./layers/topic/Topic.ts"
 
 export {
   CryptoError,
@@ -52,11 +52,11 @@ export {
   ValidationError
 } from "./errors.ts"
 
-export { type FieldChange, Plan, type PlannedChange } from "./deploy/plan.ts"
-export { type DeployCounts, DeploySummary } from "./deploy/report.ts"
-export { Page } from "./model/page.ts"
-export type { FilterRequest, FilterResult, Include, OrderBy, PageRequest } from "./model/request.ts"
-export type { UrlQuery, UrlRequest } from "./model/urlParams.ts"
+export { type DeployCounts, DeploySummary } from "./deploy/changes/report.ts"
+export { type FieldChange, Plan, type PlannedChange } from "./deploy/plan/plan.ts"
+export { Page } from "./model/request/page.ts"
+export type { FilterRequest, FilterResult, Include, OrderBy, PageRequest } from "./model/request/types.ts"
+export type { UrlQuery, UrlRequest } from "./model/request/urlParams.ts"
 
 // It exports nothing here, but puts that entry before the compiler.
 export type {} from "./inferred.ts"

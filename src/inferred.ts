@@ -2,24 +2,30 @@
  * For the compiler, and not to be imported. To write a program's declarations, TypeScript must name each type that it
  * infers from this package, and it finds a name only at the top level of an entry.
  */
-export type * from "./model/aggregates.ts"
 export type { DiscreteRange, Range } from "./model/Column.ts"
-export type { Condition, Expression, Formula, SqlTemplate, Test } from "./model/condition.ts"
 export type { Marked } from "./model/Field.ts"
 export type { InputOptions, Model } from "./model/Model.ts"
-export type * from "./model/reach.ts"
 export type * from "./model/Relation.ts"
-export type * from "./model/request.ts"
+export type * from "./model/request/aggregates.ts"
+export type { Condition, Expression, Formula, SqlTemplate, Test } from "./model/request/condition.ts"
+export type * from "./model/request/reach.ts"
+export type * from "./model/request/types.ts"
+export type { UrlParamsOptions } from "./model/request/urlParams.ts"
 export type * from "./model/shapes.ts"
-export type { UrlParamsOptions } from "./model/urlParams.ts"
 export type { TextOptions } from "./model/Where.ts"
 
 export type * from "./services/calls.ts"
 export type { ExportInclude } from "./services/Deploy.ts"
 
-export type { Key as SecretKey } from "./layers/cipher.ts"
-export type { Health, LogQueriesOptions, Query } from "./layers/Database.ts"
-export type { Failure as LargeObjectFailure, ReadOptions, WriteOptions } from "./layers/LargeObject.ts"
+export type { Health, LogQueriesOptions, Query } from "./layers/connection/Database.ts"
+export type {
+  BeginOptions,
+  Failure as TransactionFailure,
+  Handle,
+  RunOptions
+} from "./layers/connection/Transaction.ts"
+export type { Key as SecretKey } from "./layers/crypto/cipher.ts"
+export type { Failure as LargeObjectFailure, ReadOptions, WriteOptions } from "./layers/largeObject/LargeObject.ts"
 export type { KeyRing, PostgresOptions } from "./layers/Layers.ts"
 export type {
   DownOptions,
@@ -29,7 +35,13 @@ export type {
   Scaffold,
   Status,
   UpOptions
-} from "./layers/Migrations.ts"
-export type { Change, CheckOptions, CreateOptions, DiffOptions, Finding, IntrospectOptions } from "./layers/Tables.ts"
-export type { Event, ListenOptions, MakeOptions, Topic } from "./layers/Topic.ts"
-export type { BeginOptions, Failure as TransactionFailure, Handle, RunOptions } from "./layers/Transaction.ts"
+} from "./layers/migrations/Migrations.ts"
+export type {
+  Change,
+  CheckOptions,
+  CreateOptions,
+  DiffOptions,
+  Finding,
+  IntrospectOptions
+} from "./layers/schema/Tables.ts"
+export type { Event, ListenOptions, MakeOptions, Topic } from "./layers/topic/Topic.ts"

@@ -6,7 +6,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { SqlClient } from "effect/sql/SqlClient"
 import type { SqlError } from "effect/sql/SqlError"
-import { given, readSettings, text } from "./layers/connection/options.ts"
+import { given, readSettings, text } from "./layers/connection/options/options.ts"
 
 /** Where the embedded database keeps its data. */
 export interface LayerOptions {

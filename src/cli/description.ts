@@ -1,13 +1,13 @@
 /** All that the command knows of a model beyond the public surface. */
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
-import { tableOf } from "../model/describe.ts"
-import { ownMarks } from "../model/marks.ts"
+import { tableOf } from "../model/describe/describe.ts"
+import { ownMarks } from "../model/describe/marks.ts"
 import type { Any } from "../model/shapes.ts"
 import type { Field, Relation, Table } from "../model/table.ts"
 import { jsonb } from "../model/types/json.ts"
 
-export { isModel } from "../model/describe.ts"
+export { isModel } from "../model/describe/describe.ts"
 export { step, suggest } from "../model/problems.ts"
 export type { Any as AnyModel } from "../model/shapes.ts"
 

@@ -12,14 +12,14 @@ import type { Deploy } from "../services/Deploy.ts"
 import type { Filter } from "../services/Filter.ts"
 import type { Store } from "../services/Store.ts"
 import { Tenancy } from "../services/Tenancy.ts"
-import { allOpened, decryptOne, encryptAll, fingerprintAll, importKey } from "./cipher.ts"
-import { layer as deploy } from "./deploy.ts"
-import { layer as filter } from "./filter.ts"
-import { type KeyRing, openRing, ringCrypto } from "./keyRing.ts"
-import { configuredKeys } from "./keyVariables.ts"
-import { layer as store } from "./store.ts"
+import { allOpened, decryptOne, encryptAll, fingerprintAll, importKey } from "./crypto/cipher.ts"
+import { type KeyRing, openRing, ringCrypto } from "./crypto/keyRing.ts"
+import { configuredKeys } from "./crypto/keyVariables.ts"
+import { layer as deploy } from "./deploy/layer.ts"
+import { layer as filter } from "./filter/layer.ts"
+import { layer as store } from "./store/layer.ts"
 
-export { postgres, postgresConfig, type PostgresOptions } from "./connection.ts"
+export { postgres, postgresConfig, type PostgresOptions } from "./connection/layer.ts"
 export type { KeyRing }
 export { deploy, filter, store }
 

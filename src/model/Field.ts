@@ -1,6 +1,6 @@
 /** The roles that a field can have. Each is piped onto the field's schema, in any order. */
 import * as Schema from "effect/Schema"
-import { annotation, type Marks, type Role } from "./marks.ts"
+import { annotation, type Marks, type Role } from "./describe/marks.ts"
 
 type Mark = Role | "default" | "computed"
 

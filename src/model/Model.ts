@@ -2,7 +2,7 @@
 import * as Schema from "effect/Schema"
 import type * as SchemaAST from "effect/SchemaAST"
 import type { Simplify } from "effect/Types"
-import { tableOf } from "./describe.ts"
+import { tableOf } from "./describe/describe.ts"
 import { documentSchema, inputSchema } from "./document.ts"
 import {
   type Any,
@@ -17,7 +17,7 @@ import {
   type WithRole
 } from "./shapes.ts"
 
-export { isModel } from "./describe.ts"
+export { isModel } from "./describe/describe.ts"
 export type {
   Any,
   CreateInput,

@@ -1,8 +1,8 @@
 /** Expressions for the `set` of `Store.update`. The database works them out, so concurrent ones are not lost. */
-import { Expression } from "./condition.ts"
+import { Expression } from "./request/condition.ts"
 
-export type { Expression } from "./condition.ts"
-export type { Assignments } from "./request.ts"
+export type { Expression } from "./request/condition.ts"
+export type { Assignments } from "./request/types.ts"
 
 type Amount = number | bigint | string
 

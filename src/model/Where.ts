@@ -2,10 +2,10 @@
  * Operators for `where`. A plain value always means equality, so data from a request can never become an operator.
  * Every condition is true or false, never unknown: `ne`, `notIn` and `not` match the rows that hold NULL.
  */
-import { type Comparison, Condition } from "./condition.ts"
+import { type Comparison, Condition } from "./request/condition.ts"
 
-export type { Condition } from "./condition.ts"
-export type { Where } from "./request.ts"
+export type { Condition } from "./request/condition.ts"
+export type { Where } from "./request/types.ts"
 
 /** How text is compared. */
 export interface TextOptions {

@@ -1,7 +1,7 @@
 /** A model as the rest of the library sees it: checked, and with every name resolved. */
 import type * as Schema from "effect/Schema"
-import type { Codec } from "./codec.ts"
-import type { Marks } from "./marks.ts"
+import type { Codec } from "./describe/codec.ts"
+import type { Marks } from "./describe/marks.ts"
 import { step, suggest } from "./problems.ts"
 import type { OnDelete } from "./Relation.ts"
 import type { Any, Hooks, Options } from "./shapes.ts"

@@ -4,9 +4,9 @@ import type * as Option from "effect/Option"
 import type { Fragment } from "effect/sql/Statement"
 import type * as Stream from "effect/Stream"
 import type { ModelNotFound, QueryError, TooManyRows, ValidationError } from "../errors.ts"
-import type { Aggregate, AggregateRequest, Group } from "../model/aggregates.ts"
-import type { Page } from "../model/page.ts"
-import type { Declared, NoStrays, Walk, WalkCriteria } from "../model/reach.ts"
+import type { Aggregate, AggregateRequest, Group } from "../model/request/aggregates.ts"
+import type { Page } from "../model/request/page.ts"
+import type { Declared, NoStrays, Walk, WalkCriteria } from "../model/request/reach.ts"
 import type {
   CountRequest,
   Criteria,
@@ -20,9 +20,9 @@ import type {
   Plain,
   Shape,
   Where
-} from "../model/request.ts"
+} from "../model/request/types.ts"
+import { urlParams } from "../model/request/urlParams.ts"
 import type { Any, Id } from "../model/shapes.ts"
-import { urlParams } from "../model/urlParams.ts"
 import type { Read, ReadError, ReadNeeds } from "./calls.ts"
 
 /** What the request `Q`, of the kind `Kind`, touches and reads. */

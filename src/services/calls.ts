@@ -4,7 +4,7 @@
  */
 import type * as Effect from "effect/Effect"
 import type { CryptoError, ForeignKeyError, QueryError, StaleModel, ValidationError } from "../errors.ts"
-import type { Closure, Neighbours, Reads, Touches } from "../model/reach.ts"
+import type { Closure, Neighbours, Reads, Touches } from "../model/request/reach.ts"
 import type { FieldWith, HooksOf } from "../model/shapes.ts"
 import type { Audit } from "./Audit.ts"
 import type { Crypto } from "./Crypto.ts"

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
-import { scriptOf } from "../../src/sql/migrations/script.ts"
-import { split } from "../../src/sql/migrations/split.ts"
+import { scriptOf } from "../../src/schema/migrations/script.ts"
+import { split } from "../../src/schema/migrations/split.ts"
 import { NO_TRANSACTION } from "./support.ts"
 
 const texts = (source) => split(source, "f.sql").steps.map(({ text }) => text)

@@ -8,9 +8,9 @@ import * as Stream from "effect/Stream"
 import pg from "pg"
 import copyStreams from "pg-copy-streams"
 import { invalid } from "../../model/problems.ts"
-import { applySettings, SESSION_SETTINGS } from "../../sql/copy.ts"
 import type { Caller, Rows, Statement } from "../../sql/statement.ts"
-import { Operation, type Task } from "../operation.ts"
+import { applySettings, SESSION_SETTINGS } from "../../sql/write/copy.ts"
+import { Operation, type Task } from "../connection/operation.ts"
 import { connecting, fromPgError } from "./settings.ts"
 
 const AS_TEXT = { getTypeParser: () => (text: string) => text }

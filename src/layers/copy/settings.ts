@@ -9,7 +9,7 @@ import { connect, Socket } from "node:net"
 import type { Duplex } from "node:stream"
 import type { ClientConfig } from "pg"
 import type { ForeignKeyError, QueryError } from "../../errors.ts"
-import { fromCommitError, fromSqlError } from "../sqlErrors.ts"
+import { fromCommitError, fromSqlError } from "../connection/sqlErrors.ts"
 
 /** An error of `pg` that the server did not send is one of the connection. */
 export const fromPgError = (cause: unknown, query: string): QueryError | ForeignKeyError => {

@@ -4,9 +4,9 @@ import * as Effect from "effect/Effect"
 import { mkdir, readdir, readFile, writeFile } from "node:fs/promises"
 import { join } from "node:path"
 import type { MigrationError } from "../../errors.ts"
-import type { NewMigration } from "../../sql/migrations/compose.ts"
-import { migrationError } from "../../sql/migrations/error.ts"
-import { isSqlFile, type Local, migrationsOf, nextNumber, sourceOf } from "../../sql/migrations/folder.ts"
+import type { NewMigration } from "../../schema/migrations/compose.ts"
+import { migrationError } from "../../schema/migrations/error.ts"
+import { isSqlFile, type Local, migrationsOf, nextNumber, sourceOf } from "../../schema/migrations/folder.ts"
 
 export const onDisk = <A>(file: string, action: () => Promise<A>): Effect.Effect<A, MigrationError> =>
   Effect.tryPromise({

@@ -5,9 +5,9 @@ import type { Connection } from "effect/sql/SqlConnection"
 import type { QueryError } from "../../errors.ts"
 import { quote } from "../../model/table.ts"
 import { partsOf, qualified } from "../../model/types/names.ts"
-import type { Local } from "../../sql/migrations/folder.ts"
-import type { Recorded } from "../../sql/migrations/history.ts"
-import { queryError } from "../sqlErrors.ts"
+import type { Local } from "../../schema/migrations/folder.ts"
+import type { Recorded } from "../../schema/migrations/history.ts"
+import { queryError } from "../connection/sqlErrors.ts"
 import { query } from "./session.ts"
 
 type Done = Effect.Effect<unknown, QueryError>

@@ -7,8 +7,8 @@ import type { Connection } from "effect/sql/SqlConnection"
 import type { SqlError } from "effect/sql/SqlError"
 import { QueryError, type ValidationError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
-import { fromSqlError, queryError } from "../sqlErrors.ts"
-import { inTransaction } from "../transact.ts"
+import { fromSqlError, queryError } from "../connection/sqlErrors.ts"
+import { inTransaction } from "../connection/transact.ts"
 
 /** The runner's own statements select only text, on which the two drivers agree. */
 type Rows = ReadonlyArray<ReadonlyArray<string | null>>

@@ -5,7 +5,7 @@
 import * as Effect from "effect/Effect"
 import type { Connection } from "effect/sql/SqlConnection"
 import type { QueryError } from "../../errors.ts"
-import { customSettingsIn } from "../../sql/migrations/script.ts"
+import { customSettingsIn } from "../../schema/migrations/script.ts"
 import { query } from "./session.ts"
 
 export type Restore = Effect.Effect<void, QueryError>

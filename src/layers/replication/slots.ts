@@ -5,8 +5,8 @@ import { invalid } from "../../model/problems.ts"
 import type { Table } from "../../model/table.ts"
 import { advisoryLock } from "../../sql/locks.ts"
 import * as Sql from "../../sql/replication.ts"
-import type { Operation, Steps, Task } from "../operation.ts"
-import { queryError } from "../sqlErrors.ts"
+import type { Operation, Steps, Task } from "../connection/operation.ts"
+import { queryError } from "../connection/sqlErrors.ts"
 
 const DUPLICATE = "42710"
 

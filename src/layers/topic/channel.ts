@@ -12,9 +12,9 @@ import * as Scope from "effect/Scope"
 import type { SqlError } from "effect/sql/SqlError"
 import type { QueryError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
-import { forDriver } from "../connection/resolve.ts"
-import type { Operation } from "../operation.ts"
-import { fromSqlError, queryError } from "../sqlErrors.ts"
+import type { Operation } from "../connection/operation.ts"
+import { forDriver } from "../connection/options/resolve.ts"
+import { fromSqlError, queryError } from "../connection/sqlErrors.ts"
 
 /** Waits for the next payloads, and fails once the connection is lost. */
 export type Receive = Effect.Effect<ReadonlyArray<string>, QueryError>

@@ -1,0 +1,200 @@
+/** Records and their rows become inserts and updates. */
+import { StaleModel } from "../../errors.ts"
+import { type Problems, Refusal } from "../../model/problems.ts"
+import { describeKey, emptyCells, type Field, keyRecord, type Table } from "../../model/table.ts"
+import { type Cell, sameCell, type Text } from "../../model/types/columnType.ts"
+import { isSettable } from "../../sql/write/single.ts"
+import { Copy, type Node, pathOf, pathTo } from "../input/graph.ts"
+import { cellOf, finalValue, givenValue, heldValue, isHidden, Pending, type Row, type Value } from "../input/row.ts"
+import type { Planning } from "../stored/question.ts"
+import { isSpelt, type Sheet } from "../stored/storedRows.ts"
+import type { Removal } from "./cascade.ts"
+
+export interface Change {
+  readonly record: Node
+  readonly row: Row
+  /** By field index: the values to write. An insert's include its key. */
+  readonly cells: Array<Value | undefined>
+}
+
+export interface TableChanges {
+  readonly sheet: Sheet
+  readonly inserts: Array<Change>
+  readonly updates: Array<Change>
+  readonly removals: Array<Removal>
+  unchanged: number
+}
+
+/** What a record does to a row that exists: write what differs, write what it gives, or nothing. */
+export type OnMatch = "compare" | "overwrite" | "keep" | { readonly overwrite: ReadonlyArray<Field> }
+
+export const keyOfRow = (row: Row): Array<Cell> =>
+  row.stored.table.key.map((field) => cellOf(finalValue(row, field) as Value))
+
+const staleModel = (table: Table, path: string, key: Record<string, Text>): StaleModel =>
+  new StaleModel({
+    message: `${path}: the ${table.name} with ` +
+      `${describeKey(key)} has changed since it was read. Read it again, and repeat the change.`,
+    table: table.name,
+    key
+  })
+
+const same = (field: Field, a: Value, b: Value): boolean =>
+  a instanceof Pending || b instanceof Pending ? a === b : sameCell(field.type, a, b)
+
+/** PostgreSQL refuses text that is too long without saying where it is, or cuts it if only spaces are over. */
+const checkLengths = ({ facts, table }: Sheet, records: ReadonlyArray<Node>, problems: Problems): void => {
+  for (const field of table.fields) {
+    const { length, type } = facts[field.index]
+    if (length === undefined || field.encrypted) continue
+    for (const record of records) {
+      const value = givenValue(record, field)
+      if (typeof value !== "string" || value.length <= length) continue
+      if ([...(type === "bpchar" ? value.replace(/ +$/, "") : value)].length > length) {
+        problems.add(pathTo(record, field.name), `the column holds at most ${length} characters. Shorten the text.`)
+      }
+    }
+  }
+}
+
+/** A value that `valueMapping` copied has not met this field's schema yet. */
+const checkCopy = (record: Node, field: Field, value: Value, problems: Problems): void => {
+  const slot = record.slots[field.index]
+  if (!(slot instanceof Copy) || value instanceof Pending) return
+  if (value !== null && !field.checked && slot.field.type === field.type) return
+  try {
+    field.toCell(value === null ? null : field.fromCell(value))
+  } catch (caught) {
+    const reason = caught instanceof Refusal
+      ? new Refusal(`the value copied from ${pathTo(slot.node, slot.field.name)} does not fit: ${caught.message}`)
+      : caught
+    problems.addRefusal(pathTo(record, field.name), reason)
+  }
+}
+
+function* checkAgreements(sheet: Sheet, records: ReadonlyArray<Node>, problems: Problems): Planning<void> {
+  const disputes = records.filter(({ agreements }) => agreements !== undefined).flatMap((record) =>
+    record.agreements!.flatMap(([field, { field: source, node }]) => {
+      const values = [finalValue(record.row!, field), node.row ? finalValue(node.row, source) : undefined] as Array<
+        Value
+      >
+      return values[1] === undefined || values[0] === values[1] ? [] : [{ field, node, record, values }]
+    })
+  )
+  for (const field of new Set(disputes.map((dispute) => dispute.field))) {
+    yield* sheet.learn(field, () => disputes.flatMap((dispute) => dispute.field === field ? dispute.values : []))
+  }
+  for (const { field, node, record, values } of disputes) {
+    const [own, other] = values.map((value) => sheet.speller(field)?.(value) ?? value)
+    if (own !== other) {
+      problems.add(
+        pathTo(record, field.name),
+        `it disagrees with ${pathOf(node)}. Give one of the two, or make them agree.`
+      )
+    }
+  }
+}
+
+const insertOf = (record: Node, demanded: ReadonlyArray<Field>, problems: Problems): Change => {
+  const { table } = record
+  const row = record.row!
+  const cells = row.cells
+  for (const field of table.fields) {
+    const given = givenValue(record, field) as Value | undefined
+    if (given === undefined) continue
+    checkCopy(record, field, given, problems)
+    cells[field.index] = given
+  }
+  for (const field of demanded) {
+    const given = record.slots[field.index]
+    if (given === undefined) problems.add(pathTo(record, field.name), "a new row needs it. Give a value.")
+  }
+  for (const field of table.key) heldValue(row, field)
+  return { record, row, cells }
+}
+
+/** Undefined if the record has nothing to write. */
+const updateOf = (record: Node, fields: ReadonlyArray<Field>, compare: boolean): Change | undefined => {
+  const row = record.row!
+  let cells: Change["cells"] | undefined
+  for (const field of fields) {
+    const given = givenValue(record, field) as Value | undefined
+    if (given === undefined) continue
+    const spared = compare || row.stored.facts[field.index].fixed || field.storedAs.asRead !== undefined
+    if (spared && same(field, heldValue(row, field), given)) continue
+    ;(cells ??= emptyCells(record.table))[field.index] = given
+  }
+  return cells && { record, row, cells }
+}
+
+/** Takes out of the updates the values that differ from the stored ones only until the column has stored them. */
+function* dropRespelt(sheet: Sheet, fields: ReadonlyArray<Field>, updates: ReadonlyArray<Change>): Planning<void> {
+  for (const field of fields) {
+    const { index } = field
+    if (!sheet.facts[index].respelt || field.encrypted) continue
+    const doubtful = updates.filter(({ cells, row }) => isSpelt(cells[index]) && isSpelt(row.cells[index]))
+    if (doubtful.length === 0) continue
+    const alike = yield* sheet.storesAlike(
+      field,
+      doubtful.map(({ cells, row }) => [row.cells[index] as Cell, cells[index] as Cell])
+    )
+    doubtful.forEach(({ cells }, i) => {
+      if (alike[i]) cells[index] = undefined
+    })
+  }
+}
+
+const checkVersion = (record: Node, version: Field): void => {
+  const given = record.slots[version.index]
+  if (given === undefined || given === record.row!.cells[version.index]) return
+  throw staleModel(record.table, pathOf(record), keyRecord(record.table.key, keyOfRow(record.row!)))
+}
+
+/** The inserts and updates for the records of one table. A soft-deleted row that a record means is revived. */
+export function* diff(
+  sheet: Sheet,
+  records: ReadonlyArray<Node>,
+  onMatch: OnMatch,
+  problems: Problems
+): Planning<TableChanges> {
+  const { deletedAt, version } = sheet.table
+  const demanded = sheet.table.fields.filter((field) => field.demanded)
+  const settable = sheet.columns.filter((field) => isSettable(sheet.table, field))
+  const fields = onMatch === "keep" ? [] : typeof onMatch === "string" ? settable : onMatch.overwrite
+  const changes: TableChanges = { sheet, inserts: [], updates: [], removals: [], unchanged: 0 }
+  checkLengths(sheet, records, problems)
+  yield* checkAgreements(sheet, records, problems)
+
+  const candidates: Array<Change> = []
+  for (const record of records) {
+    const row = record.row!
+    if (row.isNew) {
+      changes.inserts.push(insertOf(record, demanded, problems))
+      continue
+    }
+    if (version !== undefined && onMatch !== "keep") checkVersion(record, version)
+    const revived = isHidden(row)
+    const update = updateOf(record, revived ? settable : fields, onMatch === "compare")
+    if (update === undefined && !revived && (onMatch === "compare" || onMatch === "keep")) changes.unchanged++
+    else candidates.push(update ?? { record, row, cells: emptyCells(sheet.table) })
+    if (revived) candidates.at(-1)!.cells[deletedAt!.index] = null
+  }
+
+  if (onMatch === "compare") yield* dropRespelt(sheet, fields, candidates)
+  // An overwrite with no fields still moves the audit fields and the version, if there are any.
+  const stamped = onMatch !== "compare" &&
+    sheet.table.fields.some(({ marks }) => marks.updatedAt || marks.updatedBy || marks.version)
+  for (const update of candidates) {
+    if (!stamped && update.cells.every((cell) => cell === undefined)) {
+      changes.unchanged++
+      continue
+    }
+    for (const field of settable) {
+      const value = update.cells[field.index]
+      if (value === undefined) continue
+      checkCopy(update.record, field, value, problems)
+    }
+    changes.updates.push(update)
+  }
+  return changes
+}

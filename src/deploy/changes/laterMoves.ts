@@ -1,0 +1,135 @@
+/** Looks ahead to the later steps of a deploy, so that a step deletes no row that one of them moves. */
+import { ValidationError } from "../../errors.ts"
+import { groupBy } from "../../model/groupBy.ts"
+import type { BelongsTo, Field, Table } from "../../model/table.ts"
+import type { Graph, Node } from "../input/graph.ts"
+import { unpack } from "../input/leafGroups.ts"
+import { givenValue, heldValue, type Row, type Value, valuesOf, WAITING } from "../input/row.ts"
+import { match } from "../match/match.ts"
+import type { Planning } from "../stored/question.ts"
+import type { Sheet } from "../stored/storedRows.ts"
+import type { Workspace } from "../stored/workspace.ts"
+import type { Removal } from "./cascade.ts"
+
+export interface LaterStep {
+  readonly graph: Graph
+  /** Another graph of the same input, which may be matched without harm to the step's own. */
+  readonly copy: () => Graph
+}
+
+/** A row's foreign key, and its values. */
+type Link = readonly [key: BelongsTo, values: ReadonlyArray<Value>]
+
+export interface Move {
+  /** Undefined if the present step has not read it. */
+  readonly row: Row | undefined
+  /** What it hangs from until it is moved. */
+  readonly from: ReadonlyArray<Link>
+}
+
+/** The foreign keys that a record sets without being found by them. It may move its row along those. */
+const keysSetBy = ({ identity, slots, table }: Node): Array<BelongsTo> =>
+  identity.length === 0 ?
+    [] :
+    table.foreignKeys.filter(({ foreignKey }) =>
+      foreignKey.some((field) =>
+        field !== table.tenant && slots[field.index] !== undefined && !identity.includes(field)
+      )
+    )
+
+/** What a row will hold, as far as that is known. Unlike `finalValue`, it asks for no default. */
+const cellsAfter = (sheet: Sheet, row: Row): Row["cells"] => {
+  const cellOf = (field: Field): Value => {
+    const given = row.record && givenValue(row.record, field)
+    if (given !== undefined && given !== WAITING) return given
+    if (field.marks.primaryKey) return heldValue(row, field)
+    const held = row.cells[field.index]
+    return held !== undefined ? held : sheet.facts[field.index].constant ?? null
+  }
+  return sheet.table.fields.map((field) => sheet.columns.includes(field) ? cellOf(field) : undefined)
+}
+
+/**
+ * Matches the later steps' records, in turn, with copies of the rows as the present step leaves them. So a record is
+ * recognised however it names its row, and even if a step in between renames what it names it by.
+ */
+export function* laterMoves(workspace: Workspace, later: ReadonlyArray<LaterStep>): Planning<Array<Move>> {
+  const { footprint } = workspace
+  const upward = new Map([...footprint.written].map((table) => [table, footprint.keysToDeletions(table)]))
+  const relevant = new Set([...footprint.cascaded].map(({ target }) => target))
+  for (const [table, keys] of upward) if (keys.length > 0) relevant.add(table)
+  const mayMove = (record: Node): boolean => relevant.has(record.table) && keysSetBy(record).length > 0
+  const last = later.findLastIndex(({ graph }) =>
+    graph.records.some(mayMove) || graph.bundles.some(({ sample }) => mayMove(sample))
+  )
+  const moves: Array<Move> = []
+  if (last < 0) return moves
+
+  const scratch = workspace.fresh()
+  const originals = new Map<Row, Row>()
+  const tables = [...footprint.columns.keys()]
+  for (const table of tables) {
+    const sheet = workspace.sheet(table)
+    for (const row of sheet.rows) {
+      const copy = scratch.sheet(table).insert()
+      originals.set(Object.assign(copy, { cells: cellsAfter(sheet, row), isNew: false, purged: row.purged }), row)
+    }
+  }
+  for (const step of later.slice(0, last + 1)) {
+    const graph = step.copy()
+    unpack(graph)
+    try {
+      yield* match(scratch, graph)
+    } catch (caught) {
+      // The step itself reports what is wrong with it.
+      if (!(caught instanceof ValidationError)) throw caught
+    }
+    const matched = graph.records.flatMap((record) =>
+      record.row?.record === record ? [[record, record.row] as const] : []
+    )
+    for (const [record, row] of matched) {
+      if (row.isNew || !mayMove(record)) continue
+      const keys = keysSetBy(record).filter((key) => upward.get(record.table)!.includes(key))
+      moves.push({
+        row: originals.get(row),
+        from: keys.map((key) => [key, key.foreignKey.map((field) => heldValue(row, field))])
+      })
+    }
+    const after = matched.map(([record, row]) => cellsAfter(scratch.sheet(record.table), row))
+    matched.forEach(([, row], i) => Object.assign(row, { cells: after[i], isNew: false, record: undefined }))
+  }
+  return moves
+}
+
+/**
+ * The orphans whose delete would take a row that is yet to move: because they own it, or because it hangs from them
+ * through foreign keys, along which the database may cascade.
+ */
+export function* orphansUnder(
+  workspace: Workspace,
+  moves: ReadonlyArray<Move>,
+  removals: ReadonlyArray<Removal>
+): Planning<Set<Row>> {
+  const removalOf = new Map<Row | undefined, Removal>(removals.map((removal) => [removal.row, removal]))
+  const orphans = new Set(moves.flatMap(({ row }) => removalOf.get(row)?.cause?.orphan ?? []))
+  const seen = new Set<Row>()
+  for (let links = moves.flatMap(({ from }) => from); links.length > 0;) {
+    const groups = groupBy(links.filter(([, values]) => !values.includes(null)), ([key]): Table => key.target)
+    links = []
+    for (const [table, group] of groups) {
+      const sheet = workspace.sheet(table)
+      const keys = group.map(([, values]) => values)
+      yield* sheet.load(table.key, keys)
+      const index = yield* sheet.index(table.key, () => keys)
+      const onward = workspace.footprint.keysToDeletions(table)
+      for (const row of keys.flatMap((key) => index.all(key))) {
+        if (seen.has(row)) continue
+        seen.add(row)
+        const removal = removalOf.get(row)
+        if (removal?.fate === "purge") orphans.add(removal.cause!.orphan)
+        else for (const key of onward) links.push([key, valuesOf(row, key.foreignKey)])
+      }
+    }
+  }
+  return orphans
+}

@@ -1,0 +1,58 @@
+/**
+ * A child with no tenant field is shared, so its key finds it under any tenant's parent. A deploy of the parent must
+ * not take it from there.
+ */
+import { groupBy } from "../../model/groupBy.ts"
+import { Problems } from "../../model/problems.ts"
+import type { Field } from "../../model/table.ts"
+import { type Graph, type Node, pathOf } from "../input/graph.ts"
+import { finalValue, heldValue, type Row } from "../input/row.ts"
+import type { Planning } from "../stored/question.ts"
+import type { Workspace } from "../stored/workspace.ts"
+
+/** The fields by which a record with no tenant hangs from its parent, if that leads to a record with one. */
+const tieOf = ({ label, parent, table }: Node): ReadonlyArray<Field> | undefined => {
+  if (table.tenant !== undefined || parent === undefined) return undefined
+  if (parent.table.tenant === undefined && tieOf(parent) === undefined) return undefined
+  const relation = parent.table.relations.get(label)!
+  return (relation.kind === "manyToMany" ? relation.links : relation).foreignKey
+}
+
+const isMoved = (record: Node): boolean =>
+  tieOf(record)?.some((field) =>
+    !record.row!.isNew && heldValue(record.row!, field) !== finalValue(record.row!, field)
+  ) === true
+
+/** A record that moves its row, and how far up the row's stored owners it has been followed. */
+interface Move {
+  readonly record: Node
+  readonly level: Node
+  readonly row: Row
+}
+
+/** Refuses the records that would move such a row from a parent that is not this tenant's. */
+export function* checkStrangers(workspace: Workspace, { records }: Graph): Planning<void> {
+  const problems = new Problems()
+  let moves = records.filter(isMoved).map((record): Move => ({ record, level: record, row: record.row! }))
+  while (moves.length > 0) {
+    const groups = groupBy(moves, ({ level }) => level.parent!.table)
+    moves = []
+    for (const [table, group] of groups) {
+      const sheet = workspace.sheet(table)
+      const keys = group.map(({ level, row }) => tieOf(level)!.map((field) => heldValue(row, field)))
+      yield* sheet.load(table.key, keys)
+      const index = yield* sheet.index(table.key, () => keys)
+      group.forEach(({ level, record }, i) => {
+        if (keys[i].includes(null)) return
+        const [row] = index.all(keys[i])
+        if (row === undefined) {
+          problems.add(
+            pathOf(record),
+            `the ${record.table.name} that it means belongs to no ${table.name} of this tenant. Give it another key.`
+          )
+        } else if (table.tenant === undefined) moves.push({ record, level: level.parent!, row })
+      })
+    }
+  }
+  problems.throwIfAny()
+}

@@ -1,0 +1,165 @@
+/** A step's changes in the terms of a plan: natural keys, JSON values, and nothing secret. */
+import * as Schema from "effect/Schema"
+import { MOST_DEPTH } from "../../model/depth.ts"
+import { Refusal, step } from "../../model/problems.ts"
+import { type BelongsTo, type Field, foreignKeysOf, linksWithin, sameFields, type Table } from "../../model/table.ts"
+import { isSettable } from "../../sql/write/single.ts"
+import type { Removal } from "../changes/cascade.ts"
+import type { Change } from "../changes/changes.ts"
+import type { StepChanges } from "../changes/step.ts"
+import { pathOf } from "../input/graph.ts"
+import { finalValue, heldValue, Pending, type Row, type Value, valuesOf } from "../input/row.ts"
+import { keyTooDeep, type Lead, Parents } from "../stored/parents.ts"
+import type { Planning } from "../stored/question.ts"
+import type { Workspace } from "../stored/workspace.ts"
+import { type FieldChange, headline, HIDDEN, MASKED, type PlannedChange, SUPPLIED } from "./plan.ts"
+
+const encoders = new WeakMap<Field, (value: unknown) => Schema.Json>()
+
+/** JSON text would lose the sign of a zero, and a saved plan would then differ from its original. */
+const keepZeros = (json: Schema.Json): Schema.Json =>
+  typeof json === "string" ? json : JSON.parse(JSON.stringify(json, (_, part) => Object.is(part, -0) ? "-0" : part))
+
+const toJson = (field: Field, value: Value): Schema.Json => {
+  if (value instanceof Pending) return SUPPLIED
+  if (value === null) return null
+  if (field.encrypted) return MASKED
+  if (field.marks.deletedAt) return HIDDEN
+  let encode = encoders.get(field)
+  if (encode === undefined) {
+    encode = Schema.encodeUnknownSync(Schema.toCodecJson(field.schema as Schema.Codec<unknown>), {
+      disableChecks: true
+    })
+    encoders.set(field, encode)
+  }
+  try {
+    return keepZeros(encode(field.fromCell(value)))
+  } catch (caught) {
+    // A deploy may be meant to mend a stored value that the schema refuses.
+    if (!(caught instanceof Refusal)) throw caught
+    return value
+  }
+}
+
+/**
+ * A child need not declare its parent, so the collections of the written tables count too. `Table.foreignKeys` would
+ * not do: it depends on which models the process has used, and a plan must be the same in each.
+ */
+const linksOf = (holder: Table, written: Iterable<Table>): ReadonlyArray<BelongsTo> => {
+  const links = [...holder.parents]
+  for (const link of [...written].flatMap((table) => [...table.relations.values()]).flatMap(foreignKeysOf)) {
+    if (link.owner !== holder || links.some(({ foreignKey }) => sameFields(foreignKey, link.foreignKey))) continue
+    links.push(links.some(({ name }) => name === link.name) ? { ...link, name: link.foreignKey[0].name } : link)
+  }
+  return links
+}
+
+class Explainer {
+  readonly parents: Parents
+  private readonly linksOf: (table: Table) => ReadonlyArray<BelongsTo>
+  private readonly naturalKey: (table: Table) => ReadonlyArray<Field>
+
+  constructor(workspace: Workspace) {
+    const { columns, written } = workspace.footprint
+    const keys = new Map([...columns.keys()].map((table) => [table, workspace.footprint.naturalKey(table)]))
+    this.naturalKey = (table) => keys.get(table)!
+    const links = new Map([...columns.keys()].map((table) => [table, linksOf(table, written)]))
+    this.linksOf = (table) => links.get(table)!
+    this.parents = new Parents(workspace, this.linksOf, this.naturalKey)
+  }
+
+  /** `trail` holds the rows on the way here, in case natural keys name each other in a circle. */
+  keyOf(row: Row, trail: ReadonlyArray<Row> = []): Record<string, Schema.Json> {
+    const { table } = row.stored
+    if (trail.length > MOST_DEPTH) throw keyTooDeep(table)
+    const links = trail.includes(row) ? [] : this.parents.keyLinks(table)
+    return Object.fromEntries(
+      this.naturalKey(table).flatMap((field): Array<[string, Schema.Json]> => {
+        const link = links.find(({ foreignKey }) => foreignKey.includes(field))
+        const parent = link && this.parents.find(link.target, valuesOf(row, link.foreignKey))
+        if (parent === undefined) {
+          const value = toJson(field, finalValue(row, field) as Value)
+          return [[value === null && link?.foreignKey.length === 1 ? link.name : field.name, value]]
+        }
+        return Object.entries(this.keyOf(parent, [...trail, row])).map((
+          [name, value]
+        ) => [`${link!.name}.${name}`, value])
+      })
+    )
+  }
+
+  /** The links that a change writes to, outside the natural key of a new row. */
+  changedLinks({ cells, row }: Change): Array<BelongsTo> {
+    const { table } = row.stored
+    return linksWithin(this.linksOf(table), table.fields).filter((link) =>
+      link.foreignKey.some((field) => field !== table.tenant && cells[field.index] !== undefined) &&
+      !(row.isNew && this.parents.keyLinks(table).includes(link))
+    )
+  }
+
+  leads(change: Change): Array<Lead> {
+    const { row } = change
+    return this.changedLinks(change).flatMap(({ foreignKey, target }): Array<Lead> => [
+      [target, valuesOf(row, foreignKey)],
+      [target, foreignKey.map((field) => heldValue(row, field))]
+    ])
+  }
+
+  private linked({ foreignKey, target }: BelongsTo, key: ReadonlyArray<Value>): Schema.Json {
+    if (key.includes(null)) return null
+    const parent = this.parents.find(target, key)
+    if (parent !== undefined) return this.keyOf(parent)
+    return Object.fromEntries(foreignKey.map((field, i) => [target.key[i].name, toJson(field, key[i])]))
+  }
+
+  change(change: Change): PlannedChange {
+    const { cells, record, row } = change
+    const { table } = row.stored
+    const entry = (field: string, before: () => Schema.Json, after: Schema.Json): FieldChange =>
+      row.isNew ? { field, after } : { field, before: before(), after }
+    const links = this.changedLinks(change)
+    const shown = [...(row.isNew ? this.naturalKey(table) : []), ...links.flatMap((link) => link.foreignKey)]
+    const fields = table.fields
+      .filter((field) => cells[field.index] !== undefined && !shown.includes(field))
+      .filter((field) => isSettable(table, field) || (field.marks.primaryKey && !field.marks.tenant))
+      .filter((field) => !(cells[field.index] instanceof Pending && record.slots[field.index] === undefined))
+      .map((field) => entry(field.name, () => toJson(field, heldValue(row, field)), toJson(field, cells[field.index]!)))
+    const references = links.map((link) =>
+      entry(
+        link.name,
+        () => this.linked(link, link.foreignKey.map((field) => heldValue(row, field))),
+        this.linked(link, valuesOf(row, link.foreignKey))
+      )
+    )
+    return {
+      action: row.isNew ? "insert" : "update",
+      table: table.name,
+      key: this.keyOf(row),
+      path: pathOf(record),
+      fields: [...fields, ...references]
+    }
+  }
+
+  removal({ cause, row }: Removal): PlannedChange {
+    const path = pathOf(cause!.parent) + step(cause!.relation.name)
+    return { action: "delete", table: row.stored.table.name, key: this.keyOf(row), path, fields: [] }
+  }
+}
+
+/** The same input and rows give the same list, in whatever order the database returned those. */
+export function* explain(workspace: Workspace, { tables }: StepChanges): Planning<Array<PlannedChange>> {
+  const explainer = new Explainer(workspace)
+  const written = tables.flatMap(({ inserts, updates }) => inserts.concat(updates))
+  const removed = tables.flatMap(({ removals }) => removals)
+  yield* explainer.parents.load([
+    ...[...written, ...removed].map(({ row }): Lead => [row.stored.table, valuesOf(row, row.stored.table.key)]),
+    ...written.flatMap((change) => explainer.leads(change))
+  ])
+  const deletes = removed.map((removal) => explainer.removal(removal)).map((change) =>
+    [`${headline(change)} ${change.path}`, change] as const
+  )
+  return [
+    ...written.map((change) => explainer.change(change)),
+    ...deletes.toSorted(([a], [b]) => a < b ? -1 : +(a > b)).map(([, change]) => change)
+  ]
+}

@@ -1,0 +1,69 @@
+/** Follows foreign keys to the rows that they name, so that rows can be told by natural keys in place of ids. */
+import type { ValidationError } from "../../errors.ts"
+import { MOST_DEPTH } from "../../model/depth.ts"
+import { misfit } from "../../model/problems.ts"
+import { type BelongsTo, type Field, linksWithin, naturalKeyOf, type Table } from "../../model/table.ts"
+import { type Row, type Value, valuesOf } from "../input/row.ts"
+import type { Planning } from "./question.ts"
+import { TupleMap } from "./tupleMap.ts"
+import type { Workspace } from "./workspace.ts"
+
+/** A foreign key's values, to be followed. */
+export type Lead = readonly [target: Table, key: ReadonlyArray<Value>]
+
+export const keyTooDeep = ({ name }: Table): ValidationError =>
+  misfit(
+    name,
+    `naming a row by its lookup fields takes references nested over ${MOST_DEPTH} deep, which is the limit of a plan ` +
+      `or an export. Give ${name} lookup fields that do not include its parent, or make the chain shorter.`
+  )
+
+export class Parents {
+  private readonly workspace: Workspace
+  /** The links that are part of a table's natural key. */
+  readonly keyLinks: (table: Table) => ReadonlyArray<BelongsTo>
+  private readonly known = new Map<Table, { readonly rows: TupleMap<Row>; count: number }>()
+  private readonly followed = new Set<Row>()
+
+  constructor(
+    workspace: Workspace,
+    linksOf: (table: Table) => ReadonlyArray<BelongsTo>,
+    keyOf: (table: Table) => ReadonlyArray<Field> = naturalKeyOf
+  ) {
+    this.workspace = workspace
+    const links = new Map<Table, ReadonlyArray<BelongsTo>>()
+    this.keyLinks = (table) => {
+      if (!links.has(table)) links.set(table, linksWithin(linksOf(table), keyOf(table)))
+      return links.get(table)!
+    }
+  }
+
+  /** The row with this key, if `load` has been given it and there is one. */
+  find(target: Table, key: ReadonlyArray<Value>): Row | undefined {
+    let known = this.known.get(target)
+    if (known === undefined) this.known.set(target, known = { rows: new TupleMap(), count: 0 })
+    const { rows } = this.workspace.sheet(target)
+    for (; known.count < rows.length; known.count++) {
+      known.rows.set(valuesOf(rows[known.count], target.key), rows[known.count])
+    }
+    return known.rows.get(key)
+  }
+
+  /** Reads the rows that `leads` name, and those that their natural keys name in turn. */
+  *load(leads: ReadonlyArray<Lead>): Planning<void> {
+    for (let wave = leads, depth = 0; wave.length > 0; depth++) {
+      const whole = wave.filter(([, key]) => !key.includes(null))
+      if (depth > MOST_DEPTH && whole.length > 0) throw keyTooDeep(whole[0][0])
+      for (const table of new Set(whole.map(([target]) => target))) {
+        const unknown = whole.filter(([target, key]) => target === table && this.find(table, key) === undefined)
+        yield* this.workspace.sheet(table).load(table.key, unknown.map(([, key]) => key))
+      }
+      wave = whole.flatMap(([target, key]) => {
+        const row = this.find(target, key)
+        if (row === undefined || this.followed.has(row)) return []
+        this.followed.add(row)
+        return this.keyLinks(target).map((link): Lead => [link.target, valuesOf(row, link.foreignKey)])
+      })
+    }
+  }
+}

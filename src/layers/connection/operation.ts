@@ -1,0 +1,293 @@
+/** One call of a service: its span, who makes it, and its way to the database. */
+import { Clock } from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { activeTransactionConnection, type SqlClient } from "effect/sql/SqlClient"
+import type { Borrower } from "effect/sql/SqlConnection"
+import type { SqlError } from "effect/sql/SqlError"
+import { CurrentTransformer } from "effect/sql/Statement"
+import * as Stream from "effect/Stream"
+import * as Tracer from "effect/Tracer"
+import {
+  ForeignKeyError,
+  ModelNotFound,
+  type QueryError,
+  StaleModel,
+  TooManyRows,
+  ValidationError
+} from "../../errors.ts"
+import { isModel } from "../../model/describe/describe.ts"
+import { invalid } from "../../model/problems.ts"
+import { DefinitionId } from "../../model/shapes.ts"
+import { Audit } from "../../services/Audit.ts"
+import { Crypto } from "../../services/Crypto.ts"
+import { Tenancy } from "../../services/Tenancy.ts"
+import { type Caller, Draft, type Rows, type Statement } from "../../sql/statement.ts"
+import { BatchTenant } from "./driver/session.ts"
+import { TransactionSession } from "./driver/transactionSession.ts"
+import { retryIf } from "./retry.ts"
+import { readerOf, type Settings, settingsOf } from "./settings.ts"
+import { fromCommitError, fromSqlError, isOutage } from "./sqlErrors.ts"
+import { inTransaction, transact, transactStatements } from "./transact.ts"
+
+/** The services' contracts give each call its exact errors and requirements. Below them, these are left open. */
+export type Task<A> = Effect.Effect<A, unknown, never>
+
+export type Steps<A> = Effect.fn.Return<A, unknown, never>
+
+/** While this is set, a call stops at its first statement, and dies with it. */
+export const Previewing = Context.Reference<boolean>("effect-picard/Previewing", { defaultValue: () => false })
+
+export class Previewed {
+  readonly statement: Statement
+  constructor(statement: Statement) {
+    this.statement = statement
+  }
+}
+
+/** A call that only reads may go to the replica. One that is `repeatable` may also send a statement twice. */
+export type Access = "write" | "read" | "repeatable"
+
+interface AtomicOptions {
+  readonly begin?: string
+  readonly pipelined?: boolean
+}
+
+const READ_COMMITTED = "BEGIN ISOLATION LEVEL READ COMMITTED"
+
+/** The two drivers' words for it. */
+interface Counted {
+  readonly rowCount?: number
+  readonly affectedRows?: number
+}
+
+export const severalStatements = (): ValidationError =>
+  invalid("toSql", "this call takes several statements, which depend on each other's results.")
+
+/** Effect's default tracer shows a span to no one. */
+const isTraced = (context: Context.Context<never>): boolean =>
+  Context.get(context, Tracer.Tracer) !== Tracer.nativeTracer
+
+const plainClients = new WeakMap<SqlClient, SqlClient>()
+
+/** A batch gives rows as objects, whose keys a client's transforms would rename. */
+const untransformed = (sql: SqlClient): SqlClient => {
+  if (!plainClients.has(sql)) plainClients.set(sql, sql.withoutTransforms())
+  return plainClients.get(sql)!
+}
+
+export class Operation {
+  readonly sql: SqlClient
+  /** The caller's, without the call's own span. */
+  readonly context: Context.Context<never>
+  readonly caller: Caller
+  /** Whether the caller has a transaction open. */
+  readonly inTransaction: boolean
+  private readonly settings: Settings
+  private readonly repeatable: boolean
+
+  constructor(primary: SqlClient, context: Context.Context<never>, access: Access) {
+    const sql = access === "write" ? primary : readerOf(primary, context)
+    this.settings = settingsOf(sql)
+    this.repeatable = access === "repeatable"
+    this.sql = sql
+    this.context = context
+    this.inTransaction = inTransaction(sql, context)
+    this.caller = {
+      tenant: Context.getOrUndefined(context, Tenancy)?.tenant,
+      performer: Context.getOrUndefined(context, Audit)?.performer,
+      now: Context.get(context, Clock).currentTimeMillisUnsafe(),
+      binary: sql.driver === "pg",
+      distributed: this.settings.distributed === true
+    }
+  }
+
+  get crypto(): Crypto["Service"] | undefined {
+    return Context.getOrUndefined(this.context, Crypto)
+  }
+
+  get previewing(): boolean {
+    return Context.get(this.context, Previewing)
+  }
+
+  draft(): Draft {
+    return new Draft(this.caller)
+  }
+
+  run(statement: Statement): Task<Rows> {
+    const rows = this.send(statement, false)
+    const schedule = this.settings.retryReads
+    return schedule === undefined || !this.repeatable || this.inTransaction
+      ? rows
+      : Effect.withFiber(({ context }) =>
+        // A stream has opened a transaction since the call began.
+        inTransaction(this.sql, context) ? rows : retryIf(rows as Effect.Effect<Rows, QueryError>, isOutage, schedule)
+      )
+  }
+
+  /** Runs `batchable` statements in order, in one round trip if the driver can. It is for use inside `atomic`. */
+  batch(statements: ReadonlyArray<Statement>): Task<Array<Rows>> {
+    return statements.length > 1 && this.sql.driver === "pg"
+      ? this.sendBatch(statements, false)
+      : Effect.forEach(statements, (statement) => this.run(statement))
+  }
+
+  /** Runs a write inside `atomic`, and gives the number of rows that the server says it touched. */
+  count({ parameters, text }: Statement): Task<number> {
+    return Effect.mapBoth(this.sql.unsafe(text, parameters).raw as Effect.Effect<Counted, SqlError>, {
+      onFailure: (error) => fromSqlError(error, text),
+      onSuccess: ({ affectedRows, rowCount }) => rowCount ?? affectedRows ?? 0
+    })
+  }
+
+  /** Undefined unless the database itself keeps this call to its tenant. */
+  private get securedTenant(): string | undefined {
+    const { tenant } = this.caller
+    return this.settings.rowLevelSecurity && tenant !== undefined ? String(tenant ?? "") : undefined
+  }
+
+  /** A way past the client, if nothing watches. It would add only a span, which costs a tenth of a small statement. */
+  private borrower(context: Context.Context<never>): Borrower | undefined {
+    const { borrow } = this.settings
+    if (borrow === undefined || isTraced(context) || Context.get(context, CurrentTransformer) !== undefined) {
+      return undefined
+    }
+    const transaction = Context.getOrUndefined(context, this.sql.transactionService)
+    return transaction === undefined ? borrow : (use) => Effect.flatMap(activeTransactionConnection(transaction), use)
+  }
+
+  private send(statement: Statement, commits: boolean): Task<Rows> {
+    if (this.previewing) return Effect.die(new Previewed(statement))
+    const { bulk, parameters, text } = statement
+    const alone = (toError: typeof fromSqlError, borrow?: Borrower): Task<Rows> => {
+      const rows = borrow === undefined
+        ? this.sql.unsafe(text, parameters)[bulk ? "valuesUnprepared" : "values"]
+        : borrow((session) =>
+          bulk ? session.executeValuesUnprepared(text, parameters) : session.executeValues(text, parameters)
+        )
+      return Effect.mapError(rows as Effect.Effect<Rows, SqlError>, (error) => toError(error, text))
+    }
+    const secured = this.securedTenant !== undefined
+    const routed = Effect.withFiber(({ context }) => {
+      const session = Context.getOrUndefined(context, this.sql.transactionService)?.[0]
+      const borrow = this.borrower(context)
+      const hasPreamble = session === undefined
+        ? secured
+        : session instanceof TransactionSession && session.hasPreamble(context)
+      if (hasPreamble && statement.batchable) return Effect.map(this.sendBatch([statement], commits), ([rows]) => rows)
+      if (session !== undefined) return alone(fromSqlError, borrow)
+      // Row-level security knows the tenant only in a transaction.
+      if (secured) {
+        return transact(this.sql, alone(fromSqlError), this.repeatable && !commits ? "BEGIN READ ONLY" : undefined)
+      }
+      return alone(commits ? fromCommitError : fromSqlError, borrow)
+    })
+    return secured ? Effect.provideService(routed, Tenancy, Context.getUnsafe(this.context, Tenancy)) : routed
+  }
+
+  /** Outside a transaction, a batch is one by itself. */
+  private sendBatch(statements: ReadonlyArray<Statement>, commits: boolean): Task<Array<Rows>> {
+    const sent = Effect.withFiber(({ context }): Effect.Effect<ReadonlyArray<ReadonlyArray<object>>, SqlError> => {
+      const borrow = this.borrower(context)
+      if (borrow !== undefined) {
+        return borrow((session) => session.executeBatch!(statements.map(({ parameters, text }) => [text, parameters])))
+      }
+      const sql = untransformed(this.sql)
+      return sql.batch(statements.map(({ parameters, text }) => sql.unsafe(text, parameters)))
+    })
+    const results = Effect.mapBoth(sent, {
+      onFailure: (error) =>
+        (commits ? fromCommitError : fromSqlError)(error, statements.map(({ text }) => text).join("; ")),
+      onSuccess: (all) => all.map((rows) => rows.map((row): Rows[number] => Object.values(row)))
+    })
+    const tenant = this.securedTenant
+    return tenant === undefined ? results : Effect.provideService(results, BatchTenant, tenant)
+  }
+
+  /**
+   * Runs a statement that writes or locks, after `lock` if there is one. In a
+   * transaction it gets a savepoint: if it fails the transaction goes on, and it cannot land in a sibling
+   * fiber's savepoint, whose rollback would undo it. Outside one it commits by itself, so a lost connection is
+   * `CommitUnknown`.
+   */
+  runAlone(statement: Statement, lock?: Statement): Task<Rows> {
+    const plain = lock === undefined || this.previewing
+    if (!this.inTransaction && plain) return this.send(statement, true)
+    if (plain) return transactStatements(this.sql, this.run(statement))
+    const both = this.inTransaction || this.sql.driver !== "pg"
+      ? transactStatements(this.sql, this.batch([lock, statement]))
+      : this.sendBatch([lock, statement], true)
+    return Effect.map(both, ([, rows]) => rows)
+  }
+
+  /**
+   * Runs several statements as one. By default each sees all that was committed before it, as locking relies on. For
+   * `pipelined`, see `transact`.
+   */
+  atomic<A>(body: Task<A>, { begin = READ_COMMITTED, pipelined = false }: AtomicOptions = {}): Task<A> {
+    return this.previewing ? Effect.fail(severalStatements()) : transact(this.sql, body, begin, pipelined)
+  }
+}
+
+const THROWN = [ValidationError, ForeignKeyError, ModelNotFound, StaleModel, TooManyRows]
+
+/** Pure code throws the library's errors; this moves them to the error channel. Any other defect stays one. */
+export const typed = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E | ValidationError, R> =>
+  Effect.catchDefect(
+    effect,
+    (defect) =>
+      THROWN.some((type) => defect instanceof type) ? Effect.fail(defect as ValidationError) : Effect.die(defect)
+  )
+
+const spanOptions = (model: unknown): Tracer.SpanOptions => ({
+  attributes: isModel(model) ? { "db.collection.name": model[DefinitionId].name } : undefined,
+  captureStackTrace: false
+})
+
+export const withOperation = <A, R>(
+  sql: SqlClient,
+  body: (operation: Operation) => Effect.Effect<A, unknown, R>,
+  access: Access = "write"
+): Effect.Effect<A, unknown, R> => typed(Effect.withFiber(({ context }) => body(new Operation(sql, context, access))))
+
+type Method = (operation: Operation, ...args: Array<never>) => Task<unknown>
+
+const call = (sql: SqlClient, span: string, method: Method, access: Access) => (...args: Array<never>): Task<unknown> =>
+  Effect.withFiber(({ context }) => {
+    const task = typed(Effect.suspend(() => method(new Operation(sql, context, access), ...args)))
+    if (!isTraced(context)) return task
+    // `Effect.withSpan` would add a stack frame too, which costs as much again.
+    return Effect.useSpan(span, spanOptions(args[0]), (own) => Effect.provideService(task, Tracer.ParentSpan, own))
+  })
+
+/** Makes a service's methods, each with a span named `<service>.<method>`. */
+export const methods = <Name extends string>(
+  sql: SqlClient,
+  service: string,
+  implementations: Readonly<Record<Name, Method>>,
+  access: Access = "write"
+): Record<Name, never> =>
+  Object.fromEntries(
+    Object.entries<Method>(implementations).map(([name, method]) => [
+      name,
+      call(sql, `${service}.${name}`, method, access)
+    ])
+  ) as Record<Name, never>
+
+/** Makes a service's method that gives a Stream. What `open` acquires is released when the stream ends. */
+export const streamMethod = (
+  sql: SqlClient,
+  span: string,
+  open: (
+    operation: Operation,
+    ...args: Array<never>
+  ) => Effect.Effect<Stream.Stream<unknown, unknown>, unknown, Scope.Scope>,
+  access: Access = "write"
+): never =>
+  ((...args: Array<never>) =>
+    Stream.withSpan(
+      Stream.unwrap(withOperation(sql, (operation) => open(operation, ...args), access)),
+      span,
+      spanOptions(args[0])
+    )) as never

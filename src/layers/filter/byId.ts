@@ -1,0 +1,50 @@
+/** `Filter.byId`. With no request it is the commonest read, and takes a statement that is written once. */
+import * as DateTime from "effect/DateTime"
+import * as Effect from "effect/Effect"
+import { notFoundByKey } from "../../deploy/changes/step.ts"
+import { tableOf } from "../../model/describe/describe.ts"
+import { at, invalid, isEntries } from "../../model/problems.ts"
+import { Condition } from "../../model/request/condition.ts"
+import type { Any } from "../../model/shapes.ts"
+import { emptyCells, keyRecord, names, type Table } from "../../model/table.ts"
+import type { Cell } from "../../model/types/columnType.ts"
+import { operandOf } from "../../sql/conditions/operators.ts"
+import type { Entity } from "../../sql/read/assemble.ts"
+import { type RawRequest, requestedLevel, SHAPE } from "../../sql/read/level.ts"
+import type { Source } from "../../sql/source.ts"
+import { Draft } from "../../sql/statement.ts"
+import { selectByKey } from "../../sql/write/single.ts"
+import type { Operation, Task } from "../connection/operation.ts"
+import { decodeOne, read } from "../rows/read.ts"
+import { gathered } from "./batchByKey.ts"
+
+const OPTIONS = ["deleted", ...SHAPE, "lock"]
+
+const keyCells = (table: Table, id: unknown): Array<Cell> => {
+  const { key, name } = table
+  const whole = isEntries(id) && !DateTime.isDateTime(id) && !(id instanceof Condition)
+  if (key.length === 0 || (key.length > 1 && !whole)) {
+    throw invalid(name, `the primary key is (${names(key)}). Give it as an object.`)
+  }
+  return key.map((field) => at(`${name}.${field.name}`, () => operandOf(field, whole ? id[field.name] : id)))
+}
+
+export const byId = (operation: Operation, model: Any, id: unknown, request?: RawRequest): Task<Entity> => {
+  const table = tableOf(model)
+  const key = keyCells(table, id)
+  const missing = (): Task<never> => Effect.fail(notFoundByKey(table, table.name, keyRecord(table.key, key)))
+  if (request === undefined && table.hooks.afterSelect === undefined) {
+    const cells: Array<Cell | undefined> = emptyCells(table)
+    table.key.forEach((field, i) => cells[field.index] = key[i])
+    return Effect.flatMap(
+      gathered(operation, table, key[0], () => operation.run(selectByKey(operation.caller, table, cells))),
+      (rows) => rows.length === 0 ? missing() : decodeOne(operation, table, rows)
+    )
+  }
+  const condition = (draft: Draft, from: Source): string =>
+    table.key.map((field, i) => `${from.column(field)} = ${draft.value(field.type, key[i])}`).join(" AND ")
+  return Effect.flatMap(
+    read(operation, requestedLevel(model, request, OPTIONS), { condition }),
+    ([row]) => row === undefined ? missing() : Effect.succeed(row)
+  )
+}

@@ -1,0 +1,27 @@
+/** What each client last read of the catalog. It may be out of date, so whatever relies on it has the server check it. */
+import * as Effect from "effect/Effect"
+import type { Table } from "../../../model/table.ts"
+import type { StoredTable } from "../../../sql/catalog.ts"
+import { catalogQuery, readCatalog } from "../../../sql/catalogQuery.ts"
+import type { Operation, Task } from "../../connection/operation.ts"
+
+/** By transaction service, which a client shares with its `withoutTransforms()`. */
+const caches = new WeakMap<object, WeakMap<Table, StoredTable>>()
+
+export const cachedTable = ({ sql }: Operation, table: Table): StoredTable | undefined =>
+  caches.get(sql.transactionService)?.get(table)
+
+export const refreshCatalog = (operation: Operation, tables: ReadonlyArray<Table>): Task<Array<StoredTable>> =>
+  Effect.map(operation.run(catalogQuery(tables)), (rows) => {
+    const { transactionService } = operation.sql
+    const cache = caches.get(transactionService) ?? new WeakMap<Table, StoredTable>()
+    caches.set(transactionService, cache)
+    const catalog = readCatalog(tables, rows)
+    for (const stored of catalog) cache.set(stored.table, stored)
+    return catalog
+  })
+
+export const cachedCatalog = (operation: Operation, tables: ReadonlyArray<Table>): Task<Array<StoredTable>> => {
+  const catalog = tables.flatMap((table) => cachedTable(operation, table) ?? [])
+  return catalog.length === tables.length ? Effect.succeed(catalog) : refreshCatalog(operation, tables)
+}

@@ -1,0 +1,63 @@
+/** Gets the keys and defaults of new rows before they are inserted, so that rows can refer to each other in any order. */
+import * as Effect from "effect/Effect"
+import type { TableChanges } from "../../deploy/changes/changes.ts"
+import type { TableOrder } from "../../deploy/changes/tableOrder.ts"
+import { Pending } from "../../deploy/input/row.ts"
+import { type Draw, drawDefaults, givenIntegers } from "../../deploy/stored/defaults.ts"
+import { invalid } from "../../model/problems.ts"
+import type { Field } from "../../model/table.ts"
+import type { Steps } from "../connection/operation.ts"
+import type { Attempt } from "./attempt/attempt.ts"
+import { hasHook } from "./hooks.ts"
+import { answer } from "./planning.ts"
+import { sortedUuids } from "./uuids.ts"
+
+/** Whether anything needs a table's new values before their insert returns them, which would save a round trip. */
+const isNeededEarly = (
+  attempt: Attempt,
+  { sheet: { table, traits } }: TableChanges,
+  { keys, tangled }: TableOrder
+): boolean =>
+  tangled || !traits.plain || attempt.caller.distributed || hasHook(table, "beforeInsert") ||
+  keys.some(({ target }) => target === table) || [...table.relations.values()].some(({ kind }) => kind !== "belongsTo")
+
+const pendingOf = ({ inserts, sheet }: TableChanges, field: Field): Array<Pending> => {
+  const pending: Array<Pending> = []
+  for (const { cells } of inserts) {
+    const value = cells[field.index]
+    if (value instanceof Pending && value.stored === sheet && value.field === field) pending.push(value)
+  }
+  return pending
+}
+
+/** With `always`, no value that can be had beforehand is left to its insert. */
+export const supply = Effect.fnUntraced(function*(attempt: Attempt, tables: TableOrder, always: boolean): Steps<void> {
+  const draws: Array<Draw & { readonly pending: ReadonlyArray<Pending> }> = []
+  for (const changes of tables.order) {
+    const { inserts, sheet, updates } = changes
+    const { table, traits } = sheet
+    for (const field of table.fields) {
+      const facts = sheet.facts[field.index]
+      const given = givenIntegers(sheet, field, () => inserts.concat(updates).map(({ cells }) => cells))
+      const pending = pendingOf(changes, field)
+      const drawn = facts.default !== undefined && facts.default !== "gen_random_uuid()" &&
+        (always || given.length > 0 || isNeededEarly(attempt, changes, tables))
+      if (drawn || given.length > 0) draws.push({ sheet, field, given, count: drawn ? pending.length : 0, pending })
+      if (drawn || pending.length === 0) continue
+      const madeByTable = facts.default === undefined && (facts.implicit || traits.insertTriggers || traits.rules)
+      const random = facts.default === undefined
+        ? field.marks.primaryKey && (!madeByTable || attempt.precautions.randomKeys.has(table))
+        : facts.default === "gen_random_uuid()"
+      if (random && facts.type === "uuid") sortedUuids(pending.length).forEach((uuid, i) => pending[i].cell = uuid)
+      else if (madeByTable) attempt.keyless.add(table)
+      else if (facts.default === undefined) {
+        return yield* invalid(
+          `${table.name}.${field.name}`,
+          "new rows need a key, and its column has no default. Give one, or check that the table exists."
+        )
+      }
+    }
+  }
+  const values = yield* answer(attempt, drawDefaults(draws))
+  draws.forEach(({ pending }, i) => values[i].forEach((cell, row) => pending[row].cell = cell))
+})

@@ -1,0 +1,68 @@
+/** Runs a select, and turns its rows into objects. */
+import * as Effect from "effect/Effect"
+import { ModelNotFound, TooManyRows } from "../../errors.ts"
+import { invalid } from "../../model/problems.ts"
+import type { Table } from "../../model/table.ts"
+import { describeWhere } from "../../sql/conditions/where.ts"
+import { assemble, decodeRows, type Entity, splitLevels } from "../../sql/read/assemble.ts"
+import type { Level } from "../../sql/read/level.ts"
+import { compileSelect, type Select, type SelectOptions } from "../../sql/read/select.ts"
+import type { Rows } from "../../sql/statement.ts"
+import type { Operation, Steps, Task } from "../connection/operation.ts"
+import { open } from "./encryption.ts"
+import { runHook } from "./hooks.ts"
+
+const needsEffects = ({ fields, table }: Level): boolean =>
+  table.hooks.afterSelect !== undefined || fields.some((field) => field.encrypted)
+
+const finishWithEffects = Effect.fnUntraced(
+  function*(operation: Operation, select: Select, split: ReadonlyArray<Rows>): Steps<Array<Entity>> {
+    const { levels, positions } = select
+    for (const [i, { fields, table }] of levels.entries()) {
+      yield* open(operation, table, fields, split[i], positions[i])
+    }
+    const entities = assemble(select, split)
+    for (const [i, { table }] of levels.entries()) yield* runHook(table, "afterSelect", entities[i])
+    return entities[0]
+  }
+)
+
+/** Decrypts and decodes the rows of each level, links them, and runs `afterSelect`. */
+export const finish = (operation: Operation, select: Select, split: ReadonlyArray<Rows>): Task<Array<Entity>> =>
+  select.levels.some(needsEffects)
+    ? finishWithEffects(operation, select, split)
+    : Effect.succeed(assemble(select, split)[0])
+
+/** The first of whole rows, as `rowList` reads them. */
+export const decodeOne = (operation: Operation, table: Table, rows: Rows): Task<Entity> =>
+  Effect.map(open(operation, table, table.fields, rows), () => decodeRows(table, table.fields, rows)[0])
+
+export const checkLock = (operation: Operation, { lock, path }: Level): void => {
+  if (lock !== undefined && !operation.inTransaction && !operation.previewing) {
+    throw invalid(`${path}.lock`, "outside a transaction the lock would end with the call. Use Transaction.run.")
+  }
+}
+
+export const fetchRows = (operation: Operation, { levels: [root], statement }: Select): Task<Rows> => {
+  checkLock(operation, root)
+  return root.lock === undefined ? operation.run(statement) : operation.runAlone(statement)
+}
+
+export const read = (operation: Operation, level: Level, options?: SelectOptions): Task<Array<Entity>> => {
+  const select = compileSelect(operation.draft(), level, options)
+  return Effect.flatMap(fetchRows(operation, select), (rows) => finish(operation, select, splitLevels(select, rows)))
+}
+
+export const notFound = ({ name, tenant }: Table, where: unknown): ModelNotFound => {
+  const criteria = describeWhere(where)
+  const message = `${name}: no row matches ${criteria}` +
+    `${tenant === undefined ? "" : " in this tenant"}. Check the condition.`
+  return new ModelNotFound({ message, table: name, criteria })
+}
+
+export const tooManyRows = ({ table, where }: Level, limit: number, fix: string): TooManyRows => {
+  const criteria = describeWhere(where)
+  const message = `${table.name}: more than ` +
+    `${limit === 1 ? "one row matches" : `${limit} rows match`} ${criteria}. ${fix}`
+  return new TooManyRows({ message, table: table.name, criteria, limit })
+}

@@ -1,0 +1,176 @@
+/** Tables from models. The tenant column is inside every key, so the database itself refuses a link across tenants. */
+import * as Effect from "effect/Effect"
+import { SqlClient } from "effect/sql/SqlClient"
+import { QueryError, type ValidationError } from "../../errors.ts"
+import { tableOf } from "../../model/describe/describe.ts"
+import { checkOptions, checkSwitch, invalid, kindOf } from "../../model/problems.ts"
+import type { Any } from "../../model/shapes.ts"
+import type { Table } from "../../model/table.ts"
+import {
+  type CheckOptions,
+  checkTargets,
+  compare,
+  type CreateOptions,
+  creation,
+  type DiffOptions,
+  writable
+} from "../../schema/compare/compare.ts"
+import { type Change, changesOf, type Finding, findingsOf, storedOf } from "../../schema/compare/difference.ts"
+import { NOTHING } from "../../schema/compare/queries.ts"
+import { checkRelations } from "../../schema/compare/relations.ts"
+import { checkTypes } from "../../schema/compare/types.ts"
+import { typesOf } from "../../schema/desired.ts"
+import { hidesRows, selectTenants } from "../../schema/tenants.ts"
+import { advisoryLock } from "../../sql/locks.ts"
+import { type Operation, type Task, typed, withOperation } from "../connection/operation.ts"
+import { withComparison } from "./comparison.ts"
+
+export { introspect, type IntrospectOptions } from "./introspect.ts"
+export type { Change, CheckOptions, CreateOptions, DiffOptions, Finding }
+
+type Call<A> = Effect.Effect<A, QueryError | ValidationError, SqlClient>
+
+const call = <A>(name: string, body: (operation: Operation) => Task<A>): Call<A> =>
+  SqlClient.use((client) => withOperation(client, body)).pipe(Effect.withSpan(`Tables.${name}`)) as Call<A>
+
+const ddl = (operation: Operation, text: string): Task<unknown> => operation.run({ text, parameters: [], bulk: true })
+
+const describeAll = (models: ReadonlyArray<Any>): Array<Table> => {
+  if (!Array.isArray(models)) throw invalid("models", `expected an array of models, but got ${kindOf(models)}.`)
+  return [...new Set(models)].map(tableOf)
+}
+
+/** Refuses models that contradict each other. */
+const tablesOf = (models: ReadonlyArray<Any>): Array<Table> => {
+  const tables = describeAll(models)
+  const twin = tables.find((table, i) => tables.findIndex((other) => other.sql === table.sql) < i)
+  if (twin !== undefined) {
+    throw invalid(twin.name, "two of the models have this table. Give the one with all of its columns.")
+  }
+  checkTypes(writable(tables))
+  return tables
+}
+
+const checkSwitches = (options: CreateOptions, known: ReadonlyArray<keyof CreateOptions>): void => {
+  checkOptions("options", options, known)
+  for (const name of known) checkSwitch(`options.${name}`, options[name])
+}
+
+const checkCreateOptions = (tables: ReadonlyArray<Table>, options: CreateOptions): void => {
+  checkSwitches(options, ["policies", "distributed", "temporary"])
+  if (!options.temporary) return
+  if (options.distributed) throw invalid("options", "a temporary table cannot be distributed. Remove one of the two.")
+  const placed = tables.find(({ schemaName }) => schemaName !== undefined)
+  if (placed !== undefined) throw invalid(placed.name, "a temporary table has no schema. Remove it from the model.")
+}
+
+/** The statements that `create` runs on an empty database. */
+export const sql = (
+  models: ReadonlyArray<Any>,
+  options: CreateOptions = {}
+): Effect.Effect<Array<string>, ValidationError> =>
+  typed(Effect.sync(() => {
+    const tables = tablesOf(models)
+    checkCreateOptions(tables, options)
+    const comparison = { inspected: NOTHING, same: Object.is, taken: new Set(tables.map((table) => table.sql)) }
+    return changesOf(creation(comparison, tables, options)).map((change) => change.sql)
+  }))
+
+/**
+ * Creates the tables that are missing, with their types, indexes and constraints, in one transaction. One that exists
+ * is left as it is, except that `policies` applies to it too.
+ */
+export const create = (models: ReadonlyArray<Any>, options: CreateOptions = {}): Call<void> =>
+  call("create", (operation) => {
+    const tables = tablesOf(models)
+    checkCreateOptions(tables, options)
+    if (options.temporary && !operation.inTransaction) {
+      throw invalid(
+        "options.temporary",
+        "only one connection sees a temporary table. Call this inside Transaction.run."
+      )
+    }
+    return operation.atomic(Effect.gen(function*() {
+      // The lock would last as long as the caller's transaction, and no other can see its temporary tables.
+      if (!options.temporary) yield* operation.run(advisoryLock(operation.draft(), "tables"))
+      const differences = yield* withComparison(operation, tables, false, (comparison) => {
+        const { inspected } = comparison
+        // A statement that the connection has prepared would go on using the lasting table.
+        const lasting = options.temporary && tables.find((table) => storedOf(inspected, table)?.temporary === false)
+        if (lasting) throw invalid(lasting.name, "a table of this name exists. Give the temporary one another.")
+        checkTargets(inspected, tables.filter((table) => storedOf(inspected, table) === undefined), tables)
+        return creation(comparison, tables, options)
+      })
+      for (const change of changesOf(differences)) yield* ddl(operation, change.sql)
+    }))
+  })
+
+/**
+ * The statements that bring the database to the models, in an order in which they can run in one transaction. It runs
+ * none. Tables that no model names, and indexes and constraints that were made by hand, are left alone.
+ */
+export const diff = (models: ReadonlyArray<Any>, options: DiffOptions = {}): Call<Array<Change>> =>
+  call("diff", (operation) => {
+    const tables = tablesOf(models)
+    checkSwitches(options, ["policies", "distributed"])
+    return withComparison(operation, tables, true, (comparison) => {
+      checkTargets(comparison.inspected, tables, tables)
+      return changesOf(compare(comparison, tables, options))
+    })
+  })
+
+/** What keeps the models from working with the database, or from working well. They fit if there is no error. */
+export const check = (models: ReadonlyArray<Any>, options: CheckOptions = {}): Call<Array<Finding>> =>
+  call("check", (operation) => {
+    const tables = tablesOf(models)
+    checkSwitches(options, ["policies"])
+    return withComparison(
+      operation,
+      tables,
+      true,
+      (comparison) =>
+        findingsOf([...checkRelations(comparison.inspected, tables), ...compare(comparison, tables, options)])
+    )
+  })
+
+/**
+ * The tenants that have rows in these models' tables, for work such as re-encryption that must visit each. It is the
+ * one read that is not bound to a tenant, so under row-level security it fails unless the role bypasses it.
+ */
+export const tenants = (models: ReadonlyArray<Any>): Call<Array<string>> =>
+  call(
+    "tenants",
+    Effect.fnUntraced(function*(operation) {
+      const tables = describeAll(models).filter((table) => table.tenant !== undefined)
+      for (const table of tables) {
+        // An empty list would say that there is nothing to re-encrypt, and so that the old keys can go.
+        const hidden = yield* operation.run(hidesRows(table))
+        if (hidden.length > 0) {
+          return yield* invalid(table.name, "row-level security hides the tenants. Connect as a role that bypasses it.")
+        }
+      }
+      return tables.length === 0 ? [] : (yield* operation.run(selectTenants(tables))).flat() as Array<string>
+    })
+  )
+
+/** Something else uses the type, or it is another role's. */
+const isKept = (error: unknown): boolean =>
+  error instanceof QueryError && (error.code === "2BP01" || error.code === "42501")
+
+/**
+ * Drops the tables, with their rows of every tenant, and those of their enums and composite types that nothing else
+ * uses. It fails if another table still refers to one.
+ */
+export const drop = (models: ReadonlyArray<Any>): Call<void> =>
+  call("drop", (operation) => {
+    const tables = writable(tablesOf(models))
+    if (tables.length === 0) return Effect.void
+    const types = typesOf(tables).filter(({ declaration }) => declaration !== undefined)
+    return operation.atomic(Effect.gen(function*() {
+      yield* ddl(operation, `DROP TABLE IF EXISTS ${tables.map((table) => table.sql).join(", ")}`)
+      for (const type of types.toReversed()) {
+        const attempt = operation.atomic(ddl(operation, `DROP TYPE IF EXISTS ${type.sql}`))
+        yield* Effect.catchIf(attempt, isKept, () => Effect.void)
+      }
+    }))
+  })

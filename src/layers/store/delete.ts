@@ -1,0 +1,119 @@
+/** The `Store` calls that delete, restore or purge all rows that match. */
+import * as Effect from "effect/Effect"
+import { cascade, deletionOf, markRemoved } from "../../deploy/changes/cascade.ts"
+import { withFates } from "../../deploy/changes/step.ts"
+import { makeGraph, makeNode } from "../../deploy/input/graph.ts"
+import type { Row } from "../../deploy/input/row.ts"
+import { danglingKeys, foreignKeyError } from "../../deploy/match/references.ts"
+import { Footprint } from "../../deploy/stored/footprint.ts"
+import { readLocked } from "../../deploy/stored/locking.ts"
+import type { Workspace } from "../../deploy/stored/workspace.ts"
+import { tableOf } from "../../model/describe/describe.ts"
+import { invalid } from "../../model/problems.ts"
+import type { Any } from "../../model/shapes.ts"
+import { type BelongsTo, isOwner, type Table } from "../../model/table.ts"
+import { compileGuardedWhere } from "../../sql/conditions/where.ts"
+import type { RawRequest } from "../../sql/read/level.ts"
+import { source, type Visibility } from "../../sql/source.ts"
+import type { Selection } from "../../sql/write/lookups.ts"
+import { type Fate, fateSql } from "../../sql/write/stamps.ts"
+import { writable } from "../../sql/write/writable.ts"
+import type { Operation, Steps, Task } from "../connection/operation.ts"
+import type { Attempt } from "../rows/attempt/attempt.ts"
+import { writePlanned } from "../rows/attempt/plannedWrite.ts"
+import { hasHook } from "../rows/hooks.ts"
+import { answer } from "../rows/planning.ts"
+import { notFound } from "../rows/read.ts"
+import { write } from "../rows/write.ts"
+import { writeMatches } from "./byCondition.ts"
+
+const softOwnersOf = ({ foreignKeys }: Table): Array<BelongsTo> =>
+  foreignKeys.filter((key) => key.target.deletedAt !== undefined && isOwner(key))
+
+/** A row cannot come back into an owner that stays hidden. */
+const checkOwners = Effect.fnUntraced(
+  function*(operation: Operation, workspace: Workspace, table: Table, rows: ReadonlyArray<Row>): Steps<void> {
+    const links = softOwnersOf(table).flatMap(({ foreignKey }) => foreignKey)
+    const changes = rows.map((row) => ({
+      record: makeNode(table, undefined, table.name),
+      row,
+      cells: table.fields.map((field) => links.includes(field) ? row.cells[field.index] : undefined)
+    }))
+    const dangling = yield* answer(operation, danglingKeys(workspace, table, changes))
+    if (dangling.length > 0) return yield* foreignKeyError(dangling)
+  }
+)
+
+const needsOwner = (table: Table, fate: Fate): boolean => fate === "restore" && softOwnersOf(table).length > 0
+
+/** Locks the matches, and then all that they own, level by level. */
+const settlePlanned = (operation: Operation, table: Table, selection: Selection, fate: Fate): Task<number> => {
+  const footprint = new Footprint().addDeletion(table)
+  if (needsOwner(table, fate)) footprint.addGraph(makeGraph(table, false))
+  return writePlanned(operation, {
+    footprint,
+    locksTenant: (workspace) => [...footprint.written].some((one) => !workspace.sheet(one).traits.lockable),
+    body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<number> {
+      const sheet = workspace.sheet(table)
+      const matched = sheet.absorb(yield* answer(attempt, readLocked(sheet, selection, sheet.locks.rows)))
+      const removals = yield* answer(
+        attempt,
+        cascade(workspace, matched.map((row) => ({ row, fate, cause: undefined })))
+      )
+      if (needsOwner(table, fate)) {
+        markRemoved(removals)
+        yield* checkOwners(attempt, workspace, table, matched)
+      }
+      yield* write(attempt, withFates(workspace, [], removals))
+      return matched.length
+    })
+  })
+}
+
+const settle = (
+  operation: Operation,
+  table: Table,
+  where: unknown,
+  fate: Fate,
+  visibility: Visibility
+): Task<number> => {
+  const selection: Selection = (draft) => {
+    const from = source(draft, table, visibility)
+    return [from, from.where(compileGuardedWhere(draft, from, where))]
+  }
+  const hooked = fate === "restore"
+    ? hasHook(table, "beforeUpdate", "afterUpdate")
+    : hasHook(table, "beforeDelete", "afterDelete")
+  if (table.owned.length > 0 || hooked || needsOwner(table, fate)) {
+    // A wrong condition is refused before any statement is sent.
+    selection(operation.draft())
+    return settlePlanned(operation, table, selection, fate)
+  }
+  return Effect.flatMap(
+    writeMatches(operation, table, where, selection, (draft, from) => fateSql(draft, from, fate)),
+    (count) => count === undefined ? settlePlanned(operation, table, selection, fate) : Effect.succeed(count)
+  )
+}
+
+export const deleteMany = (operation: Operation, model: Any, request: RawRequest): Task<number> => {
+  const table = writable(model, request, ["where"])
+  return settle(operation, table, request.where, deletionOf(table), "live")
+}
+
+export const deleteSome = (operation: Operation, model: Any, request: RawRequest): Task<number> =>
+  Effect.filterOrFail(
+    deleteMany(operation, model, request),
+    (count) => count > 0,
+    () => notFound(tableOf(model), request.where)
+  )
+
+export const purge = (operation: Operation, model: Any, request: RawRequest): Task<number> =>
+  settle(operation, writable(model, request, ["where"]), request.where, "purge", "include")
+
+export const restore = (operation: Operation, model: Any, request: RawRequest): Task<number> => {
+  const table = writable(model, request, ["where"])
+  if (table.deletedAt === undefined) {
+    throw invalid(table.name, "the model has no Field.deletedAt, so it keeps no deleted rows.")
+  }
+  return settle(operation, table, request.where, "restore", "only")
+}

@@ -1,0 +1,205 @@
+/**
+ * The writes of `Store` that take one statement, and so one round trip. Each does all that it should or nothing. In the
+ * second case it gives undefined, and the planned write takes over, to find out why or to do what else is needed.
+ */
+import * as Effect from "effect/Effect"
+import type { Rules } from "../../deploy/changes/step.ts"
+import { NO_IDENTITY, type Node } from "../../deploy/input/graph.ts"
+import { QueryError, ValidationError } from "../../errors.ts"
+import type { Field, Table } from "../../model/table.ts"
+import type { Cell } from "../../model/types/columnType.ts"
+import { uniqueIndexOn } from "../../sql/catalog.ts"
+import { decodeRows, type Entity } from "../../sql/read/assemble.ts"
+import type { Rows, Statement } from "../../sql/statement.ts"
+import type { Sparse } from "../../sql/write/bulk.ts"
+import { writeSeveral } from "../../sql/write/several.ts"
+import { hasWholeKeys, insertOne, insertUndoable, updateOne } from "../../sql/write/single.ts"
+import { upsertOne } from "../../sql/write/upsert.ts"
+import type { Operation, Steps, Task } from "../connection/operation.ts"
+import { transact, transactStatements } from "../connection/transact.ts"
+import { cachedCatalog, cachedTable } from "../rows/attempt/catalogCache.ts"
+import { open, seal } from "../rows/encryption.ts"
+import { hasHook } from "../rows/hooks.ts"
+
+/** A longer list is quicker as arrays. */
+const MOST_ROWS = 8
+
+/**
+ * What the server says of a statement that does not suit the table: it has rules, is a view, lacks an index or a
+ * privilege that the statement counted on, has a trigger that changes other rows, or a GENERATED ALWAYS column.
+ */
+const UNSUITED = /^(?:0A000|27000|42501|42809|428C9|42P10|55000)$/
+
+/** Whether the planned write may succeed where one statement failed. Outside a transaction it outlasts a conflict. */
+export const needsPlanning = (operation: Operation, error: unknown): boolean =>
+  error instanceof QueryError &&
+  (UNSUITED.test(error.code ?? "") || (!operation.inTransaction && /^40(?:001|P01)$/.test(error.code ?? "")))
+
+const hasReason = (error: unknown, reason: QueryError["reason"]["_tag"]): boolean =>
+  error instanceof QueryError && error.reason._tag === reason
+
+/** Such a column may have a sequence, which must be moved past a value that is given. */
+const isCounted = ({ marks, type }: Field): boolean =>
+  type.kind === "integer" && !marks.tenant &&
+  (marks.generated === true || (marks.default !== undefined && !("value" in marks.default)))
+
+const canInsert = (operation: Operation, { slots, table }: Node): boolean =>
+  !hasHook(table, "beforeInsert", "afterInsert") &&
+  table.fields.every((field) =>
+    slots[field.index] === undefined ? !field.demanded : operation.previewing || !isCounted(field)
+  )
+
+const canWrite = (operation: Operation, node: Node): boolean =>
+  hasWholeKeys(node.table, node.slots as Sparse) &&
+  (node.identity === NO_IDENTITY ? canInsert(operation, node) : !hasHook(node.table, "beforeUpdate", "afterUpdate"))
+
+/** The server cuts spaces off a text that is too long, where the planned write refuses it. */
+const endsInSpace = ({ slots }: Node): boolean => slots.some((slot) => typeof slot === "string" && slot.endsWith(" "))
+
+/** A stored secret that does not open means a wrong key, under which the write must not stand. */
+const opensStored = ({ identity, slots, table }: Node): boolean =>
+  identity !== NO_IDENTITY && table.fields.some(({ encrypted, index }) => encrypted && slots[index] === undefined)
+
+/** The row that a write returned can misfit the schema, through a default, a trigger or a column that was left out. */
+const afterCommit = (defect: unknown): Task<never> =>
+  defect instanceof ValidationError
+    ? Effect.fail(
+      new ValidationError({
+        message: `The write was committed, so do not repeat it, but its row cannot be read back. ${defect.message}`,
+        issues: defect.issues,
+        count: defect.count,
+        stored: true
+      })
+    )
+    : Effect.die(defect)
+
+interface Written {
+  readonly rows: Rows
+  readonly entities: Array<Entity>
+}
+
+const NO_ROW = Symbol("the statement returned no row")
+
+/** With `undoable`, and in a transaction, the write is undone if it returns no row, or one that cannot be decoded. */
+const run = (
+  operation: Operation,
+  table: Table,
+  statement: Statement,
+  undoable: boolean,
+  alsoPlanned: (error: unknown) => boolean
+): Task<Written | undefined> => {
+  const decode = (rows: Rows): Task<Written> =>
+    rows.length === 0 ? Effect.fail(NO_ROW) : Effect.map(
+      open(operation, table, table.fields, rows),
+      () => ({ rows, entities: decodeRows(table, table.fields, rows) })
+    )
+  const undoing = (body: Task<Written>): Task<Written> =>
+    // The key service may make calls of its own.
+    table.fields.some(({ encrypted }) => encrypted)
+      ? transact(operation.sql, body, undefined, true)
+      : transactStatements(operation.sql, body)
+  const attempt = operation.inTransaction || (undoable && !operation.previewing)
+    ? undoing(Effect.flatMap(operation.run(statement), decode))
+    : Effect.catchDefect(Effect.flatMap(operation.runAlone(statement), decode), afterCommit)
+  return Effect.catchIf(
+    attempt,
+    (error) => error === NO_ROW || needsPlanning(operation, error) || alsoPlanned(error),
+    () => Effect.undefined
+  )
+}
+
+const sealed = (operation: Operation, table: Table, nodes: ReadonlyArray<Node>): Task<Array<Sparse>> => {
+  const cells = nodes.map(({ slots }) => slots.slice() as Array<Cell | undefined>)
+  return Effect.as(seal(operation, table, table.fields, cells), cells)
+}
+
+/** Whether a key that the database made was taken. The planned write tries the next. */
+const drewTakenKey = (error: unknown, { key }: Table): boolean =>
+  hasReason(error, "UniqueViolation") &&
+  key.some((field) => isCounted(field) && (error as QueryError).columns?.includes(field.column))
+
+/** Inserts the records with no identity, and updates the others by their keys. */
+export const writeFew = (
+  operation: Operation,
+  table: Table,
+  nodes: ReadonlyArray<Node>
+): Task<Array<Entity> | undefined> => {
+  const traits = cachedTable(operation, table)?.traits
+  if (
+    nodes.length > MOST_ROWS || operation.previewing || operation.caller.distributed || traits?.rules ||
+    (traits?.inherited && traits.insertTriggers) || (traits?.statementTriggers && nodes.length > 1) ||
+    !nodes.every((node) => canWrite(operation, node) && !endsInSpace(node))
+  ) return Effect.undefined
+  const updates = nodes.filter(({ identity }) => identity !== NO_IDENTITY)
+  // The planned write names the place of a wrong value, and can move unique values between rows.
+  const alsoPlanned = (error: unknown): boolean =>
+    hasReason(error, "InvalidData") || drewTakenKey(error, table) ||
+    (updates.length > 0 && hasReason(error, "UniqueViolation"))
+  return Effect.flatMap(sealed(operation, table, nodes), (cells) => {
+    const rows = nodes.map(({ identity }, i) => ({ cells: cells[i], inserts: identity === NO_IDENTITY }))
+    const statement = writeSeveral(operation.draft(), table, rows)
+    return Effect.map(run(operation, table, statement, updates.some(opensStored), alsoPlanned), (written) => {
+      if (written === undefined) return undefined
+      const entities: Array<Entity> = []
+      written.rows.forEach((row, i) => entities[Number(row.at(-1))] = written.entities[i])
+      return entities
+    })
+  })
+}
+
+/** As `writeFew`, for one record. */
+export const writeOne = (operation: Operation, node: Node): Task<Array<Entity> | undefined> => {
+  const { identity, table } = node
+  if (!canWrite(operation, node)) return Effect.undefined
+  const inserts = identity === NO_IDENTITY
+  if (
+    inserts && !operation.previewing && !operation.caller.distributed &&
+    cachedTable(operation, table)?.traits.plain === false
+  ) {
+    return writeFew(operation, table, [node])
+  }
+  return Effect.flatMap(sealed(operation, table, [node]), ([cells]) => {
+    const statement = (!inserts ? updateOne : operation.inTransaction ? insertUndoable : insertOne)(
+      operation.caller,
+      table,
+      cells
+    )
+    const written = run(operation, table, statement, opensStored(node), (error) => drewTakenKey(error, table))
+    return Effect.map(written, (found) => found?.entities)
+  })
+}
+
+/** An upsert of one record, where a unique index prevents a duplicate. */
+export const upsertAlone = Effect.fnUntraced(
+  function*(
+    operation: Operation,
+    node: Node,
+    { onMatch, revive = true }: Rules
+  ): Steps<{ row: Entity; inserted: boolean } | undefined> {
+    const { identity: on, slots, table } = node
+    const listed = onMatch === "keep" ? undefined : typeof onMatch === "string" ? table.fields : onMatch.overwrite
+    const update = listed?.filter((field) => !on.includes(field))
+    const changed = slots.map((slot, i) =>
+      update?.includes(table.fields[i]) || table.fields[i] === table.tenant ? slot : undefined
+    )
+    if (
+      operation.previewing || operation.caller.distributed || !canWrite(operation, node) ||
+      !canInsert(operation, node) ||
+      !hasWholeKeys(table, changed as Sparse) || endsInSpace(node)
+    ) return undefined
+    const [stored] = yield* cachedCatalog(operation, [table])
+    const index = uniqueIndexOn(stored, on, (field) => slots[field.index] === null)
+    if (index === undefined || stored.traits.rules || stored.traits.statementTriggers) return undefined
+    const [cells] = yield* sealed(operation, table, [node])
+    const statement = upsertOne(operation.caller, { stored, index, on, update, revive }, cells)
+    const written = yield* run(
+      operation,
+      table,
+      statement,
+      // A trigger that takes the row elsewhere has written, though no row comes back.
+      stored.traits.insertTriggers,
+      (error) => hasReason(error, "InvalidData") || hasReason(error, "UniqueViolation")
+    )
+    return written && { row: written.entities[0], inserted: written.rows[0].at(-1) === "inserted" }
+  }
+)

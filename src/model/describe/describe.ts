@@ -1,0 +1,143 @@
+import * as Predicate from "effect/Predicate"
+import { at, checkOptions, invalid, kindOf, Problems, Refusal } from "../problems.ts"
+import { type Any, DefinitionId, type Options } from "../shapes.ts"
+import {
+  type BelongsTo,
+  type Children,
+  type Field,
+  foreignKeysOf,
+  quote,
+  type Relation,
+  sameFields,
+  type Table
+} from "../table.ts"
+import { checkConstraints } from "./constraints.ts"
+import { checkIdentifier, describeFields } from "./fields.ts"
+import { describeRelations } from "./relations.ts"
+
+const OPTIONS = ["schema", "readOnly", "unique", "indexes", "checks", "hooks"]
+const HOOKS = [
+  "beforeInsert",
+  "afterInsert",
+  "beforeUpdate",
+  "afterUpdate",
+  "beforeDelete",
+  "afterDelete",
+  "afterSelect"
+]
+
+/** Whether a value is a model, as when looking through the exports of a module. */
+export const isModel = (value: unknown): value is Any => Predicate.hasProperty(value, DefinitionId)
+
+const splitName = (name: string, options: Options): readonly [schema: string | undefined, table: string] => {
+  const dot = options.schema === undefined ? name.indexOf(".") : -1
+  return dot < 0 ? [options.schema, name] : [name.slice(0, dot), name.slice(dot + 1)]
+}
+
+const ownedBy = (relation: Relation): ReadonlyArray<Children> => {
+  const collection = relation.kind === "manyToMany" ? relation.links : relation
+  return collection.kind !== "belongsTo" && collection.deleteOrphans ? [collection] : []
+}
+
+/** A shared model's writes have no tenant in which to look for a parent that they do not declare. */
+const noteForeignKey = (key: BelongsTo): void => {
+  if (key.owner.tenant === undefined && key.target.tenant !== undefined) return
+  const held = key.owner.foreignKeys as Array<BelongsTo>
+  if (!held.some(({ foreignKey, target }) => target.sql === key.target.sql && sameFields(foreignKey, key.foreignKey))) {
+    held.push(key)
+  }
+}
+
+/** Relations are resolved on demand, since they form cycles. In an object literal, getters would slow every access. */
+class Described implements Table {
+  readonly model: Any
+  readonly name: string
+  readonly schemaName: string | undefined
+  readonly tableName: string
+  readonly sql: string
+  readonly options: Options
+  readonly hooks: Table["hooks"]
+  readonly fields: ReadonlyArray<Field>
+  readonly field: ReadonlyMap<string, Field>
+  readonly key: ReadonlyArray<Field>
+  readonly lookup: ReadonlyArray<Field>
+  readonly tenant: Field | undefined
+  readonly deletedAt: Field | undefined
+  readonly version: Field | undefined
+  #parents: ReadonlyArray<BelongsTo> | undefined
+  #foreignKeys: Array<BelongsTo> | undefined
+  #relations: ReadonlyMap<string, Relation> | undefined
+  #owned: ReadonlyArray<Children> | undefined
+
+  constructor(model: Any) {
+    const definition = model[DefinitionId]
+    const options = definition.options as Options
+    checkOptions(definition.name, options, OPTIONS)
+    checkOptions(`${definition.name}.hooks`, options.hooks ?? {}, HOOKS)
+    const [schemaName, tableName] = splitName(definition.name, options)
+    const parts = schemaName === undefined ? [tableName] : [schemaName, tableName]
+    const name = parts.join(".")
+    at(name, () => parts.forEach(checkIdentifier))
+
+    const problems = new Problems()
+    const fields = describeFields(name, model.fields, problems)
+    problems.throwIfAny()
+    const primaryKey = fields.filter((field) => field.marks.primaryKey)
+    if (primaryKey.length === 0 && options.readOnly !== true) {
+      throw invalid(name, "the model has no primary key. Mark a field with Field.primaryKey, or set readOnly.")
+    }
+
+    this.model = model
+    this.name = name
+    this.schemaName = schemaName
+    this.tableName = tableName
+    this.sql = parts.map(quote).join(".")
+    this.options = options
+    this.hooks = (options.hooks ?? {}) as Table["hooks"]
+    this.fields = fields
+    this.field = new Map(fields.map((field) => [field.name, field]))
+    this.key = primaryKey.filter((field) => !field.marks.tenant || primaryKey.length === 1)
+    this.lookup = fields.filter((field) => field.marks.lookup && !field.marks.tenant)
+    this.tenant = fields.find((field) => field.marks.tenant)
+    this.deletedAt = fields.find((field) => field.marks.deletedAt)
+    this.version = fields.find((field) => field.marks.version)
+    checkConstraints(this)
+  }
+
+  get parents(): ReadonlyArray<BelongsTo> {
+    return this.#parents ??= describeRelations(this, true, resolve) as ReadonlyArray<BelongsTo>
+  }
+
+  get foreignKeys(): ReadonlyArray<BelongsTo> {
+    return this.#foreignKeys ??= [...this.parents]
+  }
+
+  get relations(): ReadonlyMap<string, Relation> {
+    if (this.#relations === undefined) {
+      const all = [...this.parents, ...describeRelations(this, false, resolve)]
+      all.flatMap(foreignKeysOf).forEach(noteForeignKey)
+      this.#relations = new Map(all.map((relation) => [relation.name, relation]))
+    }
+    return this.#relations
+  }
+
+  get owned(): ReadonlyArray<Children> {
+    return this.#owned ??= [...this.relations.values()].flatMap(ownedBy)
+  }
+}
+
+const tables = new WeakMap<Any, Table>()
+
+const resolve = (model: unknown): Table => {
+  if (!isModel(model)) throw new Refusal(`expected a class that extends Model.table(…), but got ${kindOf(model)}.`)
+  let table = tables.get(model)
+  if (table === undefined) tables.set(model, table = new Described(model))
+  return table
+}
+
+/** The description of a model, made once. Throws a `ValidationError` if the definition is wrong. */
+export const tableOf = (model: Any): Table => {
+  const table = tables.get(model) ?? at("model", () => resolve(model))
+  void table.relations // a wrong relation fails at the model's first use, whatever that use is
+  return table
+}

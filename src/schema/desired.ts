@@ -1,0 +1,174 @@
+/** The tables that models ask for, as data. The tenant column leads every key, so no link can cross tenants. */
+import * as Arr from "effect/Array"
+import { invalid } from "../model/problems.ts"
+import type { OnDelete } from "../model/Relation.ts"
+import { type Field, foreignKeysOf, names, sameFields, type Table } from "../model/table.ts"
+import type { ColumnType } from "../model/types/columnType.ts"
+
+export interface IndexBlueprint {
+  readonly fields: ReadonlyArray<Field>
+  readonly unique: boolean
+  /** NULL equals NULL in it, as in a deploy's lookups. */
+  readonly nullsEqual: boolean
+  readonly using: string
+  readonly where: string | undefined
+  /** The model asks for it in so many words, not by having a lookup or a foreign key. */
+  readonly explicit: boolean
+}
+
+/** Fields by which the library finds rows. */
+export interface Search {
+  readonly what: "lookup" | "foreign key"
+  readonly fields: ReadonlyArray<Field>
+}
+
+export interface ForeignKeyBlueprint {
+  readonly fields: ReadonlyArray<Field>
+  readonly target: Table
+  readonly targetFields: ReadonlyArray<Field>
+  readonly onDelete: OnDelete | undefined
+  /** No model states one. A key that was made by hand keeps its own. */
+  readonly onUpdate?: OnDelete | undefined
+  /** With one, it is deferrable. */
+  readonly timing?: "IMMEDIATE" | "DEFERRED" | undefined
+}
+
+/** The key's fields as its relation names them, without the tenant that the blueprint puts first. */
+export const declaredFields = ({ fields, target }: ForeignKeyBlueprint): ReadonlyArray<Field> =>
+  fields.slice(-target.key.length)
+
+export interface Blueprint {
+  readonly table: Table
+  readonly primaryKey: ReadonlyArray<Field>
+  readonly indexes: ReadonlyArray<IndexBlueprint>
+  readonly foreignKeys: ReadonlyArray<ForeignKeyBlueprint>
+  readonly searches: ReadonlyArray<Search>
+}
+
+const scoped = ({ tenant }: Table, fields: ReadonlyArray<Field>): ReadonlyArray<Field> =>
+  tenant === undefined ? fields : [tenant, ...fields.filter((field) => field !== tenant)]
+
+export const startsWith = (fields: ReadonlyArray<Field>, prefix: ReadonlyArray<Field>): boolean =>
+  prefix.every((field) => fields.slice(0, prefix.length).includes(field))
+
+interface Link {
+  readonly fields: ReadonlyArray<Field>
+  readonly target: Table
+  readonly single: boolean
+  readonly onDelete: OnDelete | undefined
+}
+
+/** A foreign key may be declared by the table that holds it, or by a collection of another. */
+const linksFrom = (holder: Table, tables: ReadonlyArray<Table>): Array<Link> =>
+  tables.flatMap((table) => [...table.relations.values()]).flatMap((relation) =>
+    foreignKeysOf(relation).filter(({ owner }) => owner === holder).map(({ foreignKey, onDelete, target }) => ({
+      fields: foreignKey,
+      target,
+      single: relation.kind === "child",
+      onDelete
+    }))
+  )
+
+export const plainIndex = (fields: ReadonlyArray<Field>): IndexBlueprint => ({
+  fields,
+  unique: false,
+  nullsEqual: false,
+  using: "btree",
+  where: undefined,
+  explicit: false
+})
+
+const indexesOf = (
+  table: Table,
+  links: ReadonlyArray<Link>,
+  searches: ReadonlyArray<Search>
+): Array<IndexBlueprint> => {
+  const primaryKey = scoped(table, table.key)
+  const indexes: Array<IndexBlueprint> = []
+  const addUnique = (unscoped: ReadonlyArray<Field>, isLookup = false): void => {
+    const fields = scoped(table, unscoped)
+    if (
+      unscoped.length === 0 ||
+      [primaryKey, ...indexes.map((index) => index.fields)].some((known) => sameFields(known, fields))
+    ) return
+    const nullsEqual = isLookup && fields.some((field) => field.nullable)
+    // Soft-deleted rows are left out, so that their values can be used again.
+    const where = table.deletedAt && `${table.deletedAt.sql} IS NULL`
+    indexes.push({ fields, unique: true, nullsEqual, using: "btree", where, explicit: !isLookup })
+  }
+  const named = (list: ReadonlyArray<string>): Array<Field> => list.map((name) => table.field.get(name)!)
+  addUnique(table.lookup, true)
+  for (const field of table.fields) if (field.marks.unique) addUnique([field])
+  for (const list of table.options.unique ?? []) addUnique(named(list))
+  for (const { fields, single } of links) if (single) addUnique(fields)
+
+  for (const { fields: list, unique = false, using = "btree", where } of table.options.indexes ?? []) {
+    const fields = using === "btree" ? scoped(table, named(list)) : named(list)
+    const twin = indexes.some((known) =>
+      known.unique === unique && known.using === using && known.where === where &&
+      names(known.fields) === names(fields)
+    )
+    if (!twin) indexes.push({ fields, unique, nullsEqual: false, using, where, explicit: true })
+  }
+
+  // A deploy also looks among soft-deleted rows, which a unique index leaves out.
+  for (const { fields } of searches) {
+    const whole = indexes.filter(({ using, where }) => using === "btree" && where === undefined)
+    if (![primaryKey, ...whole.map((index) => index.fields)].some((known) => startsWith(known, fields))) {
+      indexes.push(plainIndex(fields))
+    }
+  }
+  return indexes
+}
+
+const foreignKeysFrom = (table: Table, links: ReadonlyArray<Link>): Array<ForeignKeyBlueprint> => {
+  const keys: Array<ForeignKeyBlueprint> = []
+  for (const { fields: own, onDelete, target } of links) {
+    // A view can be no target, and a shared row has no tenant with which to name a tenant's row.
+    if (target.options.readOnly || (target.tenant !== undefined && table.tenant === undefined)) continue
+    const fields = target.tenant !== undefined && !target.key.includes(target.tenant) ? [table.tenant!, ...own] : own
+    const index = keys.findIndex((known) => known.target.sql === target.sql && sameFields(known.fields, fields))
+    if (index < 0) keys.push({ fields, target, targetFields: scoped(target, target.key), onDelete })
+    else if (keys[index].onDelete === undefined) keys[index] = { ...keys[index], onDelete }
+    else if (onDelete !== undefined && onDelete !== keys[index].onDelete) {
+      throw invalid(
+        table.name,
+        `its foreign key (${names(own)}) has onDelete "${keys[index].onDelete}" in one relation and ` +
+          `"${onDelete}" in another. Keep one.`
+      )
+    }
+  }
+  return keys
+}
+
+/** `tables` are those whose relations are looked through for foreign keys of `table`. */
+export const blueprintOf = (table: Table, tables: ReadonlyArray<Table>): Blueprint => {
+  const links = linksFrom(table, tables)
+  const searches: Array<Search> = Arr.dedupeWith(links, (a, b) => sameFields(a.fields, b.fields))
+    .map(({ fields }) => ({ what: "foreign key", fields: scoped(table, fields) }))
+  if (table.lookup.length > 0) searches.unshift({ what: "lookup", fields: scoped(table, table.lookup) })
+  return {
+    table,
+    primaryKey: scoped(table, table.key),
+    indexes: indexesOf(table, links, searches),
+    searches,
+    foreignKeys: foreignKeysFrom(table, links)
+  }
+}
+
+/** A type, after those that it is built from. */
+export const withParts = (type: ColumnType): Array<ColumnType> => {
+  const parts = type.declaration !== undefined && "attributes" in type.declaration
+    ? type.declaration.attributes.map(([, attribute]) => attribute)
+    : type.element === undefined
+    ? []
+    : [type.element]
+  return [...parts.flatMap(withParts), type]
+}
+
+/** Every type that the tables use, each after those that it is built from. */
+export const typesOf = (tables: ReadonlyArray<Table>): Array<ColumnType> => [
+  ...new Map(
+    tables.flatMap(({ fields }) => fields.flatMap((field) => withParts(field.storedAs))).map((type) => [type.sql, type])
+  ).values()
+]

@@ -1,0 +1,250 @@
+/** Reads the system catalogs in one statement, and so from one snapshot. It needs no privilege on the tables. */
+import type { Draft, Rows, Statement } from "../sql/statement.ts"
+import type { Inspected, InspectRequest, StoredColumn, StoredTable, StoredType, TypeName } from "./inspected.ts"
+
+const object = (entries: Readonly<Record<string, string>>): string =>
+  `json_build_object(${Object.entries(entries).map(([key, sql]) => `'${key}', ${sql}`).join(", ")})`
+
+const list = (item: string, from: string, order: string): string =>
+  `(SELECT coalesce(json_agg(${item} ORDER BY ${order}), '[]') FROM ${from})`
+
+const decode = (code: string, meanings: Readonly<Record<string, string>>): string =>
+  `CASE ${code} ${Object.entries(meanings).map(([key, word]) => `WHEN '${key}' THEN '${word}'`).join(" ")} END`
+
+const schemaName = (oid: string): string => `(SELECT nspname FROM pg_namespace WHERE oid = ${oid})`
+
+const tableName = (alias: string): Record<string, string> => ({
+  schema: schemaName(`${alias}.relnamespace`),
+  name: `${alias}.relname`,
+  visible: `pg_table_is_visible(${alias}.oid)`
+})
+
+const otherTable = (oid: string): string => `(SELECT ${object(tableName("o"))} FROM pg_class o WHERE o.oid = ${oid})`
+
+const extensionOf = (
+  catalog: string,
+  oid: string
+): string => `(SELECT e.extname FROM pg_depend d JOIN pg_extension e ON e.oid = d.refobjid
+    WHERE d.classid = '${catalog}'::regclass AND d.objid = ${oid} AND d.deptype = 'e' LIMIT 1)`
+
+const columnNames = (table: string, numbers: string): string =>
+  list(
+    "a.attname",
+    `unnest(${numbers}) WITH ORDINALITY u(number, place)
+      JOIN pg_attribute a ON a.attrelid = ${table} AND a.attnum = u.number`,
+    "u.place"
+  )
+
+const liveColumns = (table: string): string => `a.attrelid = ${table} AND a.attnum > 0 AND NOT a.attisdropped`
+
+/** Names a type with its modifier, as the rows of `used` do. */
+const typeKey = (oid: string, modifier: string): string => `${oid} || ':' || ${modifier}`
+
+const IS_ARRAY = "t.typsubscript = 'array_subscript_handler'::regproc AND t.typtype = 'b'"
+
+const COLUMNS = list(
+  object({
+    name: "a.attname",
+    type: typeKey("a.atttypid", "a.atttypmod"),
+    dimensions: "a.attndims",
+    notNull: "a.attnotnull",
+    default: "CASE WHEN a.attgenerated = '' THEN pg_get_expr(f.adbin, f.adrelid) END",
+    identity: decode("a.attidentity", { a: "always", d: "byDefault" }),
+    generated: "CASE WHEN a.attgenerated <> '' THEN pg_get_expr(f.adbin, f.adrelid) END",
+    virtual: "a.attgenerated = 'v'",
+    comment: "col_description(c.oid, a.attnum)"
+  }),
+  `pg_attribute a LEFT JOIN pg_attrdef f ON f.adrelid = a.attrelid AND f.adnum = a.attnum
+    WHERE ${liveColumns("c.oid")}`,
+  "a.attnum"
+)
+
+const INDEX_KEYS = list(
+  object({
+    column: "(SELECT attname FROM pg_attribute WHERE attrelid = c.oid AND attnum = i.indkey[place - 1])",
+    sql: "pg_get_indexdef(i.indexrelid, place, false)"
+  }),
+  "generate_series(1, i.indnkeyatts) place",
+  "place"
+)
+
+const INDEXES = list(
+  object({
+    name: "x.relname",
+    keys: INDEX_KEYS,
+    unique: "i.indisunique",
+    nullsNotDistinct: "i.indnullsnotdistinct",
+    predicate: "pg_get_expr(i.indpred, i.indrelid)",
+    method: "(SELECT amname FROM pg_am WHERE oid = x.relam)",
+    valid: "i.indisvalid",
+    constraint: `(SELECT ${decode("contype", { p: "primaryKey", u: "unique", x: "exclusion" })} FROM pg_constraint
+      WHERE conrelid = c.oid AND conindid = x.oid AND contype IN ('p', 'u', 'x'))`,
+    definition: "pg_get_indexdef(x.oid)",
+    comment: "obj_description(x.oid, 'pg_class')"
+  }),
+  "pg_index i JOIN pg_class x ON x.oid = i.indexrelid WHERE i.indrelid = c.oid",
+  "x.relname"
+)
+
+const RULES = { a: "noAction", r: "restrict", c: "cascade", n: "setNull", d: "setDefault" }
+
+const constraints = (type: string): string => `pg_constraint k WHERE k.conrelid = c.oid AND k.contype = '${type}'`
+
+const CONSTRAINT = { name: "k.conname", columns: columnNames("c.oid", "k.conkey") }
+
+const COMMENTED = { ...CONSTRAINT, comment: "obj_description(k.oid, 'pg_constraint')" }
+
+const FOREIGN_KEYS = list(
+  object({
+    ...COMMENTED,
+    target: otherTable("k.confrelid"),
+    targetColumns: columnNames("k.confrelid", "k.confkey"),
+    onDelete: decode("k.confdeltype", RULES),
+    onUpdate: decode("k.confupdtype", RULES),
+    timing: "CASE WHEN k.condeferred THEN 'DEFERRED' WHEN k.condeferrable THEN 'IMMEDIATE' END"
+  }),
+  `${constraints("f")} AND NOT EXISTS (SELECT FROM pg_constraint WHERE oid = k.conparentid AND conrelid = c.oid)`,
+  "k.conname"
+)
+
+const POLICIES = list(
+  object({
+    name: "p.polname",
+    command: decode("p.polcmd", { "*": "all", r: "select", a: "insert", w: "update", d: "delete" }),
+    permissive: "p.polpermissive",
+    roles: list("CASE WHEN r = 0 THEN 'public' ELSE pg_get_userbyid(r) END", "unnest(p.polroles) r", "r"),
+    using: "pg_get_expr(p.polqual, p.polrelid)",
+    withCheck: "pg_get_expr(p.polwithcheck, p.polrelid)"
+  }),
+  "pg_policy p WHERE p.polrelid = c.oid",
+  "p.polname"
+)
+
+const TABLE = object({
+  ...tableName("c"),
+  requestedAs: list("n.sql", "named_tables n WHERE n.oid = c.oid", "n.sql"),
+  kind: decode("c.relkind", { r: "table", p: "partitioned", v: "view", m: "materializedView", f: "foreign" }),
+  temporary: "c.relpersistence = 't'",
+  partitionOf: `CASE WHEN c.relispartition THEN ${otherTable("pg_partition_root(c.oid)")} END`,
+  extension: extensionOf("pg_class", "c.oid"),
+  comment: "obj_description(c.oid, 'pg_class')",
+  columns: COLUMNS,
+  primaryKey: `(SELECT ${object(CONSTRAINT)} FROM ${constraints("p")})`,
+  indexes: INDEXES,
+  foreignKeys: FOREIGN_KEYS,
+  checks: list(
+    object({ ...COMMENTED, expression: "pg_get_expr(k.conbin, k.conrelid)", valid: "k.convalidated" }),
+    constraints("c"),
+    "k.conname"
+  ),
+  rowSecurity: "c.relrowsecurity",
+  forceRowSecurity: "c.relforcerowsecurity",
+  policies: POLICIES,
+  securityInvoker:
+    "EXISTS (SELECT FROM pg_options_to_table(c.reloptions) WHERE CASE option_name WHEN 'security_invoker' " +
+    "THEN option_value::boolean END)"
+})
+
+/** The types that `t`, with the modifier `u.modifier`, is built from. */
+const PARTS = `(
+  SELECT t.typbasetype, t.typtypmod, NULL::name, 0 WHERE t.typtype = 'd'
+  UNION ALL SELECT t.typelem, u.modifier, NULL, 0 WHERE ${IS_ARRAY}
+  UNION ALL SELECT a.atttypid, a.atttypmod, a.attname, a.attnum FROM pg_attribute a WHERE ${liveColumns("t.typrelid")}
+) part(oid, modifier, name, place)`
+
+const TYPE_KIND = decode("t.typtype", { d: "domain", e: "enum", c: "composite" })
+
+const TYPE = object({
+  key: typeKey("u.oid", "u.modifier"),
+  kind: `CASE WHEN ${IS_ARRAY} THEN 'array' ELSE coalesce(${TYPE_KIND}, 'other') END`,
+  schema: schemaName("t.typnamespace"),
+  name: "t.typname",
+  visible: "pg_type_is_visible(t.oid)",
+  sql: "format_type(t.oid, nullif(u.modifier, -1))",
+  extension: extensionOf("pg_type", `CASE WHEN ${IS_ARRAY} THEN t.typelem ELSE t.oid END`),
+  notNull: "t.typnotnull",
+  ofTable: "(SELECT relkind <> 'c' FROM pg_class WHERE oid = t.typrelid)",
+  default: "pg_get_expr(t.typdefaultbin, 0)",
+  labels: list("enumlabel", "pg_enum WHERE enumtypid = t.oid", "enumsortorder"),
+  parts: list(object({ name: "part.name", type: typeKey("part.oid", "part.modifier") }), PARTS, "part.place")
+})
+
+const INSPECTED = object({
+  tables: list(TABLE, "chosen c", `${schemaName("c.relnamespace")}, c.relname`),
+  types: list(TYPE, "used u JOIN pg_type t ON t.oid = u.oid", "u.oid"),
+  namedTypes: list(`json_build_array(sql, ${typeKey("oid", "-1")})`, "named_types WHERE oid IS NOT NULL", "sql"),
+  extensions: list("extname", "pg_extension", "extname"),
+  schemas: list("nspname", "pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'", "nspname"),
+  searchPath: "current_schemas(false)"
+})
+
+export const inspectStatement = (draft: Draft, request: InspectRequest): Statement => {
+  const { schemas = [], tables = [], types = [] } = request
+  const text = `WITH RECURSIVE
+    named_tables AS (SELECT DISTINCT sql, to_regclass(sql)::oid AS oid FROM unnest(${draft.list(tables)}::text[]) sql),
+    named_types AS (SELECT DISTINCT sql, to_regtype(sql)::oid AS oid FROM unnest(${draft.list(types)}::text[]) sql),
+    chosen AS (
+      SELECT c.* FROM pg_class c JOIN pg_namespace s ON s.oid = c.relnamespace
+      WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f')
+        AND (s.nspname = ANY(${draft.list(schemas)}::text[]) OR c.oid IN (SELECT oid FROM named_tables))
+    ),
+    used(oid, modifier) AS (
+      SELECT a.atttypid, a.atttypmod FROM chosen c JOIN pg_attribute a ON ${liveColumns("c.oid")}
+      UNION SELECT oid, -1 FROM named_types WHERE oid IS NOT NULL
+      UNION SELECT part.oid, part.modifier FROM used u JOIN pg_type t ON t.oid = u.oid, LATERAL ${PARTS}
+    )
+    SELECT ${INSPECTED}::text`
+  return { ...draft.finish(text), bulk: true }
+}
+
+interface TypeRow extends TypeName {
+  readonly key: string
+  readonly kind: StoredType["kind"]
+  readonly notNull: boolean
+  readonly ofTable: boolean
+  readonly default: string | null
+  readonly labels: ReadonlyArray<string>
+  readonly parts: ReadonlyArray<{ readonly name: string; readonly type: string }>
+}
+
+/** As the statement gives it, with each type once, and keys in place of types. */
+interface Reply extends Omit<Inspected, "tables" | "types"> {
+  readonly tables: ReadonlyArray<
+    Omit<StoredTable, "columns"> & { readonly columns: ReadonlyArray<Omit<StoredColumn, "type"> & { type: string }> }
+  >
+  readonly types: ReadonlyArray<TypeRow>
+  readonly namedTypes: ReadonlyArray<readonly [sql: string, key: string]>
+}
+
+export const inspectedFrom = (rows: Rows): Inspected => {
+  const { namedTypes, tables, types, ...rest }: Reply = JSON.parse(rows[0][0] as string)
+  const byKey = new Map(types.map((row) => [row.key, row]))
+  const typeOf = (wanted: string): StoredType => {
+    const { default: fallback, key: _, kind, labels, notNull, ofTable, parts, ...name } = byKey.get(wanted)!
+    switch (kind) {
+      case "array":
+        return { ...name, kind, element: typeOf(parts[0].type) }
+      case "enum":
+        return { ...name, kind, labels }
+      case "domain":
+        return { ...name, kind, base: typeOf(parts[0].type), notNull, default: fallback }
+      case "composite":
+        return {
+          ...name,
+          kind,
+          ofTable,
+          attributes: parts.map((part) => ({ name: part.name, type: typeOf(part.type) }))
+        }
+      default:
+        return { ...name, kind }
+    }
+  }
+  return {
+    ...rest,
+    tables: tables.map((table) => ({
+      ...table,
+      columns: table.columns.map((column) => ({ ...column, type: typeOf(column.type) }))
+    })),
+    types: new Map(namedTypes.map(([sql, key]) => [sql, typeOf(key)]))
+  }
+}

@@ -1,0 +1,45 @@
+/** The source of a model's fields. */
+import { snakeCase } from "../../model/types/names.ts"
+import { isNullable, type StoredColumn } from "../inspected.ts"
+import type { Types } from "./columnTypes.ts"
+import { defaultRole } from "./defaults.ts"
+import { type Columns, type Outline, sameColumns } from "./outline.ts"
+import { commented, expression, group, string } from "./source.ts"
+
+/** The unique sets that neither the key nor the lookup stands for. */
+export const otherUniques = ({ key, lookup, readOnly, unique }: Outline): ReadonlyArray<Columns> =>
+  readOnly ? [] : unique.filter((names) => names.length > 0 && !sameColumns(names, key) && !sameColumns(names, lookup))
+
+const fieldSource = (outline: Outline, column: StoredColumn, types: Types): string => {
+  const { generated, name, type } = column
+  const field = outline.field.get(name)!
+  const isKey = outline.primaryKey.includes(name)
+  const refers = outline.table.foreignKeys.some(({ columns }) => columns.includes(name))
+  const typed = isKey || refers ? types.ofKey(type, column.dimensions) : types.of(type, column.dimensions)
+  const isTenant = name === outline.tenant
+  const roles = [
+    isKey && "Field.primaryKey",
+    isTenant && "Field.tenant",
+    outline.lookup.includes(name) && "Field.lookup",
+    otherUniques(outline).some((names) => sameColumns(names, [name])) && "Field.unique",
+    outline.audit.has(name) && `Field.${outline.audit.get(name)}`,
+    generated === null ? defaultRole(column, typed) : !isKey && !isTenant && `Field.computed(${expression(generated)})`,
+    snakeCase(field) !== name && `Field.column(${string(name)})`
+  ].filter((role) => typeof role === "string")
+  const schema = `${field}: ${isNullable(column) ? `Schema.NullOr(${typed.source})` : typed.source}`
+  const notes = [
+    type.kind === "domain" && `The domain ${type.sql}.`,
+    typed.asText,
+    column.identity === "always" && !isKey && "GENERATED ALWAYS: PostgreSQL refuses an update that changes it.",
+    column.virtual && "A virtual generated column."
+  ].filter((note) => typeof note === "string")
+  return commented(roles.length === 0 ? schema : group(`${schema}.pipe(`, roles, ")", 1), notes, column.comment)
+}
+
+/** In the table's order, but for the key's fields, whose order in a model is that of the key. */
+export const fieldsSource = (outline: Outline, types: Types): Array<string> => {
+  const key = [...outline.primaryKey]
+  return outline.table.columns
+    .map((column) => outline.primaryKey.includes(column.name) ? outline.column.get(key.shift()!)! : column)
+    .map((column) => fieldSource(outline, column, types))
+}

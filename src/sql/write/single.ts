@@ -1,0 +1,188 @@
+/**
+ * Writes that take one statement, and so need no transaction: one row, or one change to all rows that match.
+ * Foreign keys are checked in the statement's own condition, so a write that would cross tenants touches no row.
+ */
+import { Refusal } from "../../model/problems.ts"
+import type { Expression } from "../../model/request/condition.ts"
+import { type BelongsTo, type Field, isOwner, type Table } from "../../model/table.ts"
+import type { Cell } from "../../model/types/columnType.ts"
+import { BEFORE_EACH_INSERT } from "../catalogQuery.ts"
+import { resultList, rowList } from "../columns.ts"
+import { and, equals, FALSE, operandOf } from "../conditions/operators.ts"
+import { compileTemplate } from "../conditions/template.ts"
+import { literal } from "../literal.ts"
+import { type ForRow, reusing } from "../reuse.ts"
+import { exists, related, type Source, source, TRUE } from "../source.ts"
+import type { Draft, Statement } from "../statement.ts"
+import type { Sparse } from "./bulk.ts"
+import { insertStamps, updateStamps } from "./stamps.ts"
+
+/** The references that `cells` set to a row, wholly or in part. */
+export const referencesIn = (table: Table, cells: Sparse): ReadonlyArray<BelongsTo> =>
+  table.foreignKeys.filter(({ foreignKey }) =>
+    foreignKey.some((field) => field !== table.tenant && cells[field.index] !== undefined) &&
+    foreignKey.every((field) => cells[field.index] !== null)
+  )
+
+/** Whether one statement can check the foreign keys in `cells`: not if the stored row holds a part of one. */
+export const hasWholeKeys = (table: Table, cells: Sparse): boolean =>
+  referencesIn(table, cells).every(({ foreignKey }) => foreignKey.every((field) => cells[field.index] !== undefined))
+
+/**
+ * A parent that owns the row is locked, so that a delete of it waits and then finds the row. A foreign key would not
+ * see to that for a soft delete, and there may be none.
+ */
+export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string =>
+  and(
+    referencesIn(table, cells).map((relation) => {
+      const parent = source(draft, relation.target)
+      const named = related(draft, relation, (field) => draft.value(field.type, cells[field.index]!), parent)
+      return isOwner(relation)
+        ? `EXISTS (SELECT FROM ${parent.from}${parent.where(named)} FOR KEY SHARE)`
+        : exists(parent, named)
+    })
+  )
+
+/**
+ * Whether the table keeps its rows in itself, and has no trigger before each insert. An insert into any other can write
+ * and return no row, which would be taken for an insert that its condition stopped. Citus has no such tables.
+ */
+export const isPlainTable = (draft: Draft, table: Table): string => {
+  if (draft.caller.distributed) return TRUE
+  const oid = `${literal(table.sql)}::regclass`
+  return `EXISTS (SELECT FROM pg_class WHERE oid = ${oid} AND relkind = 'r' AND NOT relhassubclass AND NOT relhasrules)` +
+    ` AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ${oid} AND tgtype & ${BEFORE_EACH_INSERT} = ${BEFORE_EACH_INSERT})`
+}
+
+/** The INSERT of one row, up to its RETURNING. It inserts nothing unless `gate` holds. */
+export const insertSql = (draft: Draft, table: Table, cells: Sparse, gate: () => string): string => {
+  const values = insertStamps(draft, table)
+  for (const field of table.fields) {
+    const cell = cells[field.index]
+    if (cell !== undefined && !values.has(field)) values.set(field, draft.value(field.storedAs, cell))
+  }
+  const condition = gate()
+  const columns = values.size === 0 ? "" : `(${[...values.keys()].map((field) => field.sql).join(", ")}) `
+  return `INSERT INTO ${table.sql} ${columns}OVERRIDING SYSTEM VALUE SELECT ${[...values.values()].join(", ")}` +
+    (condition === TRUE ? "" : ` WHERE ${condition}`)
+}
+
+export const bareColumn = (field: Field): string => field.sql
+
+/** Returns the row. If it returns none it must be rolled back: a foreign key names no row, or a trigger took the row. */
+export const insertUndoable: ForRow = reusing((draft, table, cells) => {
+  const insert = insertSql(draft, table, cells, () => parentsExist(draft, table, cells))
+  return draft.batchable(`${insert} RETURNING ${rowList(bareColumn, table.fields)}`)
+})
+
+/** Returns the row. If a foreign key names no row, or `isPlainTable` fails, it writes nothing and returns none. */
+export const insertOne: ForRow = reusing((draft, table, cells) => {
+  const insert = insertSql(
+    draft,
+    table,
+    cells,
+    () => and([isPlainTable(draft, table), parentsExist(draft, table, cells)])
+  )
+  return draft.batchable(`${insert} RETURNING ${rowList(bareColumn, table.fields)}`)
+})
+
+/** The SQL of an expression of `Update`, for `field`. Throws a `Refusal`. */
+export const compileExpression = (draft: Draft, from: Source, field: Field, expression: Expression): string => {
+  const formula = expression["~formula"]
+  const { type } = field
+  if (field.encrypted) throw new Refusal("the database cannot compute with an encrypted field. Give a value.")
+  if (formula.op === "sql") return compileTemplate(draft, formula.template)
+  if (type.kind !== "integer" && type.kind !== "float" && type.kind !== "numeric") {
+    throw new Refusal(`this expression needs a number, and the field is ${type.sql}.`)
+  }
+  const sql = from.column(field)
+  const operand = operandOf(field, formula.operand)
+  if (operand === null) throw new Refusal("expected an amount, but got null.")
+  return `(${sql} ${formula.op} ${draft.parameter(operand)})`
+}
+
+/** A value that was read and is given back must not lose what the reading cut off. */
+const newValue = (draft: Draft, from: Source, field: Field, cell: Cell): string => {
+  const value = (): string => draft.value(field.storedAs, cell)
+  const stored = from.column(field)
+  const read = cell === null ? undefined : field.storedAs.asRead?.(stored)
+  return read === undefined ? value() : `CASE WHEN ${read} = ${value()} THEN ${stored} ELSE ${value()} END`
+}
+
+/** The SET items of an update. `computed` holds those that are expressions. */
+export const assignments = (
+  draft: Draft,
+  from: Source,
+  cells: Sparse,
+  computed: ReadonlyArray<string> = []
+): string => {
+  const { table } = from
+  const items = table.fields
+    .filter((field) => cells[field.index] !== undefined && isSettable(table, field))
+    .map((field) => `${field.sql} = ${newValue(draft, from, field, cells[field.index]!)}`)
+  return [...items, ...computed, ...updateStamps(draft, from)].join(", ")
+}
+
+export const isSettable = (table: Table, field: Field): boolean =>
+  field !== table.tenant && field !== table.version && !field.marks.primaryKey
+
+export const equalTo = (draft: Draft, from: Source, fields: ReadonlyArray<Field>, cells: Sparse): Array<string> =>
+  fields.map((field) => equals(draft, { sql: from.column(field), type: field.type }, cells[field.index]!))
+
+const selectBy = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): string => {
+  const from = source(draft, table)
+  const where = from.where(...equalTo(draft, from, by, cells))
+  return `SELECT ${rowList(from.column, table.fields)} FROM ${from.from}${where}`
+}
+
+/** Returns two rows if there are several. */
+export const selectOne = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): Statement =>
+  draft.batchable(`${selectBy(draft, table, by, cells)} LIMIT 2`)
+
+export const selectByKey: ForRow = reusing((draft, table, cells) =>
+  draft.batchable(selectBy(draft, table, table.key, cells))
+)
+
+/** Whether the key is one field, of a type whose values can go in an array as they are. */
+export const canSelectByKeys = ({ key }: Table): boolean =>
+  key.length === 1 && (key[0].type.kind === "integer" || key[0].type.sql === "uuid" || key[0].type.sql === "text")
+
+export const selectByKeys = (draft: Draft, table: Table, keys: ReadonlyArray<Cell>): Statement => {
+  const from = source(draft, table)
+  const where = from.where(`${from.column(table.key[0])} = ANY(${draft.list(keys)})`)
+  return draft.batchable(`SELECT ${resultList(from.column, table.fields)} FROM ${from.from}${where}`)
+}
+
+/** The conditions that a row has the values of `cells` in `by`, and their version if they give one. */
+export const isMeant = (draft: Draft, from: Source, by: ReadonlyArray<Field>, cells: Sparse): Array<string> => {
+  const { version } = from.table
+  return equalTo(
+    draft,
+    from,
+    version !== undefined && cells[version.index] !== undefined ? [...by, version] : by,
+    cells
+  )
+}
+
+/** Returns the row, or none if it is not there, its version differs, or a foreign key names no row. */
+export const updateOne: ForRow = reusing((draft, table, cells) => {
+  const from = source(draft, table)
+  const set = assignments(draft, from, cells)
+  const where = from.where(...isMeant(draft, from, table.key, cells), parentsExist(draft, table, cells))
+  const columns = rowList(from.column, table.fields)
+  if (set === "") return draft.batchable(`SELECT ${columns} FROM ${from.from}${where}`)
+  const update = `UPDATE ${from.from} SET ${set}${where} RETURNING`
+  if (!draft.caller.distributed) return draft.batchable(`${update} ${columns}`)
+  // Citus allows only immutable functions in RETURNING, and so no time or enum as text.
+  const whole = table.fields.map(from.column).join(", ")
+  return draft.batchable(`WITH written AS (${update} ${whole}) SELECT ${columns} FROM written ${from.alias}`)
+})
+
+/** A write that gives the number of rows it touched, which the drivers report in different ways. */
+export const counting = (draft: Draft, table: Table, write: string): Statement => {
+  const count = `WITH written AS (${write} RETURNING 1) SELECT count(*)::text FROM written`
+  if (!write.includes(FALSE)) return draft.batchable(count)
+  // Citus fails if it can tell that no shard has a match. A second mention of the table, which reads nothing, names one.
+  const anchor = source(draft, table, "include")
+  return draft.batchable(`${count} WHERE NOT EXISTS (SELECT FROM ${anchor.from}${anchor.where()} LIMIT 0)`)
+}

@@ -1,0 +1,13 @@
+import { tableOf } from "../../model/describe/describe.ts"
+import { checkOptions, invalid } from "../../model/problems.ts"
+import type { Any } from "../../model/shapes.ts"
+import type { Table } from "../../model/table.ts"
+import type { RawRequest } from "../read/level.ts"
+
+/** The table of a write by condition, whose request may have only `options`. */
+export const writable = (model: Any, request: RawRequest, options: ReadonlyArray<string>): Table => {
+  const table = tableOf(model)
+  if (table.options.readOnly) throw invalid(table.name, "the model is read-only. Write to another one.")
+  checkOptions(table.name, request, options)
+  return table
+}
