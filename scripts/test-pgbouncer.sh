@@ -10,4 +10,4 @@ TEST_PGBOUNCER=$(PATH=$PATH:/usr/sbin command -v pgbouncer) || {
 }
 export TEST_PGBOUNCER
 # A migration's lock and a topic's listener belong to a session, and so need a direct connection.
-exec npm test -- --exclude test/types.test.ts --exclude 'test/migrations/**' --exclude test/features/topic.test.ts "$@"
+exec npm test -- --exclude test/types.test.ts --exclude 'test/layers/migrations/**' --exclude test/layers/topic/topic.test.ts "$@"

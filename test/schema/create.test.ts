@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Schema } from "effect"
 import { Column, Field, Filter, Model, Relation, Store, Tables, Transaction } from "effect-picard"
-import { column, outcome, owned } from "../store/support.ts"
+import { column, outcome, owned } from "../layers/store/support.ts"
 import { postgres } from "../support/databases.ts"
 import { Deck, Mission, Ship } from "../support/fleet.ts"
 import { asTenant, query, suite, tenantA, tenantB } from "../support/harness.ts"

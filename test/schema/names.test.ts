@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Schema } from "effect"
 import { Column, Field, Model, Relation, Tables } from "effect-picard"
-import { column, owned } from "../store/support.ts"
+import { column, owned } from "../layers/store/support.ts"
 import { postgres } from "../support/databases.ts"
 import { suite } from "../support/harness.ts"
 import { item, mend, migrate, run } from "./support.ts"

@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { Model, Tables, Transaction } from "effect-picard"
-import { column, owned } from "../store/support.ts"
+import { column, owned } from "../layers/store/support.ts"
 import { query } from "../support/harness.ts"
 
 export const run = (...statements) => Effect.forEach(statements, (text) => query(text), { discard: true })

@@ -14,7 +14,7 @@ import {
   Where
 } from "effect-picard"
 import { deploy, deployAll, expectCounts, expectRows, named, times } from "../deploy/helpers.ts"
-import { Folder, Note, outcome, Part, Pin, uuid } from "../store/support.ts"
+import { Folder, Note, outcome, Part, Pin, uuid } from "../layers/store/support.ts"
 import { Deck, Mission, Ship } from "../support/fleet.ts"
 import { asTenant } from "../support/harness.ts"
 import { onCluster, routed } from "./citus-cluster.ts"

@@ -1,8 +1,8 @@
 import { expect, it } from "@effect/vitest"
 import { Deferred, Effect, Fiber, Redacted, Schedule } from "effect"
 import { Database, Filter, Layers, Tables, Transaction, Where } from "effect-picard"
-import { add, names, on } from "../connections/support.ts"
-import { outcome, Part } from "../store/support.ts"
+import { add, names, on } from "../layers/connection/support.ts"
+import { outcome, Part } from "../layers/store/support.ts"
 import { startServer } from "../support/server.ts"
 
 const ownServer = Effect.acquireRelease(Effect.promise(() => startServer()), ({ stop }) => Effect.promise(stop))

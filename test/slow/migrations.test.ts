@@ -13,7 +13,7 @@ import {
   states,
   tables,
   until
-} from "../migrations/support.ts"
+} from "../layers/migrations/support.ts"
 import { postgres, TestSchema } from "../support/databases.ts"
 import { suite } from "../support/harness.ts"
 

@@ -3,7 +3,7 @@ import { Deferred, Effect, Fiber, Layer, Redacted, Schedule, Schema, Stream } fr
 import { Column, Field, Layers, Model, Store, Tables, Transaction, Where } from "effect-picard"
 import * as Replication from "effect-picard/replication"
 import { randomBytes } from "node:crypto"
-import { Every, rows } from "../columns/everyType.ts"
+import { Every, rows } from "../model/types/everyType.ts"
 import { execute, installExtensions, uniqueName } from "../support/admin.ts"
 import { Deck, Ship } from "../support/fleet.ts"
 import { asTenant, query, suite, tenantB } from "../support/harness.ts"

@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Random, Stream } from "effect"
 import { Deploy, Filter, Store, Tables, Transaction, Update, Where } from "effect-picard"
-import { Part, uuid } from "../../store/support.ts"
+import { Part, uuid } from "../../layers/store/support.ts"
 import { Deck, Mission, Ship } from "../../support/fleet.ts"
 import { asTenant, stack } from "../../support/harness.ts"
 import { dropUniqueIndexes, observe, ownServer, pool } from "./stage.ts"
