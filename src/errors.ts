@@ -42,7 +42,7 @@ export class TooManyDeletes
   })
 {}
 
-/** A value of an encrypted column could not be opened or sealed. It never carries the value or the key. */
+/** A value of an encrypted column could not be decrypted or encrypted. It never carries the value or the key. */
 export class CryptoError extends Schema.TaggedError<CryptoError>("effect-picard/CryptoError")("CryptoError", {
   message: Schema.String,
   table: Schema.optionalKey(Schema.String),

@@ -1,8 +1,8 @@
-/** The text of each statement that makes a part of a blueprint. */
+/** The text of each statement that makes a part of a desired table. */
 import { type Field, quote, type Table } from "../model/table.ts"
 import { type ColumnType, textOf } from "../model/types/columnType.ts"
 import { literal } from "../sql/literal.ts"
-import type { Blueprint, ForeignKeyBlueprint, IndexBlueprint } from "./desired.ts"
+import type { DesiredForeignKey, DesiredIndex, DesiredTable } from "./desired.ts"
 import { beside } from "./names.ts"
 
 /** The comment on each index and constraint that a model asked for. Only those are ever dropped as unwanted. */
@@ -40,14 +40,14 @@ export const columnDefinition = (field: Field): string => {
   return `${field.sql} ${field.storedAs.sql}${field.nullable ? "" : " NOT NULL"}${source}`
 }
 
-export const createTable = ({ primaryKey, table }: Blueprint, temporary: boolean): string => {
+export const createTable = ({ primaryKey, table }: DesiredTable, temporary: boolean): string => {
   const body = [...table.fields.map(columnDefinition), `PRIMARY KEY ${list(primaryKey)}`].join(",\n  ")
   return temporary
     ? `CREATE TEMPORARY TABLE ${table.sql} (\n  ${body}\n) ON COMMIT DROP`
     : `CREATE TABLE ${table.sql} (\n  ${body}\n)`
 }
 
-export const createIndex = (table: Table, index: IndexBlueprint, name: string): Array<string> => [
+export const createIndex = (table: Table, index: DesiredIndex, name: string): Array<string> => [
   `CREATE ${index.unique ? "UNIQUE " : ""}INDEX ${quote(name)} ON ${table.sql} ` +
   `${index.using === "btree" ? "" : `USING ${index.using} `}${list(index.fields)}` +
   (index.nullsEqual ? " NULLS NOT DISTINCT" : "") + (index.where === undefined ? "" : ` WHERE ${index.where}`),
@@ -69,7 +69,7 @@ export const dropConstraint = (table: Table, name: string): string => alter(tabl
 const RULES = { cascade: "CASCADE", restrict: "RESTRICT", setNull: "SET NULL", setDefault: "SET DEFAULT" }
 
 export const foreignKeyDefinition = (
-  { fields, onDelete, onUpdate, target, targetFields, timing }: ForeignKeyBlueprint
+  { fields, onDelete, onUpdate, target, targetFields, timing }: DesiredForeignKey
 ): string => {
   const own = fields.filter((field) => !field.marks.tenant)
   const cleared = onDelete?.startsWith("set") && own.length < fields.length ? ` ${list(own)}` : ""

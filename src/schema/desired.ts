@@ -5,7 +5,7 @@ import type { OnDelete } from "../model/Relation.ts"
 import { type Field, foreignKeysOf, names, sameFields, type Table } from "../model/table.ts"
 import type { ColumnType } from "../model/types/columnType.ts"
 
-export interface IndexBlueprint {
+export interface DesiredIndex {
   readonly fields: ReadonlyArray<Field>
   readonly unique: boolean
   /** NULL equals NULL in it, as in a deploy's lookups. */
@@ -22,7 +22,7 @@ export interface Search {
   readonly fields: ReadonlyArray<Field>
 }
 
-export interface ForeignKeyBlueprint {
+export interface DesiredForeignKey {
   readonly fields: ReadonlyArray<Field>
   readonly target: Table
   readonly targetFields: ReadonlyArray<Field>
@@ -33,15 +33,15 @@ export interface ForeignKeyBlueprint {
   readonly timing?: "IMMEDIATE" | "DEFERRED" | undefined
 }
 
-/** The key's fields as its relation names them, without the tenant that the blueprint puts first. */
-export const declaredFields = ({ fields, target }: ForeignKeyBlueprint): ReadonlyArray<Field> =>
+/** The key's fields as its relation names them, without the tenant that the desired table puts first. */
+export const declaredFields = ({ fields, target }: DesiredForeignKey): ReadonlyArray<Field> =>
   fields.slice(-target.key.length)
 
-export interface Blueprint {
+export interface DesiredTable {
   readonly table: Table
   readonly primaryKey: ReadonlyArray<Field>
-  readonly indexes: ReadonlyArray<IndexBlueprint>
-  readonly foreignKeys: ReadonlyArray<ForeignKeyBlueprint>
+  readonly indexes: ReadonlyArray<DesiredIndex>
+  readonly foreignKeys: ReadonlyArray<DesiredForeignKey>
   readonly searches: ReadonlyArray<Search>
 }
 
@@ -69,7 +69,7 @@ const linksFrom = (holder: Table, tables: ReadonlyArray<Table>): Array<Link> =>
     }))
   )
 
-export const plainIndex = (fields: ReadonlyArray<Field>): IndexBlueprint => ({
+export const plainIndex = (fields: ReadonlyArray<Field>): DesiredIndex => ({
   fields,
   unique: false,
   nullsEqual: false,
@@ -82,9 +82,9 @@ const indexesOf = (
   table: Table,
   links: ReadonlyArray<Link>,
   searches: ReadonlyArray<Search>
-): Array<IndexBlueprint> => {
+): Array<DesiredIndex> => {
   const primaryKey = scoped(table, table.key)
-  const indexes: Array<IndexBlueprint> = []
+  const indexes: Array<DesiredIndex> = []
   const addUnique = (unscoped: ReadonlyArray<Field>, isLookup = false): void => {
     const fields = scoped(table, unscoped)
     if (
@@ -121,8 +121,8 @@ const indexesOf = (
   return indexes
 }
 
-const foreignKeysFrom = (table: Table, links: ReadonlyArray<Link>): Array<ForeignKeyBlueprint> => {
-  const keys: Array<ForeignKeyBlueprint> = []
+const foreignKeysFrom = (table: Table, links: ReadonlyArray<Link>): Array<DesiredForeignKey> => {
+  const keys: Array<DesiredForeignKey> = []
   for (const { fields: own, onDelete, target } of links) {
     // A view can be no target, and a shared row has no tenant with which to name a tenant's row.
     if (target.options.readOnly || (target.tenant !== undefined && table.tenant === undefined)) continue
@@ -142,7 +142,7 @@ const foreignKeysFrom = (table: Table, links: ReadonlyArray<Link>): Array<Foreig
 }
 
 /** `tables` are those whose relations are looked through for foreign keys of `table`. */
-export const blueprintOf = (table: Table, tables: ReadonlyArray<Table>): Blueprint => {
+export const desiredTableOf = (table: Table, tables: ReadonlyArray<Table>): DesiredTable => {
   const links = linksFrom(table, tables)
   const searches: Array<Search> = Arr.dedupeWith(links, (a, b) => sameFields(a.fields, b.fields))
     .map(({ fields }) => ({ what: "foreign key", fields: scoped(table, fields) }))

@@ -14,7 +14,7 @@ export interface CryptoPlace {
 type Cipher = (values: ReadonlyArray<string>, place: CryptoPlace) => Effect.Effect<ReadonlyArray<string>, CryptoError>
 
 /**
- * Seals and opens the values of encrypted fields, a column at a time, giving one result for each value in its order.
+ * Encrypts and decrypts the values of encrypted fields, a column at a time, giving one result for each value in its order.
  * Null and the empty string are stored as they are, and never come here.
  */
 export class Crypto extends Context.Service<Crypto, {

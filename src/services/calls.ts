@@ -69,7 +69,7 @@ type Hooked<M, H> = M extends unknown ? [keyof HooksOf<M> & H] extends [never] ?
 
 type SoftDeleting<M> = M extends unknown ? IfAny<M, "deletedAt", M> : never
 
-/** A change of the fate of rows of the models `M`, which reads no encrypted field but for a hook. */
+/** A delete or a restore of rows of the models `M`, which reads no encrypted field but for a hook. */
 export type Removal<A, M, H, Found, E = never, Stamped = SoftDeleting<M>, Now = true> = Now extends true ?
   Effect.Effect<
     A,

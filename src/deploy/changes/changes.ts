@@ -5,9 +5,18 @@ import { describeKey, emptyCells, type Field, keyRecord, type Table } from "../.
 import { type Cell, sameCell, type Text } from "../../model/types/columnType.ts"
 import { isSettable } from "../../sql/write/single.ts"
 import { Copy, type Node, pathOf, pathTo } from "../input/graph.ts"
-import { cellOf, finalValue, givenValue, heldValue, isHidden, Pending, type Row, type Value } from "../input/row.ts"
+import {
+  cellOf,
+  finalValue,
+  givenValue,
+  heldValue,
+  isSoftDeleted,
+  Pending,
+  type Row,
+  type Value
+} from "../input/row.ts"
 import type { Planning } from "../stored/question.ts"
-import { isSpelt, type Sheet } from "../stored/storedRows.ts"
+import { isSpelt, type StoredRows } from "../stored/storedRows.ts"
 import type { Removal } from "./cascade.ts"
 
 export interface Change {
@@ -18,7 +27,7 @@ export interface Change {
 }
 
 export interface TableChanges {
-  readonly sheet: Sheet
+  readonly storedRows: StoredRows
   readonly inserts: Array<Change>
   readonly updates: Array<Change>
   readonly removals: Array<Removal>
@@ -43,7 +52,7 @@ const same = (field: Field, a: Value, b: Value): boolean =>
   a instanceof Pending || b instanceof Pending ? a === b : sameCell(field.type, a, b)
 
 /** PostgreSQL refuses text that is too long without saying where it is, or cuts it if only spaces are over. */
-const checkLengths = ({ facts, table }: Sheet, records: ReadonlyArray<Node>, problems: Problems): void => {
+const checkLengths = ({ facts, table }: StoredRows, records: ReadonlyArray<Node>, problems: Problems): void => {
   for (const field of table.fields) {
     const { length, type } = facts[field.index]
     if (length === undefined || field.encrypted) continue
@@ -72,7 +81,7 @@ const checkCopy = (record: Node, field: Field, value: Value, problems: Problems)
   }
 }
 
-function* checkAgreements(sheet: Sheet, records: ReadonlyArray<Node>, problems: Problems): Planning<void> {
+function* checkAgreements(storedRows: StoredRows, records: ReadonlyArray<Node>, problems: Problems): Planning<void> {
   const disputes = records.filter(({ agreements }) => agreements !== undefined).flatMap((record) =>
     record.agreements!.flatMap(([field, { field: source, node }]) => {
       const values = [finalValue(record.row!, field), node.row ? finalValue(node.row, source) : undefined] as Array<
@@ -82,10 +91,10 @@ function* checkAgreements(sheet: Sheet, records: ReadonlyArray<Node>, problems: 
     })
   )
   for (const field of new Set(disputes.map((dispute) => dispute.field))) {
-    yield* sheet.learn(field, () => disputes.flatMap((dispute) => dispute.field === field ? dispute.values : []))
+    yield* storedRows.learn(field, () => disputes.flatMap((dispute) => dispute.field === field ? dispute.values : []))
   }
   for (const { field, node, record, values } of disputes) {
-    const [own, other] = values.map((value) => sheet.speller(field)?.(value) ?? value)
+    const [own, other] = values.map((value) => storedRows.speller(field)?.(value) ?? value)
     if (own !== other) {
       problems.add(
         pathTo(record, field.name),
@@ -128,13 +137,17 @@ const updateOf = (record: Node, fields: ReadonlyArray<Field>, compare: boolean):
 }
 
 /** Takes out of the updates the values that differ from the stored ones only until the column has stored them. */
-function* dropRespelt(sheet: Sheet, fields: ReadonlyArray<Field>, updates: ReadonlyArray<Change>): Planning<void> {
+function* dropRespelt(
+  storedRows: StoredRows,
+  fields: ReadonlyArray<Field>,
+  updates: ReadonlyArray<Change>
+): Planning<void> {
   for (const field of fields) {
     const { index } = field
-    if (!sheet.facts[index].respelt || field.encrypted) continue
+    if (!storedRows.facts[index].respelt || field.encrypted) continue
     const doubtful = updates.filter(({ cells, row }) => isSpelt(cells[index]) && isSpelt(row.cells[index]))
     if (doubtful.length === 0) continue
-    const alike = yield* sheet.storesAlike(
+    const alike = yield* storedRows.storesAlike(
       field,
       doubtful.map(({ cells, row }) => [row.cells[index] as Cell, cells[index] as Cell])
     )
@@ -152,18 +165,18 @@ const checkVersion = (record: Node, version: Field): void => {
 
 /** The inserts and updates for the records of one table. A soft-deleted row that a record means is revived. */
 export function* diff(
-  sheet: Sheet,
+  storedRows: StoredRows,
   records: ReadonlyArray<Node>,
   onMatch: OnMatch,
   problems: Problems
 ): Planning<TableChanges> {
-  const { deletedAt, version } = sheet.table
-  const demanded = sheet.table.fields.filter((field) => field.demanded)
-  const settable = sheet.columns.filter((field) => isSettable(sheet.table, field))
+  const { deletedAt, version } = storedRows.table
+  const demanded = storedRows.table.fields.filter((field) => field.demanded)
+  const settable = storedRows.columns.filter((field) => isSettable(storedRows.table, field))
   const fields = onMatch === "keep" ? [] : typeof onMatch === "string" ? settable : onMatch.overwrite
-  const changes: TableChanges = { sheet, inserts: [], updates: [], removals: [], unchanged: 0 }
-  checkLengths(sheet, records, problems)
-  yield* checkAgreements(sheet, records, problems)
+  const changes: TableChanges = { storedRows, inserts: [], updates: [], removals: [], unchanged: 0 }
+  checkLengths(storedRows, records, problems)
+  yield* checkAgreements(storedRows, records, problems)
 
   const candidates: Array<Change> = []
   for (const record of records) {
@@ -173,17 +186,17 @@ export function* diff(
       continue
     }
     if (version !== undefined && onMatch !== "keep") checkVersion(record, version)
-    const revived = isHidden(row)
+    const revived = isSoftDeleted(row)
     const update = updateOf(record, revived ? settable : fields, onMatch === "compare")
     if (update === undefined && !revived && (onMatch === "compare" || onMatch === "keep")) changes.unchanged++
-    else candidates.push(update ?? { record, row, cells: emptyCells(sheet.table) })
+    else candidates.push(update ?? { record, row, cells: emptyCells(storedRows.table) })
     if (revived) candidates.at(-1)!.cells[deletedAt!.index] = null
   }
 
-  if (onMatch === "compare") yield* dropRespelt(sheet, fields, candidates)
+  if (onMatch === "compare") yield* dropRespelt(storedRows, fields, candidates)
   // An overwrite with no fields still moves the audit fields and the version, if there are any.
   const stamped = onMatch !== "compare" &&
-    sheet.table.fields.some(({ marks }) => marks.updatedAt || marks.updatedBy || marks.version)
+    storedRows.table.fields.some(({ marks }) => marks.updatedAt || marks.updatedBy || marks.version)
   for (const update of candidates) {
     if (!stamped && update.cells.every((cell) => cell === undefined)) {
       changes.unchanged++

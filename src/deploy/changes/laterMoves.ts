@@ -7,7 +7,7 @@ import { unpack } from "../input/leafGroups.ts"
 import { givenValue, heldValue, type Row, type Value, valuesOf, WAITING } from "../input/row.ts"
 import { match } from "../match/match.ts"
 import type { Planning } from "../stored/question.ts"
-import type { Sheet } from "../stored/storedRows.ts"
+import type { StoredRows } from "../stored/storedRows.ts"
 import type { Workspace } from "../stored/workspace.ts"
 import type { Removal } from "./cascade.ts"
 
@@ -38,15 +38,15 @@ const keysSetBy = ({ identity, slots, table }: Node): Array<BelongsTo> =>
     )
 
 /** What a row will hold, as far as that is known. Unlike `finalValue`, it asks for no default. */
-const cellsAfter = (sheet: Sheet, row: Row): Row["cells"] => {
+const cellsAfter = (storedRows: StoredRows, row: Row): Row["cells"] => {
   const cellOf = (field: Field): Value => {
     const given = row.record && givenValue(row.record, field)
     if (given !== undefined && given !== WAITING) return given
     if (field.marks.primaryKey) return heldValue(row, field)
     const held = row.cells[field.index]
-    return held !== undefined ? held : sheet.facts[field.index].constant ?? null
+    return held !== undefined ? held : storedRows.facts[field.index].constant ?? null
   }
-  return sheet.table.fields.map((field) => sheet.columns.includes(field) ? cellOf(field) : undefined)
+  return storedRows.table.fields.map((field) => storedRows.columns.includes(field) ? cellOf(field) : undefined)
 }
 
 /**
@@ -60,7 +60,7 @@ export function* laterMoves(workspace: Workspace, later: ReadonlyArray<LaterStep
   for (const [table, keys] of upward) if (keys.length > 0) relevant.add(table)
   const mayMove = (record: Node): boolean => relevant.has(record.table) && keysSetBy(record).length > 0
   const last = later.findLastIndex(({ graph }) =>
-    graph.records.some(mayMove) || graph.bundles.some(({ sample }) => mayMove(sample))
+    graph.records.some(mayMove) || graph.leafGroups.some(({ sample }) => mayMove(sample))
   )
   const moves: Array<Move> = []
   if (last < 0) return moves
@@ -69,10 +69,10 @@ export function* laterMoves(workspace: Workspace, later: ReadonlyArray<LaterStep
   const originals = new Map<Row, Row>()
   const tables = [...footprint.columns.keys()]
   for (const table of tables) {
-    const sheet = workspace.sheet(table)
-    for (const row of sheet.rows) {
-      const copy = scratch.sheet(table).insert()
-      originals.set(Object.assign(copy, { cells: cellsAfter(sheet, row), isNew: false, purged: row.purged }), row)
+    const storedRows = workspace.storedRows(table)
+    for (const row of storedRows.rows) {
+      const copy = scratch.storedRows(table).insert()
+      originals.set(Object.assign(copy, { cells: cellsAfter(storedRows, row), isNew: false, purged: row.purged }), row)
     }
   }
   for (const step of later.slice(0, last + 1)) {
@@ -95,7 +95,7 @@ export function* laterMoves(workspace: Workspace, later: ReadonlyArray<LaterStep
         from: keys.map((key) => [key, key.foreignKey.map((field) => heldValue(row, field))])
       })
     }
-    const after = matched.map(([record, row]) => cellsAfter(scratch.sheet(record.table), row))
+    const after = matched.map(([record, row]) => cellsAfter(scratch.storedRows(record.table), row))
     matched.forEach(([, row], i) => Object.assign(row, { cells: after[i], isNew: false, record: undefined }))
   }
   return moves
@@ -117,16 +117,16 @@ export function* orphansUnder(
     const groups = groupBy(links.filter(([, values]) => !values.includes(null)), ([key]): Table => key.target)
     links = []
     for (const [table, group] of groups) {
-      const sheet = workspace.sheet(table)
+      const storedRows = workspace.storedRows(table)
       const keys = group.map(([, values]) => values)
-      yield* sheet.load(table.key, keys)
-      const index = yield* sheet.index(table.key, () => keys)
+      yield* storedRows.load(table.key, keys)
+      const index = yield* storedRows.index(table.key, () => keys)
       const onward = workspace.footprint.keysToDeletions(table)
       for (const row of keys.flatMap((key) => index.all(key))) {
         if (seen.has(row)) continue
         seen.add(row)
         const removal = removalOf.get(row)
-        if (removal?.fate === "purge") orphans.add(removal.cause!.orphan)
+        if (removal?.deleteKind === "purge") orphans.add(removal.cause!.orphan)
         else for (const key of onward) links.push([key, valuesOf(row, key.foreignKey)])
       }
     }

@@ -3,7 +3,7 @@ import { groupBy } from "../../model/groupBy.ts"
 import type { Children, Table } from "../../model/table.ts"
 import type { Graph } from "../input/graph.ts"
 import { keptRows } from "../input/keep.ts"
-import { heldValue, isHidden, valuesOf } from "../input/row.ts"
+import { heldValue, isSoftDeleted, valuesOf } from "../input/row.ts"
 import { isGone } from "../match/references.ts"
 import { softTargetOf } from "../stored/links.ts"
 import type { Planning } from "../stored/question.ts"
@@ -12,17 +12,17 @@ import { cascade, childrenOf, deletionOf, type Removal } from "./cascade.ts"
 import { laterMoves, type LaterStep, orphansUnder } from "./laterMoves.ts"
 
 /** No read or export shows a link to a soft-deleted row, so a list that lacks it does not mean to drop it. */
-function* withoutHiddenLinks(
+function* withoutSoftDeletedLinks(
   workspace: Workspace,
   relation: Children,
   found: Array<Removal>
 ): Planning<Array<Removal>> {
   const onward = softTargetOf(relation)
   if (onward === undefined || found.length === 0) return found
-  const sheet = workspace.sheet(onward.target)
+  const storedRows = workspace.storedRows(onward.target)
   const keys = found.map(({ row }) => valuesOf(row, onward.foreignKey))
-  yield* sheet.load(onward.target.key, keys)
-  const index = yield* sheet.index(onward.target.key, () => keys)
+  yield* storedRows.load(onward.target.key, keys)
+  const index = yield* storedRows.index(onward.target.key, () => keys)
   return found.filter((_, i) => !index.all(keys[i]).some(isGone))
 }
 
@@ -38,11 +38,11 @@ function* leftOut(workspace: Workspace, graph: Graph): Planning<Array<Removal>> 
     const found: Array<Removal> = []
     collections.forEach(({ parent }, i) => {
       for (const row of children[i]) {
-        if (row.record !== undefined || row.purged || isHidden(row) || kept.get(parent)?.has(row)) continue
-        found.push({ row, fate: deletionOf(relation.target), cause: { parent, relation, orphan: row } })
+        if (row.record !== undefined || row.purged || isSoftDeleted(row) || kept.get(parent)?.has(row)) continue
+        found.push({ row, deleteKind: deletionOf(relation.target), cause: { parent, relation, orphan: row } })
       }
     })
-    all = all.concat(yield* withoutHiddenLinks(workspace, relation, found))
+    all = all.concat(yield* withoutSoftDeletedLinks(workspace, relation, found))
   }
   return all
 }
@@ -76,12 +76,12 @@ export function* orphans(
 export function* reread(workspace: Workspace, removals: ReadonlyArray<Removal>): Planning<Array<Removal>> {
   const current: Array<Removal> = []
   for (const [table, group] of groupBy(removals, ({ row }): Table => row.stored.table)) {
-    const sheet = workspace.sheet(table)
+    const storedRows = workspace.storedRows(table)
     const keys = group.map(({ row }) => table.key.map((field) => heldValue(row, field)))
-    yield* sheet.load(table.key, keys)
-    const index = yield* sheet.index(table.key, () => keys)
+    yield* storedRows.load(table.key, keys)
+    const index = yield* storedRows.index(table.key, () => keys)
     group.forEach((removal, i) => {
-      for (const row of index.all(keys[i])) if (!isHidden(row)) current.push({ ...removal, row })
+      for (const row of index.all(keys[i])) if (!isSoftDeleted(row)) current.push({ ...removal, row })
     })
   }
   return current

@@ -36,9 +36,9 @@ const plus = (a: DeployCounts, b: DeployCounts): DeployCounts => ({
 export const addStep = (summary: DeploySummary, step: StepChanges): DeploySummary => {
   const tables = new Map(Object.entries(summary.tables))
   let total: DeployCounts = summary
-  for (const { inserts, removals, sheet, unchanged, updates } of step.tables) {
+  for (const { inserts, removals, storedRows, unchanged, updates } of step.tables) {
     const counts = { inserted: inserts.length, updated: updates.length, deleted: removals.length, unchanged }
-    tables.set(sheet.table.name, plus(tables.get(sheet.table.name) ?? NONE, counts))
+    tables.set(storedRows.table.name, plus(tables.get(storedRows.table.name) ?? NONE, counts))
     total = plus(total, counts)
   }
   return {

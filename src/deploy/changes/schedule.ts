@@ -3,7 +3,7 @@ import { groupBy } from "../../model/groupBy.ts"
 import { type BelongsTo, emptyCells, type Table } from "../../model/table.ts"
 import { textOf } from "../../model/types/columnType.ts"
 import { cellOf, isUnknown, Pending, type Row, type Value } from "../input/row.ts"
-import type { Sheet } from "../stored/storedRows.ts"
+import type { StoredRows } from "../stored/storedRows.ts"
 import { TupleMap } from "../stored/tupleMap.ts"
 import type { Removal } from "./cascade.ts"
 import type { Change, TableChanges } from "./changes.ts"
@@ -12,10 +12,14 @@ import { isClearable, type TableOrder } from "./tableOrder.ts"
 
 /** One statement's rows. A `link` gives new rows the foreign keys that their inserts had to leave out. */
 export type Write =
-  | { readonly kind: "insert" | "update" | "link"; readonly sheet: Sheet; readonly rows: ReadonlyArray<Change> }
   | {
-    readonly kind: "purge" | "hide"
-    readonly sheet: Sheet
+    readonly kind: "insert" | "update" | "link"
+    readonly storedRows: StoredRows
+    readonly rows: ReadonlyArray<Change>
+  }
+  | {
+    readonly kind: "purge" | "softDelete"
+    readonly storedRows: StoredRows
     readonly rows: ReadonlyArray<Removal>
     readonly deletedAt: string | undefined
   }
@@ -23,7 +27,7 @@ export type Write =
 export interface Schedule {
   readonly writes: ReadonlyArray<Write>
   /** They must go as one statement, at whose end the foreign keys are checked. */
-  readonly fused: boolean
+  readonly combined: boolean
 }
 
 export interface ScheduleOptions {
@@ -51,8 +55,8 @@ const batchesOf = <A extends Change | Removal>(rows: ReadonlyArray<A>, most: num
 }
 
 /** Whether only its insert will tell a new row's key, or another of its values that the step needs. */
-export const hasUnknownValues = ({ inserts, sheet }: TableChanges): boolean =>
-  inserts.some(({ cells }) => cells.some((value) => isUnknown(value) && value.stored === sheet))
+export const hasUnknownValues = ({ inserts, storedRows }: TableChanges): boolean =>
+  inserts.some(({ cells }) => cells.some((value) => isUnknown(value) && value.stored === storedRows))
 
 const spelling = (value: Value | undefined): unknown => value instanceof Pending ? value : textOf(cellOf(value ?? null))
 
@@ -81,31 +85,36 @@ class Scheduler {
   readonly last: Array<Write> = []
   private readonly tables: TableOrder
   private readonly options: ScheduleOptions
-  private readonly fused: boolean
+  private readonly combined: boolean
   private readonly findNew: ReadonlyMap<Table, ReturnType<typeof finder<Change>>>
 
-  constructor(tables: TableOrder, options: ScheduleOptions, fused: boolean) {
+  constructor(tables: TableOrder, options: ScheduleOptions, combined: boolean) {
     this.tables = tables
     this.options = options
-    this.fused = fused
-    this.findNew = new Map(tables.order.map(({ inserts, sheet }) => [sheet.table, finder(inserts)]))
+    this.combined = combined
+    this.findNew = new Map(tables.order.map(({ inserts, storedRows }) => [storedRows.table, finder(inserts)]))
   }
 
-  private batches<A extends Change | Removal>(sheet: Sheet, rows: ReadonlyArray<A>): Array<Array<A>> {
-    return batchesOf(rows, this.options.rowByRow && sheet.traits.triggers ? 1 : BATCH_ROWS)
+  private batches<A extends Change | Removal>(storedRows: StoredRows, rows: ReadonlyArray<A>): Array<Array<A>> {
+    return batchesOf(rows, this.options.rowByRow && storedRows.traits.triggers ? 1 : BATCH_ROWS)
   }
 
-  private add(list: Array<Write>, kind: "insert" | "update" | "link", sheet: Sheet, all: ReadonlyArray<Change>): void {
-    for (const rows of this.batches(sheet, all)) list.push({ kind, sheet, rows })
+  private add(
+    list: Array<Write>,
+    kind: "insert" | "update" | "link",
+    storedRows: StoredRows,
+    all: ReadonlyArray<Change>
+  ): void {
+    for (const rows of this.batches(storedRows, all)) list.push({ kind, storedRows, rows })
   }
 
-  private ownKeys({ table }: Sheet): Array<BelongsTo> {
+  private ownKeys({ table }: StoredRows): Array<BelongsTo> {
     return this.tables.keys.filter(({ owner, target }) => owner === table && target === table)
   }
 
   /** The foreign keys to the tables that are written after this one. */
-  private forwardKeys({ table }: Sheet): Array<BelongsTo> {
-    const order = this.tables.order.map(({ sheet }) => sheet.table)
+  private forwardKeys({ table }: StoredRows): Array<BelongsTo> {
+    const order = this.tables.order.map(({ storedRows }) => storedRows.table)
     return this.tables.keys.filter(({ owner, target }) =>
       owner === table && order.indexOf(target) > order.indexOf(table)
     )
@@ -116,97 +125,107 @@ class Scheduler {
   }
 
   /** Children go before their parents. */
-  removals({ removals, sheet }: TableChanges): void {
-    const keys = this.ownKeys(sheet)
-    const ordered = keys.length > 0 && (sheet.traits.triggers || (!this.fused && removals.length > BATCH_ROWS))
+  removals({ removals, storedRows }: TableChanges): void {
+    const keys = this.ownKeys(storedRows)
+    const ordered = keys.length > 0 && (storedRows.traits.triggers || (!this.combined && removals.length > BATCH_ROWS))
     const find = finder(removals)
     const { levels, stuck } = ordered
       ? levelsOf(removals, ({ row }) => keys.flatMap((key) => find(key, row) ?? []))
       : { levels: [], stuck: removals }
     const all = stuck.concat(levels.toReversed().flat())
-    for (const kind of ["purge", "hide"] as const) {
-      const list = kind === "purge" && !this.fused && this.tables.movedFrom.has(sheet.table) ? this.last : this.early
-      for (const rows of this.batches(sheet, all.filter(({ fate }) => fate === kind))) {
-        list.push({ kind, sheet, rows, deletedAt: rows[0].deletedAt })
+    for (const kind of ["purge", "softDelete"] as const) {
+      const list = kind === "purge" && !this.combined && this.tables.movedFrom.has(storedRows.table)
+        ? this.last
+        : this.early
+      for (const rows of this.batches(storedRows, all.filter(({ deleteKind }) => deleteKind === kind))) {
+        list.push({ kind, storedRows, rows, deletedAt: rows[0].deletedAt })
       }
     }
   }
 
   /** Updates go before inserts, which may need the unique values that they give up, unless they refer to a new row. */
   updates(changes: TableChanges): void {
-    const { sheet, updates } = changes
-    const keys = this.fused && !sheet.traits.triggers ? [] : [...this.ownKeys(sheet), ...this.forwardKeys(sheet)]
+    const { storedRows, updates } = changes
+    const keys = this.combined && !storedRows.traits.triggers
+      ? []
+      : [...this.ownKeys(storedRows), ...this.forwardKeys(storedRows)]
     let waiting = false
     for (const round of this.options.rounds.get(changes) ?? [updates]) {
       const parts = groupBy(round, (change) => waiting || keys.some((key) => this.newParent(key, change) !== undefined))
-      this.add(this.main, "update", sheet, parts.get(false) ?? [])
-      this.add(this.late, "update", sheet, parts.get(true) ?? [])
+      this.add(this.main, "update", storedRows, parts.get(false) ?? [])
+      this.add(this.late, "update", storedRows, parts.get(true) ?? [])
       waiting ||= parts.has(true)
     }
   }
 
   /** Takes the foreign keys that name new rows out of the inserts, and sets them once those rows are there. */
-  private linkLater(sheet: Sheet, inserts: ReadonlyArray<Change>, keys: ReadonlyArray<BelongsTo>): Array<Change> {
+  private linkLater(
+    storedRows: StoredRows,
+    inserts: ReadonlyArray<Change>,
+    keys: ReadonlyArray<BelongsTo>
+  ): Array<Change> {
     const links: Array<Change> = []
     const unlinked = inserts.map((change) => {
       const fields = keys.filter((key) => isClearable(key) && this.newParent(key, change) !== undefined)
         .flatMap(({ foreignKey }) => foreignKey.filter((field) => field.nullable))
       if (fields.length === 0) return change
-      const [cells, link] = [change.cells.slice(), emptyCells<Value>(sheet.table)]
+      const [cells, link] = [change.cells.slice(), emptyCells<Value>(storedRows.table)]
       for (const { index } of fields) [link[index], cells[index]] = [change.cells[index], null]
       links.push({ ...change, cells: link })
       return { ...change, cells }
     })
-    this.add(this.late, "link", sheet, links)
+    this.add(this.late, "link", storedRows, links)
     return unlinked
   }
 
   /** Parents go before their children if a trigger may look for them, or their keys are not known before. */
   private insertLevels(changes: TableChanges): Array<ReadonlyArray<Change>> {
-    const { inserts, sheet } = changes
-    const { insertTriggers, rules, triggers } = sheet.traits
-    const keys = this.ownKeys(sheet)
+    const { inserts, storedRows } = changes
+    const { insertTriggers, rules, triggers } = storedRows.traits
+    const keys = this.ownKeys(storedRows)
     if (keys.length === 0) return [inserts]
     const unknown = hasUnknownValues(changes) || (insertTriggers && this.options.rowByRow)
-    if (this.fused ? !triggers : !(unknown || triggers || rules || inserts.length > BATCH_ROWS)) return [inserts]
+    if (this.combined ? !triggers : !(unknown || triggers || rules || inserts.length > BATCH_ROWS)) return [inserts]
     const { levels, stuck } = levelsOf(
       inserts,
       (change) =>
         keys.flatMap((key) => this.newParent(key, change) ?? []).filter((parent) => unknown || parent !== change)
     )
-    if (this.fused || !(unknown || insertTriggers)) return [levels.flat().concat(stuck)]
-    return [...levels, unknown ? this.linkLater(sheet, stuck, keys) : stuck]
+    if (this.combined || !(unknown || insertTriggers)) return [levels.flat().concat(stuck)]
+    return [...levels, unknown ? this.linkLater(storedRows, stuck, keys) : stuck]
   }
 
   inserts(changes: TableChanges): void {
-    const { sheet } = changes
-    const forward = this.fused ? [] : this.forwardKeys(sheet)
-    const implicit = sheet.table.fields.filter(({ index }) => sheet.facts[index].implicit)
+    const { storedRows } = changes
+    const forward = this.combined ? [] : this.forwardKeys(storedRows)
+    const implicit = storedRows.table.fields.filter(({ index }) => storedRows.facts[index].implicit)
     const leftOut = ({ cells }: Change): string =>
       implicit.map(({ index }) => +(cells[index] === undefined || isUnknown(cells[index]))).join("")
     for (const level of this.insertLevels(changes)) {
-      const rows = forward.length === 0 ? level : this.linkLater(sheet, level, forward)
+      const rows = forward.length === 0 ? level : this.linkLater(storedRows, level, forward)
       for (const alike of implicit.length === 0 ? [rows] : groupBy(rows, leftOut).values()) {
-        this.add(this.main, "insert", sheet, alike)
+        this.add(this.main, "insert", storedRows, alike)
       }
     }
   }
 }
 
 /** Whether a table's rows may refer to each other across its statements. With insert triggers they are put in order. */
-const spansStatements = ({ inserts, removals, sheet, updates }: TableChanges, { keys }: TableOrder): boolean =>
-  !sheet.traits.insertTriggers && keys.some(({ owner, target }) => owner === sheet.table && target === sheet.table) &&
+const spansStatements = ({ inserts, removals, storedRows, updates }: TableChanges, { keys }: TableOrder): boolean =>
+  !storedRows.traits.insertTriggers &&
+  keys.some(({ owner, target }) => owner === storedRows.table && target === storedRows.table) &&
   [inserts, updates, removals].reduce((sum, rows) => sum + batchesOf<Change | Removal>(rows, BATCH_ROWS).length, 0) > 1
 
 export const schedule = (tables: TableOrder, options: ScheduleOptions): Schedule => {
-  const { order, tangled } = tables
-  const fused = (tangled || order.some((changes) => spansStatements(changes, tables))) && !options.rowByRow &&
-    order.every((changes) => !changes.sheet.traits.rules && !hasUnknownValues(changes))
-  const scheduler = new Scheduler(tables, options, fused)
+  const { order, needsInterleaving } = tables
+  const combined = (needsInterleaving || order.some((changes) => spansStatements(changes, tables))) &&
+    !options.rowByRow &&
+    order.every((changes) => !changes.storedRows.traits.rules && !hasUnknownValues(changes))
+  const scheduler = new Scheduler(tables, options, combined)
   for (const changes of order.toReversed()) scheduler.removals(changes)
   for (const changes of order) {
     scheduler.updates(changes)
     scheduler.inserts(changes)
   }
-  return { writes: [scheduler.early, scheduler.main, scheduler.late, scheduler.last].flat(), fused }
+  return { writes: [scheduler.early, scheduler.main, scheduler.late, scheduler.last].flat(), combined }
 }

@@ -6,10 +6,10 @@ import { describeKey, keyRecord, type Table } from "../../model/table.ts"
 import type { Text } from "../../model/types/columnType.ts"
 import { type Graph, makeNode, NO_IDENTITY, type Node, pathOf } from "../input/graph.ts"
 import { tablesOf } from "../input/leafGroups.ts"
-import { isHidden } from "../input/row.ts"
+import { isSoftDeleted } from "../input/row.ts"
 import { match } from "../match/match.ts"
-import { checkStrangers } from "../match/otherTenants.ts"
-import { danglingKeys, foreignKeyError, settleReferences } from "../match/references.ts"
+import { checkOtherTenants } from "../match/otherTenants.ts"
+import { danglingKeys, foreignKeyError, splitUnresolved } from "../match/references.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
 import { cascade, markRemoved, type Removal } from "./cascade.ts"
@@ -47,18 +47,20 @@ export const notFoundByKey = (table: Table, path: string, key: Record<string, Te
 }
 
 /** Adds removals to the changes of their tables. To restore a row is to update it, for hooks too. */
-export const withFates = (
+export const withRemovals = (
   workspace: Workspace,
   tables: Array<TableChanges>,
   removals: ReadonlyArray<Removal>
 ): Array<TableChanges> => {
   for (const removal of removals) {
-    const { fate, row } = removal
+    const { deleteKind, row } = removal
     const { table } = row.stored
-    const sheet = workspace.sheet(table)
-    let changes = tables.find((known) => known.sheet === sheet)
-    if (changes === undefined) tables.push(changes = { sheet, inserts: [], updates: [], removals: [], unchanged: 0 })
-    if (fate !== "restore") changes.removals.push(removal)
+    const storedRows = workspace.storedRows(table)
+    let changes = tables.find((known) => known.storedRows === storedRows)
+    if (changes === undefined) {
+      tables.push(changes = { storedRows, inserts: [], updates: [], removals: [], unchanged: 0 })
+    }
+    if (deleteKind !== "restore") changes.removals.push(removal)
     else {
       const cells = table.fields.map((field) => field === table.deletedAt ? null : undefined)
       changes.updates.push({ record: makeNode(table, undefined, table.name), row, cells })
@@ -68,17 +70,17 @@ export const withFates = (
 }
 
 /** Only the rows whose secrets are compared or copied are decrypted, so a damaged one fails no other record. */
-function* openRows(workspace: Workspace, table: Table, records: ReadonlyArray<Node>): Planning<void> {
-  const fields = workspace.sheet(table).columns.filter((field) => field.encrypted)
+function* decryptRows(workspace: Workspace, table: Table, records: ReadonlyArray<Node>): Planning<void> {
+  const fields = workspace.storedRows(table).columns.filter((field) => field.encrypted)
   if (fields.length === 0) return
   const copied = [...table.relations.values()].some((relation) =>
     "valueMapping" in relation && relation.valueMapping.some(({ near }) => near.encrypted)
   )
   const rows = records
-    .filter(({ row, slots }) => !row!.opened && (copied || fields.some(({ index }) => slots[index] !== undefined)))
+    .filter(({ row, slots }) => !row!.decrypted && (copied || fields.some(({ index }) => slots[index] !== undefined)))
     .map(({ row }) => row!)
   if (rows.length > 0) yield { table, fields, rows: rows.map((row) => row.cells) }
-  for (const row of rows) row.opened = true
+  for (const row of rows) row.decrypted = true
 }
 
 /** Throws the typed error for anything wrong with the input, before any of the step is written. */
@@ -86,44 +88,46 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
   // Taken before leaves are dropped, so that the order of writes does not depend on what is stored.
   const order = tablesOf(graph)
   const dropped = yield* match(workspace, graph, rules.revive)
-  if (graph.records.some((record) => record.row === undefined)) throw foreignKeyError(settleReferences(graph).fatal)
+  if (graph.records.some((record) => record.row === undefined)) throw foreignKeyError(splitUnresolved(graph).fatal)
   if (rules.mustExist) {
-    const absent = graph.records.find(({ identity, row }) => identity !== NO_IDENTITY && (row!.isNew || isHidden(row!)))
+    const absent = graph.records.find(({ identity, row }) =>
+      identity !== NO_IDENTITY && (row!.isNew || isSoftDeleted(row!))
+    )
     if (absent !== undefined) {
       throw notFoundByKey(absent.table, pathOf(absent), keyRecord(absent.table.key, keyOfRow(absent.row!)))
     }
   }
 
-  yield* checkStrangers(workspace, graph)
+  yield* checkOtherTenants(workspace, graph)
   const { postponed, removals } = yield* orphans(workspace, graph, rules.later ?? [])
   markRemoved(removals)
-  const { fatal, tolerated } = settleReferences(graph)
+  const { fatal, tolerated } = splitUnresolved(graph)
 
   // Both ends of a link may list it, and then only the first stands for its row.
   const records = groupBy(graph.records.filter((record) => record.row!.record === record), ({ table }) => table)
   if (rules.onMatch === "compare") {
-    for (const [table, nodes] of records) yield* openRows(workspace, table, nodes)
+    for (const [table, nodes] of records) yield* decryptRows(workspace, table, nodes)
   }
   const problems = new Problems()
   const tables: Array<TableChanges> = []
   for (const table of order) {
-    const changes = yield* diff(workspace.sheet(table), records.get(table) ?? [], rules.onMatch, problems)
+    const changes = yield* diff(workspace.storedRows(table), records.get(table) ?? [], rules.onMatch, problems)
     changes.unchanged += dropped.get(table) ?? 0
     tables.push(changes)
   }
   if (fatal.length === 0) problems.throwIfAny()
 
   let dangling = fatal
-  for (const { inserts, sheet, updates } of tables) {
-    dangling = dangling.concat(yield* danglingKeys(workspace, sheet.table, inserts.concat(updates)))
+  for (const { inserts, storedRows, updates } of tables) {
+    dangling = dangling.concat(yield* danglingKeys(workspace, storedRows.table, inserts.concat(updates)))
   }
   if (dangling.length > 0) throw foreignKeyError(dangling)
-  return { tables: withFates(workspace, tables, removals), unresolved: tolerated, postponed }
+  return { tables: withRemovals(workspace, tables, removals), unresolved: tolerated, postponed }
 }
 
 /** The step after the last, which deletes the orphans that had to wait for it. */
 export function* planPostponed(workspace: Workspace, postponed: ReadonlyArray<Removal>): Planning<StepChanges> {
   const removals = yield* cascade(workspace, yield* reread(workspace, postponed))
   markRemoved(removals)
-  return { tables: withFates(workspace, [], removals), unresolved: [], postponed: [] }
+  return { tables: withRemovals(workspace, [], removals), unresolved: [], postponed: [] }
 }

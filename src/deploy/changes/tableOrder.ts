@@ -10,16 +10,16 @@ export interface TableOrder {
   /** The tables whose deletes must wait, as an update may move a row from under one of the deleted rows. */
   readonly movedFrom: ReadonlySet<Table>
   /** Whether some deletes must wait, or tables refer to each other in a circle. */
-  readonly tangled: boolean
+  readonly needsInterleaving: boolean
 }
 
 export const tableOrder = (all: ReadonlyArray<TableChanges>): TableOrder => {
   const busy = new Map(
     all.filter(({ inserts, removals, updates }) => inserts.length + removals.length + updates.length > 0)
-      .map((changes) => [changes.sheet.table, changes])
+      .map((changes) => [changes.storedRows.table, changes])
   )
   const declared = all.flatMap((
-    { sheet: { table } }
+    { storedRows: { table } }
   ) => [...table.foreignKeys, ...[...table.relations.values()].flatMap(foreignKeysOf)])
   const keys = [...new Set(declared)].filter(({ owner, target }) => busy.has(owner) && busy.has(target))
   const left = declared.filter(({ foreignKey, owner }) =>
@@ -27,7 +27,7 @@ export const tableOrder = (all: ReadonlyArray<TableChanges>): TableOrder => {
   )
   const movedFrom = new Set(
     [...withAncestors(left.map(({ target }) => target))]
-      .filter((table) => busy.get(table)?.removals.some(({ fate }) => fate === "purge"))
+      .filter((table) => busy.get(table)?.removals.some(({ deleteKind }) => deleteKind === "purge"))
   )
 
   let circular = false
@@ -42,7 +42,7 @@ export const tableOrder = (all: ReadonlyArray<TableChanges>): TableOrder => {
     order.push(busy.get(next)!)
     busy.delete(next)
   }
-  return { order, keys, movedFrom, tangled: circular || movedFrom.size > 0 }
+  return { order, keys, movedFrom, needsInterleaving: circular || movedFrom.size > 0 }
 }
 
 /** Whether a row can be inserted without this foreign key, and get it afterwards. */

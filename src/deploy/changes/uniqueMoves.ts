@@ -12,7 +12,7 @@ import { isSettable } from "../../sql/write/single.ts"
 import { incrementOf, selectHolders, selectSpareValues } from "../../sql/write/uniqueValues.ts"
 import { cellOf } from "../input/row.ts"
 import { askAll, type Planning } from "../stored/question.ts"
-import type { Sheet } from "../stored/storedRows.ts"
+import type { StoredRows } from "../stored/storedRows.ts"
 import { TupleMap } from "../stored/tupleMap.ts"
 import { type Change, keyOfRow, type TableChanges } from "./changes.ts"
 import { levelsOf } from "./levels.ts"
@@ -39,7 +39,7 @@ interface Spare {
   readonly risky: boolean
 }
 
-const spareOf = ({ facts, table }: Sheet, { keyFields, nullsEqual }: UniqueIndex): Spare | undefined => {
+const spareOf = ({ facts, table }: StoredRows, { keyFields, nullsEqual }: UniqueIndex): Spare | undefined => {
   const spares = keyFields.filter((field) => isSettable(table, field) && !field.managed).flatMap(
     (field): Array<Spare> => {
       const { checked, fixed, inForeignKey, length = Infinity, nullable, type } = facts[field.index]
@@ -54,7 +54,11 @@ const spareOf = ({ facts, table }: Sheet, { keyFields, nullsEqual }: UniqueIndex
 }
 
 /** The update's key, and what it sets of the fields that the index uses. */
-const indexedCells = ({ table }: Sheet, { columns }: UniqueIndex, { cells, row }: Change): Array<Cell | undefined> => {
+const indexedCells = (
+  { table }: StoredRows,
+  { columns }: UniqueIndex,
+  { cells, row }: Change
+): Array<Cell | undefined> => {
   const indexed = table.fields.map(({ encrypted, index, sql }) =>
     cells[index] === undefined || encrypted || !columns.includes(sql) ? undefined : cellOf(cells[index])
   )
@@ -63,7 +67,7 @@ const indexedCells = ({ table }: Sheet, { columns }: UniqueIndex, { cells, row }
 }
 
 /** The updates that may change their entry in the index, if there are enough to get in each other's way. */
-const movers = ({ sheet: { table }, updates }: TableChanges, { columns }: UniqueIndex): ReadonlyArray<Change> => {
+const movers = ({ storedRows: { table }, updates }: TableChanges, { columns }: UniqueIndex): ReadonlyArray<Change> => {
   const fields = table.fields.filter(({ encrypted, sql }) => !encrypted && columns.includes(sql))
   // A row with no record has been brought up to date already, for the planning of a later step.
   const changes = ({ cells, row }: Change, { index }: Field): boolean =>
@@ -75,15 +79,15 @@ const movers = ({ sheet: { table }, updates }: TableChanges, { columns }: Unique
 }
 
 function* spareValues(
-  sheet: Sheet,
+  storedRows: StoredRows,
   { field, kind }: Spare,
   updates: ReadonlyArray<Change>,
   count: number
 ): Planning<Array<Cell>> {
-  const { length, type } = sheet.facts[field.index]
+  const { length, type } = storedRows.facts[field.index]
   if (kind === "higher") {
     const given = updates.map(({ cells }) => cellOf(cells[field.index] ?? null))
-    return (yield selectSpareValues(sheet.draft(), sheet, field, given, count)).map(([cell]) => cell)
+    return (yield selectSpareValues(storedRows.draft(), storedRows, field, given, count)).map(([cell]) => cell)
   }
   const random = (): string =>
     type === "uuid" ? crypto.randomUUID() : crypto.randomUUID().replaceAll("-", "").slice(0, length)
@@ -92,21 +96,21 @@ function* spareValues(
 
 /** The cells that park `holders`. An update that does not set the spare field is made to put its value back. */
 function* park(changes: TableChanges, spare: Spare, holders: ReadonlyArray<Change>): Planning<Array<Sparse>> {
-  const { sheet, updates } = changes
-  const { key } = sheet.table
+  const { storedRows, updates } = changes
+  const { key } = storedRows.table
   const { index } = spare.field
   const keeping = holders.filter(({ cells }) => cells[index] === undefined)
-  const selection = sheet.selection(key, keeping.map(({ row }) => keyOfRow(row)))
+  const selection = storedRows.selection(key, keeping.map(({ row }) => keyOfRow(row)))
   if (selection !== undefined) {
     const stored = new TupleMap<Cell>()
-    for (const cells of yield selectCells(sheet.draft(), selection, [...key, spare.field])) {
+    for (const cells of yield selectCells(storedRows.draft(), selection, [...key, spare.field])) {
       stored.set(key.map((field) => cells[field.index]), cells[index])
     }
     for (const { cells, row } of keeping) cells[index] = stored.get(keyOfRow(row))
   }
-  const values = yield* spareValues(sheet, spare, updates, holders.length)
+  const values = yield* spareValues(storedRows, spare, updates, holders.length)
   return holders.map(({ row }, i) => {
-    const cells = emptyCells<Cell>(sheet.table)
+    const cells = emptyCells<Cell>(storedRows.table)
     keyOfRow(row).forEach((cell, k) => cells[key[k].index] = cell)
     cells[index] = values[i]
     return cells
@@ -115,13 +119,18 @@ function* park(changes: TableChanges, spare: Spare, holders: ReadonlyArray<Chang
 
 /** Undefined if the updates can go in any order. */
 export function* planUniqueMoves(changes: TableChanges): Planning<UniqueMoves | undefined> {
-  const { sheet, updates } = changes
-  const touched = sheet.uniques.map((index) => [index, movers(changes, index)] as const)
+  const { storedRows, updates } = changes
+  const touched = storedRows.uniques.map((index) => [index, movers(changes, index)] as const)
     .filter(([, moving]) => moving.length > 0)
   if (touched.length === 0) return undefined
   const answers = yield* askAll(
     touched.map(([index, moving]) =>
-      selectHolders(sheet.draft(), sheet, index, moving.map((change) => indexedCells(sheet, index, change)))
+      selectHolders(
+        storedRows.draft(),
+        storedRows,
+        index,
+        moving.map((change) => indexedCells(storedRows, index, change))
+      )
     )
   )
   /** For each index, the update that holds the value which each update needs. */
@@ -140,7 +149,7 @@ export function* planUniqueMoves(changes: TableChanges): Planning<UniqueMoves | 
   const unparked = order(holders.keys())
   const circular = unparked.stuck.length > 0
   for (const [index, pairs] of circular || unparked.levels.length > MOST_ROUNDS ? holders : []) {
-    const spare = spareOf(sheet, index)
+    const spare = spareOf(storedRows, index)
     if (spare !== undefined && (circular || !spare.risky)) {
       parked.set(index, yield* park(changes, spare, [...new Set(pairs.values())]))
     }

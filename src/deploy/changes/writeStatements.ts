@@ -6,8 +6,8 @@ import type { Rows, Statement } from "../../sql/statement.ts"
 import {
   countHolding,
   countStored,
+  deleteByKeys,
   insertRows,
-  settleRows,
   type Sparse,
   updateRows,
   type Write as WriteSql
@@ -59,19 +59,19 @@ export const cellsOf = (write: Write, keysChanged: boolean): Array<Cells> => {
 export const sqlOf = (write: Write, cells: ReadonlyArray<Sparse>): WriteSql => {
   switch (write.kind) {
     case "insert":
-      return insertRows(write.sheet, cells)
+      return insertRows(write.storedRows, cells)
     case "update":
     case "link":
-      return updateRows(write.sheet, cells, write.kind === "update")
+      return updateRows(write.storedRows, cells, write.kind === "update")
     default:
-      return settleRows(write.sheet, cells, write.kind, write.deletedAt)
+      return deleteByKeys(write.storedRows, cells, write.kind, write.deletedAt)
   }
 }
 
 /** The fields of new rows whose stored values must be read back: those that are unknown, or a key that a trigger may set. */
 export const fieldsToLearn = (write: Write): Array<Field> => {
   if (write.kind !== "insert") return []
-  const { rows, sheet: { table, traits } } = write
+  const { rows, storedRows: { table, traits } } = write
   const unknown = table.fields.filter(({ index }) => rows.some(({ cells }) => isUnknown(cells[index])))
   return unknown.length > 0 || (traits.insertTriggers && !traits.rules) ? [...new Set([...table.key, ...unknown])] : []
 }
@@ -98,11 +98,11 @@ export const learn = (changes: ReadonlyArray<Change>, fields: ReadonlyArray<Fiel
  * all the same, as after a trigger that did the work, or skipped an update that changed nothing.
  */
 export const confirmation = (write: Write, cells: ReadonlyArray<Sparse>): readonly [Statement, number] => {
-  const { kind, sheet } = write
+  const { kind, storedRows } = write
   return kind === "update" || kind === "link"
-    ? [countHolding(sheet.draft(), sheet, cells), cells.length]
+    ? [countHolding(storedRows.draft(), storedRows, cells), cells.length]
     : [
-      countStored(sheet.draft(), sheet, cells, kind === "hide" ? "live" : "include"),
+      countStored(storedRows.draft(), storedRows, cells, kind === "softDelete" ? "live" : "include"),
       kind === "insert" ? cells.length : 0
     ]
 }

@@ -14,7 +14,7 @@ import {
 import { type Cell, textOf } from "../../model/types/columnType.ts"
 import { type Entity, unreadable } from "../../sql/read/assemble.ts"
 import { childrenOf } from "../changes/cascade.ts"
-import { isHidden, type Row, valuesOf } from "../input/row.ts"
+import { isSoftDeleted, type Row, valuesOf } from "../input/row.ts"
 import { farFields } from "../stored/links.ts"
 import { keyTooDeep, type Lead, Parents } from "../stored/parents.ts"
 import type { Planning } from "../stored/question.ts"
@@ -87,7 +87,7 @@ export class Exporter {
   }
 
   private *loadMembers(relation: Children, parents: ReadonlyArray<Row>): Planning<Array<Row>> {
-    const found = (yield* this.childrenOf(relation, parents)).map((rows) => rows.filter((row) => !isHidden(row)))
+    const found = (yield* this.childrenOf(relation, parents)).map((rows) => rows.filter((row) => !isSoftDeleted(row)))
     const members = this.members.get(relation) ?? new Map<Row, ReadonlyArray<Row>>()
     this.members.set(relation, members)
     parents.forEach((parent, i) => members.set(parent, found[i]))
@@ -105,11 +105,11 @@ export class Exporter {
     this.loaded.set(shape, done)
     const rows = all.filter((row) => !done.has(row) && done.add(row))
     if (rows.length === 0) return
-    const sealed = rows.filter((row) => !row.opened && (row.opened = true))
+    const encrypted = rows.filter((row) => !row.decrypted && (row.decrypted = true))
     yield {
       table: shape.table,
-      fields: this.workspace.sheet(shape.table).columns,
-      rows: sealed.map((row) => row.cells)
+      fields: this.workspace.storedRows(shape.table).columns,
+      rows: encrypted.map((row) => row.cells)
     }
     yield* this.loadParents(shape.table, rows, shape.table.key)
     for (const relation of shape.references) yield* this.follow(relation, rows)
@@ -123,7 +123,7 @@ export class Exporter {
 
   private parentOf(row: Row, { foreignKey, target }: BelongsTo): Row | undefined {
     const parent = this.parents.find(target, valuesOf(row, foreignKey))
-    return parent === undefined || isHidden(parent) ? undefined : parent
+    return parent === undefined || isSoftDeleted(parent) ? undefined : parent
   }
 
   /** `fields` in their order, with a reference in place of each foreign key. One that names no live row stays raw. */

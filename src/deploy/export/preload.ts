@@ -15,7 +15,7 @@ export const preload = (
   const top: Array<readonly [position: number, row: Row]> = []
   const members = new Map<Children, TupleMap<Set<Row>>>()
   for (const [table, group] of groupBy(batch, ({ route }) => route.stored.table)) {
-    workspace.sheet(table).absorb(group.map(({ cells }) => cells), true).forEach((row, i) => {
+    workspace.storedRows(table).addRead(group.map(({ cells }) => cells), true).forEach((row, i) => {
       const { parent, position, route: { through } } = group[i]
       if (position !== null) top.push([position, row])
       if (parent === undefined) return

@@ -10,7 +10,7 @@ export const exportRoutes = (workspace: Workspace, root: Shape): Array<Route> =>
   const known = new Map<Shape | Table, Route>()
 
   const add = (table: Table, through?: Route["through"], key?: Shape | Table): Route => {
-    const route: Route = { stored: workspace.sheet(table), through, next: [] }
+    const route: Route = { stored: workspace.storedRows(table), through, next: [] }
     routes.push(route)
     if (key !== undefined) known.set(key, route)
     return route

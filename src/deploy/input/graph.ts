@@ -46,7 +46,7 @@ export interface Collection {
 }
 
 /** Consecutive members of a collection that hold nothing but fields, and have no nodes yet. */
-export interface Bundle {
+export interface LeafGroup {
   /** What all members have in common, and a slot for each field that any of them gives. */
   readonly sample: Node
   /** The record that comes before them in the input. */
@@ -64,7 +64,7 @@ export interface Graph {
   /** Parents come before their children. */
   records: Array<Node>
   /** The records that are packed. */
-  bundles: Array<Bundle>
+  leafGroups: Array<LeafGroup>
   /** Each comes after the references nested in it. */
   readonly references: Array<Node>
   readonly collections: Array<Collection>
@@ -79,7 +79,7 @@ export const makeGraph = (table: Table, nested: boolean): Graph => ({
   nested,
   roots: [],
   records: [],
-  bundles: [],
+  leafGroups: [],
   references: [],
   collections: [],
   links: new Set()

@@ -1,10 +1,10 @@
 /**
  * Most of a large deploy is its leaves, and most leaves are as stored. A node for each would be most of the deploy's
- * time and memory. So leaves are kept packed, and get nodes only if the sieve cannot tell that they are unchanged.
+ * time and memory. So leaves are kept packed, and get nodes only if `skipUnchanged` cannot tell that they are unchanged.
  */
 import { groupBy } from "../../model/groupBy.ts"
 import { emptyCells, type Table } from "../../model/table.ts"
-import { type Bundle, Copy, type Graph, makeNode, type Node } from "./graph.ts"
+import { Copy, type Graph, type LeafGroup, makeNode, type Node } from "./graph.ts"
 
 /**
  * Whether a member that holds only fields can mean no row but one of its collection, all of which is read anyway. The
@@ -15,16 +15,18 @@ export const isPackable = ({ agreements, collection, identity }: Node): boolean 
   return foreignKey?.length === 1 && agreements === undefined && identity.length > 1 && identity.includes(foreignKey[0])
 }
 
-/** Moves the graph's last record into a bundle. Its node is left blank, to be used for the next member. */
-export const pack = ({ bundles, records }: Graph): void => {
+/** Moves the graph's last record into a leaf group. Its node is left blank, to be used for the next member. */
+export const pack = ({ leafGroups, records }: Graph): void => {
   const { collection, identity, label, parent, position, slots, table } = records.pop()!
   const after = records[records.length - 1]
-  let bundle = bundles.at(-1)
-  if (bundle?.after !== after || bundle.sample.collection !== collection || bundle.sample.identity !== identity) {
+  let leafGroup = leafGroups.at(-1)
+  if (
+    leafGroup?.after !== after || leafGroup.sample.collection !== collection || leafGroup.sample.identity !== identity
+  ) {
     const sample = Object.assign(makeNode(table, parent, label), { collection, identity })
-    bundles.push(bundle = { sample, after, positions: [], columns: emptyCells(table) })
+    leafGroups.push(leafGroup = { sample, after, positions: [], columns: emptyCells(table) })
   }
-  const { columns, positions, sample } = bundle
+  const { columns, positions, sample } = leafGroup
   const member = positions.push(position) - 1
   for (let i = 0; i < slots.length; i++) {
     const slot = slots[i]
@@ -39,7 +41,7 @@ export const pack = ({ bundles, records }: Graph): void => {
   }
 }
 
-const nodeOf = ({ columns, positions, sample }: Bundle, member: number): Node => {
+const nodeOf = ({ columns, positions, sample }: LeafGroup, member: number): Node => {
   const node = makeNode(sample.table, sample.parent, sample.label, positions[member])
   for (let i = 0; i < columns.length; i++) node.slots[i] = columns[i] ? columns[i]![member] : sample.slots[i]
   node.collection = sample.collection
@@ -47,35 +49,35 @@ const nodeOf = ({ columns, positions, sample }: Bundle, member: number): Node =>
   return node
 }
 
-/** Takes `bundles` out of the graph, and makes records of their `wanted` members, in input order. Returns those. */
+/** Takes `leafGroups` out of the graph, and makes records of their `wanted` members, in input order. Returns those. */
 export const unpack = (
   graph: Graph,
-  bundles: ReadonlyArray<Bundle> = graph.bundles,
-  wanted: (bundle: Bundle) => Iterable<number> = ({ positions }) => positions.keys()
+  leafGroups: ReadonlyArray<LeafGroup> = graph.leafGroups,
+  wanted: (leafGroup: LeafGroup) => Iterable<number> = ({ positions }) => positions.keys()
 ): Array<Node> => {
   const unpacked: Array<Node> = []
-  if (bundles.length === 0) return unpacked
-  const following = groupBy(bundles, ({ after }) => after)
+  if (leafGroups.length === 0) return unpacked
+  const following = groupBy(leafGroups, ({ after }) => after)
   const records: Array<Node> = []
   for (const record of graph.records) {
     records.push(record)
-    for (const bundle of following.get(record) ?? []) {
-      for (const member of wanted(bundle)) {
-        const node = nodeOf(bundle, member)
+    for (const leafGroup of following.get(record) ?? []) {
+      for (const member of wanted(leafGroup)) {
+        const node = nodeOf(leafGroup, member)
         records.push(node)
         unpacked.push(node)
       }
     }
   }
-  const taken = new Set(bundles)
-  graph.bundles = graph.bundles.filter((bundle) => !taken.has(bundle))
+  const taken = new Set(leafGroups)
+  graph.leafGroups = graph.leafGroups.filter((leafGroup) => !taken.has(leafGroup))
   graph.records = records
   return unpacked
 }
 
 /** The tables of the records, packed or not, in input order. */
-export const tablesOf = ({ bundles, records }: Graph): Set<Table> => {
-  const following = groupBy(bundles, ({ after }) => after)
+export const tablesOf = ({ leafGroups, records }: Graph): Set<Table> => {
+  const following = groupBy(leafGroups, ({ after }) => after)
   const tables = new Set<Table>()
   for (const record of records) {
     tables.add(record.table)

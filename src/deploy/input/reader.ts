@@ -20,11 +20,11 @@ import { hasKeepMark, keptNode } from "./keep.ts"
 import { isPackable, pack } from "./leafGroups.ts"
 
 /** What a parent puts into a child: its own field's value, or the key under which the child stands. */
-interface Gift extends FieldPath {
+interface Inherited extends FieldPath {
   readonly value: Copy | string
 }
 
-const NO_GIFTS: ReadonlyArray<Gift> = []
+const NOTHING_INHERITED: ReadonlyArray<Inherited> = []
 
 const has = (node: Node, field: Field): boolean => node.slots[field.index] !== undefined
 
@@ -52,7 +52,7 @@ export class Reader {
   root(input: unknown, position?: number, label = this.graph.table.name): Node {
     const node = makeNode(this.graph.table, undefined, label, position)
     this.graph.roots.push(node)
-    this.record(node, input, NO_GIFTS, 0)
+    this.record(node, input, NOTHING_INHERITED, 0)
     return node
   }
 
@@ -96,12 +96,12 @@ export class Reader {
     }
   }
 
-  private record(node: Node, input: unknown, gifts: ReadonlyArray<Gift>, depth: number): void {
+  private record(node: Node, input: unknown, inherited: ReadonlyArray<Inherited>, depth: number): void {
     if (node.table.options.readOnly) {
       throw invalid(pathOf(node), `${node.table.name} is read-only. Write to another model.`)
     }
     this.graph.records.push(node)
-    const relations = this.fill(node, input, gifts, depth)
+    const relations = this.fill(node, input, inherited, depth)
     if (relations === undefined) return
     for (const relation of relations) {
       const value = (input as Record<string, unknown>)[relation.name]
@@ -110,8 +110,13 @@ export class Reader {
     }
   }
 
-  /** Sets a node's slots from its input and its parent's gifts. Returns the relations that the input gives. */
-  private fill(node: Node, input: unknown, gifts: ReadonlyArray<Gift>, depth: number): Array<Relation> | undefined {
+  /** Sets a node's slots from its input and what it inherits. Returns the relations that the input gives. */
+  private fill(
+    node: Node,
+    input: unknown,
+    inherited: ReadonlyArray<Inherited>,
+    depth: number
+  ): Array<Relation> | undefined {
     const { slots, table } = node
     if (depth > MOST_DEPTH) {
       throw invalid(this.graph.table.name, `the input is nested over ${MOST_DEPTH} deep. Does it contain itself?`)
@@ -135,15 +140,15 @@ export class Reader {
       else if (value !== undefined) (relations ??= []).push(relation)
     }
     let onward = false
-    for (const gift of gifts) {
-      if (gift.via.length === 0) this.receive(node, gift)
+    for (const one of inherited) {
+      if (one.via.length === 0) this.inherit(node, one)
       else onward = true
     }
     if (relations === undefined && !onward) return undefined
     for (const relation of table.parents) {
       const passed = onward
-        ? gifts.filter(({ via }) => via[0] === relation).map((gift) => ({ ...gift, via: gift.via.slice(1) }))
-        : NO_GIFTS
+        ? inherited.filter(({ via }) => via[0] === relation).map((one) => ({ ...one, via: one.via.slice(1) }))
+        : NOTHING_INHERITED
       const value = relations?.includes(relation) ? input[relation.name] : passed.length > 0 ? {} : undefined
       if (value !== undefined) this.reference(node, relation, relation.name, value, passed, depth)
     }
@@ -165,7 +170,7 @@ export class Reader {
   }
 
   /** A parent's value replaces the child's own, which may be stale if the child was read and is now moved. */
-  private receive(node: Node, { field, value }: Gift): void {
+  private inherit(node: Node, { field, value }: Inherited): void {
     const own = node.slots[field.index]
     if (value instanceof Copy) {
       if (field === node.table.tenant) (node.agreements ??= []).push([field, value])
@@ -189,14 +194,14 @@ export class Reader {
     relation: BelongsTo,
     label: string,
     input: unknown,
-    gifts: ReadonlyArray<Gift>,
+    inherited: ReadonlyArray<Inherited>,
     depth: number
   ): void {
     const { foreignKey, keyMapping, target } = relation
     const node = makeNode(target, holder, label, undefined, relation)
     if (input === null) return this.clear(holder, node, relation)
     const bare = keyMapping !== undefined && (!isEntries(input) || DateTime.isDateTime(input))
-    this.fill(node, bare ? { [keyMapping.name]: input } : input, gifts, depth + 1)
+    this.fill(node, bare ? { [keyMapping.name]: input } : input, inherited, depth + 1)
     this.identify(node)
     this.graph.references.push(node)
     foreignKey.forEach((field, i) => {
@@ -225,7 +230,7 @@ export class Reader {
     relation: Children,
     input: unknown,
     depth: number,
-    each: (node: Node, input: unknown, gifts: ReadonlyArray<Gift>) => void
+    each: (node: Node, input: unknown, inherited: ReadonlyArray<Inherited>) => void
   ): void {
     const { keyMapping, kind, name, target } = relation
     if (kind !== "child" && !(keyMapping === undefined ? Array.isArray(input) : isEntries(input))) {
@@ -237,13 +242,13 @@ export class Reader {
     }
     const collection = relation.deleteOrphans ? { relation, parent, loaded: false } : undefined
     if (collection !== undefined) this.graph.collections.push(collection)
-    const gifts = [...relation.valueMapping, ...(relation.foreignKey === undefined ? [] : relation.pairs)]
-      .map(({ far, near }): Gift => ({ via: far.via, field: far.field, value: new Copy(parent, near) }))
+    const inherited = [...relation.valueMapping, ...(relation.foreignKey === undefined ? [] : relation.pairs)]
+      .map(({ far, near }): Inherited => ({ via: far.via, field: far.field, value: new Copy(parent, near) }))
     const { collections, records, references } = this.graph
     // A leaf adds itself to the graph, and nothing else.
     const size = (): number => collections.length + records.length + references.length
     let blank: Node | undefined
-    const member = (position: string | number | undefined, value: unknown, given: ReadonlyArray<Gift>): void => {
+    const member = (position: string | number | undefined, value: unknown, given: ReadonlyArray<Inherited>): void => {
       if (hasKeepMark(value) && parent.table.relations.get(name) === relation) {
         const [kept, fields] = keptNode(parent, relation, position, value, this.problems)
         this.fill(kept, fields, given, depth + 1)
@@ -261,19 +266,19 @@ export class Reader {
       if (blank !== undefined) pack(this.graph)
     }
     if (kind === "child") {
-      if (input !== null) member(undefined, input, gifts)
+      if (input !== null) member(undefined, input, inherited)
     } else if (Array.isArray(input)) {
-      for (let i = 0; i < input.length; i++) member(i, input[i], gifts)
+      for (let i = 0; i < input.length; i++) member(i, input[i], inherited)
     } else {
       for (const [key, value] of Object.entries(input as object)) {
-        member(key, value, [...gifts, { ...keyMapping!, value: key }])
+        member(key, value, [...inherited, { ...keyMapping!, value: key }])
       }
     }
   }
 
   private children(parent: Node, relation: Children, input: unknown, depth: number): void {
-    this.adopt(parent, relation, input, depth, (node, member, gifts) => {
-      this.record(node, member, gifts, depth + 1)
+    this.adopt(parent, relation, input, depth, (node, member, inherited) => {
+      this.record(node, member, inherited, depth + 1)
       this.identify(node)
       // An only child needs no key of its own.
       if (relation.kind === "child" && node.identity === NO_IDENTITY) node.identity = relation.foreignKey ?? NO_IDENTITY
@@ -281,9 +286,9 @@ export class Reader {
   }
 
   private links(parent: Node, relation: ManyToMany, input: unknown, depth: number): void {
-    this.adopt(parent, relation.links, input, depth, (node, member, gifts) => {
-      this.record(node, {}, gifts, depth + 1)
-      this.reference(node, relation.onward, "", member, NO_GIFTS, depth)
+    this.adopt(parent, relation.links, input, depth, (node, member, inherited) => {
+      this.record(node, {}, inherited, depth + 1)
+      this.reference(node, relation.onward, "", member, NOTHING_INHERITED, depth)
       node.identity = relation.ends
       this.graph.links.add(node)
     })

@@ -30,13 +30,13 @@ export interface Row {
   /** Whether a step has deleted it for good. */
   purged: boolean
   /** Whether its encrypted cells hold plain text. */
-  opened: boolean
+  decrypted: boolean
   /** The record of the current step that means this row. */
   record: Node | undefined
 }
 
 /** Soft-deleted, now or by an earlier step. */
-export const isHidden = ({ cells, stored: { table } }: Row): boolean =>
+export const isSoftDeleted = ({ cells, stored: { table } }: Row): boolean =>
   table.deletedAt !== undefined && (cells[table.deletedAt.index] ?? null) !== null
 
 /** The value depends on a node whose row is not known yet. */

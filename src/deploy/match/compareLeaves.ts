@@ -1,15 +1,15 @@
-/** Tells which members of a bundle are exactly as stored. */
+/** Tells which members of a leaf group are exactly as stored. */
 import type { Field } from "../../model/table.ts"
 import { type Cell, sameCell } from "../../model/types/columnType.ts"
 import type { Rows } from "../../sql/statement.ts"
-import { type Bundle, Copy } from "../input/graph.ts"
+import { Copy, type LeafGroup } from "../input/graph.ts"
 import { finalValue } from "../input/row.ts"
 import { KeyIndex } from "../stored/keyIndex.ts"
 
 /** Equals no cell. */
 const UNSURE = Symbol("unsure")
 
-/** A copied value is not final yet if it is a secret, which is still sealed, or if a reference supplies it. */
+/** A copied value is not final yet if it is a secret, which is still encrypted, or if a reference supplies it. */
 const isFinal = ({ field, node }: Copy): boolean => {
   const slot = node.slots[field.index]
   return !field.encrypted && node.reference === undefined && (!(slot instanceof Copy) || isFinal(slot))
@@ -21,10 +21,10 @@ const holds = (field: Field, stored: Cell, given: unknown): boolean =>
     : given === undefined || (given === null && stored === null)
 
 /**
- * `rows` are the stored children of the bundle's parent. A member is dropped if it and one live row alone have their
+ * `rows` are the stored children of the group's parent. A member is dropped if it and one live row alone have their
  * identity, and that row holds all that it gives. Returns the other members, and puts the other rows into `rest`.
  */
-export const dropUnchanged = ({ columns, positions, sample }: Bundle, rows: Rows, rest: Rows): Array<number> => {
+export const dropUnchanged = ({ columns, positions, sample }: LeafGroup, rows: Rows, rest: Rows): Array<number> => {
   const { collection, identity, table: { deletedAt, fields, tenant } } = sample
   const keyFields = identity.filter((field) => !collection!.relation.foreignKey!.includes(field))
   const compared = fields.filter((field) =>

@@ -6,12 +6,12 @@ import { Problems } from "../../model/problems.ts"
 import { type Children, describeKey, type Field, keyRecord, type Table } from "../../model/table.ts"
 import { type Graph, NO_IDENTITY, type Node, pathOf, pathTo } from "../input/graph.ts"
 import { unpack } from "../input/leafGroups.ts"
-import { cellOf, givenValue, isHidden, type Row, type Value, valuesOf, WAITING } from "../input/row.ts"
+import { cellOf, givenValue, isSoftDeleted, type Row, type Value, valuesOf, WAITING } from "../input/row.ts"
 import { farFields, linkOf } from "../stored/links.ts"
 import type { Planning } from "../stored/question.ts"
-import type { Sheet } from "../stored/storedRows.ts"
+import type { StoredRows } from "../stored/storedRows.ts"
 import type { Workspace } from "../stored/workspace.ts"
-import { countDropped, sift, unsiftable } from "./skipUnchanged.ts"
+import { countDropped, skipUnchanged, unskippable } from "./skipUnchanged.ts"
 
 /** Nodes of one table that are found by the same fields, and that have no row yet. */
 interface Group {
@@ -73,7 +73,7 @@ class Matcher {
   }
 
   /** Reads whole collections, which the search for orphans needs anyway. */
-  private *loadCollections(sheet: Sheet, nodes: ReadonlyArray<Node>): Planning<void> {
+  private *loadCollections(storedRows: StoredRows, nodes: ReadonlyArray<Node>): Planning<void> {
     const relations = new Set<Children | undefined>()
     for (const { collection } of nodes) relations.add(collection?.relation)
     for (const relation of relations) {
@@ -83,7 +83,7 @@ class Matcher {
         one.relation === relation && !one.loaded && one.parent.row &&
         !(linkOf(relation!, one.parent.row) as Array<unknown>).includes(WAITING)
       )
-      yield* sheet.load(fields, ready.map(({ parent }) => linkOf(relation!, parent.row!)))
+      yield* storedRows.load(fields, ready.map(({ parent }) => linkOf(relation!, parent.row!)))
       for (const collection of ready) collection.loaded = true
     }
   }
@@ -91,7 +91,7 @@ class Matcher {
   /** A live row is preferred, and then the one deleted last. */
   private choose(node: Node, values: ReadonlyArray<Value>, found: Row | Array<Row> | undefined): Row | undefined {
     if (!Array.isArray(found)) return found
-    const live = found.filter((row) => !isHidden(row) || row.record !== undefined)
+    const live = found.filter((row) => !isSoftDeleted(row) || row.record !== undefined)
     if (live.length > 1) {
       const { identity, table } = node
       this.problems.add(
@@ -150,30 +150,30 @@ class Matcher {
     const { identity } = group
     const nodes = takeReady(group)
     if (nodes.length === 0) return false
-    const sheet = this.workspace.sheet(group.table)
+    const storedRows = this.workspace.storedRows(group.table)
     if (identity === NO_IDENTITY) {
-      for (const node of nodes) this.claim(node, [], sheet.insert())
+      for (const node of nodes) this.claim(node, [], storedRows.insert())
       return true
     }
-    yield* this.loadCollections(sheet, nodes)
+    yield* this.loadCollections(storedRows, nodes)
     const covering = new Set(
       this.graph.collections.filter(({ loaded, relation }) =>
         loaded && relation.foreignKey?.every((field) => identity.includes(field))
       )
     )
     let unread = nodes.filter(({ collection }) => !covering.has(collection!)).map(identityOf)
-    if (identity === group.table.key && sheet.rows.length > 0) {
+    if (identity === group.table.key && storedRows.rows.length > 0) {
       // One row has a key, so there is nothing more to find once that is known, as from its collection.
-      const known = yield* sheet.index(identity, () => unread)
+      const known = yield* storedRows.index(identity, () => unread)
       unread = unread.filter((values) => known.find(values) === undefined)
     }
-    yield* sheet.load(identity, unread)
-    const index = yield* sheet.index(identity, () => nodes.map(identityOf))
+    yield* storedRows.load(identity, unread)
+    const index = yield* storedRows.index(identity, () => nodes.map(identityOf))
     for (const node of nodes) {
       const values = identityOf(node)
       const chosen = this.choose(node, values, index.find(values))
-      const found = this.revive || chosen === undefined || !isHidden(chosen) ? chosen : undefined
-      this.claim(node, values, found ?? sheet.insert())
+      const found = this.revive || chosen === undefined || !isSoftDeleted(chosen) ? chosen : undefined
+      this.claim(node, values, found ?? storedRows.insert())
       if (found === undefined) index.add(node.row!)
     }
     return true
@@ -181,9 +181,9 @@ class Matcher {
 
   /** A record with a key may have got the lookup values of one without, from a reference that was resolved later. */
   *collisions({ identity, table }: Group): Planning<void> {
-    const sheet = this.workspace.sheet(table)
-    const index = yield* sheet.index(identity, () => [])
-    for (const row of sheet.rows) {
+    const storedRows = this.workspace.storedRows(table)
+    const index = yield* storedRows.index(identity, () => [])
+    for (const row of storedRows.rows) {
       if (row.record?.identity !== identity) continue
       const values = valuesOf(row, identity)
       const twin = index.all(values).find((other) => other.record?.identity === table.key)
@@ -194,21 +194,21 @@ class Matcher {
   *references(group: Group): Planning<boolean> {
     const nodes = takeReady(group)
     if (nodes.length === 0) return false
-    const sheet = this.workspace.sheet(group.table)
+    const storedRows = this.workspace.storedRows(group.table)
     const tuples = nodes.map(identityOf)
-    let index = yield* sheet.index(group.identity, () => tuples)
+    let index = yield* storedRows.index(group.identity, () => tuples)
     const unknown = tuples.filter((values, i) => {
       const found = index.find(values)
       return !this.asked.has(nodes[i]) && (Array.isArray(found) || found?.record?.identity !== group.identity)
     })
     if (unknown.length > 0) {
-      yield* sheet.load(group.identity, unknown)
-      index = yield* sheet.index(group.identity, () => tuples)
+      yield* storedRows.load(group.identity, unknown)
+      index = yield* storedRows.index(group.identity, () => tuples)
     }
     let progress = false
     nodes.forEach((node, i) => {
       const row = this.choose(node, tuples[i], index.find(tuples[i]))
-      if (row === undefined || (isHidden(row) && row.record === undefined)) {
+      if (row === undefined || (isSoftDeleted(row) && row.record === undefined)) {
         this.asked.add(node)
         group.waiting.push(node)
       } else {
@@ -223,10 +223,10 @@ class Matcher {
 /**
  * Sets `row` on each record, and on each reference that names a row. A record stays without one if its identity
  * depends on a reference that does not. References go only when no record can, so that they see the step's result.
- * Leaves the graph with no bundles, and returns how many of each table's leaves were dropped as unchanged.
+ * Leaves the graph with no leaf groups, and returns how many of each table's leaves were dropped as unchanged.
  */
 export function* match(workspace: Workspace, graph: Graph, revive = true): Planning<ReadonlyMap<Table, number>> {
-  unpack(graph, unsiftable(workspace, graph))
+  unpack(graph, unskippable(workspace, graph))
   const matcher = new Matcher(workspace, graph, revive)
   const records = groupsOf(graph.records)
   const references = groupsOf(graph.references)
@@ -237,8 +237,8 @@ export function* match(workspace: Workspace, graph: Graph, revive = true): Plann
     for (const group of references) progress = (yield* matcher.references(group)) || progress
   }
   // Nothing depends on the leaves that are still packed, so they can go last.
-  const remaining = yield* sift(workspace, graph)
-  const leaves = unpack(graph, graph.bundles, (bundle) => remaining.get(bundle) ?? bundle.positions.keys())
+  const remaining = yield* skipUnchanged(workspace, graph)
+  const leaves = unpack(graph, graph.leafGroups, (leafGroup) => remaining.get(leafGroup) ?? leafGroup.positions.keys())
   for (const group of groupsOf(leaves)) yield* matcher.records(group)
 
   for (const group of records) {

@@ -31,17 +31,17 @@ interface Move {
 }
 
 /** Refuses the records that would move such a row from a parent that is not this tenant's. */
-export function* checkStrangers(workspace: Workspace, { records }: Graph): Planning<void> {
+export function* checkOtherTenants(workspace: Workspace, { records }: Graph): Planning<void> {
   const problems = new Problems()
   let moves = records.filter(isMoved).map((record): Move => ({ record, level: record, row: record.row! }))
   while (moves.length > 0) {
     const groups = groupBy(moves, ({ level }) => level.parent!.table)
     moves = []
     for (const [table, group] of groups) {
-      const sheet = workspace.sheet(table)
+      const storedRows = workspace.storedRows(table)
       const keys = group.map(({ level, row }) => tieOf(level)!.map((field) => heldValue(row, field)))
-      yield* sheet.load(table.key, keys)
-      const index = yield* sheet.index(table.key, () => keys)
+      yield* storedRows.load(table.key, keys)
+      const index = yield* storedRows.index(table.key, () => keys)
       group.forEach(({ level, record }, i) => {
         if (keys[i].includes(null)) return
         const [row] = index.all(keys[i])

@@ -5,7 +5,7 @@ import { type Cell, type Text, textOf } from "../../model/types/columnType.ts"
 import type { Change } from "../changes/changes.ts"
 import { Copy, type Graph, type Node, pathOf, pathTo } from "../input/graph.ts"
 import { isKept } from "../input/keep.ts"
-import { cellOf, givenValue, isHidden, Pending, type Row, type Value, valuesOf, WAITING } from "../input/row.ts"
+import { cellOf, givenValue, isSoftDeleted, Pending, type Row, type Value, valuesOf, WAITING } from "../input/row.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
 
@@ -63,10 +63,10 @@ const isNeeded = (holder: Node, { foreignKey, required }: BelongsTo): boolean =>
   (holder.row.isNew && foreignKey.some((field) => field.demanded || holder.identity.includes(field)))
 
 /** A row that the step deletes is as good as missing. */
-export const isGone = (row: Row): boolean => row.purged || (isHidden(row) && row.record === undefined)
+export const isGone = (row: Row): boolean => row.purged || (isSoftDeleted(row) && row.record === undefined)
 
-/** Settles the references that found no row, as those that fail the step and those that it goes on without. */
-export const settleReferences = (
+/** Splits the references that found no row into those that fail the step and those that it goes on without. */
+export const splitUnresolved = (
   graph: Graph
 ): { fatal: Array<UnresolvedReference>; tolerated: Array<UnresolvedReference> } => {
   const fatal: Array<UnresolvedReference> = []
@@ -111,9 +111,9 @@ export function* danglingKeys(
       !keyOfChange(change).includes(null)
     )
     if (raw.length === 0) continue
-    const sheet = workspace.sheet(target)
-    yield* sheet.load(target.key, raw.map(keyOfChange), "parents")
-    const index = yield* sheet.index(target.key, () => raw.map(keyOfChange))
+    const storedRows = workspace.storedRows(target)
+    yield* storedRows.load(target.key, raw.map(keyOfChange), "parents")
+    const index = yield* storedRows.index(target.key, () => raw.map(keyOfChange))
     for (const change of raw) {
       const key = keyOfChange(change)
       if (index.all(key).every(isGone)) {

@@ -8,23 +8,23 @@ import type { Cell } from "../../model/types/columnType.ts"
 import { type RowLock, SNAPSHOT, unchangedSince } from "../../sql/locks.ts"
 import type { Rows } from "../../sql/statement.ts"
 import { selectCells, type Selection } from "../../sql/write/lookups.ts"
-import type { Bundle, Graph } from "../input/graph.ts"
+import type { Graph, LeafGroup } from "../input/graph.ts"
 import type { Value } from "../input/row.ts"
 import { linkOf } from "../stored/links.ts"
 import { lockByKey, readLocked } from "../stored/locking.ts"
 import { askAll, type Planning } from "../stored/question.ts"
-import type { Sheet } from "../stored/storedRows.ts"
+import type { StoredRows } from "../stored/storedRows.ts"
 import { MANY_RECORDS, type Workspace } from "../stored/workspace.ts"
 import { dropUnchanged } from "./compareLeaves.ts"
 
 /**
- * The bundles that cannot be sifted. A dropped row would look unclaimed to any other record, reference or cascade that
+ * The leaf groups of which no member may be skipped. A dropped row would look unclaimed to any other record, reference or cascade that
  * reached it, so its collection must be the step's only way into the table. And equal keys must have equal cells.
  */
-export const unsiftable = (workspace: Workspace, { bundles, records, references }: Graph): Array<Bundle> =>
-  [...groupBy(bundles, ({ sample }) => sample.table)].flatMap(([table, group]) => {
+export const unskippable = (workspace: Workspace, { leafGroups, records, references }: Graph): Array<LeafGroup> =>
+  [...groupBy(leafGroups, ({ sample }) => sample.table)].flatMap(([table, group]) => {
     const { collection, identity } = group[0].sample
-    const { facts, rows } = workspace.sheet(table)
+    const { facts, rows } = workspace.storedRows(table)
     const onlyWayIn = rows.length === 0 &&
       [records, references].every((nodes) => nodes.every((node) => node.table !== table)) &&
       [...workspace.footprint.cascaded].every((other) => other.target !== table || other === collection!.relation)
@@ -40,11 +40,11 @@ const MOST_PORTIONS = 16
  * Rows that are dropped soon after they arrive cost the garbage collector next to nothing, so they are read a portion
  * at a time. The portions are few, as each may be a scan of the table.
  */
-const portionsOf = (bundles: ReadonlyArray<Bundle>): Iterable<Array<Bundle>> => {
-  const total = bundles.reduce((sum, { positions }) => sum + positions.length, 0)
+const portionsOf = (leafGroups: ReadonlyArray<LeafGroup>): Iterable<Array<LeafGroup>> => {
+  const total = leafGroups.reduce((sum, { positions }) => sum + positions.length, 0)
   const size = Math.max(LEAST_PORTION, total / MOST_PORTIONS)
   let members = 0
-  return groupBy(bundles, ({ positions }) => Math.floor((members += positions.length) / size)).values()
+  return groupBy(leafGroups, ({ positions }) => Math.floor((members += positions.length) / size)).values()
 }
 
 /** The rows by their cell at `index`. Siblings mostly come together, and a key is quicker to compare than to hash. */
@@ -62,43 +62,46 @@ const byParent = (rows: Rows, index: number): Map<Value, Rows> => {
   return groups
 }
 
-/** For each bundle that was sifted, the members that remain. */
-export type Remaining = Map<Bundle, ReadonlyArray<number>>
+/** For each group that was compared, the members that remain. */
+export type Remaining = Map<LeafGroup, ReadonlyArray<number>>
 
-/** Drops the unchanged members of `bundles`, whose parents' children are `rows`. The other rows go into `rest`. */
-const siftRows = (bundles: ReadonlyArray<Bundle>, rows: Rows, remaining: Remaining, rest: Rows): void => {
-  const { relation } = bundles[0].sample.collection!
+/** Drops the unchanged members of `leafGroups`, whose parents' children are `rows`. The other rows go into `rest`. */
+const dropMatches = (leafGroups: ReadonlyArray<LeafGroup>, rows: Rows, remaining: Remaining, rest: Rows): void => {
+  const { relation } = leafGroups[0].sample.collection!
   const children = byParent(rows, relation.foreignKey![0].index)
-  for (const bundle of bundles) {
-    const [link] = linkOf(relation, bundle.sample.parent!.row!)
-    remaining.set(bundle, dropUnchanged(bundle, children.get(link) ?? [], rest))
-    bundle.sample.collection!.loaded = true
+  for (const leafGroup of leafGroups) {
+    const [link] = linkOf(relation, leafGroup.sample.parent!.row!)
+    remaining.set(leafGroup, dropUnchanged(leafGroup, children.get(link) ?? [], rest))
+    leafGroup.sample.collection!.loaded = true
   }
 }
 
-const childrenIn = (sheet: Sheet, bundles: ReadonlyArray<Bundle>): Selection | undefined => {
-  const { relation } = bundles[0].sample.collection!
-  return sheet.selection(relation.foreignKey!, bundles.map(({ sample }) => linkOf(relation, sample.parent!.row!)))
+const childrenIn = (storedRows: StoredRows, leafGroups: ReadonlyArray<LeafGroup>): Selection | undefined => {
+  const { relation } = leafGroups[0].sample.collection!
+  return storedRows.selection(
+    relation.foreignKey!,
+    leafGroups.map(({ sample }) => linkOf(relation, sample.parent!.row!))
+  )
 }
 
-/** Each portion is sifted while the server reads the next. Returns how many rows were read. */
-function* siftUnlocked(
-  sheet: Sheet,
-  bundles: ReadonlyArray<Bundle>,
+/** Each portion is compared while the server reads the next. Returns how many rows were read. */
+function* compareUnlocked(
+  storedRows: StoredRows,
+  leafGroups: ReadonlyArray<LeafGroup>,
   remaining: Remaining,
   rest: Rows
 ): Planning<number> {
   let count = 0
-  let siftPrevious: (() => void) | undefined
-  for (const portion of portionsOf(bundles)) {
-    const selection = childrenIn(sheet, portion)
+  let comparePrevious: (() => void) | undefined
+  for (const portion of portionsOf(leafGroups)) {
+    const selection = childrenIn(storedRows, portion)
     if (selection === undefined) continue
-    const statement = selectCells(sheet.draft(), selection, sheet.columns)
-    const rows = yield siftPrevious === undefined ? statement : { statement, meanwhile: siftPrevious }
+    const statement = selectCells(storedRows.draft(), selection, storedRows.columns)
+    const rows = yield comparePrevious === undefined ? statement : { statement, meanwhile: comparePrevious }
     count += rows.length
-    siftPrevious = () => siftRows(portion, rows, remaining, rest)
+    comparePrevious = () => dropMatches(portion, rows, remaining, rest)
   }
-  siftPrevious?.()
+  comparePrevious?.()
   return count
 }
 
@@ -106,51 +109,60 @@ function* siftUnlocked(
  * Locking a row writes to it, which would double the time of a large deploy that changes little. So this locks only
  * the rows that remain, and then checks that no row has been written since the reading began. Undefined if one has.
  */
-function* siftAndCheck(
-  sheet: Sheet,
-  bundles: ReadonlyArray<Bundle>,
+function* compareAndCheck(
+  storedRows: StoredRows,
+  leafGroups: ReadonlyArray<LeafGroup>,
   remaining: Remaining,
   lock: RowLock
 ): Planning<Rows | undefined> {
-  const selection = childrenIn(sheet, bundles)
+  const selection = childrenIn(storedRows, leafGroups)
   const rest: Rows = []
   if (selection === undefined) return rest
   const [[snapshot]] = yield SNAPSHOT
-  const count = yield* siftUnlocked(sheet, bundles, remaining, rest)
-  const draft = sheet.draft()
+  const count = yield* compareUnlocked(storedRows, leafGroups, remaining, rest)
+  const draft = storedRows.draft()
   const check = unchangedSince(draft, ...selection(draft), snapshot as string, count)
-  const locking = lockByKey(sheet, rest, lock)
+  const locking = lockByKey(storedRows, rest, lock)
   const [[unchanged]] = (yield* askAll(locking === undefined ? [check] : [locking, check])).at(-1)!
   return unchanged === "true" ? rest : undefined
 }
 
 /** Returns the stored rows that were not dropped. */
-function* siftTable(sheet: Sheet, bundles: ReadonlyArray<Bundle>, remaining: Remaining, many: boolean): Planning<Rows> {
-  const lock = sheet.locks.rows
+function* compareTable(
+  storedRows: StoredRows,
+  leafGroups: ReadonlyArray<LeafGroup>,
+  remaining: Remaining,
+  many: boolean
+): Planning<Rows> {
+  const lock = storedRows.locks.rows
   const rest: Rows = []
   if (lock === undefined) {
-    yield* siftUnlocked(sheet, bundles, remaining, rest)
+    yield* compareUnlocked(storedRows, leafGroups, remaining, rest)
     return rest
   }
   // On Citus the snapshot would be the coordinator's, and the rows a worker's.
-  const checked = many && sheet.traits.hasXmin && !sheet.caller.distributed
-    ? yield* siftAndCheck(sheet, bundles, remaining, lock)
+  const checked = many && storedRows.traits.hasXmin && !storedRows.caller.distributed
+    ? yield* compareAndCheck(storedRows, leafGroups, remaining, lock)
     : undefined
   if (checked !== undefined) return checked
-  for (const portion of portionsOf(bundles)) {
-    const selection = childrenIn(sheet, portion)
-    if (selection !== undefined) siftRows(portion, yield* readLocked(sheet, selection, lock), remaining, rest)
+  for (const portion of portionsOf(leafGroups)) {
+    const selection = childrenIn(storedRows, portion)
+    if (selection !== undefined) dropMatches(portion, yield* readLocked(storedRows, selection, lock), remaining, rest)
   }
   return rest
 }
 
-/** Sifts the bundles whose parents have stored rows. The graph must hold no `unsiftable` one. */
-export function* sift(workspace: Workspace, graph: Graph): Planning<Remaining> {
+/** Compares the leaf groups whose parents have stored rows. The graph must hold no `unskippable` one. */
+export function* skipUnchanged(workspace: Workspace, graph: Graph): Planning<Remaining> {
   const remaining: Remaining = new Map()
-  const stored = graph.bundles.filter(({ sample: { parent } }) => parent!.row?.record === parent && !parent!.row!.isNew)
-  for (const [table, bundles] of groupBy(stored, ({ sample }) => sample.table)) {
-    const sheet = workspace.sheet(table)
-    sheet.absorb(yield* siftTable(sheet, bundles, remaining, workspace.footprint.records > MANY_RECORDS))
+  const stored = graph.leafGroups.filter(({ sample: { parent } }) =>
+    parent!.row?.record === parent && !parent!.row!.isNew
+  )
+  for (const [table, leafGroups] of groupBy(stored, ({ sample }) => sample.table)) {
+    const storedRows = workspace.storedRows(table)
+    storedRows.addRead(
+      yield* compareTable(storedRows, leafGroups, remaining, workspace.footprint.records > MANY_RECORDS)
+    )
   }
   return remaining
 }

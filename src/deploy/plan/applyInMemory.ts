@@ -3,11 +3,11 @@ import type { StepChanges } from "../changes/step.ts"
 import { heldValue } from "../input/row.ts"
 import type { Workspace } from "../stored/workspace.ts"
 
-const carryTable = (changes: TableChanges): TableChanges => {
-  const { inserts, removals, sheet, updates } = changes
-  const { version } = sheet.table
+const applyTable = (changes: TableChanges): TableChanges => {
+  const { inserts, removals, storedRows, updates } = changes
+  const { version } = storedRows.table
   // A later step may copy a default that an insert leaves to the database, which must then be fetched for it.
-  for (const { row } of inserts) for (const field of sheet.columns) heldValue(row, field)
+  for (const { row } of inserts) for (const field of storedRows.columns) heldValue(row, field)
   const frozen = { ...changes, inserts: inserts.map((insert) => ({ ...insert, cells: insert.cells.slice() })) }
   for (const { cells, row } of updates) {
     cells.forEach((cell, index) => row.cells[index] = cell === undefined ? row.cells[index] : cell)
@@ -25,10 +25,10 @@ const carryTable = (changes: TableChanges): TableChanges => {
  * Makes the known rows say what a step will do, so that the next can be planned with nothing written. Returns changes
  * that later steps cannot alter.
  */
-export const carry = (workspace: Workspace, step: StepChanges): StepChanges => {
-  const tables = step.tables.map(carryTable)
+export const applyInMemory = (workspace: Workspace, step: StepChanges): StepChanges => {
+  const tables = step.tables.map(applyTable)
   for (const table of workspace.footprint.written) {
-    for (const row of workspace.sheet(table).rows) {
+    for (const row of workspace.storedRows(table).rows) {
       row.isNew = false
       row.record = undefined
     }

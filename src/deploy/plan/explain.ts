@@ -12,7 +12,7 @@ import { finalValue, heldValue, Pending, type Row, type Value, valuesOf } from "
 import { keyTooDeep, type Lead, Parents } from "../stored/parents.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
-import { type FieldChange, headline, HIDDEN, MASKED, type PlannedChange, SUPPLIED } from "./plan.ts"
+import { type FieldChange, headline, DELETED, MASKED, type PlannedChange, SUPPLIED } from "./plan.ts"
 
 const encoders = new WeakMap<Field, (value: unknown) => Schema.Json>()
 
@@ -24,7 +24,7 @@ const toJson = (field: Field, value: Value): Schema.Json => {
   if (value instanceof Pending) return SUPPLIED
   if (value === null) return null
   if (field.encrypted) return MASKED
-  if (field.marks.deletedAt) return HIDDEN
+  if (field.marks.deletedAt) return DELETED
   let encode = encoders.get(field)
   if (encode === undefined) {
     encode = Schema.encodeUnknownSync(Schema.toCodecJson(field.schema as Schema.Codec<unknown>), {

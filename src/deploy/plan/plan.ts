@@ -9,7 +9,7 @@ export const MASKED = "(encrypted)"
 export const SUPPLIED = "(generated)"
 
 /** Stands for the time of a soft delete, which an earlier step of the same deploy may take from the clock. */
-export const HIDDEN = "(deleted)"
+export const DELETED = "(deleted)"
 
 const FieldChange = Schema.Struct({
   /** A field, or the relation whose foreign key changes; its values are then natural keys. */
@@ -43,7 +43,7 @@ const printable = (text: string): string =>
   )
 
 const showValue = (value: unknown): string =>
-  value === MASKED || value === SUPPLIED || value === HIDDEN ? value : printable(JSON.stringify(value))
+  value === MASKED || value === SUPPLIED || value === DELETED ? value : printable(JSON.stringify(value))
 
 export const headline = ({ key, table }: PlannedChange): string =>
   [table, ...Object.entries(key).map(([name, value]) => `${name}=${showValue(value)}`)].join(" ")

@@ -4,11 +4,11 @@ import type { Statement } from "../../sql/statement.ts"
 import { advanceSequence, evaluateDefault } from "../../sql/write/defaults.ts"
 import type { Value } from "../input/row.ts"
 import { askAll, type Planning } from "./question.ts"
-import type { Sheet } from "./storedRows.ts"
+import type { StoredRows } from "./storedRows.ts"
 
 /** What some rows need of a column's default. */
 export interface Draw {
-  readonly sheet: Sheet
+  readonly storedRows: StoredRows
   readonly field: Field
   /** How many values. */
   readonly count: number
@@ -18,7 +18,7 @@ export interface Draw {
 
 /** The integers that `rows` give for a column that has a sequence. */
 export const givenIntegers = (
-  { facts }: Sheet,
+  { facts }: StoredRows,
   { index }: Field,
   rows: () => ReadonlyArray<ReadonlyArray<Value | undefined>>
 ): Array<bigint> =>
@@ -28,14 +28,14 @@ export const givenIntegers = (
       (typeof value === "string" || typeof value === "number") && /^-?\d+$/.test(String(value)) ? [BigInt(value)] : []
     )
 
-const evaluate = ({ field, sheet }: Draw, count: number): Statement =>
-  evaluateDefault(sheet.draft(), field, sheet.facts[field.index], count)
+const evaluate = ({ field, storedRows }: Draw, count: number): Statement =>
+  evaluateDefault(storedRows.draft(), field, storedRows.facts[field.index], count)
 
 /** The values of each draw, none of which is a given one. */
 export function* drawDefaults(draws: ReadonlyArray<Draw>): Planning<Array<Array<Cell>>> {
   const wanted = draws.filter(({ count }) => count > 0)
-  const advances = draws.filter(({ given }) => given.length > 0).map(({ field, given, sheet }) =>
-    advanceSequence(sheet.draft(), sheet.facts[field.index].sequence!, given.reduce((a, b) => a > b ? a : b))
+  const advances = draws.filter(({ given }) => given.length > 0).map(({ field, given, storedRows }) =>
+    advanceSequence(storedRows.draft(), storedRows.facts[field.index].sequence!, given.reduce((a, b) => a > b ? a : b))
   )
   if (wanted.length + advances.length === 0) return draws.map(() => [])
   const answers = yield* askAll([...wanted.map((draw) => evaluate(draw, draw.count)), ...advances])

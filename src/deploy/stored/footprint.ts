@@ -114,13 +114,13 @@ export class Footprint {
     return this
   }
 
-  addGraph({ bundles, collections, nested, records, references, table }: Graph): this {
-    this.records += bundles.reduce((sum, { positions }) => sum + positions.length, records.length)
+  addGraph({ leafGroups, collections, nested, records, references, table }: Graph): this {
+    this.records += leafGroups.reduce((sum, { positions }) => sum + positions.length, records.length)
     this.nested ||= nested
     this.write(table)
     // Neighbours nearly always give the same fields, so a slot counts only if the record before had none like it.
     let before: Node | undefined
-    for (const record of records.concat(bundles.map(({ sample }) => sample))) {
+    for (const record of records.concat(leafGroups.map(({ sample }) => sample))) {
       const { identity, slots, table } = record
       const alike = before?.table === table && before.parent === record.parent && before.label === record.label &&
         before.identity === identity

@@ -42,7 +42,7 @@ export class Parents {
   find(target: Table, key: ReadonlyArray<Value>): Row | undefined {
     let known = this.known.get(target)
     if (known === undefined) this.known.set(target, known = { rows: new TupleMap(), count: 0 })
-    const { rows } = this.workspace.sheet(target)
+    const { rows } = this.workspace.storedRows(target)
     for (; known.count < rows.length; known.count++) {
       known.rows.set(valuesOf(rows[known.count], target.key), rows[known.count])
     }
@@ -51,14 +51,14 @@ export class Parents {
 
   /** Reads the rows that `leads` name, and those that their natural keys name in turn. */
   *load(leads: ReadonlyArray<Lead>): Planning<void> {
-    for (let wave = leads, depth = 0; wave.length > 0; depth++) {
-      const whole = wave.filter(([, key]) => !key.includes(null))
+    for (let level = leads, depth = 0; level.length > 0; depth++) {
+      const whole = level.filter(([, key]) => !key.includes(null))
       if (depth > MOST_DEPTH && whole.length > 0) throw keyTooDeep(whole[0][0])
       for (const table of new Set(whole.map(([target]) => target))) {
         const unknown = whole.filter(([target, key]) => target === table && this.find(table, key) === undefined)
-        yield* this.workspace.sheet(table).load(table.key, unknown.map(([, key]) => key))
+        yield* this.workspace.storedRows(table).load(table.key, unknown.map(([, key]) => key))
       }
-      wave = whole.flatMap(([target, key]) => {
+      level = whole.flatMap(([target, key]) => {
         const row = this.find(target, key)
         if (row === undefined || this.followed.has(row)) return []
         this.followed.add(row)

@@ -6,7 +6,7 @@ import type { Field, Table } from "../../model/table.ts"
 import type { Rows, Statement } from "../../sql/statement.ts"
 
 /** Asks for the cells of `fields`, which stand at their own indexes in `rows`, to be decrypted in place. */
-export interface Sealed {
+export interface Encrypted {
   readonly table: Table
   readonly fields: ReadonlyArray<Field>
   readonly rows: ReadonlyArray<Array<unknown>>
@@ -27,7 +27,7 @@ export interface Batch {
 /** Marks a place in long work at which other fibers may be let in. */
 export const PAUSE = Symbol("pause")
 
-export type Question = Statement | Sealed | Overlapped | Batch | typeof PAUSE
+export type Question = Statement | Encrypted | Overlapped | Batch | typeof PAUSE
 
 export type Planning<A> = Generator<Question, A, Rows>
 

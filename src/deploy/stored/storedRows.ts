@@ -31,7 +31,7 @@ export interface Locks {
 }
 
 /** What a write knows of one table: the rows that it has read, and those that it plans. */
-export class Sheet implements StoredTable {
+export class StoredRows implements StoredTable {
   readonly table: Table
   readonly facts: StoredTable["facts"]
   readonly traits: StoredTable["traits"]
@@ -61,7 +61,7 @@ export class Sheet implements StoredTable {
   }
 
   private add(cells: Row["cells"], isNew: boolean): Row {
-    const row: Row = { stored: this, cells, isNew, purged: false, opened: isNew, record: undefined }
+    const row: Row = { stored: this, cells, isNew, purged: false, decrypted: isNew, record: undefined }
     this.rows.push(row)
     return row
   }
@@ -71,7 +71,7 @@ export class Sheet implements StoredTable {
   }
 
   /** Takes in rows of `columns`. One that is known already stays as it is known, with the changes planned for it. */
-  absorb(answer: Rows, mayRepeat = false): Array<Row> {
+  addRead(answer: Rows, mayRepeat = false): Array<Row> {
     if (!mayRepeat && (this.rows.length === 0 || answer.length === 0)) {
       return answer.map((cells) => this.add(cells, false))
     }
@@ -98,7 +98,7 @@ export class Sheet implements StoredTable {
     purpose: keyof Locks = "rows"
   ): Planning<void> {
     const selection = this.selection(fields, tuples)
-    if (selection !== undefined) this.absorb(yield* readLocked(this, selection, this.locks[purpose]))
+    if (selection !== undefined) this.addRead(yield* readLocked(this, selection, this.locks[purpose]))
   }
 
   /** Learns which of these values the database finds equal, where that cannot be told from their text. */

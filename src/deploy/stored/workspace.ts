@@ -4,13 +4,13 @@ import { catalogQuery, readCatalog } from "../../sql/catalogQuery.ts"
 import type { Caller } from "../../sql/statement.ts"
 import type { Footprint } from "./footprint.ts"
 import type { Planning } from "./question.ts"
-import { type Locks, Sheet } from "./storedRows.ts"
+import { type Locks, StoredRows } from "./storedRows.ts"
 
-/** A sheet for each table of a footprint. */
+/** The stored rows of each table of a footprint. */
 export interface Workspace {
   readonly caller: Caller
   readonly footprint: Footprint
-  readonly sheet: (table: Table) => Sheet
+  readonly storedRows: (table: Table) => StoredRows
   /** The same tables with no rows known, for when the database has changed. */
   readonly fresh: () => Workspace
 }
@@ -38,16 +38,16 @@ export const workspaceOf = (
   caller: Caller,
   writes: boolean
 ): Workspace => {
-  const sheets = new Map(catalog.map((stored) => {
+  const byTable = new Map(catalog.map((stored) => {
     const { table } = stored
     const wanted = footprint.columns.get(table)!
     const columns = table.fields.filter((field) => wanted.has(field))
-    return [table, new Sheet(stored, columns, caller, writes ? locksOf(footprint, table) : {})]
+    return [table, new StoredRows(stored, columns, caller, writes ? locksOf(footprint, table) : {})]
   }))
   return {
     caller,
     footprint,
-    sheet: (table) => sheets.get(table)!,
+    storedRows: (table) => byTable.get(table)!,
     fresh: () => workspaceOf(footprint, catalog, caller, writes)
   }
 }

@@ -5,7 +5,7 @@ import { textOf } from "../../model/types/columnType.ts"
 import type { TableChanges } from "../changes/changes.ts"
 import type { StepChanges } from "../changes/step.ts"
 import { Copy, type Graph, NO_IDENTITY, type Node, pathOf } from "../input/graph.ts"
-import { cellOf, isHidden, type Row, type Value, valuesOf } from "../input/row.ts"
+import { cellOf, isSoftDeleted, type Row, type Value, valuesOf } from "../input/row.ts"
 import type { Planning } from "../stored/question.ts"
 import { DigestMap } from "./digestMap.ts"
 import { writtenBy } from "./laterRecords.ts"
@@ -49,7 +49,7 @@ class Uses {
 
 const useBy = (node: Node): Use => ({ position: positionOf(node), byLookup: node.identity === node.table.lookup })
 
-export class Ledger {
+export class EarlierBatches {
   /** The rows that records gave, and those that references and raw foreign keys named. */
   private readonly meant = new Uses()
   private readonly named = new Uses()
@@ -63,7 +63,7 @@ export class Ledger {
     this.checkRecords(graph, earlier)
     for (const changes of tables) {
       this.checkRemovals(changes, earlier)
-      if (this.lookedUp.has(changes.sheet.table)) yield* this.checkLookups(changes, earlier)
+      if (this.lookedUp.has(changes.storedRows.table)) yield* this.checkLookups(changes, earlier)
     }
   }
 
@@ -78,7 +78,7 @@ export class Ledger {
           `it is the same ${record.table.name} as a record of ${earlier(twin.position)}. Keep one of the two.`
         )
       }
-      const leaver = row.isNew || isHidden(row) ? this.deleted.get(keyText(row, record.identity)) : undefined
+      const leaver = row.isNew || isSoftDeleted(row) ? this.deleted.get(keyText(row, record.identity)) : undefined
       if (leaver !== undefined) {
         throw invalid(
           pathOf(record),
@@ -110,18 +110,22 @@ export class Ledger {
    * away, or repeat, the values by which an earlier batch found a row. The database says which values are equal.
    */
   private *checkLookups(
-    { inserts, sheet, updates }: TableChanges,
+    { inserts, storedRows, updates }: TableChanges,
     earlier: (position: number) => string
   ): Planning<void> {
-    const { deletedAt, lookup, name } = sheet.table
+    const { deletedAt, lookup, name } = storedRows.table
     const telling = deletedAt === undefined ? lookup : [...lookup, deletedAt]
     const changes = inserts.concat(updates).filter(({ cells, record, row }) =>
       record.identity !== lookup && (row.isNew || telling.some(({ index }) => cells[index] !== undefined))
     )
     if (changes.length === 0) return
     const tuples = changes.map(({ row }) => valuesOf(row, lookup))
-    yield* sheet.load(lookup, tuples)
-    const index = yield* sheet.index(lookup, () => tuples, sheet.rows.filter((row) => row.record === undefined))
+    yield* storedRows.load(lookup, tuples)
+    const index = yield* storedRows.index(
+      lookup,
+      () => tuples,
+      storedRows.rows.filter((row) => row.record === undefined)
+    )
     const finderOf = (row: Row): Use | undefined => {
       const key = keyText(row)
       return [this.named.get(key), this.meant.get(key)].find((use) => use?.byLookup)
@@ -175,8 +179,8 @@ export class Ledger {
       }
       name(keyText(row), use)
     }
-    for (const { inserts, sheet, updates } of tables) {
-      for (const { foreignKey, target } of sheet.table.foreignKeys.filter((link) => written.has(link.target))) {
+    for (const { inserts, storedRows, updates } of tables) {
+      for (const { foreignKey, target } of storedRows.table.foreignKeys.filter((link) => written.has(link.target))) {
         for (const { cells, record, row } of inserts.concat(updates)) {
           const isRaw = foreignKey.some(({ index, marks }) =>
             !marks.tenant && (cells[index] ?? null) !== null && !(record.slots[index] instanceof Copy)

@@ -14,7 +14,7 @@ export const writtenBy = (root: Table): ReadonlySet<Table> => {
 }
 
 /** Tells whether a later record of a stream of `root` could write the row that a reference did not find. */
-export const arrivals = (root: Table): (reference: UnresolvedReference) => boolean => {
+export const laterRecordCheck = (root: Table): (reference: UnresolvedReference) => boolean => {
   const written = writtenBy(root)
   const inward = [...written]
     .flatMap(({ relations }) => [...relations.values()].flatMap(foreignKeysOf))

@@ -4,12 +4,12 @@ import * as Stream from "effect/Stream"
 import { diff } from "../../deploy/changes/changes.ts"
 import { makeGraph } from "../../deploy/input/graph.ts"
 import { Reader } from "../../deploy/input/reader.ts"
-import { isHidden, Pending } from "../../deploy/input/row.ts"
+import { isSoftDeleted, Pending } from "../../deploy/input/row.ts"
 import { danglingKey, foreignKeyError } from "../../deploy/match/references.ts"
 import { drawDefaults, givenIntegers } from "../../deploy/stored/defaults.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
 import type { Planning } from "../../deploy/stored/question.ts"
-import type { Sheet } from "../../deploy/stored/storedRows.ts"
+import type { StoredRows } from "../../deploy/stored/storedRows.ts"
 import { openWorkspace, type Workspace } from "../../deploy/stored/workspace.ts"
 import { invalid, step } from "../../model/problems.ts"
 import type { BelongsTo, Field, Table } from "../../model/table.ts"
@@ -17,7 +17,7 @@ import type { Cell } from "../../model/types/columnType.ts"
 import { copyInto, createStage, insertStaged, needsStaging, STAGE, stampCells } from "../../sql/write/copy.ts"
 import { printCell } from "../../sql/write/copyText.ts"
 import type { Steps } from "../connection/operation.ts"
-import { seal } from "../rows/encryption.ts"
+import { encryptCells } from "../rows/encryption.ts"
 import { answer } from "../rows/planning.ts"
 import { sortedUuids } from "../rows/uuids.ts"
 import type { Session } from "./session.ts"
@@ -33,10 +33,10 @@ type Cells = Array<Cell | undefined>
 function* cellsOf(workspace: Workspace, table: Table, inputs: unknown, first: number): Planning<Array<Cells>> {
   const reader = new Reader(table, workspace.caller, false)
   const records = [...reader.list(inputs, first)]
-  const sheet = workspace.fresh().sheet(table)
-  for (const record of records) (record.row = sheet.insert()).record = record
+  const storedRows = workspace.fresh().storedRows(table)
+  for (const record of records) (record.row = storedRows.insert()).record = record
   reader.problems.throwIfAny()
-  const { inserts } = yield* diff(sheet, records, "overwrite", reader.problems)
+  const { inserts } = yield* diff(storedRows, records, "overwrite", reader.problems)
   reader.problems.throwIfAny()
   for (const { cells } of inserts) {
     for (const { index } of table.key) if (cells[index] instanceof Pending) cells[index] = undefined
@@ -46,9 +46,9 @@ function* cellsOf(workspace: Workspace, table: Table, inputs: unknown, first: nu
 
 /** COPY gives a column its default only if no row has it, so the defaults are fetched for the rows that need one. */
 const fillDefaults = Effect.fnUntraced(
-  function*(session: Session, sheet: Sheet, field: Field, rows: ReadonlyArray<Cells>): Steps<void> {
+  function*(session: Session, storedRows: StoredRows, field: Field, rows: ReadonlyArray<Cells>): Steps<void> {
     const { index, marks } = field
-    const facts = sheet.facts[index]
+    const facts = storedRows.facts[index]
     const random = facts.type === "uuid" &&
       (facts.default === undefined ? marks.primaryKey : facts.default === "gen_random_uuid()")
     if (!random && facts.default === undefined) return
@@ -57,7 +57,7 @@ const fillDefaults = Effect.fnUntraced(
     else if (facts.constant !== undefined) {
       for (const row of lacking) row[index] = facts.constant
     } else {
-      const draw = { sheet, field, count: lacking.length, given: givenIntegers(sheet, field, () => rows) }
+      const draw = { storedRows, field, count: lacking.length, given: givenIntegers(storedRows, field, () => rows) }
       const [values] = yield* answer(session, drawDefaults([draw]))
       lacking.forEach((row, i) => row[index] = values[i])
     }
@@ -65,22 +65,22 @@ const fillDefaults = Effect.fnUntraced(
 )
 
 /** Whether the field has a default that cannot be fetched, as behind a view. */
-const hasImplicitDefault = ({ facts }: Sheet, { index, marks }: Field): boolean =>
+const hasImplicitDefault = ({ facts }: StoredRows, { index, marks }: Field): boolean =>
   facts[index].implicit && (marks.generated === true || marks.default !== undefined)
 
 /** Throws unless each row from position `first` on gives just those fields with such a default that are `given`. */
 const checkImplicit = (
-  sheet: Sheet,
+  storedRows: StoredRows,
   settable: ReadonlyArray<Field>,
   given: ReadonlyArray<Field>,
   rows: ReadonlyArray<Cells>,
   first: number
 ): void => {
-  for (const field of settable.filter((one) => hasImplicitDefault(sheet, one))) {
+  for (const field of settable.filter((one) => hasImplicitDefault(storedRows, one))) {
     const odd = rows.findIndex((row) => (row[field.index] !== undefined) !== given.includes(field))
     if (odd < 0) continue
     throw invalid(
-      sheet.table.name + step(first + odd) + step(field.name),
+      storedRows.table.name + step(first + odd) + step(field.name),
       "COPY can give this column its default only if no row has it. Give it in every row or in none, or use Store.createMany."
     )
   }
@@ -112,10 +112,10 @@ class References {
     for (let start = 0; start < all.length; start += BATCH) {
       const keys = all.slice(start, start + BATCH)
       const tuples = keys.map(({ cells }) => cells)
-      const sheet = workspace.fresh().sheet(target)
-      yield* sheet.load(target.key, tuples, "parents")
-      const index = yield* sheet.index(target.key, () => tuples)
-      const dangling = keys.filter(({ cells }) => index.all(cells).every(isHidden))
+      const storedRows = workspace.fresh().storedRows(target)
+      yield* storedRows.load(target.key, tuples, "parents")
+      const index = yield* storedRows.index(target.key, () => tuples)
+      const dangling = keys.filter(({ cells }) => index.all(cells).every(isSoftDeleted))
         .map(({ cells, position }) => danglingKey(this.relation, owner.name + step(position) + field, cells))
       if (dangling.length > 0) throw foreignKeyError(dangling)
     }
@@ -156,7 +156,7 @@ export const writeRows = Effect.fnUntraced(
     const stamps = stampCells(session.caller, table)
     const footprint = new Footprint().addGraph(makeGraph(table, false))
     const workspace = yield* answer(session, openWorkspace(footprint, session.caller, true))
-    const sheet = workspace.sheet(table)
+    const storedRows = workspace.storedRows(table)
     const staged = (yield* session.run(needsStaging(table))).length > 0
     const settable = table.fields.filter((field) => !field.managed && !stamps.has(field))
     if (staged) yield* session.execute(createStage(table, [...settable, ...stamps.keys()]))
@@ -171,10 +171,12 @@ export const writeRows = Effect.fnUntraced(
       Stream.rechunk(inputs, BATCH),
       Effect.fnUntraced(function*(batch): Steps<void> {
         const rows = yield* answer(session, cellsOf(workspace, table, batch, count))
-        yield* seal(session, table, table.fields, rows)
-        for (const field of settable) yield* fillDefaults(session, sheet, field, rows)
-        given ??= settable.filter((field) => !hasImplicitDefault(sheet, field) || rows[0][field.index] !== undefined)
-        checkImplicit(sheet, settable, given, rows, count)
+        yield* encryptCells(session, table, table.fields, rows)
+        for (const field of settable) yield* fillDefaults(session, storedRows, field, rows)
+        given ??= settable.filter((field) =>
+          !hasImplicitDefault(storedRows, field) || rows[0][field.index] !== undefined
+        )
+        checkImplicit(storedRows, settable, given, rows, count)
         for (const keys of references) {
           keys.add(rows, count)
           if (keys.relation.target.sql !== table.sql) yield* answer(session, keys.check(workspace))

@@ -41,7 +41,7 @@ export const encryptAll = (key: KeyObject, values: ReadonlyArray<string>, associ
   })
 }
 
-/** Undefined if the value was not sealed with this key and associated data, or has been altered. */
+/** Undefined if the value was not encrypted with this key and associated data, or has been altered. */
 export const decryptOne = (key: KeyObject, stored: string, associated?: Uint8Array): string | undefined => {
   const bytes = Buffer.from(stored, "base64")
   // Node skips what is not base64, so some alterations would otherwise pass.

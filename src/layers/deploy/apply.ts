@@ -8,7 +8,7 @@ import type { LaterStep } from "../../deploy/changes/laterMoves.ts"
 import { addStep, type DeploySummary, EMPTY } from "../../deploy/changes/report.ts"
 import { planPostponed, planStep, type StepChanges } from "../../deploy/changes/step.ts"
 import { Reader } from "../../deploy/input/reader.ts"
-import { carry } from "../../deploy/plan/applyInMemory.ts"
+import { applyInMemory } from "../../deploy/plan/applyInMemory.ts"
 import { explain } from "../../deploy/plan/explain.ts"
 import { headline, Plan, type PlannedChange } from "../../deploy/plan/plan.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
@@ -84,8 +84,8 @@ export const checkDeletes = (
 }
 
 /** The cells of encrypted fields that a table's changes write or replace. */
-const secretsOf = ({ inserts, sheet, updates }: TableChanges): Array<Array<unknown>> => {
-  const { fields } = sheet.table
+const secretsOf = ({ inserts, storedRows, updates }: TableChanges): Array<Array<unknown>> => {
+  const { fields } = storedRows.table
   return !fields.some((field) => field.encrypted) ?
     [] :
     inserts.concat(updates).flatMap(({ cells, row }) =>
@@ -96,7 +96,7 @@ const secretsOf = ({ inserts, sheet, updates }: TableChanges): Array<Array<unkno
 }
 
 /** Plans each step on the rows as the steps before it would leave them. */
-const foresee = Effect.fnUntraced(
+const simulate = Effect.fnUntraced(
   function*(
     operation: Operation,
     workspace: Workspace,
@@ -109,12 +109,12 @@ const foresee = Effect.fnUntraced(
       const step = yield* answer(operation, planning)
       changes = changes.concat(yield* answer(operation, explain(workspace, step)))
       for (const tableChanges of step.tables) {
-        const { table } = tableChanges.sheet
+        const { table } = tableChanges.storedRows
         const secrets = secretsOf(tableChanges)
         yield* fingerprint(operation, table, table.fields, secrets)
         digest.update(JSON.stringify([table.tenant && tenantCell(table, operation.caller), secrets]))
       }
-      steps.push(graphs.length === 1 ? step : carry(workspace, step))
+      steps.push(graphs.length === 1 ? step : applyInMemory(workspace, step))
     }
     for (const change of changes) digest.update(JSON.stringify(change))
     return [{ format: 1, ...steps.reduce(addStep, EMPTY), changes, digest: digest.digest("hex") }, steps]
@@ -127,7 +127,7 @@ export const planAll = Effect.fnUntraced(
     const [plan] = yield* operation.atomic(
       Effect.flatMap(
         answer(operation, openWorkspace(footprintOf(graphs).addNaturalKeys(), operation.caller)),
-        (workspace) => foresee(operation, workspace, graphs)
+        (workspace) => simulate(operation, workspace, graphs)
       ),
       { begin: "BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY" }
     )
@@ -182,9 +182,9 @@ export const applyAll = Effect.fnUntraced(
         return Effect.andThen(checkDeletes(summary = addStep(summary, step), maxDeletes), write(attempt, step.tables))
       }
       if (reviewed !== undefined) {
-        const [plan, foreseen] = yield* foresee(attempt, workspace, graphs)
+        const [plan, simulated] = yield* simulate(attempt, workspace, graphs)
         yield* checkPlan(reviewed as Plan, plan)
-        for (const step of foreseen) yield* perform(step)
+        for (const step of simulated) yield* perform(step)
       }
       // With no plan to keep to, each step reads anew, and so sees what hooks and triggers wrote in those before it.
       for (let planning; (planning = nextStep(workspace.fresh(), graphs, done)) !== undefined;) {

@@ -8,8 +8,8 @@ import { unpack } from "../../deploy/input/leafGroups.ts"
 import { Reader } from "../../deploy/input/reader.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
 import type { Workspace } from "../../deploy/stored/workspace.ts"
-import { Ledger } from "../../deploy/stream/earlierBatches.ts"
-import { arrivals } from "../../deploy/stream/laterRecords.ts"
+import { EarlierBatches } from "../../deploy/stream/earlierBatches.ts"
+import { laterRecordCheck } from "../../deploy/stream/laterRecords.ts"
 import { ForeignKeyError, type UnresolvedReference } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { checkOptions, invalid, kindOf } from "../../model/problems.ts"
@@ -44,10 +44,10 @@ const ANALYZE_FROM = 20_000
  * Autovacuum cannot see uncommitted rows. PostgreSQL would take the tenant to be small, and read all of it for each
  * batch, which is quadratic. It only warns if the role may not analyze the table, or if another session is at it.
  */
-const statistician = (operation: Operation): (step: StepChanges) => Task<void> => {
+const statisticsRefresher = (operation: Operation): (step: StepChanges) => Task<void> => {
   const growth = new Map<Table, { rows: number; due: number }>()
   return Effect.fnUntraced(function*({ tables }: StepChanges): Steps<void> {
-    for (const { inserts, sheet: { table } } of tables) {
+    for (const { inserts, storedRows: { table } } of tables) {
       const state = growth.get(table) ?? { rows: 0, due: ANALYZE_FROM }
       growth.set(table, state)
       if ((state.rows += inserts.length) < state.due) continue
@@ -73,9 +73,9 @@ export const applyStream = Effect.fnUntraced(function*(
   const batchSize = wholeNumber("batchSize", options.batchSize ?? BATCH_SIZE, 1)
   const maxDeletes = maxDeletesOf(options)
   const onProgress = listenerOf<DeployProgress>(options)
-  const ledger = new Ledger()
-  const mayArrive = arrivals(table)
-  const refreshStatistics = statistician(operation)
+  const earlierBatches = new EarlierBatches()
+  const mayArrive = laterRecordCheck(table)
+  const refreshStatistics = statisticsRefresher(operation)
   let held: Batch = []
   let retryAt = batchSize
   let summary = EMPTY
@@ -89,7 +89,7 @@ export const applyStream = Effect.fnUntraced(function*(
         const reader = new Reader(table, operation.caller, true)
         for (const [record, position] of batch) reader.identify(reader.root(record, position))
         reader.problems.throwIfAny()
-        // The ledger must see every row that a record means, unchanged or not.
+        // The check against earlier batches must see every row that a record means, unchanged or not.
         unpack(reader.graph)
         return reader.graph
       }
@@ -106,7 +106,7 @@ export const applyStream = Effect.fnUntraced(function*(
         )
         const awaited = last ? [] : step.unresolved.filter(mayArrive)
         if (awaited.length === 0) {
-          yield* answer(attempt, ledger.check(graph, step))
+          yield* answer(attempt, earlierBatches.check(graph, step))
           yield* checkDeletes(addStep(summary, step), maxDeletes)
           yield* write(attempt, step.tables)
         }
@@ -119,7 +119,7 @@ export const applyStream = Effect.fnUntraced(function*(
       )
       if (awaited.length > 0) return awaited
       summary = addStep(summary, step)
-      ledger.note(graph, step)
+      earlierBatches.note(graph, step)
       if (!last) yield* refreshStatistics(step)
       const { deleted, inserted, unchanged, updated } = summary
       done += batch.length

@@ -77,11 +77,11 @@ export const openExport = Effect.fnUntraced(function*(
     })
 
   if (snapshot.stable) {
-    const fetch = yield* snapshot.cursor(selectRoots(draft, roots, empty.sheet(table).columns), BATCH)
+    const fetch = yield* snapshot.cursor(selectRoots(draft, roots, empty.storedRows(table).columns), BATCH)
     return Stream.paginate(undefined, () =>
       typed(Effect.gen(function*() {
         const workspace = empty.fresh()
-        const rows = workspace.sheet(table).absorb(yield* fetch)
+        const rows = workspace.storedRows(table).addRead(yield* fetch)
         return [
           yield* documentsOf(workspace, rows),
           rows.length < BATCH ? Option.none() : Option.some(undefined)

@@ -16,45 +16,45 @@ import type { Operation, Task } from "../connection/operation.ts"
 
 type Found = ReadonlyMap<Cell, Rows[number]>
 
-interface Party {
+interface Batch {
   readonly keys: Set<Cell>
   readonly found: Deferred.Deferred<Found, unknown>
 }
 
 /** The reads of one table in one context. */
-interface Lane {
+interface Readers {
   readonly sql: SqlClient
   lastFiber: number
-  party: Party | undefined
+  batch: Batch | undefined
 }
 
-const lanes = new WeakMap<Context.Context<never>, Map<Table, Lane>>()
+const readersByContext = new WeakMap<Context.Context<never>, Map<Table, Readers>>()
 
 /** With this for an answer, each fiber reads alone. */
-const GO_ALONE: Found = new Map()
+const READ_ALONE: Found = new Map()
 
 /** One key that its column cannot read must not fail the others. */
 const isBadValue = (error: unknown): boolean => error instanceof QueryError && error.code?.startsWith("22") === true
 
 const readTogether = (operation: Operation, table: Table, keys: ReadonlySet<Cell>): Task<Found> =>
-  keys.size === 1 ? Effect.succeed(GO_ALONE) : operation.run(selectByKeys(operation.draft(), table, [...keys])).pipe(
+  keys.size === 1 ? Effect.succeed(READ_ALONE) : operation.run(selectByKeys(operation.draft(), table, [...keys])).pipe(
     Effect.map((rows): Found => new Map(rows.map((row) => [row[table.key[0].index], row]))),
-    Effect.catchIf(isBadValue, () => Effect.succeed(GO_ALONE))
+    Effect.catchIf(isBadValue, () => Effect.succeed(READ_ALONE))
   )
 
 /** Lets the fibers that are ready to run join, and reads for all. If it is interrupted, each of them goes alone. */
-const lead = (operation: Operation, table: Table, lane: Lane, key: Cell): Task<Found> => {
-  const party: Party = { keys: new Set([key]), found: Deferred.makeUnsafe() }
+const startBatch = (operation: Operation, table: Table, readers: Readers, key: Cell): Task<Found> => {
+  const batch: Batch = { keys: new Set([key]), found: Deferred.makeUnsafe() }
   const close = (): void => {
-    if (lane.party === party) lane.party = undefined
+    if (readers.batch === batch) readers.batch = undefined
   }
-  return Effect.sync(() => lane.party = party).pipe(
+  return Effect.sync(() => readers.batch = batch).pipe(
     Effect.andThen(Effect.yieldNow),
     Effect.map(close),
-    Effect.flatMap(() => readTogether(operation, table, party.keys)),
+    Effect.flatMap(() => readTogether(operation, table, batch.keys)),
     Effect.onExit((exit) => {
       close()
-      return Deferred.done(party.found, Exit.hasInterrupts(exit) ? Exit.succeed(GO_ALONE) : exit)
+      return Deferred.done(batch.found, Exit.hasInterrupts(exit) ? Exit.succeed(READ_ALONE) : exit)
     })
   )
 }
@@ -63,19 +63,21 @@ const lead = (operation: Operation, table: Table, lane: Lane, key: Cell): Task<F
  * The row with `key`, read together with others or else by `alone`. A fiber that reads one key after another never
  * waits. A key that the shared read does not give back as it was spelt is left to `alone`, which has the last word.
  */
-export const gathered = (operation: Operation, table: Table, key: Cell, alone: () => Task<Rows>): Task<Rows> =>
+export const readBatched = (operation: Operation, table: Table, key: Cell, alone: () => Task<Rows>): Task<Rows> =>
   operation.inTransaction || !canSelectByKeys(table) ? alone() : Effect.withFiber(({ id }) => {
     const { context, sql } = operation
-    let tables = lanes.get(context)
-    if (tables === undefined) lanes.set(context, tables = new Map())
-    let lane = tables.get(table)
-    if (lane?.sql !== sql) tables.set(table, lane = { sql, lastFiber: id, party: undefined })
-    const crowded = lane.lastFiber !== id
-    lane.lastFiber = id
-    if (!crowded) return alone()
+    let tables = readersByContext.get(context)
+    if (tables === undefined) readersByContext.set(context, tables = new Map())
+    let readers = tables.get(table)
+    if (readers?.sql !== sql) tables.set(table, readers = { sql, lastFiber: id, batch: undefined })
+    const concurrent = readers.lastFiber !== id
+    readers.lastFiber = id
+    if (!concurrent) return alone()
 
-    lane.party?.keys.add(key)
-    const found = lane.party === undefined ? lead(operation, table, lane, key) : Deferred.await(lane.party.found)
+    readers.batch?.keys.add(key)
+    const found = readers.batch === undefined
+      ? startBatch(operation, table, readers, key)
+      : Deferred.await(readers.batch.found)
     return Effect.flatMap(found, (rows) => {
       const row = rows.get(key)
       // Decrypting works in place, and two callers may have asked for this row.

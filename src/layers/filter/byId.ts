@@ -16,7 +16,7 @@ import { Draft } from "../../sql/statement.ts"
 import { selectByKey } from "../../sql/write/single.ts"
 import type { Operation, Task } from "../connection/operation.ts"
 import { decodeOne, read } from "../rows/read.ts"
-import { gathered } from "./batchByKey.ts"
+import { readBatched } from "./batchByKey.ts"
 
 const OPTIONS = ["deleted", ...SHAPE, "lock"]
 
@@ -37,7 +37,7 @@ export const byId = (operation: Operation, model: Any, id: unknown, request?: Ra
     const cells: Array<Cell | undefined> = emptyCells(table)
     table.key.forEach((field, i) => cells[field.index] = key[i])
     return Effect.flatMap(
-      gathered(operation, table, key[0], () => operation.run(selectByKey(operation.caller, table, cells))),
+      readBatched(operation, table, key[0], () => operation.run(selectByKey(operation.caller, table, cells))),
       (rows) => rows.length === 0 ? missing() : decodeOne(operation, table, rows)
     )
   }

@@ -41,7 +41,7 @@ const find = Effect.fnUntraced(function*(operation: Operation, id: number): Step
 })
 
 /**
- * Writers of one object take turns. PostgreSQL would fail the second of two that touch the same page. The lock comes
+ * Writers of one object wait for its lock. PostgreSQL would fail the second of two that touch the same page. The lock comes
  * first, as its holder may unlink the object, and names the tenant, so that no other can hold it.
  */
 const changing = <A>(operation: Operation, id: number, change: Task<A>): Task<A> =>

@@ -62,7 +62,7 @@ const pathOf = (place: string, dir: unknown): string => {
   throw invalid(place, "expected a folder's path or file URL.")
 }
 
-const settle = (options: Options, ...others: ReadonlyArray<string>): { dir: string; table: string } => {
+const placeOf = (options: Options, ...others: ReadonlyArray<string>): { dir: string; table: string } => {
   checkOptions("options", options, ["dir", "table", ...others])
   const { dir = "migrations", table = "picard_migrations" } = options
   const fault = typeof table === "string" ? partsOf(table).map(nameFault).find(Boolean) : "expected a table's name."
@@ -71,7 +71,7 @@ const settle = (options: Options, ...others: ReadonlyArray<string>): { dir: stri
 }
 
 /** The files beside their record. To write, it first waits for any other run to end. */
-const open = Effect.fnUntraced(function*({ dir, table }: ReturnType<typeof settle>, access: "read" | "write") {
+const open = Effect.fnUntraced(function*({ dir, table }: ReturnType<typeof placeOf>, access: "read" | "write") {
   const locals = yield* readFolder(dir)
   const record = yield* locate(yield* reserve, table)
   if (access === "write") yield* lock(record.connection, record.sql)
@@ -81,7 +81,7 @@ const open = Effect.fnUntraced(function*({ dir, table }: ReturnType<typeof settl
 /** Every migration that has a file or a record, by number. It writes nothing, and waits for no run. */
 export const status = (options: Options = {}): Call<Array<Status>> =>
   call("status", function*() {
-    const { history } = yield* open(settle(options), "read")
+    const { history } = yield* open(placeOf(options), "read")
     return history.map((entry) => entry.status)
   })
 
@@ -91,7 +91,7 @@ export const status = (options: Options = {}): Call<Array<Status>> =>
  */
 export const up = (options: UpOptions = {}): Call<Array<Migration>> =>
   call("up", function*() {
-    const { history, record } = yield* open(settle(options, "to"), "write")
+    const { history, record } = yield* open(placeOf(options, "to"), "write")
     return yield* runMoves(record, History.planUp(history, options.to))
   })
 
@@ -101,21 +101,21 @@ export const up = (options: UpOptions = {}): Call<Array<Migration>> =>
  */
 export const down = (options: DownOptions = {}): Call<Array<Migration>> =>
   call("down", function*() {
-    const { history, record } = yield* open(settle(options, "to"), "write")
+    const { history, record } = yield* open(placeOf(options, "to"), "write")
     return yield* runMoves(record, History.planDown(history, options.to))
   })
 
 /** Applies one migration that is not yet applied, even if it is out of order. */
 export const exec = (id: number, options: Options = {}): Call<Migration> =>
   call("exec", function*() {
-    const { history, record } = yield* open(settle(options), "write")
+    const { history, record } = yield* open(placeOf(options), "write")
     return (yield* runMoves(record, [History.planExec(history, id)]))[0]
   })
 
 /** Records the migrations up to and including `id` without running them, in a database that has no record yet. */
 export const baseline = (id: number, options: Options = {}): Call<Array<Migration>> =>
   call("baseline", function*() {
-    const { history, record } = yield* open(settle(options), "write")
+    const { history, record } = yield* open(placeOf(options), "write")
     const locals = History.planBaseline(history, id)
     yield* record.create()
     yield* record.insert(locals)
@@ -126,7 +126,7 @@ export const baseline = (id: number, options: Options = {}): Call<Array<Migratio
 export const mark = (id: number, state: "applied" | "pending", options: Options = {}): Call<void> =>
   call("mark", function*() {
     if (state !== "applied" && state !== "pending") throw invalid("state", "expected \"applied\" or \"pending\".")
-    const { history, record } = yield* open(settle(options), "write")
+    const { history, record } = yield* open(placeOf(options), "write")
     const isRecorded = History.entryOf(history, "id", id).status.appliedAt !== undefined
     if (state === "applied") {
       const local = History.fileOf(history, id)
@@ -141,7 +141,7 @@ export const create = (
   options: Options = {}
 ): Effect.Effect<Array<string>, MigrationError | ValidationError> =>
   call("create", function*() {
-    const { dir } = settle(options)
+    const { dir } = placeOf(options)
     const migration = blank(slugOf(name))
     yield* makeFolder(dir)
     return yield* writeMigration(dir, migration)
@@ -158,7 +158,7 @@ export const generate = (
   options: GenerateOptions = {}
 ): Call<Array<string>> =>
   call("generate", function*() {
-    const place = settle(options, "allowDataLoss", "policies", "distributed")
+    const place = placeOf(options, "allowDataLoss", "policies", "distributed")
     const slug = slugOf(name)
     yield* makeFolder(place.dir)
     History.requireCurrent((yield* Effect.scoped(open(place, "read"))).history)

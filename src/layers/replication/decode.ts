@@ -10,7 +10,7 @@ import { type Rows, tenantCell } from "../../sql/statement.ts"
 import { respell } from "../../sql/write/lookups.ts"
 import type { Operation, Steps } from "../connection/operation.ts"
 import { refreshCatalog } from "../rows/attempt/catalogCache.ts"
-import { open } from "../rows/encryption.ts"
+import { decryptCells } from "../rows/encryption.ts"
 import type { Received, RowMessage } from "./feed.ts"
 
 type Tuple = Readonly<Record<string, Cell | undefined>>
@@ -81,7 +81,7 @@ export const decodeChanges = Effect.fnUntraced(
     })
 
     yield* respellRows(operation, stored, fields, rows)
-    yield* open(operation, table, fields, rows, fields.map((_, i) => i))
+    yield* decryptCells(operation, table, fields, rows, fields.map((_, i) => i))
     const entities = decodeRows(table, fields, rows)
     return kept.map(({ after, before, begin, handled, index }) => ({
       ...after === undefined

@@ -15,49 +15,53 @@ import { sortedUuids } from "./uuids.ts"
 /** Whether anything needs a table's new values before their insert returns them, which would save a round trip. */
 const isNeededEarly = (
   attempt: Attempt,
-  { sheet: { table, traits } }: TableChanges,
-  { keys, tangled }: TableOrder
+  { storedRows: { table, traits } }: TableChanges,
+  { keys, needsInterleaving }: TableOrder
 ): boolean =>
-  tangled || !traits.plain || attempt.caller.distributed || hasHook(table, "beforeInsert") ||
+  needsInterleaving || !traits.plain || attempt.caller.distributed || hasHook(table, "beforeInsert") ||
   keys.some(({ target }) => target === table) || [...table.relations.values()].some(({ kind }) => kind !== "belongsTo")
 
-const pendingOf = ({ inserts, sheet }: TableChanges, field: Field): Array<Pending> => {
+const pendingOf = ({ inserts, storedRows }: TableChanges, field: Field): Array<Pending> => {
   const pending: Array<Pending> = []
   for (const { cells } of inserts) {
     const value = cells[field.index]
-    if (value instanceof Pending && value.stored === sheet && value.field === field) pending.push(value)
+    if (value instanceof Pending && value.stored === storedRows && value.field === field) pending.push(value)
   }
   return pending
 }
 
 /** With `always`, no value that can be had beforehand is left to its insert. */
-export const supply = Effect.fnUntraced(function*(attempt: Attempt, tables: TableOrder, always: boolean): Steps<void> {
-  const draws: Array<Draw & { readonly pending: ReadonlyArray<Pending> }> = []
-  for (const changes of tables.order) {
-    const { inserts, sheet, updates } = changes
-    const { table, traits } = sheet
-    for (const field of table.fields) {
-      const facts = sheet.facts[field.index]
-      const given = givenIntegers(sheet, field, () => inserts.concat(updates).map(({ cells }) => cells))
-      const pending = pendingOf(changes, field)
-      const drawn = facts.default !== undefined && facts.default !== "gen_random_uuid()" &&
-        (always || given.length > 0 || isNeededEarly(attempt, changes, tables))
-      if (drawn || given.length > 0) draws.push({ sheet, field, given, count: drawn ? pending.length : 0, pending })
-      if (drawn || pending.length === 0) continue
-      const madeByTable = facts.default === undefined && (facts.implicit || traits.insertTriggers || traits.rules)
-      const random = facts.default === undefined
-        ? field.marks.primaryKey && (!madeByTable || attempt.precautions.randomKeys.has(table))
-        : facts.default === "gen_random_uuid()"
-      if (random && facts.type === "uuid") sortedUuids(pending.length).forEach((uuid, i) => pending[i].cell = uuid)
-      else if (madeByTable) attempt.keyless.add(table)
-      else if (facts.default === undefined) {
-        return yield* invalid(
-          `${table.name}.${field.name}`,
-          "new rows need a key, and its column has no default. Give one, or check that the table exists."
-        )
+export const fillDefaults = Effect.fnUntraced(
+  function*(attempt: Attempt, tables: TableOrder, always: boolean): Steps<void> {
+    const draws: Array<Draw & { readonly pending: ReadonlyArray<Pending> }> = []
+    for (const changes of tables.order) {
+      const { inserts, storedRows, updates } = changes
+      const { table, traits } = storedRows
+      for (const field of table.fields) {
+        const facts = storedRows.facts[field.index]
+        const given = givenIntegers(storedRows, field, () => inserts.concat(updates).map(({ cells }) => cells))
+        const pending = pendingOf(changes, field)
+        const drawn = facts.default !== undefined && facts.default !== "gen_random_uuid()" &&
+          (always || given.length > 0 || isNeededEarly(attempt, changes, tables))
+        if (drawn || given.length > 0) {
+          draws.push({ storedRows, field, given, count: drawn ? pending.length : 0, pending })
+        }
+        if (drawn || pending.length === 0) continue
+        const madeByTable = facts.default === undefined && (facts.implicit || traits.insertTriggers || traits.rules)
+        const random = facts.default === undefined
+          ? field.marks.primaryKey && (!madeByTable || attempt.precautions.randomKeys.has(table))
+          : facts.default === "gen_random_uuid()"
+        if (random && facts.type === "uuid") sortedUuids(pending.length).forEach((uuid, i) => pending[i].cell = uuid)
+        else if (madeByTable) attempt.keyless.add(table)
+        else if (facts.default === undefined) {
+          return yield* invalid(
+            `${table.name}.${field.name}`,
+            "new rows need a key, and its column has no default. Give one, or check that the table exists."
+          )
+        }
       }
     }
+    const values = yield* answer(attempt, drawDefaults(draws))
+    draws.forEach(({ pending }, i) => values[i].forEach((cell, row) => pending[row].cell = cell))
   }
-  const values = yield* answer(attempt, drawDefaults(draws))
-  draws.forEach(({ pending }, i) => values[i].forEach((cell, row) => pending[row].cell = cell))
-})
+)

@@ -61,6 +61,6 @@ const converter =
 /** A field's cell is at its own index, unless `positions` gives one for each of `fields`. */
 type Converter = ReturnType<typeof converter>
 
-export const seal: Converter = converter("encrypt")
-export const open: Converter = converter("decrypt")
+export const encryptCells: Converter = converter("encrypt")
+export const decryptCells: Converter = converter("decrypt")
 export const fingerprint: Converter = converter("fingerprint")

@@ -71,10 +71,10 @@ const rowsOf = (items: ReadonlyArray<{ readonly row: Row }>): Array<Row> => item
 
 /** Runs the hooks that come before a table's changes, and returns a task that runs those that come after. */
 export const beforeHooks = Effect.fnUntraced(function*(attempt: Attempt, changes: TableChanges): Steps<Task<void>> {
-  const { inserts, removals, sheet, updates } = changes
-  const { table } = sheet
+  const { inserts, removals, storedRows, updates } = changes
+  const { table } = storedRows
   const read = (rows: ReadonlyArray<Row>, ...hooks: ReadonlyArray<HookName>): Task<Array<Entity>> =>
-    hasHook(table, ...hooks) ? readBack(attempt, sheet, rows) : Effect.succeed([])
+    hasHook(table, ...hooks) ? readBack(attempt, storedRows, rows) : Effect.succeed([])
   // A hook makes calls of its own, and those must find the write's locks taken.
   if (hasHook(table, "beforeInsert", "beforeUpdate", "beforeDelete")) yield* attempt.flush
   const deleted = yield* read(rowsOf(removals), "beforeDelete", "afterDelete")

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import { type Overlapped, PAUSE, type Planning } from "../../deploy/stored/question.ts"
 import type { Rows } from "../../sql/statement.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
-import { open } from "./encryption.ts"
+import { decryptCells } from "./encryption.ts"
 
 const NO_ROWS: Rows = []
 
@@ -31,7 +31,7 @@ export const answer: <A>(operation: Operation, planning: Planning<A>) => Task<A>
       else if ("meanwhile" in question) turn = planning.next(yield* overlap(operation, question))
       else {
         if ("statements" in question) question.answers.push(...yield* operation.batch(question.statements))
-        else yield* open(operation, question.table, question.fields, question.rows)
+        else yield* decryptCells(operation, question.table, question.fields, question.rows)
         turn = planning.next(NO_ROWS)
       }
     }

@@ -9,7 +9,7 @@ import type { Level } from "../../sql/read/level.ts"
 import { compileSelect, type Select, type SelectOptions } from "../../sql/read/select.ts"
 import type { Rows } from "../../sql/statement.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
-import { open } from "./encryption.ts"
+import { decryptCells } from "./encryption.ts"
 import { runHook } from "./hooks.ts"
 
 const needsEffects = ({ fields, table }: Level): boolean =>
@@ -19,7 +19,7 @@ const finishWithEffects = Effect.fnUntraced(
   function*(operation: Operation, select: Select, split: ReadonlyArray<Rows>): Steps<Array<Entity>> {
     const { levels, positions } = select
     for (const [i, { fields, table }] of levels.entries()) {
-      yield* open(operation, table, fields, split[i], positions[i])
+      yield* decryptCells(operation, table, fields, split[i], positions[i])
     }
     const entities = assemble(select, split)
     for (const [i, { table }] of levels.entries()) yield* runHook(table, "afterSelect", entities[i])
@@ -35,7 +35,7 @@ export const finish = (operation: Operation, select: Select, split: ReadonlyArra
 
 /** The first of whole rows, as `rowList` reads them. */
 export const decodeOne = (operation: Operation, table: Table, rows: Rows): Task<Entity> =>
-  Effect.map(open(operation, table, table.fields, rows), () => decodeRows(table, table.fields, rows)[0])
+  Effect.map(decryptCells(operation, table, table.fields, rows), () => decodeRows(table, table.fields, rows)[0])
 
 export const checkLock = (operation: Operation, { lock, path }: Level): void => {
   if (lock !== undefined && !operation.inTransaction && !operation.previewing) {

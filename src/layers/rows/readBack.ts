@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import { keyOfRow } from "../../deploy/changes/changes.ts"
 import type { Row } from "../../deploy/input/row.ts"
 import type { Planning } from "../../deploy/stored/question.ts"
-import type { Sheet } from "../../deploy/stored/storedRows.ts"
+import type { StoredRows } from "../../deploy/stored/storedRows.ts"
 import { TupleMap } from "../../deploy/stored/tupleMap.ts"
 import { describeKey, keyRecord } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
@@ -12,22 +12,26 @@ import type { Rows } from "../../sql/statement.ts"
 import { selectCells } from "../../sql/write/lookups.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import { queryError } from "../connection/sqlErrors.ts"
-import { open } from "./encryption.ts"
+import { decryptCells } from "./encryption.ts"
 import { answer } from "./planning.ts"
 
-function* pair(sheet: Sheet, rows: ReadonlyArray<Row>, returned: Rows): Planning<Array<Rows[number] | undefined>> {
-  const { fields, key } = sheet.table
+function* pair(
+  storedRows: StoredRows,
+  rows: ReadonlyArray<Row>,
+  returned: Rows
+): Planning<Array<Rows[number] | undefined>> {
+  const { fields, key } = storedRows.table
   const keys = rows.map(keyOfRow)
   const inPlace = (raw: Rows[number], i: number): boolean => key.every((field, k) => raw[field.index] === keys[i][k])
   if (returned.length === rows.length && returned.every(inPlace)) return returned
 
   const found = returned.length === rows.length
     ? returned
-    : yield selectCells(sheet.draft(), sheet.selection(key, keys)!, fields)
+    : yield selectCells(storedRows.draft(), storedRows.selection(key, keys)!, fields)
   for (const [i, field] of key.entries()) {
-    yield* sheet.learn(field, () => [...keys.map((cells) => cells[i]), ...found.map((raw) => raw[field.index])])
+    yield* storedRows.learn(field, () => [...keys.map((cells) => cells[i]), ...found.map((raw) => raw[field.index])])
   }
-  const spellers = key.map((field) => sheet.speller(field))
+  const spellers = key.map((field) => storedRows.speller(field))
   const keyOf = (cells: ReadonlyArray<Cell>): Array<unknown> => cells.map((cell, i) => spellers[i]?.(cell) ?? cell)
   const byKey = new TupleMap<Rows[number]>()
   for (const raw of found) byKey.set(keyOf(key.map((field) => raw[field.index])), raw)
@@ -37,13 +41,18 @@ function* pair(sheet: Sheet, rows: ReadonlyArray<Row>, returned: Rows): Planning
 /** The stored form of `rows`, in their order. They are read unless `returned` has them all. */
 export const readBack: (
   operation: Operation,
-  sheet: Sheet,
+  storedRows: StoredRows,
   rows: ReadonlyArray<Row>,
   returned?: Rows
 ) => Task<Array<Entity>> = Effect.fnUntraced(
-  function*(operation: Operation, sheet: Sheet, rows: ReadonlyArray<Row>, returned: Rows = []): Steps<Array<Entity>> {
-    const { table } = sheet
-    const paired = yield* answer(operation, pair(sheet, rows, returned))
+  function*(
+    operation: Operation,
+    storedRows: StoredRows,
+    rows: ReadonlyArray<Row>,
+    returned: Rows = []
+  ): Steps<Array<Entity>> {
+    const { table } = storedRows
+    const paired = yield* answer(operation, pair(storedRows, rows, returned))
     const lost = paired.indexOf(undefined)
     if (lost >= 0) {
       const key = describeKey(keyRecord(table.key, keyOfRow(rows[lost])))
@@ -53,7 +62,7 @@ export const readBack: (
         ""
       )
     }
-    yield* open(operation, table, table.fields, paired as Rows)
+    yield* decryptCells(operation, table, table.fields, paired as Rows)
     return decodeRows(table, table.fields, paired as Rows)
   }
 )

@@ -7,18 +7,18 @@ import type { Table } from "../../model/table.ts"
 import { cellList, resultList } from "../../sql/columns.ts"
 import { TRUE } from "../../sql/source.ts"
 import type { Rows, Statement } from "../../sql/statement.ts"
-import { fuse, type Sparse, targetColumn } from "../../sql/write/bulk.ts"
+import { combine, type Sparse, targetColumn } from "../../sql/write/bulk.ts"
 import type { Steps, Task } from "../connection/operation.ts"
 import { queryError } from "../connection/sqlErrors.ts"
 import type { Attempt } from "./attempt/attempt.ts"
-import { seal } from "./encryption.ts"
+import { encryptCells } from "./encryption.ts"
 
 /** A statement of more rows goes alone: its round trip is nothing beside it, and a batch would hold it in memory. */
 const MOST_BATCHED_ROWS = 1000
 
-const VERBS = { insert: "inserted", update: "updated", link: "updated", purge: "deleted", hide: "deleted" }
+const VERBS = { insert: "inserted", update: "updated", link: "updated", purge: "deleted", softDelete: "deleted" }
 
-const unwritten = ({ kind, rows, sheet: { table, traits } }: Write, touched: number, query: string): QueryError =>
+const unwritten = ({ kind, rows, storedRows: { table, traits } }: Write, touched: number, query: string): QueryError =>
   queryError(
     traits.policies ? "PermissionDenied" : "Unknown",
     `${table.name}: the database ${VERBS[kind]} ${touched} of ${rows.length} rows as planned, so nothing was written`,
@@ -45,14 +45,14 @@ const confirm = (
       : Effect.fail(unwritten(write, touched === cells.length ? Number(count) : touched, query)))
 }
 
-const sealedCells = (attempt: Attempt, write: Write, keysChanged: boolean): Task<Array<Sparse>> => {
+const encryptedCells = (attempt: Attempt, write: Write, keysChanged: boolean): Task<Array<Sparse>> => {
   const cells = cellsOf(write, keysChanged)
-  return Effect.as(seal(attempt, write.sheet.table, write.sheet.table.fields, cells), cells)
+  return Effect.as(encryptCells(attempt, write.storedRows.table, write.storedRows.table.fields, cells), cells)
 }
 
-const sendFused = Effect.fnUntraced(function*(attempt: Attempt, writes: ReadonlyArray<Write>): Steps<void> {
-  const cells = yield* Effect.forEach(writes, (write) => sealedCells(attempt, write, false))
-  const statement = fuse(attempt.draft(), writes.map((write, i) => sqlOf(write, cells[i])))
+const sendCombined = Effect.fnUntraced(function*(attempt: Attempt, writes: ReadonlyArray<Write>): Steps<void> {
+  const cells = yield* Effect.forEach(writes, (write) => encryptedCells(attempt, write, false))
+  const statement = combine(attempt.draft(), writes.map((write, i) => sqlOf(write, cells[i])))
   for (const [position, count] of yield* attempt.run(statement)) {
     const write = writes[+position!]
     // This statement returns no keys, so a trigger that changed one shows only in a count of them.
@@ -63,13 +63,13 @@ const sendFused = Effect.fnUntraced(function*(attempt: Attempt, writes: Readonly
 })
 
 /** Whether the write can return whole rows as they will stay. Citus lets an update return only immutable expressions. */
-const returnsRows = (attempt: Attempt, { kind, sheet: { traits } }: Write): boolean =>
+const returnsRows = (attempt: Attempt, { kind, storedRows: { traits } }: Write): boolean =>
   !traits.rules && (kind === "insert" || (kind === "update" && !traits.triggers && !attempt.caller.distributed))
 
 /** Returns whole rows of the table `wanted`, as far as that costs no statement. */
 export const send = Effect.fnUntraced(
-  function*(attempt: Attempt, { fused, writes }: Schedule, wanted: Table | undefined): Steps<Rows> {
-    if (fused) return yield* Effect.as(sendFused(attempt, writes), [])
+  function*(attempt: Attempt, { combined, writes }: Schedule, wanted: Table | undefined): Steps<Rows> {
+    if (combined) return yield* Effect.as(sendCombined(attempt, writes), [])
     const returned: Array<Rows> = []
     const waiting: Array<readonly [Statement, (rows: Rows) => Task<void>]> = []
     let keysChanged = false
@@ -80,10 +80,10 @@ export const send = Effect.fnUntraced(
     })
 
     for (const write of writes) {
-      const { rows, sheet: { table, traits } } = write
+      const { rows, storedRows: { table, traits } } = write
       const learnt = fieldsToLearn(write)
       const large = rows.length > MOST_BATCHED_ROWS
-      const cells = yield* sealedCells(attempt, write, keysChanged)
+      const cells = yield* encryptedCells(attempt, write, keysChanged)
       const draft = attempt.draft()
       const sql = sqlOf(write, cells)(draft, TRUE)
       if (traits.rules && learnt.length === 0) {
@@ -111,7 +111,8 @@ export const send = Effect.fnUntraced(
       }])
       // The writes that follow may need the keys that this one returns.
       if (
-        large || (learnt.length > 0 && !traits.plain) || learnt.some(({ index }) => write.sheet.facts[index].implicit)
+        large || (learnt.length > 0 && !traits.plain) ||
+        learnt.some(({ index }) => write.storedRows.facts[index].implicit)
       ) yield* flush()
     }
     yield* flush()

@@ -14,7 +14,7 @@ import type { Rows } from "../../sql/statement.ts"
 import { updateRows } from "../../sql/write/bulk.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "./attempt/attempt.ts"
-import { supply } from "./defaults.ts"
+import { fillDefaults } from "./defaults.ts"
 import { beforeHooks } from "./hooks.ts"
 import { answer } from "./planning.ts"
 import { send } from "./send.ts"
@@ -51,14 +51,14 @@ const refusesValue = (error: unknown): boolean =>
 /** Parks the rows whose unique values others need. Returns the order of the updates, if they need one. */
 const freeUniqueValues = Effect.fnUntraced(
   function*(attempt: Attempt, changes: TableChanges): Steps<ReadonlyArray<ReadonlyArray<Change>> | undefined> {
-    const { sheet } = changes
+    const { storedRows } = changes
     const moves = yield* answer(attempt, planUniqueMoves(changes))
-    if (moves?.blocked !== undefined) return yield* noSpareValue(sheet.table, moves.blocked)
+    if (moves?.blocked !== undefined) return yield* noSpareValue(storedRows.table, moves.blocked)
     for (const [index, rows] of moves?.parked ?? []) {
       for (const batch of attempt.precautions.rowByRow ? rows.map((row) => [row]) : [rows]) {
         const draft = attempt.draft()
-        yield* attempt.count(draft.finish(updateRows(sheet, batch, false)(draft, TRUE))).pipe(
-          Effect.mapError((error) => refusesValue(error) ? noSpareValue(sheet.table, index) : error)
+        yield* attempt.count(draft.finish(updateRows(storedRows, batch, false)(draft, TRUE))).pipe(
+          Effect.mapError((error) => refusesValue(error) ? noSpareValue(storedRows.table, index) : error)
         )
       }
     }
@@ -92,7 +92,7 @@ export const write = Effect.fnUntraced(
       for (const { record } of inserts) if (record.identity !== NO_IDENTITY) attempt.notFound++
     }
     const sorted = contended && tables.some(({ inserts }) => inserts.length > 1)
-    yield* supply(attempt, order, sorted)
+    yield* fillDefaults(attempt, order, sorted)
     const afterHooks = yield* Effect.forEach(tables, (changes) => beforeHooks(attempt, changes))
     const ordered = order.order.map((changes) =>
       sorted && !hasUnknownValues(changes) ? sortedByIdentity(changes) : changes
@@ -106,14 +106,14 @@ export const write = Effect.fnUntraced(
       }
       const { rowByRow } = attempt.precautions
       const scheduled = schedule({ ...order, order: ordered }, { rounds, rowByRow })
-      attempt.assumedKeys ||= scheduled.writes.some(({ kind, sheet: { table, traits } }) =>
+      attempt.assumedKeys ||= scheduled.writes.some(({ kind, storedRows: { table, traits } }) =>
         kind === "insert" && traits.insertTriggers &&
-        (scheduled.fused || order.keys.some(({ owner, target }) => owner === table && target === table))
+        (scheduled.combined || order.keys.some(({ owner, target }) => owner === table && target === table))
       )
       return yield* send(attempt, scheduled, wanted)
     })
-    const joinsMany = tables.some(({ removals, sheet, updates }) =>
-      updates.length > SMALL_JOIN || (removals.length > SMALL_JOIN && sheet.table.key.length > 1)
+    const joinsMany = tables.some(({ removals, storedRows, updates }) =>
+      updates.length > SMALL_JOIN || (removals.length > SMALL_JOIN && storedRows.table.key.length > 1)
     )
     const returned = yield* (joinsMany ? withoutNestedLoops(attempt, run) : run)
     yield* Effect.all(afterHooks, { discard: true })

@@ -4,7 +4,13 @@ import { QueryError } from "../../errors.ts"
 import type { Table } from "../../model/table.ts"
 import { withTargets } from "../../schema/compare/compare.ts"
 import type { Comparison, Same } from "../../schema/compare/difference.ts"
-import { NOTHING, spellingStatement, speltAlike, surveyFrom, surveyStatement } from "../../schema/compare/queries.ts"
+import {
+  namesInUseFrom,
+  namesInUseStatement,
+  NOTHING,
+  spellingStatement,
+  speltAlike
+} from "../../schema/compare/queries.ts"
 import { relatedTo } from "../../schema/compare/relations.ts"
 import { typesOf } from "../../schema/desired.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
@@ -32,7 +38,7 @@ export const withComparison = Effect.fnUntraced(function*<A>(
 ): Steps<A> {
   const related = thorough ? tables.flatMap(relatedTo).map(([, target]) => target) : []
   const reached = [...new Set([...withTargets(tables), ...related])]
-  const { anyExists, taken } = surveyFrom(yield* operation.run(surveyStatement(operation.draft(), reached)))
+  const { anyExists, taken } = namesInUseFrom(yield* operation.run(namesInUseStatement(operation.draft(), reached)))
   const inspected = thorough || anyExists
     ? yield* inspect(operation, { tables: reached.map(({ sql }) => sql), types: typesOf(tables).map(({ sql }) => sql) })
     : NOTHING

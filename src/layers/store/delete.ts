@@ -1,7 +1,7 @@
 /** The `Store` calls that delete, restore or purge all rows that match. */
 import * as Effect from "effect/Effect"
 import { cascade, deletionOf, markRemoved } from "../../deploy/changes/cascade.ts"
-import { withFates } from "../../deploy/changes/step.ts"
+import { withRemovals } from "../../deploy/changes/step.ts"
 import { makeGraph, makeNode } from "../../deploy/input/graph.ts"
 import type { Row } from "../../deploy/input/row.ts"
 import { danglingKeys, foreignKeyError } from "../../deploy/match/references.ts"
@@ -16,7 +16,7 @@ import { compileGuardedWhere } from "../../sql/conditions/where.ts"
 import type { RawRequest } from "../../sql/read/level.ts"
 import { source, type Visibility } from "../../sql/source.ts"
 import type { Selection } from "../../sql/write/lookups.ts"
-import { type Fate, fateSql } from "../../sql/write/stamps.ts"
+import { type DeleteKind, deleteSql } from "../../sql/write/stamps.ts"
 import { writable } from "../../sql/write/writable.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "../rows/attempt/attempt.ts"
@@ -30,7 +30,7 @@ import { writeMatches } from "./byCondition.ts"
 const softOwnersOf = ({ foreignKeys }: Table): Array<BelongsTo> =>
   foreignKeys.filter((key) => key.target.deletedAt !== undefined && isOwner(key))
 
-/** A row cannot come back into an owner that stays hidden. */
+/** A row cannot come back into an owner that stays soft-deleted. */
 const checkOwners = Effect.fnUntraced(
   function*(operation: Operation, workspace: Workspace, table: Table, rows: ReadonlyArray<Row>): Steps<void> {
     const links = softOwnersOf(table).flatMap(({ foreignKey }) => foreignKey)
@@ -44,60 +44,68 @@ const checkOwners = Effect.fnUntraced(
   }
 )
 
-const needsOwner = (table: Table, fate: Fate): boolean => fate === "restore" && softOwnersOf(table).length > 0
+const needsOwner = (table: Table, deleteKind: DeleteKind): boolean =>
+  deleteKind === "restore" && softOwnersOf(table).length > 0
 
 /** Locks the matches, and then all that they own, level by level. */
-const settlePlanned = (operation: Operation, table: Table, selection: Selection, fate: Fate): Task<number> => {
+const deletePlanned = (
+  operation: Operation,
+  table: Table,
+  selection: Selection,
+  deleteKind: DeleteKind
+): Task<number> => {
   const footprint = new Footprint().addDeletion(table)
-  if (needsOwner(table, fate)) footprint.addGraph(makeGraph(table, false))
+  if (needsOwner(table, deleteKind)) footprint.addGraph(makeGraph(table, false))
   return writePlanned(operation, {
     footprint,
-    locksTenant: (workspace) => [...footprint.written].some((one) => !workspace.sheet(one).traits.lockable),
+    locksTenant: (workspace) => [...footprint.written].some((one) => !workspace.storedRows(one).traits.lockable),
     body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<number> {
-      const sheet = workspace.sheet(table)
-      const matched = sheet.absorb(yield* answer(attempt, readLocked(sheet, selection, sheet.locks.rows)))
+      const storedRows = workspace.storedRows(table)
+      const matched = storedRows.addRead(
+        yield* answer(attempt, readLocked(storedRows, selection, storedRows.locks.rows))
+      )
       const removals = yield* answer(
         attempt,
-        cascade(workspace, matched.map((row) => ({ row, fate, cause: undefined })))
+        cascade(workspace, matched.map((row) => ({ row, deleteKind, cause: undefined })))
       )
-      if (needsOwner(table, fate)) {
+      if (needsOwner(table, deleteKind)) {
         markRemoved(removals)
         yield* checkOwners(attempt, workspace, table, matched)
       }
-      yield* write(attempt, withFates(workspace, [], removals))
+      yield* write(attempt, withRemovals(workspace, [], removals))
       return matched.length
     })
   })
 }
 
-const settle = (
+const deleteRows = (
   operation: Operation,
   table: Table,
   where: unknown,
-  fate: Fate,
+  deleteKind: DeleteKind,
   visibility: Visibility
 ): Task<number> => {
   const selection: Selection = (draft) => {
     const from = source(draft, table, visibility)
     return [from, from.where(compileGuardedWhere(draft, from, where))]
   }
-  const hooked = fate === "restore"
+  const hooked = deleteKind === "restore"
     ? hasHook(table, "beforeUpdate", "afterUpdate")
     : hasHook(table, "beforeDelete", "afterDelete")
-  if (table.owned.length > 0 || hooked || needsOwner(table, fate)) {
+  if (table.owned.length > 0 || hooked || needsOwner(table, deleteKind)) {
     // A wrong condition is refused before any statement is sent.
     selection(operation.draft())
-    return settlePlanned(operation, table, selection, fate)
+    return deletePlanned(operation, table, selection, deleteKind)
   }
   return Effect.flatMap(
-    writeMatches(operation, table, where, selection, (draft, from) => fateSql(draft, from, fate)),
-    (count) => count === undefined ? settlePlanned(operation, table, selection, fate) : Effect.succeed(count)
+    writeMatches(operation, table, where, selection, (draft, from) => deleteSql(draft, from, deleteKind)),
+    (count) => count === undefined ? deletePlanned(operation, table, selection, deleteKind) : Effect.succeed(count)
   )
 }
 
 export const deleteMany = (operation: Operation, model: Any, request: RawRequest): Task<number> => {
   const table = writable(model, request, ["where"])
-  return settle(operation, table, request.where, deletionOf(table), "live")
+  return deleteRows(operation, table, request.where, deletionOf(table), "live")
 }
 
 export const deleteSome = (operation: Operation, model: Any, request: RawRequest): Task<number> =>
@@ -108,12 +116,12 @@ export const deleteSome = (operation: Operation, model: Any, request: RawRequest
   )
 
 export const purge = (operation: Operation, model: Any, request: RawRequest): Task<number> =>
-  settle(operation, writable(model, request, ["where"]), request.where, "purge", "include")
+  deleteRows(operation, writable(model, request, ["where"]), request.where, "purge", "include")
 
 export const restore = (operation: Operation, model: Any, request: RawRequest): Task<number> => {
   const table = writable(model, request, ["where"])
   if (table.deletedAt === undefined) {
     throw invalid(table.name, "the model has no Field.deletedAt, so it keeps no deleted rows.")
   }
-  return settle(operation, table, request.where, "restore", "only")
+  return deleteRows(operation, table, request.where, "restore", "only")
 }

@@ -18,7 +18,7 @@ import { upsertOne } from "../../sql/write/upsert.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import { transact, transactStatements } from "../connection/transact.ts"
 import { cachedCatalog, cachedTable } from "../rows/attempt/catalogCache.ts"
-import { open, seal } from "../rows/encryption.ts"
+import { decryptCells, encryptCells } from "../rows/encryption.ts"
 import { hasHook } from "../rows/hooks.ts"
 
 /** A longer list is quicker as arrays. */
@@ -57,7 +57,7 @@ const canWrite = (operation: Operation, node: Node): boolean =>
 const endsInSpace = ({ slots }: Node): boolean => slots.some((slot) => typeof slot === "string" && slot.endsWith(" "))
 
 /** A stored secret that does not open means a wrong key, under which the write must not stand. */
-const opensStored = ({ identity, slots, table }: Node): boolean =>
+const decryptsStored = ({ identity, slots, table }: Node): boolean =>
   identity !== NO_IDENTITY && table.fields.some(({ encrypted, index }) => encrypted && slots[index] === undefined)
 
 /** The row that a write returned can misfit the schema, through a default, a trigger or a column that was left out. */
@@ -90,7 +90,7 @@ const run = (
 ): Task<Written | undefined> => {
   const decode = (rows: Rows): Task<Written> =>
     rows.length === 0 ? Effect.fail(NO_ROW) : Effect.map(
-      open(operation, table, table.fields, rows),
+      decryptCells(operation, table, table.fields, rows),
       () => ({ rows, entities: decodeRows(table, table.fields, rows) })
     )
   const undoing = (body: Task<Written>): Task<Written> =>
@@ -108,9 +108,9 @@ const run = (
   )
 }
 
-const sealed = (operation: Operation, table: Table, nodes: ReadonlyArray<Node>): Task<Array<Sparse>> => {
+const encrypted = (operation: Operation, table: Table, nodes: ReadonlyArray<Node>): Task<Array<Sparse>> => {
   const cells = nodes.map(({ slots }) => slots.slice() as Array<Cell | undefined>)
-  return Effect.as(seal(operation, table, table.fields, cells), cells)
+  return Effect.as(encryptCells(operation, table, table.fields, cells), cells)
 }
 
 /** Whether a key that the database made was taken. The planned write tries the next. */
@@ -135,10 +135,10 @@ export const writeFew = (
   const alsoPlanned = (error: unknown): boolean =>
     hasReason(error, "InvalidData") || drewTakenKey(error, table) ||
     (updates.length > 0 && hasReason(error, "UniqueViolation"))
-  return Effect.flatMap(sealed(operation, table, nodes), (cells) => {
+  return Effect.flatMap(encrypted(operation, table, nodes), (cells) => {
     const rows = nodes.map(({ identity }, i) => ({ cells: cells[i], inserts: identity === NO_IDENTITY }))
     const statement = writeSeveral(operation.draft(), table, rows)
-    return Effect.map(run(operation, table, statement, updates.some(opensStored), alsoPlanned), (written) => {
+    return Effect.map(run(operation, table, statement, updates.some(decryptsStored), alsoPlanned), (written) => {
       if (written === undefined) return undefined
       const entities: Array<Entity> = []
       written.rows.forEach((row, i) => entities[Number(row.at(-1))] = written.entities[i])
@@ -158,13 +158,13 @@ export const writeOne = (operation: Operation, node: Node): Task<Array<Entity> |
   ) {
     return writeFew(operation, table, [node])
   }
-  return Effect.flatMap(sealed(operation, table, [node]), ([cells]) => {
+  return Effect.flatMap(encrypted(operation, table, [node]), ([cells]) => {
     const statement = (!inserts ? updateOne : operation.inTransaction ? insertUndoable : insertOne)(
       operation.caller,
       table,
       cells
     )
-    const written = run(operation, table, statement, opensStored(node), (error) => drewTakenKey(error, table))
+    const written = run(operation, table, statement, decryptsStored(node), (error) => drewTakenKey(error, table))
     return Effect.map(written, (found) => found?.entities)
   })
 }
@@ -190,7 +190,7 @@ export const upsertAlone = Effect.fnUntraced(
     const [stored] = yield* cachedCatalog(operation, [table])
     const index = uniqueIndexOn(stored, on, (field) => slots[field.index] === null)
     if (index === undefined || stored.traits.rules || stored.traits.statementTriggers) return undefined
-    const [cells] = yield* sealed(operation, table, [node])
+    const [cells] = yield* encrypted(operation, table, [node])
     const statement = upsertOne(operation.caller, { stored, index, on, update, revive }, cells)
     const written = yield* run(
       operation,

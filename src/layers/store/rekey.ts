@@ -16,7 +16,7 @@ import { rewrite, selectStale } from "../../sql/write/rekey.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "../rows/attempt/attempt.ts"
 import { writePlanned } from "../rows/attempt/plannedWrite.ts"
-import { open, placeOf, seal } from "../rows/encryption.ts"
+import { decryptCells, encryptCells, placeOf } from "../rows/encryption.ts"
 import { listenerOf } from "../rows/progress.ts"
 
 const BATCH_SIZE = 500
@@ -53,9 +53,9 @@ export const rekey = Effect.fnUntraced(
         body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<Rows> {
           const rows = yield* attempt.run(selectStale(attempt.draft(), table, prefixes, after, batchSize))
           if (rows.length === 0) return rows
-          yield* open(attempt, table, fields, rows, positions)
-          yield* seal(attempt, table, fields, rows, positions)
-          yield* attempt.run(rewrite(attempt.draft(), workspace.sheet(table), fields, rows))
+          yield* decryptCells(attempt, table, fields, rows, positions)
+          yield* encryptCells(attempt, table, fields, rows, positions)
+          yield* attempt.run(rewrite(attempt.draft(), workspace.storedRows(table), fields, rows))
           return rows
         })
       })

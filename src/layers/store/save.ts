@@ -37,11 +37,11 @@ export const graphOf = (operation: Operation, model: Any, input: unknown, many: 
 /** Locks the owners that `records` name before the records' own rows, which is the order in which a delete locks. */
 export const lockOwners = (attempt: Attempt, workspace: Workspace, records: ReadonlyArray<Node>): void => {
   for (const { foreignKey, target } of records[0].table.foreignKeys.filter(isOwner)) {
-    const sheet = workspace.sheet(target)
+    const storedRows = workspace.storedRows(target)
     const keys = records.map(({ slots }) => foreignKey.map(({ index }) => (slots[index] ?? null) as Value))
-    const selection = sheet.selection(target.key, keys.filter((key) => !key.includes(null)))
-    if (selection !== undefined && sheet.locks.parents !== undefined) {
-      attempt.queue(lockRows(sheet.draft(), selection, sheet.locks.parents))
+    const selection = storedRows.selection(target.key, keys.filter((key) => !key.includes(null)))
+    if (selection !== undefined && storedRows.locks.parents !== undefined) {
+      attempt.queue(lockRows(storedRows.draft(), selection, storedRows.locks.parents))
     }
   }
 }
@@ -68,7 +68,7 @@ export const writeGraph = (
   const reads = readsRows(first)
   return writePlanned(operation, {
     footprint: new Footprint().addGraph(first),
-    locksTenant: (workspace) => reads && (!workspace.sheet(table).traits.lockable || mayDuplicate(workspace)),
+    locksTenant: (workspace) => reads && (!workspace.storedRows(table).traits.lockable || mayDuplicate(workspace)),
     body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<WrittenGraph> {
       const graph = next()
       if (reads) lockOwners(attempt, workspace, graph.roots)
@@ -76,7 +76,7 @@ export const writeGraph = (
       const returned = yield* write(attempt, tables, { wanted: table, contended: !rules.mustExist })
       return {
         graph,
-        rows: yield* readBack(attempt, workspace.sheet(table), graph.roots.map(({ row }) => row!), returned)
+        rows: yield* readBack(attempt, workspace.storedRows(table), graph.roots.map(({ row }) => row!), returned)
       }
     })
   })

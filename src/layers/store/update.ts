@@ -30,7 +30,7 @@ import { writable } from "../../sql/write/writable.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "../rows/attempt/attempt.ts"
 import { writePlanned } from "../rows/attempt/plannedWrite.ts"
-import { seal } from "../rows/encryption.ts"
+import { encryptCells } from "../rows/encryption.ts"
 import { hasHook } from "../rows/hooks.ts"
 import { answer } from "../rows/planning.ts"
 import { write } from "../rows/write.ts"
@@ -101,9 +101,9 @@ const updateByRows = (
 
   return writePlanned(operation, {
     footprint: new Footprint().addGraph(graphOf([[]])),
-    locksTenant: (workspace) => !workspace.sheet(table).traits.lockable,
+    locksTenant: (workspace) => !workspace.storedRows(table).traits.lockable,
     body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<number> {
-      const { lockable } = workspace.sheet(table).traits
+      const { lockable } = workspace.storedRows(table).traits
       lockOwners(attempt, workspace, [node])
       if (lockable) attempt.queue(lockRows(attempt.draft(), selection, "NO KEY UPDATE"))
       const graph = graphOf(yield* attempt.run(select(lockable)))
@@ -127,7 +127,7 @@ export const update = Effect.fnUntraced(
     const unchecked = ([field]: readonly [Field, Expression]): boolean =>
       !field.checked && !table.foreignKeys.some(({ foreignKey }) => foreignKey.includes(field))
     if (!hasHook(table, "beforeUpdate", "afterUpdate") && expressions.every(unchecked) && hasWholeKeys(table, cells)) {
-      yield* seal(operation, table, table.fields, [cells])
+      yield* encryptCells(operation, table, table.fields, [cells])
       const selection: Selection = (draft) => {
         const from = source(draft, table)
         return [from, from.where(compileGuardedWhere(draft, from, request.where), parentsExist(draft, table, cells))]

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import type { OnMatch } from "../../deploy/changes/changes.ts"
 import type { Rules } from "../../deploy/changes/step.ts"
 import { type Graph, NO_IDENTITY } from "../../deploy/input/graph.ts"
-import { isHidden } from "../../deploy/input/row.ts"
+import { isSoftDeleted } from "../../deploy/input/row.ts"
 import { QueryError } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { groupBy } from "../../model/groupBy.ts"
@@ -103,7 +103,7 @@ const writeUpserts = (operation: Operation, graph: Graph, { read, rules }: Upser
     graph,
     read,
     rules,
-    (workspace) => identities.some((identity) => indexFor(workspace.sheet(table), identity) === undefined)
+    (workspace) => identities.some((identity) => indexFor(workspace.storedRows(table), identity) === undefined)
   )
   /** Whether a row with the very identity of a record is in the way, though no search found it. */
   const isUnseen = (error: unknown): error is QueryError =>
@@ -168,7 +168,7 @@ export const findOrCreate = Effect.fnUntraced(
     const done = yield* upsertAlone(operation, node, upserts.rules)
     if (done !== undefined) return result(done.row, done.inserted)
     const { graph: { roots: [{ row }] }, rows } = yield* writeUpserts(operation, graph, upserts)
-    const revived = !row!.isNew && isHidden(row!)
+    const revived = !row!.isNew && isSoftDeleted(row!)
     return result(rows[0], row!.isNew || revived, revived)
   }
 )

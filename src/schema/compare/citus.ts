@@ -1,11 +1,11 @@
 /** Distributes new tables over a Citus cluster, so that all rows of one tenant are on one node. */
 import type { Table } from "../../model/table.ts"
 import { literal } from "../../sql/literal.ts"
-import type { ForeignKeyBlueprint } from "../desired.ts"
+import type { DesiredForeignKey } from "../desired.ts"
 import { type Step, steps } from "./difference.ts"
 
 /** Citus runs the parts of one statement one by one, so a key would fail between writes that need each other. */
-export const deferred = (key: ForeignKeyBlueprint): ForeignKeyBlueprint => ({ ...key, timing: "DEFERRED" })
+export const deferred = (key: DesiredForeignKey): DesiredForeignKey => ({ ...key, timing: "DEFERRED" })
 
 /** Each of `created` is colocated with the first of `existing` and `created` whose tenant has the same type. */
 export const distribute = (created: ReadonlyArray<Table>, existing: ReadonlyArray<Table>): Array<Step> => {

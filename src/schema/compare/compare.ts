@@ -3,7 +3,7 @@ import { Problems } from "../../model/problems.ts"
 import { names, quote, type Table } from "../../model/table.ts"
 import { partsOf } from "../../model/types/names.ts"
 import { createTable } from "../ddl.ts"
-import { type Blueprint, blueprintOf, declaredFields, typesOf } from "../desired.ts"
+import { declaredFields, type DesiredTable, desiredTableOf, typesOf } from "../desired.ts"
 import type { Inspected } from "../inspected.ts"
 import { deferred, distribute } from "./citus.ts"
 import { changingColumns, compareColumns } from "./columns.ts"
@@ -52,7 +52,7 @@ export const schemasOf = (tables: ReadonlyArray<Table>): Array<string> => {
 export const withTargets = (tables: ReadonlyArray<Table>): Array<Table> => [
   ...new Set([
     ...tables,
-    ...writable(tables).flatMap((table) => blueprintOf(table, tables).foreignKeys.map(({ target }) => target))
+    ...writable(tables).flatMap((table) => desiredTableOf(table, tables).foreignKeys.map(({ target }) => target))
   ])
 ]
 
@@ -67,7 +67,7 @@ export const checkTargets = (
 ): void => {
   const problems = new Problems()
   for (const table of writable(holders)) {
-    for (const key of blueprintOf(table, tables).foreignKeys) {
+    for (const key of desiredTableOf(table, tables).foreignKeys) {
       if (isKnown(inspected, tables, key.target)) continue
       problems.add(
         table.name,
@@ -89,11 +89,11 @@ const missingSchemas = ({ inspected }: Comparison, tables: ReadonlyArray<Table>)
     )
   }))
 
-const missingTable = (comparison: Comparison, blueprint: Blueprint, temporary = false): Difference => {
-  const { indexes, table } = blueprint
+const missingTable = (comparison: Comparison, desired: DesiredTable, temporary = false): Difference => {
+  const { indexes, table } = desired
   return {
     steps: [
-      ...steps("tables", createTable(blueprint, temporary)),
+      ...steps("tables", createTable(desired, temporary)),
       ...indexes.flatMap((index) => addIndex(comparison, table, index).steps),
       ...Object.entries(table.options.checks ?? {}).flatMap(([name, condition]) => addCheck(table, name, condition))
     ],
@@ -120,12 +120,12 @@ export const creation = (
     ...missingSchemas(comparison, missing),
     ...typesOf(missing).flatMap((type) => missingTypes(comparison, missing, type)),
     ...missing.flatMap((table) => {
-      const blueprint = blueprintOf(table, tables)
+      const desired = desiredTableOf(table, tables)
       // PostgreSQL allows no foreign key from a temporary table to a lasting one.
-      const keys = feasibleKeys(comparison, blueprint, new Map())
+      const keys = feasibleKeys(comparison, desired, new Map())
         .filter(({ target }) => !options.temporary || storedOf(inspected, target)?.temporary !== false)
         .map((key) => options.distributed ? deferred(key) : key)
-      return [missingTable(comparison, blueprint, options.temporary), ...missingForeignKeys(table, keys)]
+      return [missingTable(comparison, desired, options.temporary), ...missingForeignKeys(table, keys)]
     }),
     ...options.distributed ? [distribution(comparison, tables)] : [],
     ...writable(tables).flatMap((table) => {
@@ -146,16 +146,16 @@ export const compare = (
 ): Array<Difference> => {
   const { inspected } = comparison
   const { differences: types, remade } = compareTypes(comparison, writable(tables))
-  const blueprints = tables.map((table) => blueprintOf(table, tables))
-  const drifts = new Map(blueprints.flatMap((blueprint): Array<[string, Drift]> => {
-    const { table } = blueprint
+  const desiredTables = tables.map((table) => desiredTableOf(table, tables))
+  const drifts = new Map(desiredTables.flatMap((desired): Array<[string, Drift]> => {
+    const { table } = desired
     const stored = storedOf(inspected, table)
     if (stored === undefined) return []
-    const rekeyed = isTable(stored) && !table.options.readOnly && needsKey(blueprint, stored)
+    const rekeyed = isTable(stored) && !table.options.readOnly && needsKey(desired, stored)
     return [[table.sql, { table, stored, rekeyed, ...changingColumns(comparison, table, stored, remade) }]]
   }))
-  const ofTable = (blueprint: Blueprint): Array<Difference> => {
-    const { table } = blueprint
+  const ofTable = (desired: DesiredTable): Array<Difference> => {
+    const { table } = desired
     const drift = drifts.get(table.sql)
     const policy = (retyped: Drift["retyped"]): Array<Difference> =>
       comparePolicy(comparison, table, drift?.stored, retyped, options.policies === true)
@@ -168,15 +168,15 @@ export const compare = (
         ? [{ steps: [], finding: found("error", table, "the table or view does not exist.") }]
         : onlySaid([...compareColumns(comparison, drift), ...policy([])], true)
     }
-    const keys = feasibleKeys(comparison, blueprint, drifts).filter(({ target }) => isKnown(inspected, tables, target))
+    const keys = feasibleKeys(comparison, desired, drifts).filter(({ target }) => isKnown(inspected, tables, target))
       .map((key) => options.distributed ? deferred(key) : key)
     if (drift === undefined) {
-      return [missingTable(comparison, blueprint), ...missingForeignKeys(table, keys), ...policy([])]
+      return [missingTable(comparison, desired), ...missingForeignKeys(table, keys), ...policy([])]
     }
     return [
       ...compareColumns(comparison, drift),
-      ...comparePrimaryKey(blueprint, drift),
-      ...compareIndexes(comparison, blueprint, drift),
+      ...comparePrimaryKey(desired, drift),
+      ...compareIndexes(comparison, desired, drift),
       ...compareChecks(comparison, drift),
       ...compareForeignKeys(comparison, keys, drift, drifts),
       ...policy(drift.retyped)
@@ -185,7 +185,7 @@ export const compare = (
   return [
     ...missingSchemas(comparison, writable(tables)),
     ...types,
-    ...blueprints.flatMap(ofTable),
+    ...desiredTables.flatMap(ofTable),
     ...options.distributed ? [distribution(comparison, tables)] : []
   ]
 }

@@ -1,7 +1,7 @@
-/** How a table's primary key, checks and foreign keys differ from its blueprint. */
+/** How a table's primary key, checks and foreign keys differ from the desired ones. */
 import { type Field, names, type Table } from "../../model/table.ts"
 import { addConstraint, alter, dropConstraint, foreignKeyDefinition, list, MARK } from "../ddl.ts"
-import { type Blueprint, declaredFields, type ForeignKeyBlueprint } from "../desired.ts"
+import { declaredFields, type DesiredForeignKey, type DesiredTable } from "../desired.ts"
 import type { StoredForeignKey, StoredTable } from "../inspected.ts"
 import { beside, claimName } from "../names.ts"
 import {
@@ -24,7 +24,7 @@ const isUnique = ({ indexes }: StoredTable, fields: ReadonlyArray<Field>): boole
   )
 
 /** A key without the tenant will do, but for a table that is only now getting its tenant column. */
-export const needsKey = ({ primaryKey, table }: Blueprint, stored: StoredTable): boolean => {
+export const needsKey = ({ primaryKey, table }: DesiredTable, stored: StoredTable): boolean => {
   const hasTenant = table.tenant === undefined || columnOf(stored, table.tenant) !== undefined
   const keys = hasTenant ? [primaryKey, table.key] : [primaryKey]
   if (keys.some((fields) => sameColumns(stored.primaryKey?.columns ?? [], fields))) return false
@@ -32,7 +32,7 @@ export const needsKey = ({ primaryKey, table }: Blueprint, stored: StoredTable):
   return !keys.some((fields) => isUnique(byHand, fields))
 }
 
-export const comparePrimaryKey = ({ primaryKey }: Blueprint, drift: Drift): Array<Difference> => {
+export const comparePrimaryKey = ({ primaryKey }: DesiredTable, drift: Drift): Array<Difference> => {
   const { rekeyed, stored, table } = drift
   if (!rekeyed) return []
   return [{
@@ -75,9 +75,9 @@ export const compareChecks = ({ same }: Comparison, drift: Drift): Array<Differe
 /** The key as its target allows it: one that was made by hand may be unique only without the tenant, or be a view. */
 export const feasibleKeys = (
   { inspected }: Comparison,
-  { foreignKeys }: Blueprint,
+  { foreignKeys }: DesiredTable,
   drifts: ReadonlyMap<string, Drift>
-): Array<ForeignKeyBlueprint> =>
+): Array<DesiredForeignKey> =>
   foreignKeys.flatMap((key) => {
     const target = storedOf(inspected, key.target)
     if (target === undefined || drifts.get(key.target.sql)?.rekeyed || isUnique(target, key.targetFields)) return [key]
@@ -85,7 +85,7 @@ export const feasibleKeys = (
     return [{ ...key, fields: declaredFields(key), targetFields: key.target.key }]
   })
 
-const describe = (key: ForeignKeyBlueprint): string =>
+const describe = (key: DesiredForeignKey): string =>
   `the foreign key (${names(declaredFields(key))}) to ${key.target.name}`
 
 const dropForeignKeys = (table: Table, keys: ReadonlyArray<StoredForeignKey>): Array<Step> =>
@@ -97,7 +97,7 @@ const dropForeignKeys = (table: Table, keys: ReadonlyArray<StoredForeignKey>): A
  */
 export const missingForeignKeys = (
   table: Table,
-  keys: ReadonlyArray<ForeignKeyBlueprint>,
+  keys: ReadonlyArray<DesiredForeignKey>,
   staying: ReadonlyArray<{ readonly name: string }> = [],
   leaving: ReadonlyArray<StoredForeignKey> = []
 ): Array<Difference> => {
@@ -113,12 +113,12 @@ export const missingForeignKeys = (
 
 export const compareForeignKeys = (
   comparison: Comparison,
-  keys: ReadonlyArray<ForeignKeyBlueprint>,
+  keys: ReadonlyArray<DesiredForeignKey>,
   drift: Drift,
   drifts: ReadonlyMap<string, Drift>
 ): Array<Difference> => {
   const { stored, table } = drift
-  const links = (actual: StoredForeignKey, { fields, target, targetFields }: ForeignKeyBlueprint): boolean => {
+  const links = (actual: StoredForeignKey, { fields, target, targetFields }: DesiredForeignKey): boolean => {
     const { name, schema } = storedOf(comparison.inspected, target) ?? {}
     const from = actual.comment === MARK || actual.columns.length !== target.key.length ? 0 : -target.key.length
     return actual.target.schema === schema && actual.target.name === name &&

@@ -1,7 +1,7 @@
-/** How a table's indexes differ from its blueprint. One that was made by hand is kept, and serves if it can. */
+/** How a table's indexes differ from the desired ones. One that was made by hand is kept, and serves if it can. */
 import { type Field, names, type Table } from "../../model/table.ts"
 import { createIndex, MARK } from "../ddl.ts"
-import { type Blueprint, type IndexBlueprint, plainIndex, type Search, startsWith } from "../desired.ts"
+import { type DesiredIndex, type DesiredTable, plainIndex, type Search, startsWith } from "../desired.ts"
 import type { StoredIndex } from "../inspected.ts"
 import { beside, claimName } from "../names.ts"
 import {
@@ -20,7 +20,7 @@ import {
 export const addIndex = (
   { taken }: Comparison,
   table: Table,
-  index: IndexBlueprint,
+  index: DesiredIndex,
   leaving: ReadonlyArray<StoredIndex> = []
 ): Difference => {
   const name = claimName(taken, table, index.fields, index.unique ? "key" : "idx")
@@ -55,17 +55,17 @@ const serves = (index: StoredIndex, { fields }: Search): boolean => {
 const describe = (searches: ReadonlyArray<Search>): string =>
   searches.map(({ fields, what }) => `the ${what} (${names(withoutTenant(fields))})`).join(" or ")
 
-export const compareIndexes = (comparison: Comparison, blueprint: Blueprint, drift: Drift): Array<Difference> => {
+export const compareIndexes = (comparison: Comparison, desired: DesiredTable, drift: Drift): Array<Difference> => {
   const { stored, table } = drift
-  const samePredicate = ({ predicate }: StoredIndex, { where }: IndexBlueprint): boolean =>
+  const samePredicate = ({ predicate }: StoredIndex, { where }: DesiredIndex): boolean =>
     predicate === null || where === undefined
       ? predicate === (where ?? null)
       : comparison.same(`(${where})`, `(${predicate})`, stored)
-  const is = (index: StoredIndex, wanted: IndexBlueprint): boolean =>
+  const is = (index: StoredIndex, wanted: DesiredIndex): boolean =>
     index.valid && index.method === wanted.using && index.unique === wanted.unique &&
     index.nullsNotDistinct === wanted.nullsEqual && index.keys.length === wanted.fields.length &&
     leads(wanted.fields, index) && samePredicate(index, wanted)
-  const standsFor = (index: StoredIndex, wanted: IndexBlueprint): boolean =>
+  const standsFor = (index: StoredIndex, wanted: DesiredIndex): boolean =>
     index.valid && index.method === wanted.using &&
     [wanted.fields, withoutTenant(wanted.fields)].some((fields) =>
       wanted.unique
@@ -79,7 +79,7 @@ export const compareIndexes = (comparison: Comparison, blueprint: Blueprint, dri
   const byHand = stored.indexes.filter((index) =>
     index.comment !== MARK && !uses(index, drift.dropped) && !(drift.rekeyed && index.constraint === "primaryKey")
   )
-  const matches = blueprint.indexes.map((wanted) => own.find((index) => is(index, wanted)))
+  const matches = desired.indexes.map((wanted) => own.find((index) => is(index, wanted)))
   const unwanted = own.filter((index) => !matches.includes(index) || uses(index, changing(drift)))
   for (const { name } of unwanted) comparison.taken.delete(beside(table, name))
   const differences: Array<Difference> = [
@@ -91,7 +91,7 @@ export const compareIndexes = (comparison: Comparison, blueprint: Blueprint, dri
     }
   ]
 
-  for (const wanted of table.deletedAt === undefined ? [] : blueprint.indexes) {
+  for (const wanted of table.deletedAt === undefined ? [] : desired.indexes) {
     const whole = byHand.find((index) =>
       index.predicate === null && index.constraint !== "primaryKey" && standsFor(index, wanted)
     )
@@ -101,8 +101,8 @@ export const compareIndexes = (comparison: Comparison, blueprint: Blueprint, dri
     differences.push({ steps: [], finding: found("warning", table, message) })
   }
 
-  let unserved = blueprint.searches.filter((search) => !stored.indexes.some((index) => serves(index, search)))
-  blueprint.indexes.forEach((wanted, i) => {
+  let unserved = desired.searches.filter((search) => !stored.indexes.some((index) => serves(index, search)))
+  desired.indexes.forEach((wanted, i) => {
     const match = matches[i]
     if (match === undefined ? byHand.some((index) => standsFor(index, wanted)) : !unwanted.includes(match)) return
     const served = wanted.where !== undefined || wanted.using !== "btree"

@@ -12,7 +12,7 @@ export const NOTHING: Inspected = { tables: [], types: new Map(), extensions: []
  * Gives a row of NULLs if any of the tables, or of their own types or schemas, exists. The other rows have the schema,
  * which is NULL for the search path, and the name of each table or index that a new index could collide with.
  */
-export const surveyStatement = (draft: Draft, tables: ReadonlyArray<Table>): Statement => {
+export const namesInUseStatement = (draft: Draft, tables: ReadonlyArray<Table>): Statement => {
   const types = typesOf(tables).filter(({ declaration }) => declaration !== undefined)
   const any = (names: ReadonlyArray<string>, find: string): string =>
     `EXISTS (SELECT FROM unnest(${draft.list(names)}::text[]) name WHERE ${find}(name) IS NOT NULL)`
@@ -29,7 +29,7 @@ export const surveyStatement = (draft: Draft, tables: ReadonlyArray<Table>): Sta
 }
 
 /** Unless `anyExists`, reading the catalog can be spared. */
-export const surveyFrom = (rows: Rows): { readonly anyExists: boolean; readonly taken: ReadonlyArray<string> } => {
+export const namesInUseFrom = (rows: Rows): { readonly anyExists: boolean; readonly taken: ReadonlyArray<string> } => {
   const named = rows.filter(([, name]) => name !== null) as Array<[string | null, string]>
   return {
     anyExists: named.length < rows.length,

@@ -6,7 +6,7 @@ import { selectList } from "../columns.ts"
 import { aliased, joined, type Source, TRUE, type Visibility } from "../source.ts"
 import { type ArrayColumn, type Draft, type Statement, unnest } from "../statement.ts"
 import { anyOf } from "./lookups.ts"
-import { type Fate, fateSql, insertStamps, updateStamps } from "./stamps.ts"
+import { type DeleteKind, deleteSql, insertStamps, updateStamps } from "./stamps.ts"
 
 /** A row's cells by field index. Undefined leaves a column to its default, or as it is. */
 export type Sparse = ReadonlyArray<Cell | undefined>
@@ -118,11 +118,12 @@ const withKeys = (draft: Draft, stored: StoredTable, target: Source, rows: Reado
 }
 
 /** Each row gives its key. */
-export const settleRows =
-  (stored: StoredTable, rows: ReadonlyArray<Sparse>, fate: Fate, deletedAt: string | undefined): Write =>
+export const deleteByKeys =
+  (stored: StoredTable, rows: ReadonlyArray<Sparse>, deleteKind: DeleteKind, deletedAt: string | undefined): Write =>
   (draft, gate) => {
     const target = aliased(draft, stored.table, TARGET)
-    return fateSql(draft, target, fate, deletedAt) + target.where(...withKeys(draft, stored, target, rows), gate)
+    return deleteSql(draft, target, deleteKind, deletedAt) +
+      target.where(...withKeys(draft, stored, target, rows), gate)
   }
 
 /** Counts the stored rows that have the keys of `rows`. */
@@ -151,7 +152,7 @@ export const countHolding = (draft: Draft, stored: StoredTable, rows: ReadonlyAr
  * Foreign keys are then checked when all are done, so rows may refer to each other in a circle. Unique indexes are
  * checked at once, so each write waits for the one before it, by counting its rows.
  */
-export const fuse = (draft: Draft, writes: ReadonlyArray<Write>): Statement => {
+export const combine = (draft: Draft, writes: ReadonlyArray<Write>): Statement => {
   const ctes = writes.map((write, i) =>
     `_write${i} AS (${write(draft, i === 0 ? TRUE : `(SELECT count(*) FROM _write${i - 1}) >= 0`)} RETURNING 1)`
   )

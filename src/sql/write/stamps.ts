@@ -38,12 +38,12 @@ export const updateStamps = (draft: Draft, from: Source): Array<string> => {
 }
 
 /** What becomes of a row: it is deleted, or its `deletedAt` is set or cleared. */
-export type Fate = "purge" | "hide" | "restore"
+export type DeleteKind = "purge" | "softDelete" | "restore"
 
-/** The DELETE or UPDATE that gives rows their fate, up to its WHERE. `deletedAt` stands in for the call's time. */
-export const fateSql = (draft: Draft, from: Source, fate: Fate, deletedAt?: string): string => {
-  if (fate === "purge") return `DELETE FROM ${from.from}`
-  const time = fate === "hide" ? draft.derived((caller) => deletedAt ?? now(caller)) : "NULL"
+/** The DELETE or UPDATE that deletes or restores rows, up to its WHERE. `deletedAt` stands in for the call's time. */
+export const deleteSql = (draft: Draft, from: Source, deleteKind: DeleteKind, deletedAt?: string): string => {
+  if (deleteKind === "purge") return `DELETE FROM ${from.from}`
+  const time = deleteKind === "softDelete" ? draft.derived((caller) => deletedAt ?? now(caller)) : "NULL"
   return `UPDATE ${from.from} SET ` +
     `${[`${from.table.deletedAt!.sql} = ${time}`, ...updateStamps(draft, from)].join(", ")}`
 }
