@@ -5,27 +5,33 @@
 import { PgClient } from "@effect/sql-pg/PgClient"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import type * as Scope from "effect/Scope"
 import type { Fragment } from "effect/sql/Statement"
 import * as Stream from "effect/Stream"
 import type { ForeignKeyError, QueryError, ValidationError } from "./errors.ts"
-import { type Operation, type Task, withOperation } from "./layers/connection/operation.ts"
+import { fromUser, type Keyless, withOperation } from "./layers/connection/methods.ts"
+import type { Operation, Task } from "./layers/connection/operation.ts"
+import { asQueryError } from "./layers/connection/sqlErrors.ts"
 import { querySql, readRows } from "./layers/copy/read.ts"
 import { openSession, type Session } from "./layers/copy/session.ts"
 import { checkWritable, writeRows } from "./layers/copy/write.ts"
+import type { RowError } from "./layers/rows/hooks.ts"
 import { tableOf } from "./model/describe/describe.ts"
 import { checkOptions, invalid, kindOf } from "./model/problems.ts"
 import type { NoStrays, Walk } from "./model/request/reach.ts"
 import type { FilterRequest, FilterResult } from "./model/request/types.ts"
 import type { Any, CreateInput } from "./model/shapes.ts"
 import type { Inserts, ReadError, ReadNeeds, Write } from "./services/calls.ts"
+import type { Entity } from "./sql/read/assemble.ts"
 import { CRITERIA, levelOf, type RawRequest, SLICE } from "./sql/read/level.ts"
 import { copyRawInto, copyRawOut, InlineDraft, type ReadRawOptions, type WriteRawOptions } from "./sql/write/copy.ts"
 
 export type { ReadRawOptions, WriteRawOptions }
 
 /** `plan` checks the arguments, before there is a connection, and gives what to do with one. */
-const writing = (name: string, plan: () => (session: Session) => Task<number>): never =>
+const writing = <E, R>(
+  name: string,
+  plan: () => (session: Session) => Task<number, E, R>
+): Task<number, E, R | PgClient> =>
   PgClient.use((sql) =>
     withOperation(sql, (operation) => {
       const body = plan()
@@ -34,21 +40,24 @@ const writing = (name: string, plan: () => (session: Session) => Task<number>): 
         (session) => Effect.tap(body(session), session.commit())
       )
     })
-  ).pipe(Effect.scoped, Effect.withSpan(name, {}, { captureStackTrace: false })) as never
+  ).pipe(Effect.scoped, Effect.withSpan(name, {}, { captureStackTrace: false }))
 
-const reading = (
+const reading = <A, E>(
   name: string,
-  plan: (operation: Operation) => (session: Session) => Stream.Stream<unknown, unknown>
-): never =>
+  plan: (operation: Operation) => (session: Session) => Stream.Stream<A, E>
+): Stream.Stream<A, Keyless<E>, PgClient> =>
   PgClient.use((sql) =>
-    withOperation(sql, (operation): Effect.Effect<Stream.Stream<unknown, unknown>, unknown, PgClient | Scope.Scope> => {
+    withOperation(sql, (operation) => {
       const body = plan(operation)
       return Effect.map(openSession(operation, name, "READ ONLY"), body)
     })
-  ).pipe(Stream.unwrap, Stream.withSpan(name)) as never
+  ).pipe(Stream.unwrap, Stream.mapError(asQueryError), Stream.withSpan(name))
 
-const streamOf = (path: string, items: unknown): Stream.Stream<unknown, unknown> => {
-  if (Stream.isStream(items)) return items as Stream.Stream<unknown, unknown>
+const streamOf = <E, R>(
+  path: string,
+  items: Stream.Stream<unknown, E, R> | Iterable<unknown>
+): Stream.Stream<unknown, E, R> => {
+  if (Stream.isStream(items)) return items
   if (Predicate.isIterable(items) && typeof items !== "string") return Stream.fromIterable(items)
   throw invalid(path, `expected a Stream or an iterable, but got ${kindOf(items)}.`)
 }
@@ -65,8 +74,8 @@ export const write = <M extends Any, E = never, R = never>(
     const table = tableOf(model)
     checkWritable(table)
     const inputs = streamOf(table.name, rows)
-    return (session) => writeRows(session, table, inputs)
-  })
+    return (session) => writeRows(session, table, fromUser(inputs))
+  }) satisfies Task<number, RowError, PgClient> as never
 
 /** A request of `Filter.stream`, without includes or a lock. */
 export type ReadRequest<M extends Any> = Omit<FilterRequest<M>, "include" | "lock">
@@ -87,7 +96,7 @@ export const read = <M extends Any, const Q extends ReadRequest<M> = {}>(
     checkOptions(table.name, request ?? {}, [...CRITERIA, ...SLICE, "select", "distinct"])
     const level = levelOf(table, (request ?? {}) as RawRequest)
     return (session) => readRows(session, level)
-  })
+  }) satisfies Stream.Stream<Entity, Keyless<RowError>, PgClient> as never
 
 /**
  * Loads CSV or text into a table, all of it or none, and returns the number of rows. No model is involved: nothing is

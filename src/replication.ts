@@ -7,7 +7,9 @@ import type * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import type { CryptoError, QueryError, ValidationError } from "./errors.ts"
-import { type Operation, type Task, typed, withOperation } from "./layers/connection/operation.ts"
+import { type Keyless, typed, withOperation } from "./layers/connection/methods.ts"
+import type { Operation, Task } from "./layers/connection/operation.ts"
+import { asQueryError } from "./layers/connection/sqlErrors.ts"
 import { decodeChanges, storedOf } from "./layers/replication/decode.ts"
 import { openFeed } from "./layers/replication/feed.ts"
 import * as Slots from "./layers/replication/slots.ts"
@@ -27,8 +29,9 @@ const call = <A, M extends Any>(
   body: (operation: Operation, table: Table) => Task<A>
 ): Call<A, M> =>
   PgClient.use((sql) => withOperation(sql, (operation) => body(operation, tableOf(model)))).pipe(
+    Effect.mapError(asQueryError),
     Effect.withSpan(`Replication.${name}`, {}, { captureStackTrace: false })
-  ) as Call<A, M>
+  )
 
 /**
  * Starts to keep the changes of `model` for this tenant, unless the slot does so already. It sets the table's replica
@@ -90,15 +93,7 @@ export type Change<M extends Any> =
     readonly acknowledge: Effect.Effect<void>
   }
 
-/**
- * The slot's changes in the order of their commits, from the first transaction that is not wholly acknowledged. Each
- * comes at least once. A lost connection fails the stream, and `Stream.retry` resumes it.
- */
-export const changes = <M extends Any>(model: M, slot: string): Stream.Stream<
-  Change<M>,
-  QueryError | ValidationError | IfAny<M, "encrypted", CryptoError>,
-  PgClient | IfAny<M, "tenant", Tenancy> | IfAny<M, "encrypted", Crypto>
-> =>
+const feed = (model: Any, slot: string): Stream.Stream<unknown, Keyless<CryptoError>, PgClient> =>
   PgClient.use((sql) =>
     withOperation(sql, (operation) =>
       Effect.gen(function*() {
@@ -111,4 +106,16 @@ export const changes = <M extends Any>(model: M, slot: string): Stream.Stream<
           Stream.flattenIterable
         )
       }))
-  ).pipe(Stream.unwrap, Stream.withSpan("Replication.changes")) as never
+  ).pipe(Stream.unwrap, Stream.mapError(asQueryError), Stream.withSpan("Replication.changes"))
+
+/**
+ * The slot's changes in the order of their commits, from the first transaction that is not wholly acknowledged. Each
+ * comes at least once. A lost connection fails the stream, and `Stream.retry` resumes it.
+ */
+export const changes = <M extends Any>(model: M, slot: string): Stream.Stream<
+  Change<M>,
+  QueryError | ValidationError | IfAny<M, "encrypted", CryptoError>,
+  PgClient | IfAny<M, "tenant", Tenancy> | IfAny<M, "encrypted", Crypto>
+> =>
+  // Whether there are secrets to decrypt follows from the model, as the type of its rows does.
+  feed(model, slot) as never

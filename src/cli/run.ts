@@ -18,7 +18,7 @@ import { Host } from "./host.ts"
 import { hasColor, painter, printable } from "./output.ts"
 import { picard } from "./picard.ts"
 
-const { version } = createRequire(import.meta.url)("../../package.json") as { version: string }
+const { version } = createRequire(import.meta.url)("effect-picard/package.json") as { version: string }
 
 /** A wrong invocation is reported like any other failure, without a page of help on standard output. */
 const presenter: CliOutput.Presenter = {

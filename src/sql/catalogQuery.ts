@@ -2,6 +2,7 @@
 import { type Field, quote, type Table } from "../model/table.ts"
 import { arrayLiteral } from "../model/types/array.ts"
 import type { ColumnFacts, StoredTable, Traits, UniqueIndex } from "./catalog.ts"
+import { parseLiteral } from "./literal.ts"
 import type { Rows, Statement } from "./statement.ts"
 
 /** A row for each name in $1, in their order, with the table as `c`. OFFSET 0 keeps each lookup an index probe. */
@@ -127,10 +128,6 @@ export const versionQuery = (tables: ReadonlyArray<Table>): Statement => ({
   batchable: true
 })
 
-/** The value of a default that is a plain literal, as `pg_get_expr` writes one. */
-const literalOf = (sql: string): string | undefined =>
-  /^(?:[\d.]+|true|false)$/.test(sql) ? sql : /^'((?:[^'\\]|'')*)'::[\w ."[\]]+$/.exec(sql)?.[1].replaceAll("''", "'")
-
 /** Types whose values are spelt and compared alike share a name here. */
 const family = (type: string): string =>
   type.replace(/^character varying(?:\(\d+\))?/, "text").replace(/^(?:smallint|bigint)/, "integer")
@@ -149,7 +146,7 @@ const factsOf = ({ storedAs }: Field, column: CatalogColumn | undefined, view: b
     type: type === "character varying" ? "text" : type,
     default: implicit ? undefined : sql,
     implicit,
-    constant: sql && !respelt && storedAs.read === undefined ? literalOf(sql) : undefined,
+    constant: sql && !respelt && storedAs.read === undefined ? parseLiteral(sql) : undefined,
     sequence: sql && /^nextval\((E?'(?:[^']|'')*'::regclass)\)$/.exec(sql)?.[1],
     length: column?.length ?? undefined,
     collate,

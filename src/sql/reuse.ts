@@ -1,8 +1,7 @@
 /** Statements for one row, whose text depends only on the model and on which cells are given, are written once. */
 import type { Table } from "../model/table.ts"
 import { type Cell, textOf } from "../model/types/columnType.ts"
-import { type Caller, Draft, type Statement } from "./statement.ts"
-import type { Sparse } from "./write/bulk.ts"
+import { type Caller, Draft, type Sparse, type Statement } from "./statement.ts"
 
 type Filler = (caller: Caller, cells: Sparse) => Cell
 

@@ -165,3 +165,6 @@ export const unnest = (
 }
 
 const SIMPLE = /^(?:text|uuid|smallint|integer|bigint|boolean|date|double precision|jsonb|timestamp with time zone)$/
+
+/** A row's cells by field index. Undefined leaves a column to its default, or as it is. */
+export type Sparse = ReadonlyArray<Cell | undefined>

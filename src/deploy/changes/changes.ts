@@ -1,21 +1,12 @@
 /** Records and their rows become inserts and updates. */
 import { StaleModel } from "../../errors.ts"
 import { type Problems, Refusal } from "../../model/problems.ts"
-import { describeKey, emptyCells, type Field, keyRecord, type Table } from "../../model/table.ts"
-import { type Cell, sameCell, type Text } from "../../model/types/columnType.ts"
+import { describeKey, emptyCells, type Field, keyRecord } from "../../model/table.ts"
+import { type Cell, sameCell } from "../../model/types/columnType.ts"
 import { isSettable } from "../../sql/write/single.ts"
-import { Copy, type Node, pathOf, pathTo } from "../input/graph.ts"
-import {
-  cellOf,
-  finalValue,
-  givenValue,
-  heldValue,
-  isSoftDeleted,
-  Pending,
-  type Row,
-  type Value
-} from "../input/row.ts"
-import type { Planning } from "../stored/question.ts"
+import { Copy, type Matched, type Node, pathOf, pathTo, Pending, type Row, type Value } from "../input/graph.ts"
+import { cellOf, givenBy, heldValue, isSoftDeleted, valueOf } from "../input/values.ts"
+import { fail, type Planning } from "../stored/question.ts"
 import { isSpelt, type StoredRows } from "../stored/storedRows.ts"
 import type { Removal } from "./cascade.ts"
 
@@ -37,27 +28,29 @@ export interface TableChanges {
 /** What a record does to a row that exists: write what differs, write what it gives, or nothing. */
 export type OnMatch = "compare" | "overwrite" | "keep" | { readonly overwrite: ReadonlyArray<Field> }
 
-export const keyOfRow = (row: Row): Array<Cell> =>
-  row.stored.table.key.map((field) => cellOf(finalValue(row, field) as Value))
+export const keyOfRow = (row: Row): Array<Cell> => row.stored.table.key.map((field) => cellOf(valueOf(row, field)))
 
-const staleModel = (table: Table, path: string, key: Record<string, Text>): StaleModel =>
-  new StaleModel({
-    message: `${path}: the ${table.name} with ` +
+const staleModel = (record: Matched): StaleModel => {
+  const { row, table } = record
+  const key = keyRecord(table.key, keyOfRow(row))
+  return new StaleModel({
+    message: `${pathOf(record)}: the ${table.name} with ` +
       `${describeKey(key)} has changed since it was read. Read it again, and repeat the change.`,
     table: table.name,
     key
   })
+}
 
 const same = (field: Field, a: Value, b: Value): boolean =>
   a instanceof Pending || b instanceof Pending ? a === b : sameCell(field.type, a, b)
 
 /** PostgreSQL refuses text that is too long without saying where it is, or cuts it if only spaces are over. */
-const checkLengths = ({ facts, table }: StoredRows, records: ReadonlyArray<Node>, problems: Problems): void => {
+const checkLengths = ({ facts, table }: StoredRows, records: ReadonlyArray<Matched>, problems: Problems): void => {
   for (const field of table.fields) {
     const { length, type } = facts[field.index]
     if (length === undefined || field.encrypted) continue
     for (const record of records) {
-      const value = givenValue(record, field)
+      const value = givenBy(record, field)
       if (typeof value !== "string" || value.length <= length) continue
       if ([...(type === "bpchar" ? value.replace(/ +$/, "") : value)].length > length) {
         problems.add(pathTo(record, field.name), `the column holds at most ${length} characters. Shorten the text.`)
@@ -81,13 +74,11 @@ const checkCopy = (record: Node, field: Field, value: Value, problems: Problems)
   }
 }
 
-function* checkAgreements(storedRows: StoredRows, records: ReadonlyArray<Node>, problems: Problems): Planning<void> {
+function* checkAgreements(storedRows: StoredRows, records: ReadonlyArray<Matched>, problems: Problems): Planning<void> {
   const disputes = records.filter(({ agreements }) => agreements !== undefined).flatMap((record) =>
     record.agreements!.flatMap(([field, { field: source, node }]) => {
-      const values = [finalValue(record.row!, field), node.row ? finalValue(node.row, source) : undefined] as Array<
-        Value
-      >
-      return values[1] === undefined || values[0] === values[1] ? [] : [{ field, node, record, values }]
+      const [own, other] = [valueOf(record.row, field), node.row ? valueOf(node.row, source) : undefined]
+      return other === undefined || own === other ? [] : [{ field, node, record, values: [own, other] }]
     })
   )
   for (const field of new Set(disputes.map((dispute) => dispute.field))) {
@@ -104,12 +95,12 @@ function* checkAgreements(storedRows: StoredRows, records: ReadonlyArray<Node>, 
   }
 }
 
-const insertOf = (record: Node, demanded: ReadonlyArray<Field>, problems: Problems): Change => {
+const insertOf = (record: Matched, demanded: ReadonlyArray<Field>, problems: Problems): Change => {
   const { table } = record
-  const row = record.row!
+  const row = record.row
   const cells = row.cells
   for (const field of table.fields) {
-    const given = givenValue(record, field) as Value | undefined
+    const given = givenBy(record, field)
     if (given === undefined) continue
     checkCopy(record, field, given, problems)
     cells[field.index] = given
@@ -123,11 +114,11 @@ const insertOf = (record: Node, demanded: ReadonlyArray<Field>, problems: Proble
 }
 
 /** Undefined if the record has nothing to write. */
-const updateOf = (record: Node, fields: ReadonlyArray<Field>, compare: boolean): Change | undefined => {
-  const row = record.row!
+const updateOf = (record: Matched, fields: ReadonlyArray<Field>, compare: boolean): Change | undefined => {
+  const row = record.row
   let cells: Change["cells"] | undefined
   for (const field of fields) {
-    const given = givenValue(record, field) as Value | undefined
+    const given = givenBy(record, field)
     if (given === undefined) continue
     const spared = compare || row.stored.facts[field.index].fixed || field.storedAs.asRead !== undefined
     if (spared && same(field, heldValue(row, field), given)) continue
@@ -157,19 +148,27 @@ function* dropRespelt(
   }
 }
 
-const checkVersion = (record: Node, version: Field): void => {
-  const given = record.slots[version.index]
-  if (given === undefined || given === record.row!.cells[version.index]) return
-  throw staleModel(record.table, pathOf(record), keyRecord(record.table.key, keyOfRow(record.row!)))
+const isStale = ({ row, slots }: Matched, { index }: Field): boolean =>
+  slots[index] !== undefined && slots[index] !== row.cells[index]
+
+/** The inserts for records that hold only fields, and whose rows are all new. */
+export const insertsOf = (
+  storedRows: StoredRows,
+  records: ReadonlyArray<Matched>,
+  problems: Problems
+): Array<Change> => {
+  const demanded = storedRows.table.fields.filter((field) => field.demanded)
+  checkLengths(storedRows, records, problems)
+  return records.map((record) => insertOf(record, demanded, problems))
 }
 
 /** The inserts and updates for the records of one table. A soft-deleted row that a record means is revived. */
 export function* diff(
   storedRows: StoredRows,
-  records: ReadonlyArray<Node>,
+  records: ReadonlyArray<Matched>,
   onMatch: OnMatch,
   problems: Problems
-): Planning<TableChanges> {
+): Planning<TableChanges, StaleModel> {
   const { deletedAt, version } = storedRows.table
   const demanded = storedRows.table.fields.filter((field) => field.demanded)
   const settable = storedRows.columns.filter((field) => isSettable(storedRows.table, field))
@@ -180,12 +179,12 @@ export function* diff(
 
   const candidates: Array<Change> = []
   for (const record of records) {
-    const row = record.row!
+    const row = record.row
     if (row.isNew) {
       changes.inserts.push(insertOf(record, demanded, problems))
       continue
     }
-    if (version !== undefined && onMatch !== "keep") checkVersion(record, version)
+    if (version !== undefined && onMatch !== "keep" && isStale(record, version)) return yield* fail(staleModel(record))
     const revived = isSoftDeleted(row)
     const update = updateOf(record, revived ? settable : fields, onMatch === "compare")
     if (update === undefined && !revived && (onMatch === "compare" || onMatch === "keep")) changes.unchanged++

@@ -1,5 +1,5 @@
 import { parseInstant, printInstant } from "../../model/types/time.ts"
-import type { Row } from "../input/row.ts"
+import type { Row } from "../input/graph.ts"
 
 /** The microseconds between two times that the row's `deletedAt` column can tell apart. */
 const resolutionOf = ({ stored: { facts, table } }: Row): number =>

@@ -1,9 +1,9 @@
 /** The stored children that a given collection leaves out. */
 import { groupBy } from "../../model/groupBy.ts"
 import type { Children, Table } from "../../model/table.ts"
-import type { Graph } from "../input/graph.ts"
+import type { MatchedGraph } from "../input/graph.ts"
 import { keptRows } from "../input/keep.ts"
-import { heldValue, isSoftDeleted, valuesOf } from "../input/row.ts"
+import { heldValue, isSoftDeleted, valuesOf } from "../input/values.ts"
 import { isGone } from "../match/references.ts"
 import { softTargetOf } from "../stored/links.ts"
 import type { Planning } from "../stored/question.ts"
@@ -26,14 +26,14 @@ function* withoutSoftDeletedLinks(
   return found.filter((_, i) => !index.all(keys[i]).some(isGone))
 }
 
-function* leftOut(workspace: Workspace, graph: Graph): Planning<Array<Removal>> {
+function* leftOut(workspace: Workspace, graph: MatchedGraph): Planning<Array<Removal>> {
   let all: Array<Removal> = []
   const kept = keptRows(graph)
   const stored = graph.collections.filter(({ parent, relation }) =>
-    !parent.row!.isNew || relation.foreignKey === undefined
+    !parent.row.isNew || relation.foreignKey === undefined
   )
   for (const [relation, collections] of groupBy(stored, (collection) => collection.relation)) {
-    const parents = collections.map(({ parent }) => parent.row!)
+    const parents = collections.map(({ parent }) => parent.row)
     const children = yield* childrenOf(workspace, relation, parents, parents.filter((_, i) => !collections[i].loaded))
     const found: Array<Removal> = []
     collections.forEach(({ parent }, i) => {
@@ -53,7 +53,7 @@ function* leftOut(workspace: Workspace, graph: Graph): Planning<Array<Removal>> 
  */
 export function* orphans(
   workspace: Workspace,
-  graph: Graph,
+  graph: MatchedGraph,
   later: ReadonlyArray<LaterStep>
 ): Planning<{ removals: Array<Removal>; postponed: Array<Removal> }> {
   const found = yield* leftOut(workspace, graph)

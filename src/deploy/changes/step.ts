@@ -1,26 +1,27 @@
 /** One step of a write, from its graph to its changes. `Deploy` and `Store` both plan with this. */
-import { ModelNotFound, type UnresolvedReference } from "../../errors.ts"
+import { type ForeignKeyError, ModelNotFound, type StaleModel, type UnresolvedReference } from "../../errors.ts"
 import { groupBy } from "../../model/groupBy.ts"
 import { Problems } from "../../model/problems.ts"
-import { describeKey, keyRecord, type Table } from "../../model/table.ts"
+import { describeKey, type Table } from "../../model/table.ts"
 import type { Text } from "../../model/types/columnType.ts"
-import { type Graph, makeNode, NO_IDENTITY, type Node, pathOf } from "../input/graph.ts"
+import { type Graph, isMatched, makeNode, type Matched, type MatchedGraph, NO_IDENTITY } from "../input/graph.ts"
 import { tablesOf } from "../input/leafGroups.ts"
-import { isSoftDeleted } from "../input/row.ts"
+import { isSoftDeleted } from "../input/values.ts"
 import { match } from "../match/match.ts"
 import { checkOtherTenants } from "../match/otherTenants.ts"
-import { danglingKeys, foreignKeyError, splitUnresolved } from "../match/references.ts"
-import type { Planning } from "../stored/question.ts"
+import { foreignKeyError, splitUnresolved } from "../match/references.ts"
+import { fail, type Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
 import { cascade, markRemoved, type Removal } from "./cascade.ts"
-import { diff, keyOfRow, type OnMatch, type TableChanges } from "./changes.ts"
+import { diff, type OnMatch, type TableChanges } from "./changes.ts"
+import { danglingKeys } from "./foreignKeys.ts"
 import type { LaterStep } from "./laterMoves.ts"
 import { orphans, reread } from "./orphans.ts"
 
-export interface Rules {
+export interface Rules<E = never> {
   readonly onMatch: OnMatch
-  /** A record that has an identity must mean a live row. */
-  readonly mustExist?: boolean
+  /** If set, a record that has an identity must mean a live row, or the step fails with this. */
+  readonly ifAbsent?: (record: Matched) => E
   /** The steps still to come, which may move a child that this one leaves out. */
   readonly later?: ReadonlyArray<LaterStep>
   /** If false, a soft-deleted row counts as absent. */
@@ -33,6 +34,10 @@ export interface StepChanges {
   readonly unresolved: ReadonlyArray<UnresolvedReference>
   /** Orphans that own a row which a later step moves away, and so cannot go before it. */
   readonly postponed: ReadonlyArray<Removal>
+}
+
+export interface PlannedStep extends StepChanges {
+  readonly graph: MatchedGraph
 }
 
 export const notFoundByKey = (table: Table, path: string, key: Record<string, Text>): ModelNotFound => {
@@ -70,32 +75,34 @@ export const withRemovals = (
 }
 
 /** Only the rows whose secrets are compared or copied are decrypted, so a damaged one fails no other record. */
-function* decryptRows(workspace: Workspace, table: Table, records: ReadonlyArray<Node>): Planning<void> {
+function* decryptRows(workspace: Workspace, table: Table, records: ReadonlyArray<Matched>): Planning<void> {
   const fields = workspace.storedRows(table).columns.filter((field) => field.encrypted)
   if (fields.length === 0) return
   const copied = [...table.relations.values()].some((relation) =>
     "valueMapping" in relation && relation.valueMapping.some(({ near }) => near.encrypted)
   )
   const rows = records
-    .filter(({ row, slots }) => !row!.decrypted && (copied || fields.some(({ index }) => slots[index] !== undefined)))
-    .map(({ row }) => row!)
+    .filter(({ row, slots }) => !row.decrypted && (copied || fields.some(({ index }) => slots[index] !== undefined)))
+    .map(({ row }) => row)
   if (rows.length > 0) yield { table, fields, rows: rows.map((row) => row.cells) }
   for (const row of rows) row.decrypted = true
 }
 
-/** Throws the typed error for anything wrong with the input, before any of the step is written. */
-export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Planning<StepChanges> {
+/** Fails for anything wrong with the input, before any of the step is written. */
+export function* planStep<E = never>(
+  workspace: Workspace,
+  graph: Graph,
+  rules: Rules<E>
+): Planning<PlannedStep, E | ForeignKeyError | StaleModel> {
   // Taken before leaves are dropped, so that the order of writes does not depend on what is stored.
   const order = tablesOf(graph)
   const dropped = yield* match(workspace, graph, rules.revive)
-  if (graph.records.some((record) => record.row === undefined)) throw foreignKeyError(splitUnresolved(graph).fatal)
-  if (rules.mustExist) {
+  if (!isMatched(graph)) return yield* fail(foreignKeyError(splitUnresolved(graph).fatal))
+  if (rules.ifAbsent !== undefined) {
     const absent = graph.records.find(({ identity, row }) =>
-      identity !== NO_IDENTITY && (row!.isNew || isSoftDeleted(row!))
+      identity !== NO_IDENTITY && (row.isNew || isSoftDeleted(row))
     )
-    if (absent !== undefined) {
-      throw notFoundByKey(absent.table, pathOf(absent), keyRecord(absent.table.key, keyOfRow(absent.row!)))
-    }
+    if (absent !== undefined) return yield* fail(rules.ifAbsent(absent))
   }
 
   yield* checkOtherTenants(workspace, graph)
@@ -104,7 +111,7 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
   const { fatal, tolerated } = splitUnresolved(graph)
 
   // Both ends of a link may list it, and then only the first stands for its row.
-  const records = groupBy(graph.records.filter((record) => record.row!.record === record), ({ table }) => table)
+  const records = groupBy(graph.records.filter((record) => record.row.record === record), ({ table }) => table)
   if (rules.onMatch === "compare") {
     for (const [table, nodes] of records) yield* decryptRows(workspace, table, nodes)
   }
@@ -121,8 +128,8 @@ export function* planStep(workspace: Workspace, graph: Graph, rules: Rules): Pla
   for (const { inserts, storedRows, updates } of tables) {
     dangling = dangling.concat(yield* danglingKeys(workspace, storedRows.table, inserts.concat(updates)))
   }
-  if (dangling.length > 0) throw foreignKeyError(dangling)
-  return { tables: withRemovals(workspace, tables, removals), unresolved: tolerated, postponed }
+  if (dangling.length > 0) return yield* fail(foreignKeyError(dangling))
+  return { graph, tables: withRemovals(workspace, tables, removals), unresolved: tolerated, postponed }
 }
 
 /** The step after the last, which deletes the orphans that had to wait for it. */

@@ -2,18 +2,17 @@
 import { invalid } from "../../model/problems.ts"
 import type { Field } from "../../model/table.ts"
 import { type Cell, sameCell } from "../../model/types/columnType.ts"
-import type { Rows, Statement } from "../../sql/statement.ts"
+import type { Rows, Sparse, Statement } from "../../sql/statement.ts"
 import {
   countHolding,
   countStored,
   deleteByKeys,
   insertRows,
-  type Sparse,
   updateRows,
   type Write as WriteSql
 } from "../../sql/write/bulk.ts"
-import { Copy, pathTo } from "../input/graph.ts"
-import { cellOf, finalValue, isUnknown, Pending, type Row, type Value } from "../input/row.ts"
+import { Copy, pathTo, Pending, type Row, type Value } from "../input/graph.ts"
+import { cellOf, finalValue, isUnknown } from "../input/values.ts"
 import type { Change } from "./changes.ts"
 import type { Write } from "./schedule.ts"
 

@@ -2,7 +2,35 @@
 import { step } from "../../model/problems.ts"
 import { type BelongsTo, type Children, emptyCells, type Field, type Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
-import type { Row } from "./row.ts"
+import type { StoredTable } from "../../sql/catalog.ts"
+
+/** A value that the database will supply for a new row, such as its key. It equals only itself. */
+export class Pending {
+  readonly stored: StoredTable
+  readonly field: Field
+  /** Set just before the insert, or by what that returns. */
+  cell: Cell | undefined = undefined
+  constructor(stored: StoredTable, field: Field) {
+    this.stored = stored
+    this.field = field
+  }
+}
+
+export type Value = Cell | Pending
+
+export interface Row {
+  readonly stored: StoredTable
+  /** By field index: as stored, or as earlier steps left it. Undefined if it was not read, or is not yet known. */
+  readonly cells: Array<Value | undefined>
+  /** Whether the current step inserts it. */
+  isNew: boolean
+  /** Whether a step has deleted it for good. */
+  purged: boolean
+  /** Whether its encrypted cells hold plain text. */
+  decrypted: boolean
+  /** The record of the current step that means this row. */
+  record: Node | undefined
+}
 
 /** Stands for a field of whichever row `node` turns out to mean. */
 export class Copy {
@@ -38,6 +66,23 @@ export interface Node {
   row: Row | null | undefined
 }
 
+/** A record whose row is known. */
+export interface Matched extends Node {
+  row: Row
+}
+
+/** A node that fills a relation of the node that holds it. */
+export interface Reference extends Node {
+  readonly parent: Node
+  readonly reference: BelongsTo
+}
+
+/** A member of a collection whose rows hang from their parent by a foreign key. */
+export interface Leaf extends Node {
+  readonly parent: Node
+  readonly collection: Collection & { readonly relation: { readonly foreignKey: ReadonlyArray<Field> } }
+}
+
 /** A collection that was given, and whose other stored children are therefore orphans. */
 export interface Collection {
   readonly relation: Children
@@ -48,7 +93,7 @@ export interface Collection {
 /** Consecutive members of a collection that hold nothing but fields, and have no nodes yet. */
 export interface LeafGroup {
   /** What all members have in common, and a slot for each field that any of them gives. */
-  readonly sample: Node
+  readonly sample: Leaf
   /** The record that comes before them in the input. */
   readonly after: Node
   readonly positions: Array<Node["position"]>
@@ -66,11 +111,21 @@ export interface Graph {
   /** The records that are packed. */
   leafGroups: Array<LeafGroup>
   /** Each comes after the references nested in it. */
-  readonly references: Array<Node>
+  readonly references: Array<Reference>
   readonly collections: Array<Collection>
   /** The records that stand for the links of a `manyToMany`, which both of its ends may list. */
   readonly links: Set<Node>
 }
+
+/** A graph in which every record has its row. */
+export interface MatchedGraph extends Graph {
+  readonly roots: Array<Matched>
+  records: Array<Matched>
+  readonly collections: Array<Collection & { readonly parent: Matched }>
+}
+
+export const isMatched = (graph: Graph): graph is MatchedGraph =>
+  graph.leafGroups.length === 0 && graph.records.every(({ row }) => row !== undefined)
 
 export const NO_IDENTITY: ReadonlyArray<Field> = []
 
@@ -85,24 +140,30 @@ export const makeGraph = (table: Table, nested: boolean): Graph => ({
   links: new Set()
 })
 
-export const makeNode = (
+export const makeNode = <Parent extends Node | undefined>(
   table: Table,
-  parent: Node | undefined,
+  parent: Parent,
   label: string,
-  position?: string | number,
-  reference?: BelongsTo
-): Node => ({
+  position?: string | number
+): Node & { readonly parent: Parent } => ({
   table,
   slots: emptyCells(table),
   identity: NO_IDENTITY,
   parent,
   label,
   position,
-  reference,
+  reference: undefined,
   collection: undefined,
   agreements: undefined,
   row: undefined
 })
+
+export const makeReference = (
+  holder: Node,
+  reference: BelongsTo,
+  label: string,
+  position?: string | number
+): Reference => Object.assign(makeNode(reference.target, holder, label, position), { reference })
 
 /** A node's place in the input, such as `ship[2].decks.bridge`. */
 export const pathOf = ({ label, parent, position }: Node): string =>

@@ -4,8 +4,7 @@
  */
 import { isEntries, type Problems } from "../../model/problems.ts"
 import { type Children, naturalKeyOf } from "../../model/table.ts"
-import { type Graph, makeNode, type Node, pathTo } from "./graph.ts"
-import type { Row } from "./row.ts"
+import { type Graph, makeReference, type Node, pathTo, type Reference, type Row } from "./graph.ts"
 
 export const hasKeepMark = (member: unknown): member is Readonly<Record<string, unknown>> =>
   isEntries(member) && member.$keep !== undefined
@@ -17,16 +16,21 @@ export const keptNode = (
   position: Node["position"],
   { $keep, ...input }: Readonly<Record<string, unknown>>,
   problems: Problems
-): [Node, unknown] => {
-  const node = makeNode(target, parent, name, position, {
-    kind: "belongsTo",
+): [Reference, unknown] => {
+  const node = makeReference(
+    parent,
+    {
+      kind: "belongsTo",
+      name,
+      owner,
+      target,
+      foreignKey: [],
+      required: false,
+      keyMapping: undefined
+    },
     name,
-    owner,
-    target,
-    foreignKey: [],
-    required: false,
-    keyMapping: undefined
-  })
+    position
+  )
   if ($keep !== true) problems.add(pathTo(node, "$keep"), "expected true. To write the record, leave $keep out.")
   const naming = [...target.key, ...naturalKeyOf(target)]
   for (const key in input) {
@@ -46,7 +50,7 @@ export const isKept = ({ reference }: Node): boolean => reference?.foreignKey.le
 export const keptRows = ({ references }: Graph): ReadonlyMap<Node, ReadonlySet<Row>> => {
   const kept = new Map<Node, Set<Row>>()
   for (const { parent, row } of references.filter(isKept)) {
-    if (row) kept.set(parent!, (kept.get(parent!) ?? new Set<Row>()).add(row))
+    if (row) kept.set(parent, (kept.get(parent) ?? new Set<Row>()).add(row))
   }
   return kept
 }

@@ -4,20 +4,22 @@
  */
 import { groupBy } from "../../model/groupBy.ts"
 import { emptyCells, type Table } from "../../model/table.ts"
-import { Copy, type Graph, type LeafGroup, makeNode, type Node } from "./graph.ts"
+import { Copy, type Graph, type Leaf, type LeafGroup, makeNode, type Node } from "./graph.ts"
 
 /**
  * Whether a member that holds only fields can mean no row but one of its collection, all of which is read anyway. The
  * foreign key must be one field: by several, a read for other parents can bring this parent's rows too.
  */
-export const isPackable = ({ agreements, collection, identity }: Node): boolean => {
+export const isPackable = (node: Node): node is Leaf => {
+  const { agreements, collection, identity } = node
   const foreignKey = collection?.relation.foreignKey
   return foreignKey?.length === 1 && agreements === undefined && identity.length > 1 && identity.includes(foreignKey[0])
 }
 
-/** Moves the graph's last record into a leaf group. Its node is left blank, to be used for the next member. */
-export const pack = ({ leafGroups, records }: Graph): void => {
-  const { collection, identity, label, parent, position, slots, table } = records.pop()!
+/** Moves `leaf`, the graph's last record, into a leaf group. Its node is left blank, to be used for the next member. */
+export const pack = ({ leafGroups, records }: Graph, leaf: Leaf): void => {
+  const { collection, identity, label, parent, position, slots, table } = leaf
+  records.pop()
   const after = records[records.length - 1]
   let leafGroup = leafGroups.at(-1)
   if (

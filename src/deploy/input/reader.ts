@@ -15,7 +15,17 @@ import {
 } from "../../model/table.ts"
 import { sameCell } from "../../model/types/columnType.ts"
 import { type Caller, tenantCell, tenantKey } from "../../sql/statement.ts"
-import { Copy, type Graph, makeGraph, makeNode, NO_IDENTITY, type Node, pathOf, pathTo } from "./graph.ts"
+import {
+  Copy,
+  type Graph,
+  makeGraph,
+  makeNode,
+  makeReference,
+  NO_IDENTITY,
+  type Node,
+  pathOf,
+  pathTo
+} from "./graph.ts"
 import { hasKeepMark, keptNode } from "./keep.ts"
 import { isPackable, pack } from "./leafGroups.ts"
 
@@ -198,7 +208,7 @@ export class Reader {
     depth: number
   ): void {
     const { foreignKey, keyMapping, target } = relation
-    const node = makeNode(target, holder, label, undefined, relation)
+    const node = makeReference(holder, relation, label)
     if (input === null) return this.clear(holder, node, relation)
     const bare = keyMapping !== undefined && (!isEntries(input) || DateTime.isDateTime(input))
     this.fill(node, bare ? { [keyMapping.name]: input } : input, inherited, depth + 1)
@@ -261,9 +271,10 @@ export class Reader {
       node.collection = collection
       const before = size()
       each(node, value, given)
-      const isLeaf = size() === before + 1
-      blank = isLeaf && isPackable(node) ? node : undefined
-      if (blank !== undefined) pack(this.graph)
+      blank = undefined
+      if (size() !== before + 1 || !isPackable(node)) return
+      pack(this.graph, node)
+      blank = node
     }
     if (kind === "child") {
       if (input !== null) member(undefined, input, inherited)

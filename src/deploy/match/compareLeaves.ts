@@ -3,7 +3,7 @@ import type { Field } from "../../model/table.ts"
 import { type Cell, sameCell } from "../../model/types/columnType.ts"
 import type { Rows } from "../../sql/statement.ts"
 import { Copy, type LeafGroup } from "../input/graph.ts"
-import { finalValue } from "../input/row.ts"
+import { finalValue } from "../input/values.ts"
 import { KeyIndex } from "../stored/keyIndex.ts"
 
 /** Equals no cell. */
@@ -26,7 +26,7 @@ const holds = (field: Field, stored: Cell, given: unknown): boolean =>
  */
 export const dropUnchanged = ({ columns, positions, sample }: LeafGroup, rows: Rows, rest: Rows): Array<number> => {
   const { collection, identity, table: { deletedAt, fields, tenant } } = sample
-  const keyFields = identity.filter((field) => !collection!.relation.foreignKey!.includes(field))
+  const keyFields = identity.filter((field) => !collection.relation.foreignKey.includes(field))
   const compared = fields.filter((field) =>
     sample.slots[field.index] !== undefined && field !== tenant && !identity.includes(field)
   )

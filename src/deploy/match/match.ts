@@ -4,9 +4,9 @@
  */
 import { Problems } from "../../model/problems.ts"
 import { type Children, describeKey, type Field, keyRecord, type Table } from "../../model/table.ts"
-import { type Graph, NO_IDENTITY, type Node, pathOf, pathTo } from "../input/graph.ts"
+import { type Graph, NO_IDENTITY, type Node, pathOf, pathTo, type Row, type Value } from "../input/graph.ts"
 import { unpack } from "../input/leafGroups.ts"
-import { cellOf, givenValue, isSoftDeleted, type Row, type Value, valuesOf, WAITING } from "../input/row.ts"
+import { cellOf, givenValue, isSoftDeleted, valuesOf, WAITING } from "../input/values.ts"
 import { farFields, linkOf } from "../stored/links.ts"
 import type { Planning } from "../stored/question.ts"
 import type { StoredRows } from "../stored/storedRows.ts"

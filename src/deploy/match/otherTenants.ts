@@ -5,8 +5,8 @@
 import { groupBy } from "../../model/groupBy.ts"
 import { Problems } from "../../model/problems.ts"
 import type { Field } from "../../model/table.ts"
-import { type Graph, type Node, pathOf } from "../input/graph.ts"
-import { finalValue, heldValue, type Row } from "../input/row.ts"
+import { type Matched, type MatchedGraph, type Node, pathOf, type Row } from "../input/graph.ts"
+import { finalValue, heldValue } from "../input/values.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
 
@@ -18,9 +18,9 @@ const tieOf = ({ label, parent, table }: Node): ReadonlyArray<Field> | undefined
   return (relation.kind === "manyToMany" ? relation.links : relation).foreignKey
 }
 
-const isMoved = (record: Node): boolean =>
+const isMoved = (record: Matched): boolean =>
   tieOf(record)?.some((field) =>
-    !record.row!.isNew && heldValue(record.row!, field) !== finalValue(record.row!, field)
+    !record.row.isNew && heldValue(record.row, field) !== finalValue(record.row, field)
   ) === true
 
 /** A record that moves its row, and how far up the row's stored owners it has been followed. */
@@ -31,9 +31,9 @@ interface Move {
 }
 
 /** Refuses the records that would move such a row from a parent that is not this tenant's. */
-export function* checkOtherTenants(workspace: Workspace, { records }: Graph): Planning<void> {
+export function* checkOtherTenants(workspace: Workspace, { records }: MatchedGraph): Planning<void> {
   const problems = new Problems()
-  let moves = records.filter(isMoved).map((record): Move => ({ record, level: record, row: record.row! }))
+  let moves = records.filter(isMoved).map((record): Move => ({ record, level: record, row: record.row }))
   while (moves.length > 0) {
     const groups = groupBy(moves, ({ level }) => level.parent!.table)
     moves = []

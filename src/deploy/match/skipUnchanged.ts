@@ -8,8 +8,7 @@ import type { Cell } from "../../model/types/columnType.ts"
 import { type RowLock, SNAPSHOT, unchangedSince } from "../../sql/locks.ts"
 import type { Rows } from "../../sql/statement.ts"
 import { selectCells, type Selection } from "../../sql/write/lookups.ts"
-import type { Graph, LeafGroup } from "../input/graph.ts"
-import type { Value } from "../input/row.ts"
+import type { Graph, LeafGroup, Matched, Value } from "../input/graph.ts"
 import { linkOf } from "../stored/links.ts"
 import { lockByKey, readLocked } from "../stored/locking.ts"
 import { askAll, type Planning } from "../stored/question.ts"
@@ -18,8 +17,9 @@ import { MANY_RECORDS, type Workspace } from "../stored/workspace.ts"
 import { dropUnchanged } from "./compareLeaves.ts"
 
 /**
- * The leaf groups of which no member may be skipped. A dropped row would look unclaimed to any other record, reference or cascade that
- * reached it, so its collection must be the step's only way into the table. And equal keys must have equal cells.
+ * The leaf groups of which no member may be skipped. A dropped row would look unclaimed to any other record, reference
+ * or cascade that reached it, so its collection must be the step's only way into the table. And equal keys must have
+ * equal cells.
  */
 export const unskippable = (workspace: Workspace, { leafGroups, records, references }: Graph): Array<LeafGroup> =>
   [...groupBy(leafGroups, ({ sample }) => sample.table)].flatMap(([table, group]) => {
@@ -27,11 +27,19 @@ export const unskippable = (workspace: Workspace, { leafGroups, records, referen
     const { facts, rows } = workspace.storedRows(table)
     const onlyWayIn = rows.length === 0 &&
       [records, references].every((nodes) => nodes.every((node) => node.table !== table)) &&
-      [...workspace.footprint.cascaded].every((other) => other.target !== table || other === collection!.relation)
+      [...workspace.footprint.cascaded].every((other) => other.target !== table || other === collection.relation)
     const comparable = group.every(({ sample }) => sample.identity === identity) &&
       identity.every(({ index, type }) => !facts[index].loose && type.canonical === undefined)
     return onlyWayIn && comparable ? [] : group
   })
+
+/** A leaf group whose parent has a stored row. */
+type UnderStored = LeafGroup & { readonly sample: { readonly parent: Matched } }
+
+const isUnderStored = (leafGroup: LeafGroup): leafGroup is UnderStored => {
+  const { parent } = leafGroup.sample
+  return parent.row?.record === parent && !parent.row.isNew
+}
 
 const LEAST_PORTION = 4000
 const MOST_PORTIONS = 16
@@ -40,7 +48,7 @@ const MOST_PORTIONS = 16
  * Rows that are dropped soon after they arrive cost the garbage collector next to nothing, so they are read a portion
  * at a time. The portions are few, as each may be a scan of the table.
  */
-const portionsOf = (leafGroups: ReadonlyArray<LeafGroup>): Iterable<Array<LeafGroup>> => {
+const portionsOf = (leafGroups: ReadonlyArray<UnderStored>): Iterable<Array<UnderStored>> => {
   const total = leafGroups.reduce((sum, { positions }) => sum + positions.length, 0)
   const size = Math.max(LEAST_PORTION, total / MOST_PORTIONS)
   let members = 0
@@ -66,28 +74,28 @@ const byParent = (rows: Rows, index: number): Map<Value, Rows> => {
 export type Remaining = Map<LeafGroup, ReadonlyArray<number>>
 
 /** Drops the unchanged members of `leafGroups`, whose parents' children are `rows`. The other rows go into `rest`. */
-const dropMatches = (leafGroups: ReadonlyArray<LeafGroup>, rows: Rows, remaining: Remaining, rest: Rows): void => {
-  const { relation } = leafGroups[0].sample.collection!
-  const children = byParent(rows, relation.foreignKey![0].index)
+const dropMatches = (leafGroups: ReadonlyArray<UnderStored>, rows: Rows, remaining: Remaining, rest: Rows): void => {
+  const { relation } = leafGroups[0].sample.collection
+  const children = byParent(rows, relation.foreignKey[0].index)
   for (const leafGroup of leafGroups) {
-    const [link] = linkOf(relation, leafGroup.sample.parent!.row!)
+    const [link] = linkOf(relation, leafGroup.sample.parent.row)
     remaining.set(leafGroup, dropUnchanged(leafGroup, children.get(link) ?? [], rest))
-    leafGroup.sample.collection!.loaded = true
+    leafGroup.sample.collection.loaded = true
   }
 }
 
-const childrenIn = (storedRows: StoredRows, leafGroups: ReadonlyArray<LeafGroup>): Selection | undefined => {
-  const { relation } = leafGroups[0].sample.collection!
+const childrenIn = (storedRows: StoredRows, leafGroups: ReadonlyArray<UnderStored>): Selection | undefined => {
+  const { relation } = leafGroups[0].sample.collection
   return storedRows.selection(
-    relation.foreignKey!,
-    leafGroups.map(({ sample }) => linkOf(relation, sample.parent!.row!))
+    relation.foreignKey,
+    leafGroups.map(({ sample }) => linkOf(relation, sample.parent.row))
   )
 }
 
 /** Each portion is compared while the server reads the next. Returns how many rows were read. */
 function* compareUnlocked(
   storedRows: StoredRows,
-  leafGroups: ReadonlyArray<LeafGroup>,
+  leafGroups: ReadonlyArray<UnderStored>,
   remaining: Remaining,
   rest: Rows
 ): Planning<number> {
@@ -111,7 +119,7 @@ function* compareUnlocked(
  */
 function* compareAndCheck(
   storedRows: StoredRows,
-  leafGroups: ReadonlyArray<LeafGroup>,
+  leafGroups: ReadonlyArray<UnderStored>,
   remaining: Remaining,
   lock: RowLock
 ): Planning<Rows | undefined> {
@@ -130,7 +138,7 @@ function* compareAndCheck(
 /** Returns the stored rows that were not dropped. */
 function* compareTable(
   storedRows: StoredRows,
-  leafGroups: ReadonlyArray<LeafGroup>,
+  leafGroups: ReadonlyArray<UnderStored>,
   remaining: Remaining,
   many: boolean
 ): Planning<Rows> {
@@ -155,9 +163,7 @@ function* compareTable(
 /** Compares the leaf groups whose parents have stored rows. The graph must hold no `unskippable` one. */
 export function* skipUnchanged(workspace: Workspace, graph: Graph): Planning<Remaining> {
   const remaining: Remaining = new Map()
-  const stored = graph.leafGroups.filter(({ sample: { parent } }) =>
-    parent!.row?.record === parent && !parent!.row!.isNew
-  )
+  const stored = graph.leafGroups.filter(isUnderStored)
   for (const [table, leafGroups] of groupBy(stored, ({ sample }) => sample.table)) {
     const storedRows = workspace.storedRows(table)
     storedRows.addRead(

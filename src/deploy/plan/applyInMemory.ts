@@ -1,6 +1,6 @@
 import type { TableChanges } from "../changes/changes.ts"
 import type { StepChanges } from "../changes/step.ts"
-import { heldValue } from "../input/row.ts"
+import { heldValue } from "../input/values.ts"
 import type { Workspace } from "../stored/workspace.ts"
 
 const applyTable = (changes: TableChanges): TableChanges => {

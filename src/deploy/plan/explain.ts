@@ -7,12 +7,12 @@ import { isSettable } from "../../sql/write/single.ts"
 import type { Removal } from "../changes/cascade.ts"
 import type { Change } from "../changes/changes.ts"
 import type { StepChanges } from "../changes/step.ts"
-import { pathOf } from "../input/graph.ts"
-import { finalValue, heldValue, Pending, type Row, type Value, valuesOf } from "../input/row.ts"
+import { pathOf, Pending, type Row, type Value } from "../input/graph.ts"
+import { finalValue, heldValue, valuesOf } from "../input/values.ts"
 import { keyTooDeep, type Lead, Parents } from "../stored/parents.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
-import { type FieldChange, headline, DELETED, MASKED, type PlannedChange, SUPPLIED } from "./plan.ts"
+import { DELETED, type FieldChange, headline, MASKED, type PlannedChange, SUPPLIED } from "./plan.ts"
 
 const encoders = new WeakMap<Field, (value: unknown) => Schema.Json>()
 

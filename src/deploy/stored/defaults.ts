@@ -2,7 +2,7 @@ import type { Field } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import type { Statement } from "../../sql/statement.ts"
 import { advanceSequence, evaluateDefault } from "../../sql/write/defaults.ts"
-import type { Value } from "../input/row.ts"
+import type { Value } from "../input/graph.ts"
 import { askAll, type Planning } from "./question.ts"
 import type { StoredRows } from "./storedRows.ts"
 

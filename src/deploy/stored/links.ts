@@ -1,6 +1,7 @@
 /** How a collection's rows hang from their parent. */
 import type { BelongsTo, Children, Field } from "../../model/table.ts"
-import { finalValue, type Row, type Value } from "../input/row.ts"
+import type { Row, Value } from "../input/graph.ts"
+import { finalValue } from "../input/values.ts"
 
 /** The values that link a parent's children to it. Before matching is done, some may be `WAITING`. */
 export const linkOf = (relation: Children, parent: Row): Array<Value> =>

@@ -29,7 +29,16 @@ export const PAUSE = Symbol("pause")
 
 export type Question = Statement | Encrypted | Overlapped | Batch | typeof PAUSE
 
-export type Planning<A> = Generator<Question, A, Rows>
+/** Ends the planning. Only a `ValidationError` may be thrown, since every call can fail with that. */
+export interface Failed<E> {
+  readonly error: E
+}
+
+export type Planning<A, E = never> = Generator<Question | Failed<E>, A, Rows>
+
+export function* fail<E>(error: E): Planning<never, E> {
+  for (;;) yield { error }
+}
 
 /** The rows of each statement. They share a round trip, but each sees what was committed before it began. */
 export function* askAll(statements: ReadonlyArray<Statement>): Planning<Array<Rows>> {
@@ -38,7 +47,10 @@ export function* askAll(statements: ReadonlyArray<Statement>): Planning<Array<Ro
   return answers
 }
 
-export const withoutPauses = <A>(work: Generator<typeof PAUSE, A>): A => {
+/** Work that asks nothing. */
+export type Pausing<A> = Generator<typeof PAUSE, A>
+
+export const withoutPauses = <A>(work: Pausing<A>): A => {
   for (;;) {
     const turn = work.next()
     if (turn.done) return turn.value

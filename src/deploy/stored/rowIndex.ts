@@ -1,5 +1,6 @@
 import type { Field } from "../../model/table.ts"
-import { finalValue, type Row, type Value, WAITING } from "../input/row.ts"
+import type { Row, Value } from "../input/graph.ts"
+import { finalValue, WAITING } from "../input/values.ts"
 import { KeyIndex } from "./keyIndex.ts"
 
 /** Gives values that the database finds equal one spelling. */

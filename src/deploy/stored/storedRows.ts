@@ -4,8 +4,9 @@ import type { StoredTable } from "../../sql/catalog.ts"
 import type { RowLock } from "../../sql/locks.ts"
 import { type Caller, Draft, type Rows } from "../../sql/statement.ts"
 import { classify, respell, type Search, searching, type Selection } from "../../sql/write/lookups.ts"
-import { finalValue, Pending, type Row, type Value } from "../input/row.ts"
-import { readLocked } from "./locking.ts"
+import { Pending, type Row, type Value } from "../input/graph.ts"
+import { finalValue } from "../input/values.ts"
+import { type Readable, readLocked } from "./locking.ts"
 import type { Planning } from "./question.ts"
 import { RowIndex, type Speller } from "./rowIndex.ts"
 import { TupleMap } from "./tupleMap.ts"
@@ -31,7 +32,7 @@ export interface Locks {
 }
 
 /** What a write knows of one table: the rows that it has read, and those that it plans. */
-export class StoredRows implements StoredTable {
+export class StoredRows implements Readable {
   readonly table: Table
   readonly facts: StoredTable["facts"]
   readonly traits: StoredTable["traits"]

@@ -3,9 +3,9 @@ import { invalid } from "../../model/problems.ts"
 import { describeKey, type Field, keyRecord, type Table } from "../../model/table.ts"
 import { textOf } from "../../model/types/columnType.ts"
 import type { TableChanges } from "../changes/changes.ts"
-import type { StepChanges } from "../changes/step.ts"
-import { Copy, type Graph, NO_IDENTITY, type Node, pathOf } from "../input/graph.ts"
-import { cellOf, isSoftDeleted, type Row, type Value, valuesOf } from "../input/row.ts"
+import type { PlannedStep } from "../changes/step.ts"
+import { Copy, type MatchedGraph, NO_IDENTITY, type Node, pathOf, type Row, type Value } from "../input/graph.ts"
+import { cellOf, isSoftDeleted, valuesOf } from "../input/values.ts"
 import type { Planning } from "../stored/question.ts"
 import { DigestMap } from "./digestMap.ts"
 import { writtenBy } from "./laterRecords.ts"
@@ -58,7 +58,7 @@ export class EarlierBatches {
   private readonly lookedUp = new Set<Table>()
 
   /** Refuses what `apply` would have refused or done otherwise, had it seen the whole input at once. */
-  public *check(graph: Graph, { tables }: StepChanges): Planning<void> {
+  public *check({ graph, tables }: PlannedStep): Planning<void> {
     const earlier = (position: number): string => `${graph.table.name}[${position}]`
     this.checkRecords(graph, earlier)
     for (const changes of tables) {
@@ -67,9 +67,9 @@ export class EarlierBatches {
     }
   }
 
-  private checkRecords({ links, records }: Graph, earlier: (position: number) => string): void {
+  private checkRecords({ links, records }: MatchedGraph, earlier: (position: number) => string): void {
     for (const record of records) {
-      const row = record.row!
+      const row = record.row
       if (record.identity === NO_IDENTITY || links.has(record)) continue
       const twin = row.isNew ? undefined : this.meant.get(keyText(row))
       if (twin !== undefined) {
@@ -156,11 +156,11 @@ export class EarlierBatches {
   }
 
   /** Call it once the batch is written, and its new rows have their keys. */
-  note({ records, references, table: root }: Graph, { tables }: StepChanges): void {
+  note({ graph: { records, references, table: root }, tables }: PlannedStep): void {
     for (const record of records) {
       const use = useBy(record)
       if (use.byLookup) this.lookedUp.add(record.table)
-      this.meant.set(keyText(record.row!), use)
+      this.meant.set(keyText(record.row), use)
     }
 
     const written = writtenBy(root)

@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import type { Operation } from "./operation.ts"
+import type { Operation, Task } from "./operation.ts"
 
 const SWAP_JIT = "SELECT current_setting('jit'), set_config('jit', $1, true)"
 
@@ -10,7 +10,7 @@ const SWAP_JIT = "SELECT current_setting('jit'), set_config('jit', $1, true)"
 export const withoutJit = <A, E, R>(
   operation: Operation,
   effect: Effect.Effect<A, E, R>
-): Effect.Effect<A, unknown, R> =>
+): Task<A, E, R> =>
   Effect.acquireUseRelease(
     operation.run({ text: SWAP_JIT, parameters: ["off"] }),
     () => effect,

@@ -1,25 +1,14 @@
-/** One call of a service: its span, who makes it, and its way to the database. */
+/** One call of a service: who makes it, and its way to the database. */
 import { Clock } from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import type * as Scope from "effect/Scope"
 import { activeTransactionConnection, type SqlClient } from "effect/sql/SqlClient"
 import type { Borrower } from "effect/sql/SqlConnection"
 import type { SqlError } from "effect/sql/SqlError"
 import { CurrentTransformer } from "effect/sql/Statement"
-import * as Stream from "effect/Stream"
 import * as Tracer from "effect/Tracer"
-import {
-  ForeignKeyError,
-  ModelNotFound,
-  type QueryError,
-  StaleModel,
-  TooManyRows,
-  ValidationError
-} from "../../errors.ts"
-import { isModel } from "../../model/describe/describe.ts"
+import { ForeignKeyError, type QueryError, ValidationError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
-import { DefinitionId } from "../../model/shapes.ts"
 import { Audit } from "../../services/Audit.ts"
 import { Crypto } from "../../services/Crypto.ts"
 import { Tenancy } from "../../services/Tenancy.ts"
@@ -31,10 +20,12 @@ import { readerOf, type Settings, settingsOf } from "./settings.ts"
 import { fromCommitError, fromSqlError, isOutage } from "./sqlErrors.ts"
 import { inTransaction, transact, transactStatements } from "./transact.ts"
 
-/** The services' contracts give each call its exact errors and requirements. Below them, these are left open. */
-export type Task<A> = Effect.Effect<A, unknown, never>
+/** Any statement can fail with a `QueryError` or break a foreign key, and any input can be refused. */
+export type CommonError = QueryError | ForeignKeyError | ValidationError
 
-export type Steps<A> = Effect.fn.Return<A, unknown, never>
+export type Task<A, E = never, R = never> = Effect.Effect<A, CommonError | E, R>
+
+export type Steps<A, E = never, R = never> = Effect.fn.Return<A, CommonError | E, R>
 
 /** While this is set, a call stops at its first statement, and dies with it. */
 export const Previewing = Context.Reference<boolean>("effect-picard/Previewing", { defaultValue: () => false })
@@ -66,7 +57,7 @@ export const severalStatements = (): ValidationError =>
   invalid("toSql", "this call takes several statements, which depend on each other's results.")
 
 /** Effect's default tracer shows a span to no one. */
-const isTraced = (context: Context.Context<never>): boolean =>
+export const isTraced = (context: Context.Context<never>): boolean =>
   Context.get(context, Tracer.Tracer) !== Tracer.nativeTracer
 
 const plainClients = new WeakMap<SqlClient, SqlClient>()
@@ -225,69 +216,10 @@ export class Operation {
    * Runs several statements as one. By default each sees all that was committed before it, as locking relies on. For
    * `pipelined`, see `transact`.
    */
-  atomic<A>(body: Task<A>, { begin = READ_COMMITTED, pipelined = false }: AtomicOptions = {}): Task<A> {
+  atomic<A, E, R>(
+    body: Effect.Effect<A, E, R>,
+    { begin = READ_COMMITTED, pipelined = false }: AtomicOptions = {}
+  ): Task<A, E, R> {
     return this.previewing ? Effect.fail(severalStatements()) : transact(this.sql, body, begin, pipelined)
   }
 }
-
-const THROWN = [ValidationError, ForeignKeyError, ModelNotFound, StaleModel, TooManyRows]
-
-/** Pure code throws the library's errors; this moves them to the error channel. Any other defect stays one. */
-export const typed = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E | ValidationError, R> =>
-  Effect.catchDefect(
-    effect,
-    (defect) =>
-      THROWN.some((type) => defect instanceof type) ? Effect.fail(defect as ValidationError) : Effect.die(defect)
-  )
-
-const spanOptions = (model: unknown): Tracer.SpanOptions => ({
-  attributes: isModel(model) ? { "db.collection.name": model[DefinitionId].name } : undefined,
-  captureStackTrace: false
-})
-
-export const withOperation = <A, R>(
-  sql: SqlClient,
-  body: (operation: Operation) => Effect.Effect<A, unknown, R>,
-  access: Access = "write"
-): Effect.Effect<A, unknown, R> => typed(Effect.withFiber(({ context }) => body(new Operation(sql, context, access))))
-
-type Method = (operation: Operation, ...args: Array<never>) => Task<unknown>
-
-const call = (sql: SqlClient, span: string, method: Method, access: Access) => (...args: Array<never>): Task<unknown> =>
-  Effect.withFiber(({ context }) => {
-    const task = typed(Effect.suspend(() => method(new Operation(sql, context, access), ...args)))
-    if (!isTraced(context)) return task
-    // `Effect.withSpan` would add a stack frame too, which costs as much again.
-    return Effect.useSpan(span, spanOptions(args[0]), (own) => Effect.provideService(task, Tracer.ParentSpan, own))
-  })
-
-/** Makes a service's methods, each with a span named `<service>.<method>`. */
-export const methods = <Name extends string>(
-  sql: SqlClient,
-  service: string,
-  implementations: Readonly<Record<Name, Method>>,
-  access: Access = "write"
-): Record<Name, never> =>
-  Object.fromEntries(
-    Object.entries<Method>(implementations).map(([name, method]) => [
-      name,
-      call(sql, `${service}.${name}`, method, access)
-    ])
-  ) as Record<Name, never>
-
-/** Makes a service's method that gives a Stream. What `open` acquires is released when the stream ends. */
-export const streamMethod = (
-  sql: SqlClient,
-  span: string,
-  open: (
-    operation: Operation,
-    ...args: Array<never>
-  ) => Effect.Effect<Stream.Stream<unknown, unknown>, unknown, Scope.Scope>,
-  access: Access = "write"
-): never =>
-  ((...args: Array<never>) =>
-    Stream.withSpan(
-      Stream.unwrap(withOperation(sql, (operation) => open(operation, ...args), access)),
-      span,
-      spanOptions(args[0])
-    )) as never

@@ -159,3 +159,9 @@ export const isConflict = (error: unknown): boolean =>
   error instanceof QueryError
     ? error.reason._tag === "SerializationFailure" || error.reason._tag === "Deadlock"
     : isSqlError(error) && (error.reason._tag === "SerializationError" || error.reason._tag === "DeadlockError")
+
+/** For a call that writes no row, and so has no `ForeignKeyError` in its contract. Raw SQL could still cause one. */
+export const asQueryError = <E>(error: E | ForeignKeyError): Exclude<E, ForeignKeyError> | QueryError =>
+  error instanceof ForeignKeyError
+    ? queryError("Unknown", error.message, "", { code: "23503", table: error.table })
+    : error as Exclude<E, ForeignKeyError>

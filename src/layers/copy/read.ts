@@ -14,7 +14,9 @@ import { compileSelect, UNREAD } from "../../sql/read/select.ts"
 import type { Draft } from "../../sql/statement.ts"
 import { InlineDraft } from "../../sql/write/copy.ts"
 import { parseCell } from "../../sql/write/copyText.ts"
-import { typed } from "../connection/operation.ts"
+import { typed } from "../connection/methods.ts"
+import type { CommonError } from "../connection/operation.ts"
+import type { RowError } from "../rows/hooks.ts"
 import { finish } from "../rows/read.ts"
 import type { Session } from "./session.ts"
 
@@ -30,7 +32,7 @@ const lineSplitter = (): (bytes: Buffer) => Array<string> => {
   }
 }
 
-export const readRows = (session: Session, level: Level): Stream.Stream<Entity, unknown> => {
+export const readRows = (session: Session, level: Level): Stream.Stream<Entity, CommonError | RowError> => {
   const select = compileSelect(session.draft(), level)
   const inlined = compileSelect(new InlineDraft(session.caller), level)
   const [text, shown] = [inlined, select].map(({ statement }) => `COPY (${statement.text}) TO STDOUT`)

@@ -10,7 +10,7 @@ import copyStreams from "pg-copy-streams"
 import { invalid } from "../../model/problems.ts"
 import type { Caller, Rows, Statement } from "../../sql/statement.ts"
 import { applySettings, SESSION_SETTINGS } from "../../sql/write/copy.ts"
-import { Operation, type Task } from "../connection/operation.ts"
+import { type CommonError, Operation, type Steps, type Task } from "../connection/operation.ts"
 import { connecting, fromPgError } from "./settings.ts"
 
 const AS_TEXT = { getTypeParser: () => (text: string) => text }
@@ -46,10 +46,10 @@ export class Session extends Operation {
   }
 
   /** Runs a COPY FROM STDIN, and returns the number of rows. After a failure the connection is only good to close. */
-  copyIn(text: string, data: Stream.Stream<Uint8Array, unknown>): Task<number> {
+  copyIn<E, R>(text: string, data: Stream.Stream<Uint8Array, E, R>): Task<number, E, R> {
     return Effect.suspend(() => {
       const sink = this.client.query(copyStreams.from(text))
-      const failed = Deferred.makeUnsafe<never, unknown>()
+      const failed = Deferred.makeUnsafe<never, CommonError>()
       sink.on("error", (cause) => Deferred.doneUnsafe(failed, Effect.fail(fromPgError(cause, text))))
       // A sink that has failed calls nothing back, and throws if it is used.
       const step = (start: (done: () => void) => void): Task<void> =>
@@ -65,7 +65,7 @@ export class Session extends Operation {
   }
 
   /** Runs a COPY TO STDOUT, at the pace of its consumer. Errors show `shown`, as `text` may hold values. */
-  copyOut(text: string, shown: string): Stream.Stream<Buffer, unknown> {
+  copyOut(text: string, shown: string): Stream.Stream<Buffer, CommonError> {
     return Stream.suspend(() => {
       const source = this.client.query(copyStreams.to(text))
       // The source reports a failure but stays open, and would throw if it were read.
@@ -93,9 +93,9 @@ const connect = Effect.fnUntraced(function*(settings: pg.ClientConfig) {
 
 /** Begins a transaction with the role and settings of the pool's sessions, and the tenant for row-level security. */
 export const openSession = Effect.fnUntraced(
-  function*(pooled: Operation, path: string, mode: "READ ONLY" | "READ WRITE"): Effect.fn.Return<
+  function*(pooled: Operation, path: string, mode: "READ ONLY" | "READ WRITE"): Steps<
     Session,
-    unknown,
+    never,
     Scope.Scope | PgClient
   > {
     if (pooled.inTransaction) {

@@ -1,23 +1,26 @@
 /** Rows of a model on their way in: checked as `createMany` checks them, but a batch at a time. */
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import { diff } from "../../deploy/changes/changes.ts"
-import { makeGraph } from "../../deploy/input/graph.ts"
+import { insertsOf } from "../../deploy/changes/changes.ts"
+import { makeGraph, type Matched, Pending } from "../../deploy/input/graph.ts"
 import { Reader } from "../../deploy/input/reader.ts"
-import { isSoftDeleted, Pending } from "../../deploy/input/row.ts"
+import { isSoftDeleted } from "../../deploy/input/values.ts"
 import { danglingKey, foreignKeyError } from "../../deploy/match/references.ts"
 import { drawDefaults, givenIntegers } from "../../deploy/stored/defaults.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
-import type { Planning } from "../../deploy/stored/question.ts"
+import { fail, type Planning } from "../../deploy/stored/question.ts"
 import type { StoredRows } from "../../deploy/stored/storedRows.ts"
 import { openWorkspace, type Workspace } from "../../deploy/stored/workspace.ts"
+import type { CryptoError, ForeignKeyError } from "../../errors.ts"
 import { invalid, step } from "../../model/problems.ts"
 import type { BelongsTo, Field, Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { copyInto, createStage, insertStaged, needsStaging, STAGE, stampCells } from "../../sql/write/copy.ts"
 import { printCell } from "../../sql/write/copyText.ts"
+import type { UserError } from "../connection/methods.ts"
 import type { Steps } from "../connection/operation.ts"
 import { encryptCells } from "../rows/encryption.ts"
+import type { RowError } from "../rows/hooks.ts"
 import { answer } from "../rows/planning.ts"
 import { sortedUuids } from "../rows/uuids.ts"
 import type { Session } from "./session.ts"
@@ -30,13 +33,15 @@ const PIECE = 64 * 1024
 type Cells = Array<Cell | undefined>
 
 /** Validates the inputs from position `first` on. */
-function* cellsOf(workspace: Workspace, table: Table, inputs: unknown, first: number): Planning<Array<Cells>> {
+const cellsOf = (workspace: Workspace, table: Table, inputs: unknown, first: number): Array<Cells> => {
   const reader = new Reader(table, workspace.caller, false)
-  const records = [...reader.list(inputs, first)]
   const storedRows = workspace.fresh().storedRows(table)
-  for (const record of records) (record.row = storedRows.insert()).record = record
+  const records = Array.from(reader.list(inputs, first), (node): Matched => {
+    const row = storedRows.insert()
+    return row.record = Object.assign(node, { row })
+  })
   reader.problems.throwIfAny()
-  const { inserts } = yield* diff(storedRows, records, "overwrite", reader.problems)
+  const inserts = insertsOf(storedRows, records, reader.problems)
   reader.problems.throwIfAny()
   for (const { cells } of inserts) {
     for (const { index } of table.key) if (cells[index] instanceof Pending) cells[index] = undefined
@@ -46,7 +51,12 @@ function* cellsOf(workspace: Workspace, table: Table, inputs: unknown, first: nu
 
 /** COPY gives a column its default only if no row has it, so the defaults are fetched for the rows that need one. */
 const fillDefaults = Effect.fnUntraced(
-  function*(session: Session, storedRows: StoredRows, field: Field, rows: ReadonlyArray<Cells>): Steps<void> {
+  function*(
+    session: Session,
+    storedRows: StoredRows,
+    field: Field,
+    rows: ReadonlyArray<Cells>
+  ): Steps<void, CryptoError> {
     const { index, marks } = field
     const facts = storedRows.facts[index]
     const random = facts.type === "uuid" &&
@@ -103,8 +113,8 @@ class References {
     })
   }
 
-  /** Throws if any of them names no row of this tenant, and forgets them. */
-  *check(workspace: Workspace): Planning<void> {
+  /** Fails if any of them names no row of this tenant, and forgets them. */
+  *check(workspace: Workspace): Planning<void, ForeignKeyError> {
     const { foreignKey, owner, target } = this.relation
     const all = [...this.keys.values()]
     const field = step(foreignKey.find((part) => part !== owner.tenant)!.name)
@@ -117,7 +127,7 @@ class References {
       const index = yield* storedRows.index(target.key, () => tuples)
       const dangling = keys.filter(({ cells }) => index.all(cells).every(isSoftDeleted))
         .map(({ cells, position }) => danglingKey(this.relation, owner.name + step(position) + field, cells))
-      if (dangling.length > 0) throw foreignKeyError(dangling)
+      if (dangling.length > 0) return yield* fail(foreignKeyError(dangling))
     }
   }
 }
@@ -152,7 +162,7 @@ export const checkWritable = ({ hooks, name, options }: Table): void => {
 
 /** Writes all of `inputs` in the session's transaction, and returns their number. */
 export const writeRows = Effect.fnUntraced(
-  function*(session: Session, table: Table, inputs: Stream.Stream<unknown, unknown>): Steps<number> {
+  function*(session: Session, table: Table, inputs: Stream.Stream<unknown, UserError>): Steps<number, RowError> {
     const stamps = stampCells(session.caller, table)
     const footprint = new Footprint().addGraph(makeGraph(table, false))
     const workspace = yield* answer(session, openWorkspace(footprint, session.caller, true))
@@ -169,8 +179,8 @@ export const writeRows = Effect.fnUntraced(
     let count = 0
     yield* Stream.runForEachArray(
       Stream.rechunk(inputs, BATCH),
-      Effect.fnUntraced(function*(batch): Steps<void> {
-        const rows = yield* answer(session, cellsOf(workspace, table, batch, count))
+      Effect.fnUntraced(function*(batch): Steps<void, CryptoError> {
+        const rows = cellsOf(workspace, table, batch, count)
         yield* encryptCells(session, table, table.fields, rows)
         for (const field of settable) yield* fillDefaults(session, storedRows, field, rows)
         given ??= settable.filter((field) =>

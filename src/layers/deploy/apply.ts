@@ -6,15 +6,15 @@ import { isDeepStrictEqual } from "node:util"
 import { keyOfRow, type TableChanges } from "../../deploy/changes/changes.ts"
 import type { LaterStep } from "../../deploy/changes/laterMoves.ts"
 import { addStep, type DeploySummary, EMPTY } from "../../deploy/changes/report.ts"
-import { planPostponed, planStep, type StepChanges } from "../../deploy/changes/step.ts"
+import { type PlannedStep, planPostponed, planStep, type StepChanges } from "../../deploy/changes/step.ts"
 import { Reader } from "../../deploy/input/reader.ts"
 import { applyInMemory } from "../../deploy/plan/applyInMemory.ts"
 import { explain } from "../../deploy/plan/explain.ts"
 import { headline, Plan, type PlannedChange } from "../../deploy/plan/plan.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
-import { PAUSE, type Planning, withoutPauses } from "../../deploy/stored/question.ts"
+import { PAUSE, type Pausing, type Planning, withoutPauses } from "../../deploy/stored/question.ts"
 import { openWorkspace, type Workspace } from "../../deploy/stored/workspace.ts"
-import { StalePlan, TooManyDeletes } from "../../errors.ts"
+import { type CryptoError, type ForeignKeyError, type StaleModel, StalePlan, TooManyDeletes } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { checkOptions, invalid, isEntries, kindOf, Problems } from "../../model/problems.ts"
 import type { DeployReport, DeployStep } from "../../services/Deploy.ts"
@@ -25,13 +25,14 @@ import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "../rows/attempt/attempt.ts"
 import { renewable, writePlanned } from "../rows/attempt/plannedWrite.ts"
 import { fingerprint } from "../rows/encryption.ts"
+import type { RowError } from "../rows/hooks.ts"
 import { answer } from "../rows/planning.ts"
 import { write } from "../rows/write.ts"
 
 type Step = Pick<DeployStep, "model" | "records">
 
 /** All steps are validated before any runs. Each comes with a way to read it again. */
-function* readSteps(caller: Caller, steps: ReadonlyArray<Step>): Generator<typeof PAUSE, Array<LaterStep>> {
+function* readSteps(caller: Caller, steps: ReadonlyArray<Step>): Pausing<Array<LaterStep>> {
   if (!Array.isArray(steps) || steps.some((step) => !isEntries(step))) {
     throw invalid("steps", `expected an array of Deploy.step(…), but got ${kindOf(steps)}.`)
   }
@@ -59,12 +60,15 @@ const nextStep = (
   workspace: Workspace,
   graphs: ReadonlyArray<LaterStep>,
   done: ReadonlyArray<StepChanges>
-): Planning<StepChanges> | undefined => {
+): Planning<StepChanges | PlannedStep, ForeignKeyError | StaleModel> | undefined => {
   const [next, ...later] = graphs.slice(done.length)
   if (next !== undefined) return planStep(workspace, next.graph, { onMatch: "compare", later })
   const postponed = done.length === graphs.length ? done.flatMap((step) => step.postponed) : []
   return postponed.length === 0 ? undefined : planPostponed(workspace, postponed)
 }
+
+/** The step that deletes postponed orphans has no records. */
+const isPlanned = (step: StepChanges): step is PlannedStep => "graph" in step
 
 export const maxDeletesOf = ({ maxDeletes }: RawRequest): number =>
   maxDeletes === undefined ? Infinity : wholeNumber("maxDeletes", maxDeletes)
@@ -101,7 +105,7 @@ const simulate = Effect.fnUntraced(
     operation: Operation,
     workspace: Workspace,
     graphs: ReadonlyArray<LaterStep>
-  ): Steps<[Plan, Array<StepChanges>]> {
+  ): Steps<[Plan, Array<StepChanges>], CryptoError | StaleModel> {
     const digest = createHash("sha256")
     const steps: Array<StepChanges> = []
     let changes: Array<PlannedChange> = []
@@ -122,7 +126,7 @@ const simulate = Effect.fnUntraced(
 )
 
 export const planAll = Effect.fnUntraced(
-  function*(operation: Operation, steps: ReadonlyArray<Step>): Steps<Plan> {
+  function*(operation: Operation, steps: ReadonlyArray<Step>): Steps<Plan, CryptoError | StaleModel> {
     const graphs = yield* answer(operation, readSteps(operation.caller, steps))
     const [plan] = yield* operation.atomic(
       Effect.flatMap(
@@ -157,7 +161,7 @@ export const applyAll = Effect.fnUntraced(
     operation: Operation,
     steps: ReadonlyArray<Step>,
     options: RawRequest = {}
-  ): Steps<DeployReport<Array<Array<Entity>>>> {
+  ): Steps<DeployReport<Array<Array<Entity>>>, RowError | StaleModel | StalePlan | TooManyDeletes> {
     checkOptions("options", options, ["plan", "maxDeletes"])
     const maxDeletes = maxDeletesOf(options)
     const reviewed = "plan" in options ? options.plan : undefined
@@ -177,7 +181,7 @@ export const applyAll = Effect.fnUntraced(
       const graphs = next()
       const done: Array<StepChanges> = []
       let summary = EMPTY
-      const perform = (step: StepChanges): Task<unknown> => {
+      const perform = (step: StepChanges): Task<unknown, RowError | TooManyDeletes> => {
         done.push(step)
         return Effect.andThen(checkDeletes(summary = addStep(summary, step), maxDeletes), write(attempt, step.tables))
       }
@@ -192,8 +196,8 @@ export const applyAll = Effect.fnUntraced(
       }
       return {
         ...summary,
-        keys: graphs.map(({ graph: { roots, table } }) =>
-          decodeRows(table, table.key, roots.map(({ row }) => keyOfRow(row!)))
+        keys: done.filter(isPlanned).map(({ graph: { roots, table } }) =>
+          decodeRows(table, table.key, roots.map(({ row }) => keyOfRow(row)))
         )
       }
     })

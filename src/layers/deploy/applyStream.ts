@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { addStep, type DeploySummary, EMPTY } from "../../deploy/changes/report.ts"
-import { planStep, type StepChanges } from "../../deploy/changes/step.ts"
+import { type PlannedStep, planStep, type StepChanges } from "../../deploy/changes/step.ts"
 import type { Graph } from "../../deploy/input/graph.ts"
 import { unpack } from "../../deploy/input/leafGroups.ts"
 import { Reader } from "../../deploy/input/reader.ts"
@@ -10,17 +10,19 @@ import { Footprint } from "../../deploy/stored/footprint.ts"
 import type { Workspace } from "../../deploy/stored/workspace.ts"
 import { EarlierBatches } from "../../deploy/stream/earlierBatches.ts"
 import { laterRecordCheck } from "../../deploy/stream/laterRecords.ts"
-import { ForeignKeyError, type UnresolvedReference } from "../../errors.ts"
+import type { StaleModel, TooManyDeletes, UnresolvedReference } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { checkOptions, invalid, kindOf } from "../../model/problems.ts"
 import type { Any } from "../../model/shapes.ts"
 import type { Table } from "../../model/table.ts"
 import type { DeployProgress } from "../../services/Deploy.ts"
 import { type RawRequest, wholeNumber } from "../../sql/read/level.ts"
-import { type Operation, type Steps, type Task, typed } from "../connection/operation.ts"
+import { fromUser } from "../connection/methods.ts"
+import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "../rows/attempt/attempt.ts"
 import { renewable, writeOnce, writePlanned } from "../rows/attempt/plannedWrite.ts"
 import { inQueue, lockNames, lockStatements } from "../rows/attempt/tenantLock.ts"
+import type { RowError } from "../rows/hooks.ts"
 import { answer } from "../rows/planning.ts"
 import { listenerOf } from "../rows/progress.ts"
 import { write } from "../rows/write.ts"
@@ -57,6 +59,8 @@ const statisticsRefresher = (operation: Operation): (step: StepChanges) => Task<
   })
 }
 
+type StreamError = RowError | StaleModel | TooManyDeletes
+
 type Batch = ReadonlyArray<readonly [record: unknown, position: number]>
 
 export const applyStream = Effect.fnUntraced(function*(
@@ -64,7 +68,7 @@ export const applyStream = Effect.fnUntraced(function*(
   model: Any,
   records: Stream.Stream<unknown, unknown>,
   options: RawRequest = {}
-): Steps<DeploySummary> {
+): Steps<DeploySummary, StreamError> {
   const table = tableOf(model)
   if (!Stream.isStream(records)) {
     return yield* invalid(table.name, `expected a Stream of records, but got ${kindOf(records)}.`)
@@ -84,7 +88,7 @@ export const applyStream = Effect.fnUntraced(function*(
 
   /** Unless it is the `last`, a batch that names rows which may yet arrive is not written, and says where it does. */
   const deployOnce = Effect.fnUntraced(
-    function*(batch: Batch, last: boolean): Steps<ReadonlyArray<UnresolvedReference>> {
+    function*(batch: Batch, last: boolean): Steps<ReadonlyArray<UnresolvedReference>, StreamError> {
       const read = (): Graph => {
         const reader = new Reader(table, operation.caller, true)
         for (const [record, position] of batch) reader.identify(reader.root(record, position))
@@ -95,31 +99,34 @@ export const applyStream = Effect.fnUntraced(function*(
       }
       const first = read()
       const next = renewable(first, read)
-      const body = Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace) {
-        const graph = next()
-        const step = yield* typed(answer(attempt, planStep(workspace, graph, { onMatch: "compare" }))).pipe(
-          Effect.catch((error) =>
-            !last && error instanceof ForeignKeyError && [error, ...error.others].some(mayArrive)
-              ? Effect.succeed({ tables: [], postponed: [], unresolved: [error, ...error.others] })
-              : Effect.fail(error)
+      const body = Effect.fnUntraced(
+        function*(
+          attempt: Attempt,
+          workspace: Workspace
+        ): Steps<PlannedStep | Array<UnresolvedReference>, StreamError> {
+          const step = yield* answer(attempt, planStep(workspace, next(), { onMatch: "compare" })).pipe(
+            Effect.catchTag("ForeignKeyError", (error) => {
+              const awaited = last ? [] : [error, ...error.others].filter(mayArrive)
+              return awaited.length > 0 ? Effect.succeed(awaited) : Effect.fail(error)
+            })
           )
-        )
-        const awaited = last ? [] : step.unresolved.filter(mayArrive)
-        if (awaited.length === 0) {
-          yield* answer(attempt, earlierBatches.check(graph, step))
+          if (Array.isArray(step)) return step
+          const awaited = last ? [] : step.unresolved.filter(mayArrive)
+          if (awaited.length > 0) return awaited
+          yield* answer(attempt, earlierBatches.check(step))
           yield* checkDeletes(addStep(summary, step), maxDeletes)
           yield* write(attempt, step.tables)
+          return step
         }
-        return { awaited, graph, step }
-      })
+      )
       const planned = { footprint: new Footprint().addGraph(first), locksTenant: () => true, body }
-      const { awaited, graph, step } = yield* (savepoints++ < MOST_SAVEPOINTS ? writePlanned : writeOnce)(
+      const step = yield* (savepoints++ < MOST_SAVEPOINTS ? writePlanned : writeOnce)(
         operation,
         planned
       )
-      if (awaited.length > 0) return awaited
+      if (Array.isArray(step)) return step
       summary = addStep(summary, step)
-      earlierBatches.note(graph, step)
+      earlierBatches.note(step)
       if (!last) yield* refreshStatistics(step)
       const { deleted, inserted, unchanged, updated } = summary
       done += batch.length
@@ -129,7 +136,7 @@ export const applyStream = Effect.fnUntraced(function*(
   )
 
   /** A record may name one that has yet to arrive, so those with unresolved references are held back. */
-  const deployBatch = Effect.fnUntraced(function*(batch: Batch): Steps<void> {
+  const deployBatch = Effect.fnUntraced(function*(batch: Batch): Steps<void, StreamError> {
     let rest = batch
     for (let tries = 0; tries < TRIES && rest.length > 0; tries++) {
       const unresolved = yield* deployOnce(rest, false)
@@ -148,7 +155,7 @@ export const applyStream = Effect.fnUntraced(function*(
   }
 
   /** Held records are tried again each time that their number has doubled, which keeps the work linear. */
-  const receive = Effect.fnUntraced(function*(batch: Batch): Steps<void> {
+  const receive = Effect.fnUntraced(function*(batch: Batch): Steps<void, StreamError> {
     const retry = held.length >= retryAt
     yield* deployBatch(retry ? release().concat(batch) : batch)
     if (retry) retryAt = Math.max(batchSize, 2 * held.length)
@@ -160,7 +167,7 @@ export const applyStream = Effect.fnUntraced(function*(
       for (const [statement, check] of lockStatements(operation, locks, taken)) {
         yield* check(yield* operation.run(statement))
       }
-      yield* records.pipe(Stream.zipWithIndex, Stream.grouped(batchSize), Stream.runForEach(receive))
+      yield* fromUser(records).pipe(Stream.zipWithIndex, Stream.grouped(batchSize), Stream.runForEach(receive))
       if (held.length > 0) yield* deployOnce(release(), true)
     })))
   return summary

@@ -6,8 +6,9 @@ import { Exporter, type Preloaded } from "../../deploy/export/exporter.ts"
 import { preload } from "../../deploy/export/preload.ts"
 import { exportRoutes } from "../../deploy/export/routes.ts"
 import { exportShape, naturalOrder } from "../../deploy/export/shape.ts"
-import type { Row } from "../../deploy/input/row.ts"
+import type { Row } from "../../deploy/input/graph.ts"
 import { openWorkspace, type Workspace } from "../../deploy/stored/workspace.ts"
+import type { CryptoError } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { checkOptions, checkSwitch, invalid } from "../../model/problems.ts"
 import type { Any } from "../../model/shapes.ts"
@@ -17,7 +18,8 @@ import { rootsOf, selectRoots } from "../../sql/read/exportRoots.ts"
 import { levelOf, type RawRequest } from "../../sql/read/level.ts"
 import type { Rows } from "../../sql/statement.ts"
 import { withoutJit } from "../connection/jit.ts"
-import { type Operation, type Task, typed } from "../connection/operation.ts"
+import { typed } from "../connection/methods.ts"
+import type { CommonError, Operation, Steps, Task } from "../connection/operation.ts"
 import { openSnapshot } from "../rows/cursor.ts"
 import { answer } from "../rows/planning.ts"
 
@@ -28,7 +30,7 @@ const BATCH = 500
 const FETCH = 2000
 
 /** The rows of a cursor, in runs that have the same first cell. */
-const batchesOf = (fetch: Task<Rows>): Stream.Stream<Rows, unknown> =>
+const batchesOf = (fetch: Task<Rows>): Stream.Stream<Rows, CommonError> =>
   Stream.paginate([] as Rows, (open) =>
     Effect.map(fetch, (rows) => {
       const runs = open.length === 0 ? [] : [open]
@@ -45,7 +47,7 @@ export const openExport = Effect.fnUntraced(function*(
   operation: Operation,
   model: Any,
   options: RawRequest = {}
-): Effect.fn.Return<Stream.Stream<Entity, unknown>, unknown, Scope.Scope> {
+): Steps<Stream.Stream<Entity, CommonError | CryptoError>, CryptoError, Scope.Scope> {
   const table = tableOf(model)
   checkOptions(table.name, options, ["where", "include", "encrypted"])
   if (table.key.length === 0) {
@@ -67,7 +69,11 @@ export const openExport = Effect.fnUntraced(function*(
   const empty = yield* snapshot.within(answer(operation, openWorkspace(footprint, operation.caller)))
   const draft = operation.draft()
   const roots = rootsOf(draft, level, parentKeys, naturalOrder(table))
-  const documentsOf = (workspace: Workspace, rows: ReadonlyArray<Row>, preloaded?: Preloaded): Task<Array<Entity>> =>
+  const documentsOf = (
+    workspace: Workspace,
+    rows: ReadonlyArray<Row>,
+    preloaded?: Preloaded
+  ): Task<Array<Entity>, CryptoError> =>
     Effect.suspend(() => {
       const exporter = new Exporter(workspace, progress, preloaded)
       return Effect.map(

@@ -2,29 +2,61 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { SqlClient } from "effect/sql/SqlClient"
 import * as Stream from "effect/Stream"
+import type { DeploySummary } from "../../deploy/changes/report.ts"
+import type { Plan } from "../../deploy/plan/plan.ts"
+import type { CryptoError, StaleModel, StalePlan, TooManyDeletes } from "../../errors.ts"
 import type { Any } from "../../model/shapes.ts"
-import { Deploy } from "../../services/Deploy.ts"
+import { Deploy, type DeployReport, type DeployService } from "../../services/Deploy.ts"
+import type { Entity } from "../../sql/read/assemble.ts"
 import type { RawRequest } from "../../sql/read/level.ts"
-import { methods, streamMethod } from "../connection/operation.ts"
+import { asPublic, type Keyless, type Method, methodsOf, type StreamMethod } from "../connection/methods.ts"
+import type { CommonError } from "../connection/operation.ts"
+import type { RowError } from "../rows/hooks.ts"
 import { applyAll, planAll } from "./apply.ts"
 import { applyStream } from "./applyStream.ts"
 import { openExport } from "./export.ts"
 
 type Records = ReadonlyArray<unknown>
 
-const make = (sql: SqlClient): Deploy["Service"] => ({
-  ...methods(sql, "Deploy", {
-    apply: (operation, model: Any, records: Records, options?: RawRequest) =>
-      Effect.map(applyAll(operation, [{ model, records }], options), (report) => ({ ...report, keys: report.keys[0] })),
-    applyAll,
-    applyStream,
-    plan: (operation, model: Any, records: Records) => planAll(operation, [{ model, records }]),
-    planAll,
-    export: (operation, model: Any, options?: RawRequest) =>
-      Stream.runCollect(Stream.unwrap(openExport(operation, model, options)))
-  }),
-  exportStream: streamMethod(sql, "Deploy.exportStream", openExport)
-})
+type ApplyError = CommonError | RowError | StaleModel | TooManyDeletes
+type PlanError = CommonError | CryptoError | StaleModel
+
+export interface InnerDeploy {
+  readonly apply: Method<DeployReport<Array<Entity>>, ApplyError | StalePlan>
+  readonly applyAll: Method<DeployReport<Array<Array<Entity>>>, ApplyError | StalePlan>
+  readonly applyStream: Method<DeploySummary, ApplyError>
+  readonly plan: Method<Plan, PlanError>
+  readonly planAll: Method<Plan, PlanError>
+  readonly export: Method<Array<Entity>, Keyless<CryptoError>>
+  readonly exportStream: StreamMethod<Entity, Keyless<CryptoError>>
+}
+
+const make = (sql: SqlClient): InnerDeploy => {
+  const { method, reading, streaming } = methodsOf(sql, "Deploy", "write")
+  return {
+    apply: method(
+      "apply",
+      (operation, model: Any, records: Records, options?: RawRequest) =>
+        Effect.map(applyAll(operation, [{ model, records }], options), (report) => ({
+          ...report,
+          keys: report.keys[0]
+        }))
+    ),
+    applyAll: method("applyAll", applyAll),
+    applyStream: method("applyStream", applyStream),
+    plan: method("plan", (operation, model: Any, records: Records) => planAll(operation, [{ model, records }])),
+    planAll: method("planAll", planAll),
+    export: reading(
+      "export",
+      (operation, model: Any, options?: RawRequest) =>
+        Stream.runCollect(Stream.unwrap(openExport(operation, model, options)))
+    ),
+    exportStream: streaming("exportStream", openExport)
+  }
+}
 
 /** `Deploy` alone, to combine with stubs of the other services. */
-export const layer: Layer.Layer<Deploy, never, SqlClient> = Layer.effect(Deploy, SqlClient.useSync(make))
+export const layer: Layer.Layer<Deploy, never, SqlClient> = Layer.effect(
+  Deploy,
+  SqlClient.useSync((sql) => asPublic<DeployService>(make(sql)))
+)

@@ -10,15 +10,15 @@ import type { SqlClient } from "effect/sql/SqlClient"
 import { QueryError } from "../../errors.ts"
 import type { Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
+import { canSelectByKeys, selectByKeys } from "../../sql/read/byKey.ts"
 import type { Rows } from "../../sql/statement.ts"
-import { canSelectByKeys, selectByKeys } from "../../sql/write/single.ts"
-import type { Operation, Task } from "../connection/operation.ts"
+import type { CommonError, Operation, Task } from "../connection/operation.ts"
 
 type Found = ReadonlyMap<Cell, Rows[number]>
 
 interface Batch {
   readonly keys: Set<Cell>
-  readonly found: Deferred.Deferred<Found, unknown>
+  readonly found: Deferred.Deferred<Found, CommonError>
 }
 
 /** The reads of one table in one context. */

@@ -2,6 +2,7 @@
 import * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
 import { notFoundByKey } from "../../deploy/changes/step.ts"
+import type { CryptoError, ModelNotFound } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { at, invalid, isEntries } from "../../model/problems.ts"
 import { Condition } from "../../model/request/condition.ts"
@@ -10,11 +11,12 @@ import { emptyCells, keyRecord, names, type Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { operandOf } from "../../sql/conditions/operators.ts"
 import type { Entity } from "../../sql/read/assemble.ts"
+import { selectByKey } from "../../sql/read/byKey.ts"
 import { type RawRequest, requestedLevel, SHAPE } from "../../sql/read/level.ts"
 import type { Source } from "../../sql/source.ts"
 import { Draft } from "../../sql/statement.ts"
-import { selectByKey } from "../../sql/write/single.ts"
 import type { Operation, Task } from "../connection/operation.ts"
+import type { RowError } from "../rows/hooks.ts"
 import { decodeOne, read } from "../rows/read.ts"
 import { readBatched } from "./batchByKey.ts"
 
@@ -29,16 +31,23 @@ const keyCells = (table: Table, id: unknown): Array<Cell> => {
   return key.map((field) => at(`${name}.${field.name}`, () => operandOf(field, whole ? id[field.name] : id)))
 }
 
-export const byId = (operation: Operation, model: Any, id: unknown, request?: RawRequest): Task<Entity> => {
+export const byId = (
+  operation: Operation,
+  model: Any,
+  id: unknown,
+  request?: RawRequest
+): Task<Entity, RowError | ModelNotFound> => {
   const table = tableOf(model)
   const key = keyCells(table, id)
-  const missing = (): Task<never> => Effect.fail(notFoundByKey(table, table.name, keyRecord(table.key, key)))
+  const missing = (): Task<never, ModelNotFound> =>
+    Effect.fail(notFoundByKey(table, table.name, keyRecord(table.key, key)))
   if (request === undefined && table.hooks.afterSelect === undefined) {
     const cells: Array<Cell | undefined> = emptyCells(table)
     table.key.forEach((field, i) => cells[field.index] = key[i])
     return Effect.flatMap(
       readBatched(operation, table, key[0], () => operation.run(selectByKey(operation.caller, table, cells))),
-      (rows) => rows.length === 0 ? missing() : decodeOne(operation, table, rows)
+      (rows): Task<Entity, CryptoError | ModelNotFound> =>
+        rows.length === 0 ? missing() : decodeOne(operation, table, rows)
     )
   }
   const condition = (draft: Draft, from: Source): string =>

@@ -6,8 +6,10 @@ import { type Entity, splitLevels } from "../../sql/read/assemble.ts"
 import type { Level } from "../../sql/read/level.ts"
 import { compileSelect, ROOT } from "../../sql/read/select.ts"
 import type { Rows } from "../../sql/statement.ts"
-import { type Operation, typed } from "../connection/operation.ts"
+import { typed } from "../connection/methods.ts"
+import type { CommonError, Operation, Steps } from "../connection/operation.ts"
 import { openSnapshot } from "../rows/cursor.ts"
+import type { RowError } from "../rows/hooks.ts"
 import { checkLock, finish } from "../rows/read.ts"
 
 const BATCH = 1000
@@ -17,7 +19,7 @@ export const openStream = Effect.fnUntraced(
   function*(
     operation: Operation,
     level: Level
-  ): Effect.fn.Return<Stream.Stream<Entity, unknown>, unknown, Scope.Scope> {
+  ): Steps<Stream.Stream<Entity, CommonError | RowError>, never, Scope.Scope> {
     checkLock(operation, level)
     const select = compileSelect(operation.draft(), level, { byRoot: true })
     if (operation.previewing) yield* operation.run(select.statement)

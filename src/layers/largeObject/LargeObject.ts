@@ -13,7 +13,9 @@ import * as Sql from "../../sql/largeObject.ts"
 import { advisoryLock } from "../../sql/locks.ts"
 import { wholeNumber } from "../../sql/read/level.ts"
 import { tenantName } from "../../sql/tenantName.ts"
-import { type Operation, type Steps, type Task, withOperation } from "../connection/operation.ts"
+import { withOperation } from "../connection/methods.ts"
+import type { Operation, Steps, Task } from "../connection/operation.ts"
+import { asQueryError } from "../connection/sqlErrors.ts"
 import { openSnapshot } from "../rows/cursor.ts"
 
 /** `ModelNotFound` means that this tenant has no object with the id. */
@@ -24,12 +26,16 @@ const PIECE = 512 * 1024
 
 const LAST_OID = 2 ** 32 - 1
 
-const call = <A, E, R>(name: string, body: (operation: Operation) => Task<A>): Effect.Effect<A, E, R> =>
+const call = <A, E, R>(
+  name: string,
+  body: (operation: Operation) => Task<A, E, R>
+): Effect.Effect<A, E | QueryError | ValidationError, R | SqlClient> =>
   SqlClient.use((sql) => withOperation(sql, body)).pipe(
+    Effect.mapError(asQueryError),
     Effect.withSpan(`LargeObject.${name}`, {}, { captureStackTrace: false })
-  ) as Effect.Effect<A, E, R>
+  )
 
-const find = Effect.fnUntraced(function*(operation: Operation, id: number): Steps<void> {
+const find = Effect.fnUntraced(function*(operation: Operation, id: number): Steps<void, ModelNotFound> {
   const possible = wholeNumber("LargeObject.id", id) <= LAST_OID
   if (possible && (yield* operation.run(Sql.findObject(operation.caller, id))).length > 0) return
   return yield* new ModelNotFound({
@@ -41,10 +47,10 @@ const find = Effect.fnUntraced(function*(operation: Operation, id: number): Step
 })
 
 /**
- * Writers of one object wait for its lock. PostgreSQL would fail the second of two that touch the same page. The lock comes
- * first, as its holder may unlink the object, and names the tenant, so that no other can hold it.
+ * Writers of one object wait for its lock. PostgreSQL would fail the second of two that touch the same page. The lock
+ * comes first, as its holder may unlink the object, and names the tenant, so that no other can hold it.
  */
-const changing = <A>(operation: Operation, id: number, change: Task<A>): Task<A> =>
+const changing = <A, E, R>(operation: Operation, id: number, change: Task<A, E, R>): Task<A, E | ModelNotFound, R> =>
   operation.atomic(Effect.gen(function*() {
     const name = `large object ${wholeNumber("LargeObject.id", id)} ${tenantName("LargeObject", operation.caller)}`
     yield* operation.run(advisoryLock(operation.draft(), name))
@@ -57,7 +63,12 @@ const measure = (operation: Operation, id: number): Task<number> =>
 
 /** Writes `data` from `start` on, in pieces of one size however it is cut. Returns the number of bytes. */
 const pour = Effect.fnUntraced(
-  function*(operation: Operation, id: number, start: number, data: Stream.Stream<unknown, unknown>): Steps<number> {
+  function*<E, R>(
+    operation: Operation,
+    id: number,
+    start: number,
+    data: Stream.Stream<unknown, E, R>
+  ): Steps<number, E, R> {
     if (!Stream.isStream(data)) return yield* invalid("LargeObject.data", `expected a Stream, but got ${kindOf(data)}.`)
     const piece = new Uint8Array(PIECE)
     let written = 0
@@ -92,11 +103,11 @@ const pour = Effect.fnUntraced(
 export const create = <E = never, R = never>(
   data: Stream.Stream<Uint8Array, E, R> = Stream.empty
 ): Effect.Effect<number, E | QueryError | ValidationError, R | SqlClient | Tenancy> =>
-  call("create", (operation) =>
+  call<number, E, R>("create", (operation) =>
     operation.atomic(Effect.gen(function*() {
       const id = Number((yield* operation.run(Sql.createObject))[0][0])
       yield* operation.run(Sql.labelObject(operation.caller, id))
-      yield* pour(operation, id, 0, data as Stream.Stream<unknown, unknown>)
+      yield* pour(operation, id, 0, data)
       return id
     })))
 
@@ -121,7 +132,7 @@ export const write = <E, R>(
     return changing(
       operation,
       id,
-      Effect.flatMap(start, (start) => pour(operation, id, start, data as Stream.Stream<unknown, unknown>))
+      Effect.flatMap(start, (start) => pour(operation, id, start, data))
     )
   })
 
@@ -153,7 +164,7 @@ export const read = (id: number, options: ReadOptions = {}): Stream.Stream<Uint8
             })
         )
       }))
-  ).pipe(Stream.unwrap, Stream.withSpan("LargeObject.read")) as Stream.Stream<Uint8Array, Failure, SqlClient>
+  ).pipe(Stream.unwrap, Stream.mapError(asQueryError), Stream.withSpan("LargeObject.read"))
 
 /** The number of bytes in the object. */
 export const size = (id: number): Effect.Effect<number, Failure, SqlClient | Tenancy> =>

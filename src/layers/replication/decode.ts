@@ -1,6 +1,7 @@
 /** Row messages become the changes of one tenant. */
 import * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
+import type { CryptoError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
 import type { Field, Table } from "../../model/table.ts"
 import { type Cell, sameCell } from "../../model/types/columnType.ts"
@@ -61,7 +62,11 @@ const respellRows = Effect.fnUntraced(
 
 /** A change of another tenant is handled by leaving it out. A row that changes tenant is a delete and an insert. */
 export const decodeChanges = Effect.fnUntraced(
-  function*(operation: Operation, stored: StoredTable, batch: ReadonlyArray<Received>): Steps<Array<Entity>> {
+  function*(
+    operation: Operation,
+    stored: StoredTable,
+    batch: ReadonlyArray<Received>
+  ): Steps<Array<Entity>, CryptoError> {
     const { table } = stored
     const { tenant } = table
     const fields = table.fields.filter(({ marks }) => marks.computed === undefined)

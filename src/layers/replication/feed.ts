@@ -8,6 +8,7 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Client, ClientConfig } from "pg"
 import { LogicalReplicationService, type Pgoutput, PgoutputPlugin } from "pg-logical-replication"
+import type { CommonError, Task } from "../connection/operation.ts"
 import { connecting, fromPgError } from "../copy/settings.ts"
 import { parseLsn, printLsn, Progress } from "./progress.ts"
 
@@ -88,8 +89,8 @@ class TextPlugin extends PgoutputPlugin {
 }
 
 const subscribe = Effect.fnUntraced(function*(settings: ClientConfig, slot: string, confirmed: string) {
-  const waiting = yield* Queue.unbounded<Received, unknown>()
-  const started = yield* Deferred.make<void, unknown>()
+  const waiting = yield* Queue.unbounded<Received, CommonError>()
+  const started = yield* Deferred.make<void, CommonError>()
   const progress = new Progress(parseLsn(confirmed))
   let over = false
   let heard = Date.now()
@@ -177,5 +178,5 @@ export const openFeed = (
   config: PgClientConfig,
   slot: string,
   confirmed: string
-): Effect.Effect<Stream.Stream<ReadonlyArray<Received>, unknown>, unknown, Scope.Scope> =>
+): Task<Stream.Stream<ReadonlyArray<Received>, CommonError>, never, Scope.Scope> =>
   connecting(config, OUTPUT, (settings) => subscribe(settings, slot, confirmed))

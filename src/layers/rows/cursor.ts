@@ -4,7 +4,7 @@ import type * as Scope from "effect/Scope"
 import { SqlClient } from "effect/sql/SqlClient"
 import { randomUUID } from "node:crypto"
 import type { Rows, Statement } from "../../sql/statement.ts"
-import type { Operation, Task } from "../connection/operation.ts"
+import type { Operation, Steps, Task } from "../connection/operation.ts"
 import * as Transaction from "../connection/Transaction.ts"
 
 export interface Snapshot {
@@ -13,14 +13,14 @@ export interface Snapshot {
    * its own later writes, and at read committed those of others too.
    */
   readonly stable: boolean
-  readonly within: <A>(task: Task<A>) => Task<A>
+  readonly within: <A, E>(task: Task<A, E>) => Task<A, E>
   /** Opens a cursor until the scope ends, and gives a task that fetches its next `size` rows. */
-  readonly cursor: (statement: Statement, size: number) => Effect.Effect<Task<Rows>, unknown, Scope.Scope>
+  readonly cursor: (statement: Statement, size: number) => Task<Task<Rows>, never, Scope.Scope>
 }
 
 /** The caller's transaction, or else a read-only one that lasts as long as the scope. */
 export const openSnapshot = Effect.fnUntraced(
-  function*(operation: Operation): Effect.fn.Return<Snapshot, unknown, Scope.Scope> {
+  function*(operation: Operation): Steps<Snapshot, never, Scope.Scope> {
     // PGlite has one connection, and a transaction would keep it from the consumer's own calls.
     const held = !operation.inTransaction && operation.sql.driver === "pglite"
     const own = operation.inTransaction || held
@@ -30,7 +30,7 @@ export const openSnapshot = Effect.fnUntraced(
         SqlClient,
         operation.sql
       )
-    const within = <A>(task: Task<A>): Task<A> => own === undefined ? task : own.run(task)
+    const within = <A, E>(task: Task<A, E>): Task<A, E> => own === undefined ? task : own.run(task)
     const run = (text: string, parameters: ReadonlyArray<unknown> = []): Task<Rows> =>
       within(operation.run({ text, parameters, bulk: true }))
     return {

@@ -2,8 +2,9 @@
 import * as Effect from "effect/Effect"
 import type { TableChanges } from "../../deploy/changes/changes.ts"
 import type { TableOrder } from "../../deploy/changes/tableOrder.ts"
-import { Pending } from "../../deploy/input/row.ts"
+import { Pending } from "../../deploy/input/graph.ts"
 import { type Draw, drawDefaults, givenIntegers } from "../../deploy/stored/defaults.ts"
+import type { CryptoError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
 import type { Field } from "../../model/table.ts"
 import type { Steps } from "../connection/operation.ts"
@@ -32,7 +33,7 @@ const pendingOf = ({ inserts, storedRows }: TableChanges, field: Field): Array<P
 
 /** With `always`, no value that can be had beforehand is left to its insert. */
 export const fillDefaults = Effect.fnUntraced(
-  function*(attempt: Attempt, tables: TableOrder, always: boolean): Steps<void> {
+  function*(attempt: Attempt, tables: TableOrder, always: boolean): Steps<void, CryptoError> {
     const draws: Array<Draw & { readonly pending: ReadonlyArray<Pending> }> = []
     for (const changes of tables.order) {
       const { inserts, storedRows, updates } = changes

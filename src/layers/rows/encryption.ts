@@ -23,7 +23,7 @@ const convert = Effect.fnUntraced(function*(
   field: Field,
   rows: Cells,
   position: number
-): Steps<void> {
+): Steps<void, CryptoError> {
   const filled = rows.filter((row) => typeof row[position] === "string" && row[position] !== "")
   if (filled.length === 0) return
   const { crypto } = operation
@@ -48,7 +48,7 @@ const converter =
     fields: ReadonlyArray<Field>,
     rows: Cells,
     positions?: ReadonlyArray<number>
-  ): Task<void> =>
+  ): Task<void, CryptoError> =>
     !fields.some((field) => field.encrypted) ? Effect.void : Effect.forEach(
       fields,
       (field, i) =>

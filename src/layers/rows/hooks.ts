@@ -1,23 +1,28 @@
 /** A model's write hooks, run on the changes of a step. */
 import * as Effect from "effect/Effect"
 import type { Change, TableChanges } from "../../deploy/changes/changes.ts"
-import { Copy, pathTo } from "../../deploy/input/graph.ts"
-import { cellOf, heldValue, isUnknown, type Row } from "../../deploy/input/row.ts"
+import { Copy, pathTo, type Row } from "../../deploy/input/graph.ts"
+import { cellOf, heldValue, isUnknown } from "../../deploy/input/values.ts"
+import type { CryptoError } from "../../errors.ts"
 import { invalid, isEntries, Problems, Refusal } from "../../model/problems.ts"
 import { type Field, noSuchField, type Table } from "../../model/table.ts"
 import { sameCell } from "../../model/types/columnType.ts"
 import type { Entity } from "../../sql/read/assemble.ts"
+import { fromUser, type UserError } from "../connection/methods.ts"
 import type { Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "./attempt/attempt.ts"
 import { readBack } from "./readBack.ts"
+
+/** What handling whole rows adds: their secrets are decrypted, and their hooks are run. */
+export type RowError = CryptoError | UserError
 
 type HookName = keyof Table["hooks"]
 
 export const hasHook = (table: Table, ...names: ReadonlyArray<HookName>): boolean =>
   names.some((name) => table.hooks[name] !== undefined)
 
-export const runHook = (table: Table, name: HookName, rows: ReadonlyArray<Entity>): Task<unknown> =>
-  rows.length === 0 ? Effect.void : table.hooks[name]?.(rows) as Task<unknown> | undefined ?? Effect.void
+export const runHook = (table: Table, name: HookName, rows: ReadonlyArray<Entity>): Task<unknown, UserError> =>
+  rows.length === 0 ? Effect.void : fromUser<unknown>(table.hooks[name]?.(rows) ?? Effect.void)
 
 const valuesOf = ({ cells, row }: Change): Entity => {
   const values: Entity = {}
@@ -54,7 +59,7 @@ const amend = (change: Change, amendments: Entity, hook: HookName, problems: Pro
 }
 
 const runAmending = Effect.fnUntraced(
-  function*(table: Table, hook: HookName, changes: ReadonlyArray<Change>): Steps<void> {
+  function*(table: Table, hook: HookName, changes: ReadonlyArray<Change>): Steps<void, UserError> {
     if (!hasHook(table, hook)) return
     const amendments = yield* runHook(table, hook, changes.map(valuesOf))
     if (!Array.isArray(amendments)) return
@@ -70,22 +75,24 @@ const runAmending = Effect.fnUntraced(
 const rowsOf = (items: ReadonlyArray<{ readonly row: Row }>): Array<Row> => items.map(({ row }) => row)
 
 /** Runs the hooks that come before a table's changes, and returns a task that runs those that come after. */
-export const beforeHooks = Effect.fnUntraced(function*(attempt: Attempt, changes: TableChanges): Steps<Task<void>> {
-  const { inserts, removals, storedRows, updates } = changes
-  const { table } = storedRows
-  const read = (rows: ReadonlyArray<Row>, ...hooks: ReadonlyArray<HookName>): Task<Array<Entity>> =>
-    hasHook(table, ...hooks) ? readBack(attempt, storedRows, rows) : Effect.succeed([])
-  // A hook makes calls of its own, and those must find the write's locks taken.
-  if (hasHook(table, "beforeInsert", "beforeUpdate", "beforeDelete")) yield* attempt.flush
-  const deleted = yield* read(rowsOf(removals), "beforeDelete", "afterDelete")
+export const beforeHooks = Effect.fnUntraced(
+  function*(attempt: Attempt, changes: TableChanges): Steps<Task<void, RowError>, RowError> {
+    const { inserts, removals, storedRows, updates } = changes
+    const { table } = storedRows
+    const read = (rows: ReadonlyArray<Row>, ...hooks: ReadonlyArray<HookName>): Task<Array<Entity>, CryptoError> =>
+      hasHook(table, ...hooks) ? readBack(attempt, storedRows, rows) : Effect.succeed([])
+    // A hook makes calls of its own, and those must find the write's locks taken.
+    if (hasHook(table, "beforeInsert", "beforeUpdate", "beforeDelete")) yield* attempt.flush
+    const deleted = yield* read(rowsOf(removals), "beforeDelete", "afterDelete")
 
-  yield* runHook(table, "beforeDelete", deleted)
-  yield* runAmending(table, "beforeUpdate", updates)
-  yield* runAmending(table, "beforeInsert", inserts)
+    yield* runHook(table, "beforeDelete", deleted)
+    yield* runAmending(table, "beforeUpdate", updates)
+    yield* runAmending(table, "beforeInsert", inserts)
 
-  return Effect.gen(function*() {
-    yield* runHook(table, "afterDelete", deleted)
-    yield* runHook(table, "afterUpdate", yield* read(rowsOf(updates), "afterUpdate"))
-    yield* runHook(table, "afterInsert", yield* read(rowsOf(inserts), "afterInsert"))
-  })
-})
+    return Effect.gen(function*() {
+      yield* runHook(table, "afterDelete", deleted)
+      yield* runHook(table, "afterUpdate", yield* read(rowsOf(updates), "afterUpdate"))
+      yield* runHook(table, "afterInsert", yield* read(rowsOf(inserts), "afterInsert"))
+    })
+  }
+)

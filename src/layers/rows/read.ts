@@ -1,6 +1,6 @@
 /** Runs a select, and turns its rows into objects. */
 import * as Effect from "effect/Effect"
-import { ModelNotFound, TooManyRows } from "../../errors.ts"
+import { type CryptoError, ModelNotFound, TooManyRows } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
 import type { Table } from "../../model/table.ts"
 import { describeWhere } from "../../sql/conditions/where.ts"
@@ -10,13 +10,13 @@ import { compileSelect, type Select, type SelectOptions } from "../../sql/read/s
 import type { Rows } from "../../sql/statement.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import { decryptCells } from "./encryption.ts"
-import { runHook } from "./hooks.ts"
+import { type RowError, runHook } from "./hooks.ts"
 
 const needsEffects = ({ fields, table }: Level): boolean =>
   table.hooks.afterSelect !== undefined || fields.some((field) => field.encrypted)
 
 const finishWithEffects = Effect.fnUntraced(
-  function*(operation: Operation, select: Select, split: ReadonlyArray<Rows>): Steps<Array<Entity>> {
+  function*(operation: Operation, select: Select, split: ReadonlyArray<Rows>): Steps<Array<Entity>, RowError> {
     const { levels, positions } = select
     for (const [i, { fields, table }] of levels.entries()) {
       yield* decryptCells(operation, table, fields, split[i], positions[i])
@@ -28,13 +28,17 @@ const finishWithEffects = Effect.fnUntraced(
 )
 
 /** Decrypts and decodes the rows of each level, links them, and runs `afterSelect`. */
-export const finish = (operation: Operation, select: Select, split: ReadonlyArray<Rows>): Task<Array<Entity>> =>
+export const finish = (
+  operation: Operation,
+  select: Select,
+  split: ReadonlyArray<Rows>
+): Task<Array<Entity>, RowError> =>
   select.levels.some(needsEffects)
     ? finishWithEffects(operation, select, split)
     : Effect.succeed(assemble(select, split)[0])
 
 /** The first of whole rows, as `rowList` reads them. */
-export const decodeOne = (operation: Operation, table: Table, rows: Rows): Task<Entity> =>
+export const decodeOne = (operation: Operation, table: Table, rows: Rows): Task<Entity, CryptoError> =>
   Effect.map(decryptCells(operation, table, table.fields, rows), () => decodeRows(table, table.fields, rows)[0])
 
 export const checkLock = (operation: Operation, { lock, path }: Level): void => {
@@ -48,7 +52,7 @@ export const fetchRows = (operation: Operation, { levels: [root], statement }: S
   return root.lock === undefined ? operation.run(statement) : operation.runAlone(statement)
 }
 
-export const read = (operation: Operation, level: Level, options?: SelectOptions): Task<Array<Entity>> => {
+export const read = (operation: Operation, level: Level, options?: SelectOptions): Task<Array<Entity>, RowError> => {
   const select = compileSelect(operation.draft(), level, options)
   return Effect.flatMap(fetchRows(operation, select), (rows) => finish(operation, select, splitLevels(select, rows)))
 }

@@ -1,10 +1,11 @@
 /** Whole rows for the rows of a write. They are paired by key, as no statement promises an order. */
 import * as Effect from "effect/Effect"
 import { keyOfRow } from "../../deploy/changes/changes.ts"
-import type { Row } from "../../deploy/input/row.ts"
+import type { Row } from "../../deploy/input/graph.ts"
 import type { Planning } from "../../deploy/stored/question.ts"
 import type { StoredRows } from "../../deploy/stored/storedRows.ts"
 import { TupleMap } from "../../deploy/stored/tupleMap.ts"
+import type { CryptoError } from "../../errors.ts"
 import { describeKey, keyRecord } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { decodeRows, type Entity } from "../../sql/read/assemble.ts"
@@ -44,13 +45,13 @@ export const readBack: (
   storedRows: StoredRows,
   rows: ReadonlyArray<Row>,
   returned?: Rows
-) => Task<Array<Entity>> = Effect.fnUntraced(
+) => Task<Array<Entity>, CryptoError> = Effect.fnUntraced(
   function*(
     operation: Operation,
     storedRows: StoredRows,
     rows: ReadonlyArray<Row>,
     returned: Rows = []
-  ): Steps<Array<Entity>> {
+  ): Steps<Array<Entity>, CryptoError> {
     const { table } = storedRows
     const paired = yield* answer(operation, pair(storedRows, rows, returned))
     const lost = paired.indexOf(undefined)

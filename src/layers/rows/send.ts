@@ -2,12 +2,12 @@
 import * as Effect from "effect/Effect"
 import type { Schedule, Write } from "../../deploy/changes/schedule.ts"
 import { cellsOf, confirmation, fieldsToLearn, learn, sqlOf } from "../../deploy/changes/writeStatements.ts"
-import type { QueryError } from "../../errors.ts"
+import type { CryptoError, QueryError } from "../../errors.ts"
 import type { Table } from "../../model/table.ts"
 import { cellList, resultList } from "../../sql/columns.ts"
 import { TRUE } from "../../sql/source.ts"
-import type { Rows, Statement } from "../../sql/statement.ts"
-import { combine, type Sparse, targetColumn } from "../../sql/write/bulk.ts"
+import type { Rows, Sparse, Statement } from "../../sql/statement.ts"
+import { combine, targetColumn } from "../../sql/write/bulk.ts"
 import type { Steps, Task } from "../connection/operation.ts"
 import { queryError } from "../connection/sqlErrors.ts"
 import type { Attempt } from "./attempt/attempt.ts"
@@ -45,22 +45,24 @@ const confirm = (
       : Effect.fail(unwritten(write, touched === cells.length ? Number(count) : touched, query)))
 }
 
-const encryptedCells = (attempt: Attempt, write: Write, keysChanged: boolean): Task<Array<Sparse>> => {
+const encryptedCells = (attempt: Attempt, write: Write, keysChanged: boolean): Task<Array<Sparse>, CryptoError> => {
   const cells = cellsOf(write, keysChanged)
   return Effect.as(encryptCells(attempt, write.storedRows.table, write.storedRows.table.fields, cells), cells)
 }
 
-const sendCombined = Effect.fnUntraced(function*(attempt: Attempt, writes: ReadonlyArray<Write>): Steps<void> {
-  const cells = yield* Effect.forEach(writes, (write) => encryptedCells(attempt, write, false))
-  const statement = combine(attempt.draft(), writes.map((write, i) => sqlOf(write, cells[i])))
-  for (const [position, count] of yield* attempt.run(statement)) {
-    const write = writes[+position!]
-    // This statement returns no keys, so a trigger that changed one shows only in a count of them.
-    if (Number(count) !== write.rows.length || fieldsToLearn(write).length > 0) {
-      yield* confirm(attempt, write, cells[+position!], Number(count), statement.text)
+const sendCombined = Effect.fnUntraced(
+  function*(attempt: Attempt, writes: ReadonlyArray<Write>): Steps<void, CryptoError> {
+    const cells = yield* Effect.forEach(writes, (write) => encryptedCells(attempt, write, false))
+    const statement = combine(attempt.draft(), writes.map((write, i) => sqlOf(write, cells[i])))
+    for (const [position, count] of yield* attempt.run(statement)) {
+      const write = writes[+position!]
+      // This statement returns no keys, so a trigger that changed one shows only in a count of them.
+      if (Number(count) !== write.rows.length || fieldsToLearn(write).length > 0) {
+        yield* confirm(attempt, write, cells[+position!], Number(count), statement.text)
+      }
     }
   }
-})
+)
 
 /** Whether the write can return whole rows as they will stay. Citus lets an update return only immutable expressions. */
 const returnsRows = (attempt: Attempt, { kind, storedRows: { traits } }: Write): boolean =>
@@ -68,7 +70,7 @@ const returnsRows = (attempt: Attempt, { kind, storedRows: { traits } }: Write):
 
 /** Returns whole rows of the table `wanted`, as far as that costs no statement. */
 export const send = Effect.fnUntraced(
-  function*(attempt: Attempt, { combined, writes }: Schedule, wanted: Table | undefined): Steps<Rows> {
+  function*(attempt: Attempt, { combined, writes }: Schedule, wanted: Table | undefined): Steps<Rows, CryptoError> {
     if (combined) return yield* Effect.as(sendCombined(attempt, writes), [])
     const returned: Array<Rows> = []
     const waiting: Array<readonly [Statement, (rows: Rows) => Task<void>]> = []

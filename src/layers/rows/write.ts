@@ -5,8 +5,8 @@ import { hasUnknownValues, schedule } from "../../deploy/changes/schedule.ts"
 import { tableOrder } from "../../deploy/changes/tableOrder.ts"
 import { planUniqueMoves } from "../../deploy/changes/uniqueMoves.ts"
 import { NO_IDENTITY } from "../../deploy/input/graph.ts"
-import { cellOf } from "../../deploy/input/row.ts"
-import { ForeignKeyError, QueryError } from "../../errors.ts"
+import { cellOf } from "../../deploy/input/values.ts"
+import { type CryptoError, ForeignKeyError, QueryError } from "../../errors.ts"
 import type { Table } from "../../model/table.ts"
 import type { UniqueIndex } from "../../sql/catalog.ts"
 import { TRUE } from "../../sql/source.ts"
@@ -15,7 +15,7 @@ import { updateRows } from "../../sql/write/bulk.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "./attempt/attempt.ts"
 import { fillDefaults } from "./defaults.ts"
-import { beforeHooks } from "./hooks.ts"
+import { beforeHooks, type RowError } from "./hooks.ts"
 import { answer } from "./planning.ts"
 import { send } from "./send.ts"
 
@@ -26,7 +26,7 @@ const SMALL_JOIN = 1000
  * The statistics know nothing of a new tenant. The planner then expects one row, and joins a batch to its table with
  * a nested loop, which is quadratic. The setting is put back, as the caller's transaction may go on.
  */
-const withoutNestedLoops = Effect.fnUntraced(function*<A>(operation: Operation, body: Task<A>): Steps<A> {
+const withoutNestedLoops = Effect.fnUntraced(function*<A, E>(operation: Operation, body: Task<A, E>): Steps<A, E> {
   const run = (text: string): Task<Rows> => operation.run({ text, parameters: [] })
   const [[before]] = yield* run("SELECT current_setting('enable_nestloop')")
   if (before === "off") return yield* body
@@ -50,7 +50,10 @@ const refusesValue = (error: unknown): boolean =>
 
 /** Parks the rows whose unique values others need. Returns the order of the updates, if they need one. */
 const freeUniqueValues = Effect.fnUntraced(
-  function*(attempt: Attempt, changes: TableChanges): Steps<ReadonlyArray<ReadonlyArray<Change>> | undefined> {
+  function*(
+    attempt: Attempt,
+    changes: TableChanges
+  ): Steps<ReadonlyArray<ReadonlyArray<Change>> | undefined, CryptoError> {
     const { storedRows } = changes
     const moves = yield* answer(attempt, planUniqueMoves(changes))
     if (moves?.blocked !== undefined) return yield* noSpareValue(storedRows.table, moves.blocked)
@@ -86,7 +89,7 @@ export const write = Effect.fnUntraced(
     attempt: Attempt,
     tables: ReadonlyArray<TableChanges>,
     { contended = false, wanted }: WriteOptions = {}
-  ): Steps<Rows> {
+  ): Steps<Rows, RowError> {
     const order = tableOrder(tables)
     for (const { inserts } of tables) {
       for (const { record } of inserts) if (record.identity !== NO_IDENTITY) attempt.notFound++

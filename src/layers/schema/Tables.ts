@@ -22,7 +22,9 @@ import { checkTypes } from "../../schema/compare/types.ts"
 import { typesOf } from "../../schema/desired.ts"
 import { hidesRows, selectTenants } from "../../schema/tenants.ts"
 import { advisoryLock } from "../../sql/locks.ts"
-import { type Operation, type Task, typed, withOperation } from "../connection/operation.ts"
+import { typed, withOperation } from "../connection/methods.ts"
+import type { Operation, Task } from "../connection/operation.ts"
+import { asQueryError } from "../connection/sqlErrors.ts"
 import { withComparison } from "./comparison.ts"
 
 export { introspect, type IntrospectOptions } from "./introspect.ts"
@@ -31,7 +33,10 @@ export type { Change, CheckOptions, CreateOptions, DiffOptions, Finding }
 type Call<A> = Effect.Effect<A, QueryError | ValidationError, SqlClient>
 
 const call = <A>(name: string, body: (operation: Operation) => Task<A>): Call<A> =>
-  SqlClient.use((client) => withOperation(client, body)).pipe(Effect.withSpan(`Tables.${name}`)) as Call<A>
+  SqlClient.use((client) => withOperation(client, body)).pipe(
+    Effect.mapError(asQueryError),
+    Effect.withSpan(`Tables.${name}`)
+  )
 
 const ddl = (operation: Operation, text: string): Task<unknown> => operation.run({ text, parameters: [], bulk: true })
 

@@ -4,7 +4,9 @@ import type { QueryError, ValidationError } from "../../errors.ts"
 import { checkOptions, invalid } from "../../model/problems.ts"
 import { choose, type IntrospectOptions } from "../../schema/introspect/choose.ts"
 import { moduleSource } from "../../schema/introspect/module.ts"
-import { type Operation, type Steps, withOperation } from "../connection/operation.ts"
+import { withOperation } from "../connection/methods.ts"
+import type { Operation, Steps } from "../connection/operation.ts"
+import { asQueryError } from "../connection/sqlErrors.ts"
 import { inspect } from "./inspect.ts"
 
 export type { IntrospectOptions }
@@ -42,5 +44,6 @@ export const introspect = (
   options: IntrospectOptions = {}
 ): Effect.Effect<string, QueryError | ValidationError, SqlClient> =>
   SqlClient.use((sql) => withOperation(sql, (operation) => run(operation, options))).pipe(
+    Effect.mapError(asQueryError),
     Effect.withSpan("Tables.introspect")
-  ) as Effect.Effect<string, QueryError | ValidationError, SqlClient>
+  )

@@ -1,13 +1,14 @@
 /** The `Store` calls that delete, restore or purge all rows that match. */
 import * as Effect from "effect/Effect"
 import { cascade, deletionOf, markRemoved } from "../../deploy/changes/cascade.ts"
+import { danglingKeys } from "../../deploy/changes/foreignKeys.ts"
 import { withRemovals } from "../../deploy/changes/step.ts"
-import { makeGraph, makeNode } from "../../deploy/input/graph.ts"
-import type { Row } from "../../deploy/input/row.ts"
-import { danglingKeys, foreignKeyError } from "../../deploy/match/references.ts"
+import { makeGraph, makeNode, type Row } from "../../deploy/input/graph.ts"
+import { foreignKeyError } from "../../deploy/match/references.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
 import { readLocked } from "../../deploy/stored/locking.ts"
 import type { Workspace } from "../../deploy/stored/workspace.ts"
+import type { CryptoError, ModelNotFound } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { invalid } from "../../model/problems.ts"
 import type { Any } from "../../model/shapes.ts"
@@ -21,7 +22,7 @@ import { writable } from "../../sql/write/writable.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "../rows/attempt/attempt.ts"
 import { writePlanned } from "../rows/attempt/plannedWrite.ts"
-import { hasHook } from "../rows/hooks.ts"
+import { hasHook, type RowError } from "../rows/hooks.ts"
 import { answer } from "../rows/planning.ts"
 import { notFound } from "../rows/read.ts"
 import { write } from "../rows/write.ts"
@@ -32,7 +33,12 @@ const softOwnersOf = ({ foreignKeys }: Table): Array<BelongsTo> =>
 
 /** A row cannot come back into an owner that stays soft-deleted. */
 const checkOwners = Effect.fnUntraced(
-  function*(operation: Operation, workspace: Workspace, table: Table, rows: ReadonlyArray<Row>): Steps<void> {
+  function*(
+    operation: Operation,
+    workspace: Workspace,
+    table: Table,
+    rows: ReadonlyArray<Row>
+  ): Steps<void, CryptoError> {
     const links = softOwnersOf(table).flatMap(({ foreignKey }) => foreignKey)
     const changes = rows.map((row) => ({
       record: makeNode(table, undefined, table.name),
@@ -53,13 +59,13 @@ const deletePlanned = (
   table: Table,
   selection: Selection,
   deleteKind: DeleteKind
-): Task<number> => {
+): Task<number, RowError> => {
   const footprint = new Footprint().addDeletion(table)
   if (needsOwner(table, deleteKind)) footprint.addGraph(makeGraph(table, false))
   return writePlanned(operation, {
     footprint,
     locksTenant: (workspace) => [...footprint.written].some((one) => !workspace.storedRows(one).traits.lockable),
-    body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<number> {
+    body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<number, RowError> {
       const storedRows = workspace.storedRows(table)
       const matched = storedRows.addRead(
         yield* answer(attempt, readLocked(storedRows, selection, storedRows.locks.rows))
@@ -84,7 +90,7 @@ const deleteRows = (
   where: unknown,
   deleteKind: DeleteKind,
   visibility: Visibility
-): Task<number> => {
+): Task<number, RowError> => {
   const selection: Selection = (draft) => {
     const from = source(draft, table, visibility)
     return [from, from.where(compileGuardedWhere(draft, from, where))]
@@ -103,22 +109,26 @@ const deleteRows = (
   )
 }
 
-export const deleteMany = (operation: Operation, model: Any, request: RawRequest): Task<number> => {
+export const deleteMany = (operation: Operation, model: Any, request: RawRequest): Task<number, RowError> => {
   const table = writable(model, request, ["where"])
   return deleteRows(operation, table, request.where, deletionOf(table), "live")
 }
 
-export const deleteSome = (operation: Operation, model: Any, request: RawRequest): Task<number> =>
+export const deleteSome = (
+  operation: Operation,
+  model: Any,
+  request: RawRequest
+): Task<number, RowError | ModelNotFound> =>
   Effect.filterOrFail(
     deleteMany(operation, model, request),
     (count) => count > 0,
     () => notFound(tableOf(model), request.where)
   )
 
-export const purge = (operation: Operation, model: Any, request: RawRequest): Task<number> =>
+export const purge = (operation: Operation, model: Any, request: RawRequest): Task<number, RowError> =>
   deleteRows(operation, writable(model, request, ["where"]), request.where, "purge", "include")
 
-export const restore = (operation: Operation, model: Any, request: RawRequest): Task<number> => {
+export const restore = (operation: Operation, model: Any, request: RawRequest): Task<number, RowError> => {
   const table = writable(model, request, ["where"])
   if (table.deletedAt === undefined) {
     throw invalid(table.name, "the model has no Field.deletedAt, so it keeps no deleted rows.")

@@ -5,13 +5,12 @@
 import * as Effect from "effect/Effect"
 import type { Rules } from "../../deploy/changes/step.ts"
 import { NO_IDENTITY, type Node } from "../../deploy/input/graph.ts"
-import { QueryError, ValidationError } from "../../errors.ts"
+import { type CryptoError, QueryError, ValidationError } from "../../errors.ts"
 import type { Field, Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { uniqueIndexOn } from "../../sql/catalog.ts"
 import { decodeRows, type Entity } from "../../sql/read/assemble.ts"
-import type { Rows, Statement } from "../../sql/statement.ts"
-import type { Sparse } from "../../sql/write/bulk.ts"
+import type { Rows, Sparse, Statement } from "../../sql/statement.ts"
 import { writeSeveral } from "../../sql/write/several.ts"
 import { hasWholeKeys, insertOne, insertUndoable, updateOne } from "../../sql/write/single.ts"
 import { upsertOne } from "../../sql/write/upsert.ts"
@@ -78,7 +77,7 @@ interface Written {
   readonly entities: Array<Entity>
 }
 
-const NO_ROW = Symbol("the statement returned no row")
+const NO_ROW: unique symbol = Symbol("the statement returned no row")
 
 /** With `undoable`, and in a transaction, the write is undone if it returns no row, or one that cannot be decoded. */
 const run = (
@@ -87,13 +86,13 @@ const run = (
   statement: Statement,
   undoable: boolean,
   alsoPlanned: (error: unknown) => boolean
-): Task<Written | undefined> => {
-  const decode = (rows: Rows): Task<Written> =>
+): Task<Written | undefined, CryptoError> => {
+  const decode = (rows: Rows): Task<Written, CryptoError | typeof NO_ROW> =>
     rows.length === 0 ? Effect.fail(NO_ROW) : Effect.map(
       decryptCells(operation, table, table.fields, rows),
       () => ({ rows, entities: decodeRows(table, table.fields, rows) })
     )
-  const undoing = (body: Task<Written>): Task<Written> =>
+  const undoing = <E>(body: Task<Written, E>): Task<Written, E> =>
     // The key service may make calls of its own.
     table.fields.some(({ encrypted }) => encrypted)
       ? transact(operation.sql, body, undefined, true)
@@ -101,14 +100,18 @@ const run = (
   const attempt = operation.inTransaction || (undoable && !operation.previewing)
     ? undoing(Effect.flatMap(operation.run(statement), decode))
     : Effect.catchDefect(Effect.flatMap(operation.runAlone(statement), decode), afterCommit)
-  return Effect.catchIf(
+  return Effect.catch(
     attempt,
-    (error) => error === NO_ROW || needsPlanning(operation, error) || alsoPlanned(error),
-    () => Effect.undefined
+    (error) =>
+      error === NO_ROW || needsPlanning(operation, error) || alsoPlanned(error) ? Effect.undefined : Effect.fail(error)
   )
 }
 
-const encrypted = (operation: Operation, table: Table, nodes: ReadonlyArray<Node>): Task<Array<Sparse>> => {
+const encrypted = (
+  operation: Operation,
+  table: Table,
+  nodes: ReadonlyArray<Node>
+): Task<Array<Sparse>, CryptoError> => {
   const cells = nodes.map(({ slots }) => slots.slice() as Array<Cell | undefined>)
   return Effect.as(encryptCells(operation, table, table.fields, cells), cells)
 }
@@ -123,7 +126,7 @@ export const writeFew = (
   operation: Operation,
   table: Table,
   nodes: ReadonlyArray<Node>
-): Task<Array<Entity> | undefined> => {
+): Task<Array<Entity> | undefined, CryptoError> => {
   const traits = cachedTable(operation, table)?.traits
   if (
     nodes.length > MOST_ROWS || operation.previewing || operation.caller.distributed || traits?.rules ||
@@ -148,7 +151,7 @@ export const writeFew = (
 }
 
 /** As `writeFew`, for one record. */
-export const writeOne = (operation: Operation, node: Node): Task<Array<Entity> | undefined> => {
+export const writeOne = (operation: Operation, node: Node): Task<Array<Entity> | undefined, CryptoError> => {
   const { identity, table } = node
   if (!canWrite(operation, node)) return Effect.undefined
   const inserts = identity === NO_IDENTITY
@@ -175,7 +178,7 @@ export const upsertAlone = Effect.fnUntraced(
     operation: Operation,
     node: Node,
     { onMatch, revive = true }: Rules
-  ): Steps<{ row: Entity; inserted: boolean } | undefined> {
+  ): Steps<{ row: Entity; inserted: boolean } | undefined, CryptoError> {
     const { identity: on, slots, table } = node
     const listed = onMatch === "keep" ? undefined : typeof onMatch === "string" ? table.fields : onMatch.overwrite
     const update = listed?.filter((field) => !on.includes(field))

@@ -17,13 +17,14 @@ import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "../rows/attempt/attempt.ts"
 import { writePlanned } from "../rows/attempt/plannedWrite.ts"
 import { decryptCells, encryptCells, placeOf } from "../rows/encryption.ts"
+import type { RowError } from "../rows/hooks.ts"
 import { listenerOf } from "../rows/progress.ts"
 
 const BATCH_SIZE = 500
 
 /** Each batch is a transaction that locks its rows, and a row's own ciphertext says whether it is done. */
 export const rekey = Effect.fnUntraced(
-  function*(operation: Operation, model: Any, options: RawRequest = {}): Steps<number> {
+  function*(operation: Operation, model: Any, options: RawRequest = {}): Steps<number, RowError> {
     const table = tableOf(model)
     checkOptions(table.name, options, ["batchSize", "onProgress"])
     const batchSize = wholeNumber("batchSize", options.batchSize ?? BATCH_SIZE, 1)
@@ -46,11 +47,11 @@ export const rekey = Effect.fnUntraced(
     const positions = fields.map((_, i) => table.key.length + i)
 
     const footprint = new Footprint().addGraph(makeGraph(table, false))
-    const batchAfter = (after: ReadonlyArray<Cell> | undefined): Task<Rows> =>
+    const batchAfter = (after: ReadonlyArray<Cell> | undefined): Task<Rows, CryptoError> =>
       writePlanned(operation, {
         footprint,
         locksTenant: () => false,
-        body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<Rows> {
+        body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<Rows, CryptoError> {
           const rows = yield* attempt.run(selectStale(attempt.draft(), table, prefixes, after, batchSize))
           if (rows.length === 0) return rows
           yield* decryptCells(attempt, table, fields, rows, positions)

@@ -1,19 +1,21 @@
 /** The `Store` calls that create and save rows. */
 import * as Effect from "effect/Effect"
-import { planStep, type Rules } from "../../deploy/changes/step.ts"
-import { type Graph, NO_IDENTITY, type Node } from "../../deploy/input/graph.ts"
+import { keyOfRow } from "../../deploy/changes/changes.ts"
+import { notFoundByKey, planStep, type Rules } from "../../deploy/changes/step.ts"
+import { type Graph, type Matched, NO_IDENTITY, type Node, pathOf, type Value } from "../../deploy/input/graph.ts"
 import { Reader } from "../../deploy/input/reader.ts"
-import type { Value } from "../../deploy/input/row.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
 import type { Workspace } from "../../deploy/stored/workspace.ts"
+import type { ModelNotFound, StaleModel } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import type { Any } from "../../model/shapes.ts"
-import { isOwner } from "../../model/table.ts"
+import { isOwner, keyRecord } from "../../model/table.ts"
 import type { Entity } from "../../sql/read/assemble.ts"
 import { lockRows } from "../../sql/write/lookups.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "../rows/attempt/attempt.ts"
 import { renewable, writePlanned } from "../rows/attempt/plannedWrite.ts"
+import type { RowError } from "../rows/hooks.ts"
 import { answer } from "../rows/planning.ts"
 import { readBack } from "../rows/readBack.ts"
 import { write } from "../rows/write.ts"
@@ -49,40 +51,45 @@ export const lockOwners = (attempt: Attempt, workspace: Workspace, records: Read
 const readsRows = ({ roots }: Graph): boolean => roots.some(({ identity }) => identity !== NO_IDENTITY)
 
 export interface WrittenGraph {
-  readonly graph: Graph
+  readonly records: ReadonlyArray<Matched>
   /** In input order. */
   readonly rows: Array<Entity>
 }
 
 /** Plans and writes the records of one table. `reread` gives another graph of the same input. */
-export const writeGraph = (
+export const writeGraph = <E = never>(
   operation: Operation,
   first: Graph,
   reread: () => Graph,
-  rules: Rules,
+  rules: Rules<E>,
   mayDuplicate: (workspace: Workspace) => boolean = () => false
-): Task<WrittenGraph> => {
-  if (first.roots.length === 0) return Effect.succeed({ graph: first, rows: [] })
+): Task<WrittenGraph, E | RowError | StaleModel> => {
+  if (first.roots.length === 0) return Effect.succeed({ records: [], rows: [] })
   const { table } = first
   const next = renewable(first, reread)
   const reads = readsRows(first)
   return writePlanned(operation, {
     footprint: new Footprint().addGraph(first),
     locksTenant: (workspace) => reads && (!workspace.storedRows(table).traits.lockable || mayDuplicate(workspace)),
-    body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<WrittenGraph> {
-      const graph = next()
-      if (reads) lockOwners(attempt, workspace, graph.roots)
-      const { tables } = yield* answer(attempt, planStep(workspace, graph, rules))
-      const returned = yield* write(attempt, tables, { wanted: table, contended: !rules.mustExist })
-      return {
-        graph,
-        rows: yield* readBack(attempt, workspace.storedRows(table), graph.roots.map(({ row }) => row!), returned)
+    body: Effect.fnUntraced(
+      function*(attempt: Attempt, workspace: Workspace): Steps<WrittenGraph, E | RowError | StaleModel> {
+        const graph = next()
+        if (reads) lockOwners(attempt, workspace, graph.roots)
+        const { graph: { roots }, tables } = yield* answer(attempt, planStep(workspace, graph, rules))
+        const returned = yield* write(attempt, tables, { wanted: table, contended: rules.ifAbsent === undefined })
+        return {
+          records: roots,
+          rows: yield* readBack(attempt, workspace.storedRows(table), roots.map(({ row }) => row), returned)
+        }
       }
-    })
+    )
   })
 }
 
-export const SAVE: Rules = { onMatch: "overwrite", mustExist: true }
+const SAVE: Rules<ModelNotFound> = {
+  onMatch: "overwrite",
+  ifAbsent: (record) => notFoundByKey(record.table, pathOf(record), keyRecord(record.table.key, keyOfRow(record.row)))
+}
 
 const saveRows = (
   operation: Operation,
@@ -90,7 +97,7 @@ const saveRows = (
   input: unknown,
   many: boolean,
   identify: Identify
-): Task<Array<Entity>> => {
+): Task<Array<Entity>, RowError | ModelNotFound | StaleModel> => {
   const read = (): Graph => graphOf(operation, model, input, many, identify)
   const graph = read()
   if (graph.roots.length === 0) return Effect.succeed([])
@@ -103,16 +110,27 @@ const saveRows = (
   )
 }
 
+/** A record with no identity means no stored row, which could be absent or stale. */
+const createRows = (operation: Operation, model: Any, input: unknown, many: boolean): Task<Array<Entity>, RowError> =>
+  Effect.catchTag(saveRows(operation, model, input, many, asNew), ["ModelNotFound", "StaleModel"], Effect.die)
+
 const only = ([row]: ReadonlyArray<Entity>): Entity => row
 
-export const create = (operation: Operation, model: Any, input: unknown): Task<Entity> =>
-  Effect.map(saveRows(operation, model, input, false, asNew), only)
+export const create = (operation: Operation, model: Any, input: unknown): Task<Entity, RowError> =>
+  Effect.map(createRows(operation, model, input, false), only)
 
-export const save = (operation: Operation, model: Any, input: unknown): Task<Entity> =>
+export const save = (
+  operation: Operation,
+  model: Any,
+  input: unknown
+): Task<Entity, RowError | ModelNotFound | StaleModel> =>
   Effect.map(saveRows(operation, model, input, false, byKey), only)
 
-export const createMany = (operation: Operation, model: Any, inputs: unknown): Task<Array<Entity>> =>
-  saveRows(operation, model, inputs, true, asNew)
+export const createMany = (operation: Operation, model: Any, inputs: unknown): Task<Array<Entity>, RowError> =>
+  createRows(operation, model, inputs, true)
 
-export const saveMany = (operation: Operation, model: Any, inputs: unknown): Task<Array<Entity>> =>
-  saveRows(operation, model, inputs, true, byKey)
+export const saveMany = (
+  operation: Operation,
+  model: Any,
+  inputs: unknown
+): Task<Array<Entity>, RowError | ModelNotFound | StaleModel> => saveRows(operation, model, inputs, true, byKey)

@@ -1,6 +1,6 @@
 /** `Store.update`: one change to all rows that match. */
 import * as Effect from "effect/Effect"
-import { planStep } from "../../deploy/changes/step.ts"
+import { planStep, type Rules } from "../../deploy/changes/step.ts"
 import { type Graph, makeGraph, makeNode, type Node } from "../../deploy/input/graph.ts"
 import { Reader } from "../../deploy/input/reader.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
@@ -28,14 +28,15 @@ import {
 } from "../../sql/write/single.ts"
 import { writable } from "../../sql/write/writable.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
+import { queryError } from "../connection/sqlErrors.ts"
 import type { Attempt } from "../rows/attempt/attempt.ts"
 import { writePlanned } from "../rows/attempt/plannedWrite.ts"
 import { encryptCells } from "../rows/encryption.ts"
-import { hasHook } from "../rows/hooks.ts"
+import { hasHook, type RowError } from "../rows/hooks.ts"
 import { answer } from "../rows/planning.ts"
 import { write } from "../rows/write.ts"
 import { writeMatches } from "./byCondition.ts"
-import { lockOwners, SAVE } from "./save.ts"
+import { lockOwners } from "./save.ts"
 
 interface Assigned {
   readonly node: Node
@@ -67,13 +68,20 @@ const readSet = (operation: Operation, table: Table, set: unknown): Assigned => 
 const expressionSql = (draft: Draft, from: Source, [field, expression]: readonly [Field, Expression]): string =>
   at(`${from.table.name}.set.${field.name}`, () => compileExpression(draft, from, field, expression))
 
+/** Only a match that could not be locked can have gone. */
+const UPDATE: Rules<QueryError> = {
+  onMatch: "overwrite",
+  ifAbsent: ({ table }) =>
+    queryError("SerializationFailure", `Another transaction has deleted a ${table.name} that matched`, "")
+}
+
 /** Locks the matches and works out their new values, so that those can be validated, and shown to hooks. */
 const updateByRows = (
   operation: Operation,
   table: Table,
   where: unknown,
   { expressions, node }: Assigned
-): Task<number> => {
+): Task<number, RowError> => {
   const selection: Selection = (draft) => {
     const from = source(draft, table)
     return [from, from.where(compileGuardedWhere(draft, from, where))]
@@ -102,7 +110,7 @@ const updateByRows = (
   return writePlanned(operation, {
     footprint: new Footprint().addGraph(graphOf([[]])),
     locksTenant: (workspace) => !workspace.storedRows(table).traits.lockable,
-    body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<number> {
+    body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<number, RowError> {
       const { lockable } = workspace.storedRows(table).traits
       lockOwners(attempt, workspace, [node])
       if (lockable) attempt.queue(lockRows(attempt.draft(), selection, "NO KEY UPDATE"))
@@ -112,14 +120,20 @@ const updateByRows = (
           at(`${node.label}.${field.name}`, () => field.toCell(field.fromCell(slots[field.index] as Cell)))
         }
       }
-      yield* write(attempt, (yield* answer(attempt, planStep(workspace, graph, SAVE))).tables)
+      // An update cannot set the version, and so gives none to compare.
+      const { tables } = yield* Effect.catchTag(
+        answer(attempt, planStep(workspace, graph, UPDATE)),
+        "StaleModel",
+        Effect.die
+      )
+      yield* write(attempt, tables)
       return graph.records.length
     })
   })
 }
 
 export const update = Effect.fnUntraced(
-  function*(operation: Operation, model: Any, request: RawRequest): Steps<number> {
+  function*(operation: Operation, model: Any, request: RawRequest): Steps<number, RowError> {
     const table = writable(model, request, ["where", "set"])
     const assigned = readSet(operation, table, request.set)
     const { expressions } = assigned

@@ -3,8 +3,8 @@ import * as Effect from "effect/Effect"
 import type { OnMatch } from "../../deploy/changes/changes.ts"
 import type { Rules } from "../../deploy/changes/step.ts"
 import { type Graph, NO_IDENTITY } from "../../deploy/input/graph.ts"
-import { isSoftDeleted } from "../../deploy/input/row.ts"
-import { QueryError } from "../../errors.ts"
+import { isSoftDeleted } from "../../deploy/input/values.ts"
+import { QueryError, type StaleModel } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { groupBy } from "../../model/groupBy.ts"
 import { at, checkOptions, checkSwitch, invalid, Refusal } from "../../model/problems.ts"
@@ -16,11 +16,13 @@ import { type StoredTable, type UniqueIndex, uniqueIndexOn } from "../../sql/cat
 import { listOf } from "../../sql/conditions/operators.ts"
 import { ISOLATION, keepsSnapshot } from "../../sql/locks.ts"
 import type { Entity } from "../../sql/read/assemble.ts"
+import { selectOne } from "../../sql/read/byKey.ts"
 import type { RawRequest } from "../../sql/read/level.ts"
-import { isSettable, selectOne } from "../../sql/write/single.ts"
+import { isSettable } from "../../sql/write/single.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import { queryError } from "../connection/sqlErrors.ts"
 import { cachedTable } from "../rows/attempt/catalogCache.ts"
+import type { RowError } from "../rows/hooks.ts"
 import { decodeOne } from "../rows/read.ts"
 import { upsertAlone } from "./oneStatement.ts"
 import { graphOf, type Identify, writeGraph, type WrittenGraph } from "./save.ts"
@@ -95,7 +97,11 @@ const identitiesOf = ({ roots }: Graph): Array<Identity> =>
 const indexFor = (stored: StoredTable, [fields, nulls]: Identity): UniqueIndex | undefined =>
   uniqueIndexOn(stored, fields, (field) => nulls.includes(field))
 
-const writeUpserts = (operation: Operation, graph: Graph, { read, rules }: Upserts): Task<WrittenGraph> => {
+const writeUpserts = (
+  operation: Operation,
+  graph: Graph,
+  { read, rules }: Upserts
+): Task<WrittenGraph, RowError | StaleModel> => {
   const { table } = graph
   const identities = identitiesOf(graph)
   const written = writeGraph(
@@ -128,7 +134,7 @@ const writeUpserts = (operation: Operation, graph: Graph, { read, rules }: Upser
 
 const UPSERT = ["on", "update", "revive"]
 
-const upsertRows = (operation: Operation, upserts: Upserts): Task<Array<Entity>> => {
+const upsertRows = (operation: Operation, upserts: Upserts): Task<Array<Entity>, RowError | StaleModel> => {
   const graph = upserts.read()
   return Effect.flatMap(
     graph.roots.length === 1 ? upsertAlone(operation, graph.roots[0], upserts.rules) : Effect.undefined,
@@ -139,7 +145,12 @@ const upsertRows = (operation: Operation, upserts: Upserts): Task<Array<Entity>>
   )
 }
 
-export const upsert = (operation: Operation, model: Any, input: unknown, options: RawRequest = {}): Task<Entity> =>
+export const upsert = (
+  operation: Operation,
+  model: Any,
+  input: unknown,
+  options: RawRequest = {}
+): Task<Entity, RowError | StaleModel> =>
   Effect.map(upsertRows(operation, upsertsOf(operation, model, input, false, options, UPSERT)), ([row]) => row)
 
 export const upsertMany = (
@@ -147,16 +158,22 @@ export const upsertMany = (
   model: Any,
   inputs: unknown,
   options: RawRequest = {}
-): Task<Array<Entity>> => upsertRows(operation, upsertsOf(operation, model, inputs, true, options, UPSERT))
+): Task<Array<Entity>, RowError | StaleModel> =>
+  upsertRows(operation, upsertsOf(operation, model, inputs, true, options, UPSERT))
 
-interface FoundOrCreated {
+export interface FoundOrCreated {
   readonly row: Entity
   readonly created: boolean
   readonly revived?: boolean
 }
 
 export const findOrCreate = Effect.fnUntraced(
-  function*(operation: Operation, model: Any, input: unknown, options: RawRequest = {}): Steps<FoundOrCreated> {
+  function*(
+    operation: Operation,
+    model: Any,
+    input: unknown,
+    options: RawRequest = {}
+  ): Steps<FoundOrCreated, RowError> {
     const upserts = upsertsOf(operation, model, input, false, options, ["on", "revive"])
     const graph = upserts.read()
     const { roots: [node], table } = graph
@@ -167,8 +184,13 @@ export const findOrCreate = Effect.fnUntraced(
     if (found.length === 1) return result(yield* decodeOne(operation, table, found), false)
     const done = yield* upsertAlone(operation, node, upserts.rules)
     if (done !== undefined) return result(done.row, done.inserted)
-    const { graph: { roots: [{ row }] }, rows } = yield* writeUpserts(operation, graph, upserts)
-    const revived = !row!.isNew && isSoftDeleted(row!)
-    return result(rows[0], row!.isNew || revived, revived)
+    // A row that is kept as it is has no version to compare.
+    const { records: [{ row }], rows } = yield* Effect.catchTag(
+      writeUpserts(operation, graph, upserts),
+      "StaleModel",
+      Effect.die
+    )
+    const revived = !row.isNew && isSoftDeleted(row)
+    return result(rows[0], row.isNew || revived, revived)
   }
 )

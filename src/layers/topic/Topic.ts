@@ -15,7 +15,9 @@ import { checkOptions, invalid } from "../../model/problems.ts"
 import type { Tenancy } from "../../services/Tenancy.ts"
 import type { Caller } from "../../sql/statement.ts"
 import { tenantName } from "../../sql/tenantName.ts"
-import { type Operation, withOperation } from "../connection/operation.ts"
+import { withOperation } from "../connection/methods.ts"
+import type { Operation, Steps } from "../connection/operation.ts"
+import { asQueryError } from "../connection/sqlErrors.ts"
 import { subscriberOf } from "./channel.ts"
 
 /** Whose a topic is. */
@@ -81,16 +83,17 @@ const channelOf = ({ name, options }: Named, caller: Caller): string => {
 const badPayload = (name: string, { message }: Schema.SchemaError): ValidationError =>
   invalid(`${name}.payload`, `it does not fit the topic's schema: ${message}`)
 
-const call = (
+const call = <A, R = never>(
   span: string,
   topic: Named,
-  body: (operation: Operation, channel: string) => Generator<Effect.Effect<unknown, unknown, Scope.Scope>>
-): never =>
+  body: (operation: Operation, channel: string) => Steps<A, never, R>
+): Effect.Effect<A, QueryError | ValidationError, R | SqlClient> =>
   SqlClient.use((sql) =>
-    withOperation(sql, (operation) => Effect.gen(() => body(operation, channelOf(topic, operation.caller))))
+    withOperation(sql, (operation) => Effect.fnUntraced(body)(operation, channelOf(topic, operation.caller)))
   ).pipe(
+    Effect.mapError(asQueryError),
     Effect.withSpan(span, { attributes: { "messaging.destination.name": topic.name } }, { captureStackTrace: false })
-  ) as never
+  )
 
 /**
  * Sends `payload` to the topic's listeners: at once, or when the open transaction commits. Its JSON may have 7,999

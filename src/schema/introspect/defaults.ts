@@ -1,16 +1,9 @@
 /** A column's default, as a role of its field. */
 import * as Schema from "effect/Schema"
+import { parseLiteral } from "../../sql/literal.ts"
 import { baseOf, sequenceOf, type StoredColumn, storedDefault } from "../inspected.ts"
 import type { Typed } from "./columnTypes.ts"
 import { expression, string } from "./source.ts"
-
-/** A literal with one cast at most, and no length in that, since a second cast or a length could alter the value. */
-const LITERAL = /^(?:(true|false|[\d.]+)|\((\d+)\)::[a-z ]+|'((?:[^'\\]|'')*)'::(?:[\w .[\]]|"[^"]*")+)$/
-
-const literalOf = (sql: string): string | undefined => {
-  const [, bare, cast, quoted] = LITERAL.exec(sql) ?? []
-  return bare ?? cast ?? quoted?.replaceAll("''", "'")
-}
 
 /** The default's SQL, unless it is NULL. */
 const sqlOf = (column: StoredColumn): string | undefined => {
@@ -37,7 +30,7 @@ const valueSource = (column: StoredColumn, { asText, schema }: Typed, text: stri
 /** Whether the database makes up a value, which a record could not be expected to know. */
 export const isMadeUp = (column: StoredColumn): boolean => {
   const sql = sqlOf(column)
-  return column.identity !== null || (sql !== undefined && literalOf(sql) === undefined)
+  return column.identity !== null || (sql !== undefined && parseLiteral(sql) === undefined)
 }
 
 export const hasDefault = (column: StoredColumn): boolean => column.identity !== null || sqlOf(column) !== undefined
@@ -49,7 +42,7 @@ export const defaultRole = (column: StoredColumn, typed: Typed): string | undefi
   const { name } = baseOf(column.type)
   const serial = INTEGERS.includes(name) && sequenceOf(column) !== undefined
   if (serial || (name === "uuid" && sql === "gen_random_uuid()")) return "Field.generated"
-  const text = literalOf(sql)
+  const text = parseLiteral(sql)
   const value = text === undefined ? undefined : valueSource(column, typed, text)
   return value === undefined ? `Field.defaultSql(${expression(sql)})` : `Field.default(${value})`
 }

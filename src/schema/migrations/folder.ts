@@ -1,8 +1,8 @@
 /** The files of a folder as migrations. */
 import { createHash } from "node:crypto"
 import { basename } from "node:path"
-import type { MigrationError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
+import { decodeTextFile } from "../../textFile.ts"
 import { migrationError } from "./error.ts"
 import type { Source } from "./script.ts"
 
@@ -23,23 +23,11 @@ const TIMESTAMP_WIDTH = 14
 /** Hidden files are editors' and file systems' own. */
 export const isSqlFile = (name: string): boolean => /^[^.].*\.sql$/i.test(name)
 
-/** Windows PowerShell's `>` writes UTF-16, with its byte-order mark. */
-const encodingOf = ([first, second]: Uint8Array): string =>
-  first === 0xff && second === 0xfe ? "UTF-16LE" : first === 0xfe && second === 0xff ? "UTF-16BE" : "UTF-8"
-
 /** The text that is run and checksummed, which is the same however the file was saved or checked out. */
-export const sourceOf = (file: string, bytes: Uint8Array): Source => {
-  const encoding = encodingOf(bytes)
-  const text = new TextDecoder(encoding).decode(bytes).replaceAll("\r\n", "\n")
-  const refuse = (character: string, cause: string): MigrationError =>
-    migrationError("BadFile", cause, { file, line: text.slice(0, text.indexOf(character)).split(/[\n\r]/).length })
-  try {
-    new TextDecoder(encoding, { fatal: true }).decode(bytes)
-  } catch {
-    throw refuse("\ufffd", `the bytes here are not ${encoding}, so the file's encoding is unknown. Save it as UTF-8.`)
-  }
-  if (text.includes("\0")) throw refuse("\0", "there is a NUL byte here. Remove it, or save the file as UTF-8.")
-  return { file, text }
+export const sourceOf = (file: string, bytes: Buffer): Source => {
+  const { fault, text } = decodeTextFile(bytes, (decoded) => decoded.replaceAll("\r\n", "\n"))
+  if (fault === undefined) return { file, text }
+  throw migrationError("BadFile", fault.message, { file, line: text.slice(0, fault.at).split(/[\n\r]/).length })
 }
 
 const parse = (source: Source) => {

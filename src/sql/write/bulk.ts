@@ -1,15 +1,11 @@
 /** Writes of any number of rows, each row with its own fields, as one statement with an array for each column. */
 import type { Field } from "../../model/table.ts"
-import type { Cell } from "../../model/types/columnType.ts"
 import { columnOf, type StoredTable } from "../catalog.ts"
 import { selectList } from "../columns.ts"
 import { aliased, joined, type Source, TRUE, type Visibility } from "../source.ts"
-import { type ArrayColumn, type Draft, type Statement, unnest } from "../statement.ts"
+import { type ArrayColumn, type Draft, type Sparse, type Statement, unnest } from "../statement.ts"
 import { anyOf } from "./lookups.ts"
 import { type DeleteKind, deleteSql, insertStamps, updateStamps } from "./stamps.ts"
-
-/** A row's cells by field index. Undefined leaves a column to its default, or as it is. */
-export type Sparse = ReadonlyArray<Cell | undefined>
 
 /** The SQL of a write, to which `gate` is one more condition. It calls its table `TARGET`. */
 export type Write = (draft: Draft, gate: string) => string

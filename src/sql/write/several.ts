@@ -4,8 +4,7 @@ import { rowList } from "../columns.ts"
 import { and, or } from "../conditions/operators.ts"
 import { countLocked } from "../locks.ts"
 import { source } from "../source.ts"
-import type { Draft, Statement } from "../statement.ts"
-import type { Sparse } from "./bulk.ts"
+import type { Draft, Sparse, Statement } from "../statement.ts"
 import { assignments, bareColumn, insertSql, isMeant, parentsExist } from "./single.ts"
 
 export interface RowWrite {

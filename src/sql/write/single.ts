@@ -7,14 +7,14 @@ import type { Expression } from "../../model/request/condition.ts"
 import { type BelongsTo, type Field, isOwner, type Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { BEFORE_EACH_INSERT } from "../catalogQuery.ts"
-import { resultList, rowList } from "../columns.ts"
-import { and, equals, FALSE, operandOf } from "../conditions/operators.ts"
+import { rowList } from "../columns.ts"
+import { and, FALSE, operandOf } from "../conditions/operators.ts"
 import { compileTemplate } from "../conditions/template.ts"
 import { literal } from "../literal.ts"
+import { equalTo } from "../read/byKey.ts"
 import { type ForRow, reusing } from "../reuse.ts"
 import { exists, related, type Source, source, TRUE } from "../source.ts"
-import type { Draft, Statement } from "../statement.ts"
-import type { Sparse } from "./bulk.ts"
+import type { Draft, Sparse, Statement } from "../statement.ts"
 import { insertStamps, updateStamps } from "./stamps.ts"
 
 /** The references that `cells` set to a row, wholly or in part. */
@@ -125,33 +125,6 @@ export const assignments = (
 
 export const isSettable = (table: Table, field: Field): boolean =>
   field !== table.tenant && field !== table.version && !field.marks.primaryKey
-
-export const equalTo = (draft: Draft, from: Source, fields: ReadonlyArray<Field>, cells: Sparse): Array<string> =>
-  fields.map((field) => equals(draft, { sql: from.column(field), type: field.type }, cells[field.index]!))
-
-const selectBy = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): string => {
-  const from = source(draft, table)
-  const where = from.where(...equalTo(draft, from, by, cells))
-  return `SELECT ${rowList(from.column, table.fields)} FROM ${from.from}${where}`
-}
-
-/** Returns two rows if there are several. */
-export const selectOne = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): Statement =>
-  draft.batchable(`${selectBy(draft, table, by, cells)} LIMIT 2`)
-
-export const selectByKey: ForRow = reusing((draft, table, cells) =>
-  draft.batchable(selectBy(draft, table, table.key, cells))
-)
-
-/** Whether the key is one field, of a type whose values can go in an array as they are. */
-export const canSelectByKeys = ({ key }: Table): boolean =>
-  key.length === 1 && (key[0].type.kind === "integer" || key[0].type.sql === "uuid" || key[0].type.sql === "text")
-
-export const selectByKeys = (draft: Draft, table: Table, keys: ReadonlyArray<Cell>): Statement => {
-  const from = source(draft, table)
-  const where = from.where(`${from.column(table.key[0])} = ANY(${draft.list(keys)})`)
-  return draft.batchable(`SELECT ${resultList(from.column, table.fields)} FROM ${from.from}${where}`)
-}
 
 /** The conditions that a row has the values of `cells` in `by`, and their version if they give one. */
 export const isMeant = (draft: Draft, from: Source, by: ReadonlyArray<Field>, cells: Sparse): Array<string> => {

@@ -4,8 +4,8 @@ import { type Cell, readAsText } from "../../model/types/columnType.ts"
 import { columnOf, type StoredTable, type UniqueIndex } from "../catalog.ts"
 import { selectList } from "../columns.ts"
 import { joined, source } from "../source.ts"
-import { type Draft, type Statement, unnest } from "../statement.ts"
-import { pairing, type Sparse } from "./bulk.ts"
+import { type Draft, type Sparse, type Statement, unnest } from "../statement.ts"
+import { pairing } from "./bulk.ts"
 
 /**
  * For each of the updates `rows` that needs a key of `index` which another of them holds now, gives the positions of

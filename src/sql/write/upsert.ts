@@ -7,11 +7,11 @@ import type { Field } from "../../model/table.ts"
 import type { StoredTable, UniqueIndex } from "../catalog.ts"
 import { rowList } from "../columns.ts"
 import { and } from "../conditions/operators.ts"
+import { equalTo } from "../read/byKey.ts"
 import { MOST_SHAPES, reusing } from "../reuse.ts"
 import { exists, source, TRUE } from "../source.ts"
-import type { Caller, Draft, Statement } from "../statement.ts"
-import type { Sparse } from "./bulk.ts"
-import { assignments, bareColumn, equalTo, insertSql, isMeant, isPlainTable, parentsExist } from "./single.ts"
+import type { Caller, Draft, Sparse, Statement } from "../statement.ts"
+import { assignments, bareColumn, insertSql, isMeant, isPlainTable, parentsExist } from "./single.ts"
 
 export interface Upsert {
   readonly stored: StoredTable

@@ -67,11 +67,11 @@ const join = (pool: object, name: string): Effect.Effect<unknown, never, Scope.S
  * one connection between them. The next goes ahead when `body` runs `taken`, or ends. A call in a transaction has its
  * connection already, and must wait where the server can see a deadlock.
  */
-export const inQueue = <A>(
+export const inQueue = <A, E>(
   { sql }: Operation,
   names: ReadonlyArray<string>,
-  body: (taken: Task<void>) => Task<A>
-): Task<A> =>
+  body: (taken: Task<void>) => Task<A, E>
+): Task<A, E> =>
   Effect.withFiber(({ context }) =>
     names.length === 0 || inTransaction(sql, context) ? body(Effect.void) : Effect.acquireUseRelease(
       Scope.make(),

@@ -1,39 +1,10 @@
-/** Rows as a write knows them, and the values that they will have. */
+/** The values that rows hold, and those that they will hold once the step is written. */
 import type { Field } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
-import type { StoredTable } from "../../sql/catalog.ts"
-import { Copy, type Node } from "./graph.ts"
-
-/** A value that the database will supply for a new row, such as its key. It equals only itself. */
-export class Pending {
-  readonly stored: StoredTable
-  readonly field: Field
-  /** Set just before the insert, or by what that returns. */
-  cell: Cell | undefined = undefined
-  constructor(stored: StoredTable, field: Field) {
-    this.stored = stored
-    this.field = field
-  }
-}
-
-export type Value = Cell | Pending
+import { Copy, type Matched, type Node, Pending, type Row, type Value } from "./graph.ts"
 
 export const isUnknown = (value: Value | undefined): value is Pending =>
   value instanceof Pending && value.cell === undefined
-
-export interface Row {
-  readonly stored: StoredTable
-  /** By field index: as stored, or as earlier steps left it. Undefined if it was not read, or is not yet known. */
-  readonly cells: Array<Value | undefined>
-  /** Whether the current step inserts it. */
-  isNew: boolean
-  /** Whether a step has deleted it for good. */
-  purged: boolean
-  /** Whether its encrypted cells hold plain text. */
-  decrypted: boolean
-  /** The record of the current step that means this row. */
-  record: Node | undefined
-}
 
 /** Soft-deleted, now or by an earlier step. */
 export const isSoftDeleted = ({ cells, stored: { table } }: Row): boolean =>
@@ -41,6 +12,11 @@ export const isSoftDeleted = ({ cells, stored: { table } }: Row): boolean =>
 
 /** The value depends on a node whose row is not known yet. */
 export const WAITING = Symbol("waiting")
+
+const known = <A>(value: A | typeof WAITING): A => {
+  if (value === WAITING) throw new Error("A value was asked for before its row was matched.")
+  return value
+}
 
 /** What a node gives for a field. A reference that names no row gives nothing. */
 export const givenValue = (node: Node, field: Field): Value | undefined | typeof WAITING => {
@@ -68,9 +44,14 @@ export const finalValue = (row: Row, field: Field): Value | typeof WAITING => {
   return given === undefined ? heldValue(row, field) : given
 }
 
-/** What a row will hold in `fields`, once every row that they depend on is known. */
+/** As `givenValue`, once no row is waited for. */
+export const givenBy = (record: Matched, field: Field): Value | undefined => known(givenValue(record, field))
+
+/** As `finalValue`, once every row that it depends on is known. */
+export const valueOf = (row: Row, field: Field): Value => known(finalValue(row, field))
+
 export const valuesOf = (row: Row, fields: ReadonlyArray<Field>): Array<Value> =>
-  fields.map((field) => finalValue(row, field) as Value)
+  fields.map((field) => valueOf(row, field))
 
 /** A value as far as it is known: a pending one is null until the write. */
 export const cellOf = (value: Value): Cell => value instanceof Pending ? value.cell ?? null : value

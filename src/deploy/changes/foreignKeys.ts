@@ -1,0 +1,50 @@
+/** The check of foreign keys that were given as plain values. */
+import { UnresolvedReference } from "../../errors.ts"
+import type { BelongsTo, Table } from "../../model/table.ts"
+import type { Node } from "../input/graph.ts"
+import { Copy, pathTo, type Value } from "../input/graph.ts"
+import { cellOf, valuesOf } from "../input/values.ts"
+import { danglingKey, isGone } from "../match/references.ts"
+import type { Planning } from "../stored/question.ts"
+import type { Workspace } from "../stored/workspace.ts"
+import type { Change } from "./changes.ts"
+
+/** Whether a reference or a parent gave the whole foreign key, which is then known to be sound. */
+const isResolved = ({ slots, table }: Node, { foreignKey, target }: BelongsTo): boolean => {
+  const last = slots[foreignKey.at(-1)!.index]
+  return last instanceof Copy && last.node.table === target && foreignKey.every((field, i) => {
+    const slot = slots[field.index]
+    return slot instanceof Copy ? slot.node === last.node && slot.field === target.key[i] : field === table.tenant
+  })
+}
+
+/** The raw foreign keys, among those that `changes` write or revive, that name no row of this tenant. */
+export function* danglingKeys(
+  workspace: Workspace,
+  table: Table,
+  changes: ReadonlyArray<Change>
+): Planning<Array<UnresolvedReference>> {
+  const dangling: Array<UnresolvedReference> = []
+  for (const relation of table.foreignKeys) {
+    const { foreignKey, target } = relation
+    const written = foreignKey.filter((field) => field !== table.tenant)
+    if (written.length === 0) continue
+    const triggers = table.deletedAt === undefined ? written : [...written, table.deletedAt]
+    const keyOfChange = ({ row }: Change): Array<Value> => valuesOf(row, foreignKey)
+    const raw = changes.filter((change) =>
+      triggers.some(({ index }) => change.cells[index] !== undefined) && !isResolved(change.record, relation) &&
+      !keyOfChange(change).includes(null)
+    )
+    if (raw.length === 0) continue
+    const storedRows = workspace.storedRows(target)
+    yield* storedRows.load(target.key, raw.map(keyOfChange), "parents")
+    const index = yield* storedRows.index(target.key, () => raw.map(keyOfChange))
+    for (const change of raw) {
+      const key = keyOfChange(change)
+      if (index.all(key).every(isGone)) {
+        dangling.push(danglingKey(relation, pathTo(change.record, written[0].name), key.map(cellOf)))
+      }
+    }
+  }
+  return dangling
+}
