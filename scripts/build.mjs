@@ -9,5 +9,11 @@ const tsc = "node_modules/typescript/bin/tsc"
 if (!existsSync(tsc)) await ensureDependencies()
 
 rmSync("dist", { recursive: true, force: true })
-const { status } = spawnSync(process.execPath, [tsc, "-p", "tsconfig.build.json"], { stdio: "inherit" })
-process.exitCode = status ?? 1
+const run = (...args) => {
+  const { status, stderr, stdout } = spawnSync(process.execPath, args, { encoding: "utf8" })
+  if (status === 0) return
+  console.error(stdout + stderr)
+  process.exit(1)
+}
+run(tsc, "-p", "tsconfig.build.json")
+run("node_modules/rolldown/bin/cli.mjs", "--config", "rolldown.config.ts")

@@ -37,10 +37,17 @@ export interface Decoded {
   readonly fault: { readonly at: number; readonly message: string } | undefined
 }
 
-/** `normalize` gets the text without its byte-order mark, and evens out what its format does not count. */
-export const decodeTextFile = (bytes: Buffer, normalize: (text: string) => string): Decoded => {
+export interface TextFormat {
+  /** Whether a file with no byte-order mark may be other than UTF-8. */
+  readonly guessesEncoding: boolean
+  /** Gets the text without its mark, and evens out what the format does not count. */
+  readonly normalize: (text: string) => string
+}
+
+export const decodeTextFile = (bytes: Buffer, { guessesEncoding, normalize }: TextFormat): Decoded => {
   const start = bytes.toString("hex", 0, 4)
-  const encoding = SIGNATURES.find(([, signature]) => signature.test(start))?.[0] ?? "UTF-8"
+  const signatures = guessesEncoding || /^(?:fffe|feff|0000feff)/.test(start) ? SIGNATURES : []
+  const encoding = signatures.find(([, signature]) => signature.test(start))?.[0] ?? "UTF-8"
   const text = normalize(decode(bytes, encoding).replace(/^\ufeff/, ""))
   const refuse = (at: number, message: string): Decoded => ({ text, fault: { at, message } })
   if (/^(1f8b|504b0304)/.test(start)) return refuse(0, "the file is compressed. Unpack it first.")

@@ -4,11 +4,13 @@ import { race } from "../harness/race.mjs"
 import { duration } from "../report/format.mjs"
 
 const picard = ["../dist/index.js"]
+const drizzle = ["drizzle-orm", "drizzle-orm/pg-core", "drizzle-orm/node-postgres"]
 
 const entrants = [
   { name: "effect-picard, with Effect and the driver", timed: picard },
   { name: "effect-picard, after Effect and the driver", before: ["effect", "@effect/sql-pg"], timed: picard },
-  { name: "Drizzle, with its driver", timed: ["drizzle-orm", "drizzle-orm/pg-core", "drizzle-orm/node-postgres"] }
+  { name: "Drizzle, with its driver", timed: drizzle },
+  { name: "Drizzle, after its driver", before: ["pg"], timed: drizzle }
 ]
 
 const timeImport = ({ before = [], timed }) => {
@@ -18,6 +20,6 @@ const timeImport = ({ before = [], timed }) => {
   return Number(execFileSync(process.execPath, ["--input-type=module", "--eval", script], { cwd: bench }))
 }
 
-export const importTime = async (_server, { rounds = 3 }) =>
+export const importTime = async (_server, { rounds = 9 }) =>
   Object.entries(await race(entrants, timeImport, rounds))
     .map(([name, { median }]) => ({ title: `Import of ${name}`, value: median, result: duration(median) }))

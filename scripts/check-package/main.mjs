@@ -4,6 +4,7 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, write
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { pathToFileURL } from "node:url"
+import { checkBundles } from "./bundles.ts"
 
 const run = (cwd, command, ...args) =>
   execFileSync(command, args, { cwd, encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] })
@@ -24,7 +25,7 @@ const snapshot = (repository) => {
   run(repository, "git", ...author, "commit", "--quiet", "--no-verify", "--message=Snapshot")
 }
 
-const check = (project, spec) => {
+const check = async (project, spec) => {
   cpSync(new URL("project", import.meta.url), project, { recursive: true })
   writeFileSync(join(project, "package.json"), JSON.stringify({ private: true, type: "module" }))
   const tsc = (config) => run(project, process.execPath, "node_modules/typescript/bin/tsc", "-p", config)
@@ -33,6 +34,7 @@ const check = (project, spec) => {
   if (existsSync(join(project, "node_modules/@electric-sql"))) throw new Error("PGlite was installed unasked.")
   tsc("tsconfig.json")
   run(project, process.execPath, "entry.mjs")
+  await checkBundles(project)
   run(project, "npx", "--no-install", "picard", "--help")
 
   install(project, ...pinned("@effect/sql-pglite"))
@@ -50,9 +52,9 @@ try {
   const tarball = run(repository, "npm", "pack", "--silent", "--pack-destination", folder).trim().split("\n").at(-1)
   const sources = { pack: join(folder, tarball), git: `git+${pathToFileURL(repository)}` }
   for (const [name, spec] of Object.entries(sources)) {
-    check(join(folder, name), spec)
+    await check(join(folder, name), spec)
     console.log(
-      `Installed from ${name}, the package type-checks, its command deploys, and its main entry needs no PGlite.`
+      `Installed from ${name}, the package type-checks, its command deploys, it bundles without what is unused, and its main entry needs no PGlite.`
     )
   }
 } catch (error) {

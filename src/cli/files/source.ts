@@ -41,7 +41,7 @@ export const within = <A>(source: Source, read: () => A, kind: Failure["kind"] =
 const normalize = (text: string): string => text.replace(/\r\n?/g, "\n").replace(/(?<=^|\n)\ufeff+|\x1a$/g, "")
 
 const toSource = (name: string, bytes: Buffer, kind: Failure["kind"]): Effect.Effect<Source, Failure> => {
-  const { fault, text } = decodeTextFile(bytes, normalize)
+  const { fault, text } = decodeTextFile(bytes, { guessesEncoding: true, normalize })
   const source = { name, text }
   return fault === undefined
     ? Effect.succeed(source)

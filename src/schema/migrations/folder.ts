@@ -25,7 +25,10 @@ export const isSqlFile = (name: string): boolean => /^[^.].*\.sql$/i.test(name)
 
 /** The text that is run and checksummed, which is the same however the file was saved or checked out. */
 export const sourceOf = (file: string, bytes: Buffer): Source => {
-  const { fault, text } = decodeTextFile(bytes, (decoded) => decoded.replaceAll("\r\n", "\n"))
+  const { fault, text } = decodeTextFile(bytes, {
+    guessesEncoding: false,
+    normalize: (decoded) => decoded.replaceAll("\r\n", "\n")
+  })
   if (fault === undefined) return { file, text }
   throw migrationError("BadFile", fault.message, { file, line: text.slice(0, fault.at).split(/[\n\r]/).length })
 }

@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect } from "effect"
 import { SqlClient } from "effect/sql/SqlClient"
-import { withOperation } from "../../../src/layers/connection/operation.ts"
+import { withOperation } from "../../../src/layers/connection/methods.ts"
 import { inspect } from "../../../src/layers/schema/inspect.ts"
 import { postgres } from "../../support/databases.ts"
 import { query, suite } from "../../support/harness.ts"

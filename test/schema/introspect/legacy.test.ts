@@ -14,7 +14,7 @@ suite("the models of a legacy database", [], (test) => {
   test("compile as they stand", function*() {
     const { folder } = yield* adopted
     const compilerOptions = { noUnusedLocals: true }
-    const config = { extends: "../../../tsconfig.json", compilerOptions, files: ["models.ts"], include: [] }
+    const config = { extends: "../../tsconfig.json", compilerOptions, files: ["models.ts"], include: [] }
     writeFileSync(join(folder, "tsconfig.json"), JSON.stringify(config))
     const args = ["node_modules/typescript/bin/tsc", "-p", folder, "--pretty", "false"]
     expect(spawnSync(process.execPath, args, { encoding: "utf8" })).toMatchObject({ stdout: "", status: 0 })
