@@ -17,6 +17,12 @@ export default defineConfig({
   input: Object.fromEntries(ENTRIES.map((name) => [name, `./src/${name}.ts`])),
   platform: "node",
   external: /^[\w@][^:]|^node:/,
+  plugins: [{
+    // The command hands the whole entry to users' modules. Bundling that would leave an import that bundlers warn of.
+    name: "whole-entry",
+    resolveId: (id, _importer, { kind }) =>
+      kind === "dynamic-import" && id === "../index.ts" ? { id: "effect-picard", external: true } : null
+  }],
   preserveEntrySignatures: "allow-extension",
   logLevel: "warn",
   output: {
