@@ -18,10 +18,9 @@ export default defineConfig({
   platform: "node",
   external: /^[\w@][^:]|^node:/,
   plugins: [{
-    // The command hands the whole entry to users' modules. Bundling that would leave an import that bundlers warn of.
+    // The command imports the entry as users do. Sharing it would leave an empty import, of which bundlers warn.
     name: "whole-entry",
-    resolveId: (id, _importer, { kind }) =>
-      kind === "dynamic-import" && id === "../index.ts" ? { id: "effect-picard", external: true } : null
+    resolveId: (id) => id.endsWith("../index.ts") ? { id: "effect-picard", external: true } : null
   }],
   preserveEntrySignatures: "allow-extension",
   logLevel: "warn",
