@@ -5,6 +5,7 @@ export * as Relation from "./model/Relation.ts"
 export * as Update from "./model/Update.ts"
 export * as Where from "./model/Where.ts"
 
+export { AllTenants, type AllTenantsService } from "./services/AllTenants.ts"
 export { Audit } from "./services/Audit.ts"
 export { Crypto, type CryptoPlace } from "./services/Crypto.ts"
 export {

@@ -14,6 +14,7 @@ export type { UrlParamsOptions } from "./model/request/urlParams.ts"
 export type * from "./model/shapes.ts"
 export type { TextOptions } from "./model/Where.ts"
 
+export type { NeedsOfAll, Owned, ReadAll } from "./services/AllTenants.ts"
 export type * from "./services/calls.ts"
 export type { ExportInclude } from "./services/Deploy.ts"
 

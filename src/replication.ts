@@ -14,14 +14,14 @@ import { decodeChanges, storedOf } from "./layers/replication/decode.ts"
 import { openFeed } from "./layers/replication/feed.ts"
 import * as Slots from "./layers/replication/slots.ts"
 import { tableOf } from "./model/describe/describe.ts"
-import type { Any, FieldWith, Row } from "./model/shapes.ts"
+import type { Any, FieldWith, IfTenant, Row } from "./model/shapes.ts"
 import type { Table } from "./model/table.ts"
 import type { IfAny } from "./services/calls.ts"
 import type { Crypto } from "./services/Crypto.ts"
 import type { Tenancy } from "./services/Tenancy.ts"
 import { listSlots } from "./sql/replication.ts"
 
-type Call<A, M> = Effect.Effect<A, QueryError | ValidationError, PgClient | IfAny<M, "tenant", Tenancy>>
+type Call<A, M> = Effect.Effect<A, QueryError | ValidationError, PgClient | IfTenant<M, Tenancy>>
 
 const call = <A, M extends Any>(
   name: string,
@@ -115,7 +115,7 @@ const feed = (model: Any, slot: string): Stream.Stream<unknown, Keyless<CryptoEr
 export const changes = <M extends Any>(model: M, slot: string): Stream.Stream<
   Change<M>,
   QueryError | ValidationError | IfAny<M, "encrypted", CryptoError>,
-  PgClient | IfAny<M, "tenant", Tenancy> | IfAny<M, "encrypted", Crypto>
+  PgClient | IfTenant<M, Tenancy> | IfAny<M, "encrypted", Crypto>
 > =>
   // Whether there are secrets to decrypt follows from the model, as the type of its rows does.
   feed(model, slot) as never

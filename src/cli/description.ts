@@ -171,10 +171,10 @@ export const shapeOf: (ast: SchemaAST.AST) => Shape = cached((ast) => {
   }
 })
 
-const ofField = cached<Field>(({ encrypted, managed, schema }) => ({
+const ofField = cached<Field>(({ encrypted, managed, marks, schema }) => ({
   ...shapeOf(schema.ast),
   ignored: managed,
-  secret: encrypted
+  secret: encrypted || marks.hidden === true
 }))
 
 const manyOf = (shape: Shape): Shape => ({ ...NOTHING, member: () => shape })

@@ -16,12 +16,13 @@ import { allOpened, decryptOne, encryptAll, fingerprintAll, importKey } from "./
 import { type KeyRing, openRing, ringCrypto } from "./crypto/keyRing.ts"
 import { configuredKeys } from "./crypto/keyVariables.ts"
 import { layer as deploy } from "./deploy/layer.ts"
+import { layer as allTenants } from "./filter/allTenants.ts"
 import { layer as filter } from "./filter/layer.ts"
 import { layer as store } from "./store/layer.ts"
 
 export { postgres, postgresConfig, type PostgresOptions } from "./connection/layer.ts"
 export type { KeyRing }
-export { deploy, filter, store }
+export { allTenants, deploy, filter, store }
 
 type Id = string | number | bigint
 
@@ -30,6 +31,12 @@ export const services: Layer.Layer<Filter | Store | Deploy, never, SqlClient> = 
 
 /** The tenant. It is checked against each model's tenant field when a call uses it. */
 export const tenancy = (tenant: Id): Layer.Layer<Tenancy> => Layer.succeed(Tenancy, { tenant })
+
+/**
+ * In place of a tenant, to write the rows that all tenants share. Calls then see only the shared rows of models with
+ * `sharedRows`, and refuse any other model that has a tenant.
+ */
+export const sharedRows: Layer.Layer<Tenancy> = Layer.succeed(Tenancy, { tenant: "", shared: true })
 
 /** Who makes the changes. */
 export const audit = (performer: Id): Layer.Layer<Audit> => Layer.succeed(Audit, { performer })

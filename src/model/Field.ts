@@ -51,6 +51,9 @@ export const generated: Marker<"generated"> = mark("generated", true)
 /** No two rows of one tenant have the same value. `Tables` creates the index. */
 export const unique: Marker<"unique"> = mark("unique", true)
 
+/** Read only when `select` names it: for a password's hash or a token. Writes do not return it, and plans mask it. */
+export const hidden: Marker<"hidden"> = mark("hidden", true)
+
 /** Set to `Audit`'s performer on insert. */
 export const createdBy: Marker<"createdBy"> = mark("createdBy", true)
 
@@ -78,6 +81,11 @@ const default_ = <const A>(value: A): <S extends Schema.Top>(
   schema: S & ([A] extends [S["Type"]] ? unknown : { readonly error: "The default does not have the field's type" })
 ) => Marked<S, "default"> => mark("default", { value })
 export { default_ as default }
+
+/** A new row that gives no value gets what `make` returns, such as a cuid or a ULID. The column needs no default. */
+export const defaultWith = <A>(make: () => A): <S extends Schema.Top>(
+  schema: S & ([A] extends [S["Type"]] ? unknown : { readonly error: "The default does not have the field's type" })
+) => Marked<S, "default"> => mark("defaultWith", make)
 
 /** The column's default is this SQL expression. It goes into DDL as it is, so never build it from input. */
 export const defaultSql = (sql: string): Marker<"default"> => mark("default", { sql })

@@ -3,6 +3,7 @@ import * as Schema from "effect/Schema"
 import type * as SchemaAST from "effect/SchemaAST"
 import type { Simplify } from "effect/Types"
 import { tableOf } from "./describe/describe.ts"
+import { noteBase } from "./describe/incoming.ts"
 import { documentSchema, inputSchema } from "./document.ts"
 import {
   type Any,
@@ -34,7 +35,7 @@ export type {
 } from "./shapes.ts"
 
 /** The Schema of a table's rows. A class that extends it can add `static readonly relations`, and names the row type. */
-export interface Model<Name extends string, F extends Fields, H = {}>
+export interface Model<Name extends string, F extends Fields, H = {}, Via = undefined>
   extends Schema.BottomLazyWithoutNew<SchemaAST.Objects, Schema.Struct<F>>
 {
   readonly "Type": Schema.Struct.Type<F>
@@ -47,6 +48,7 @@ export interface Model<Name extends string, F extends Fields, H = {}>
   readonly fields: F
   readonly mapFields: Schema.Struct<F>["mapFields"]
   readonly [DefinitionId]: Definition<Name, H>
+  readonly "~tenantVia": Via
   new(_: never): Schema.Struct.Type<F>
 }
 
@@ -62,13 +64,19 @@ export const table = <
   const Name extends string,
   const F extends Fields,
   H extends Hooks<Schema.Struct.Type<F>> = {},
-  const ReadOnly extends boolean = false
+  const ReadOnly extends boolean = false,
+  const Via extends string = never
 >(
   name: Name,
   fields: F & Keyed<F, NoInfer<ReadOnly>>,
-  options?: Options<keyof F & string, H & Hooks<Schema.Struct.Type<F>>> & { readonly readOnly?: ReadOnly }
-): Model<Name, F, H> =>
-  Object.assign(Schema.Struct(fields), { [DefinitionId]: { name, options: options ?? {} } }) as never
+  options?: Options<keyof F & string, H & Hooks<Schema.Struct.Type<F>>> & {
+    readonly readOnly?: ReadOnly
+    readonly tenantVia?: Via
+  }
+): Model<Name, F, H, [Via] extends [never] ? undefined : Via> =>
+  noteBase(
+    Object.assign(Schema.Struct(fields as Fields), { [DefinitionId]: { name, options: options ?? {} } }) as Any
+  ) as never
 
 // These three are suspended, so that they can be called before the models that `model` refers to are defined.
 

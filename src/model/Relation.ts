@@ -2,6 +2,7 @@
  * Relations between models, for a model's static `relations`. Targets are thunks, so that models can refer to each
  * other and to themselves.
  */
+import { noteRelation } from "./describe/incoming.ts"
 import type { Any, FieldName } from "./shapes.ts"
 
 /** One field, or one for each field of a composite primary key, in its order. The tenant field is implied. */
@@ -96,22 +97,22 @@ type Spelt<T, O, Options> = Exclude<keyof O, keyof Options> | Exclude<Mapped<O> 
 export const belongsTo = <T extends Any, const O extends BelongsToOptions<T>>(
   target: () => T,
   options: O & NoInfer<Spelt<T, O, BelongsToOptions<T>>>
-): Relation<"belongsTo", T, O> => ({ kind: "belongsTo", target, options })
+): Relation<"belongsTo", T, O> => noteRelation({ kind: "belongsTo", target, options })
 
 /** Any number of rows of `target` refer to this one. */
 export const children = <T extends Any, const O extends ChildrenOptions<T>>(
   target: () => T,
   options: O & NoInfer<Spelt<T, O, ChildrenOptions<T>>>
-): Relation<"children", T, O> => ({ kind: "children", target, options })
+): Relation<"children", T, O> => noteRelation({ kind: "children", target, options })
 
 /** At most one row of `target` refers to this one. */
 export const child = <T extends Any, const O extends ChildOptions<T>>(
   target: () => T,
   options: O & NoInfer<Spelt<T, O, ChildOptions<T>>>
-): Relation<"child", T, O> => ({ kind: "child", target, options })
+): Relation<"child", T, O> => noteRelation({ kind: "child", target, options })
 
 /** Rows of `target` are linked to this one by the rows of a third model. */
 export const manyToMany = <T extends Any, Link extends Any, const O extends ManyToManyOptions<T, Link>>(
   target: () => T,
   options: O & { readonly through: () => Link } & NoInfer<Spelt<T, O, ManyToManyOptions<T, Link>>>
-): Relation<"manyToMany", T, O> => ({ kind: "manyToMany", target, options })
+): Relation<"manyToMany", T, O> => noteRelation({ kind: "manyToMany", target, options })

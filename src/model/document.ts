@@ -36,7 +36,7 @@ const fieldInJson = (field: Field): Schema.Top => {
   return guarded(codec, (json) => {
     const result = strictly(json)
     if (Result.isSuccess(result)) return true
-    if (field.encrypted) return secretRefusal().message
+    if (field.encrypted || field.marks.hidden) return secretRefusal().message
     const unknown = unknownKey(result.failure)
     return unknown === undefined ? result.failure : { path: unknown.path, issue: unknown.message }
   })

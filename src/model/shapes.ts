@@ -50,6 +50,10 @@ export interface Options<Name extends string = string, H = Hooks<never>> {
   readonly schema?: string
   /** For a view, or a table with no primary key: it needs no key, and every write is refused. */
   readonly readOnly?: boolean
+  /** For a table with no tenant column: the `belongsTo` whose row's tenant a row has. It may have `tenantVia` too. */
+  readonly tenantVia?: string
+  /** Rows whose tenant field is NULL can be read and referred to by every tenant, and changed by none. */
+  readonly sharedRows?: boolean
   /** Sets of fields that are unique together within a tenant. */
   readonly unique?: ReadonlyArray<ReadonlyArray<Name>>
   /** More indexes than those that keys, lookups and relations get. */
@@ -90,8 +94,15 @@ export type FieldWith<M, R> = WithRole<FieldsOf<M>, R>
 export type TableName<M> = M extends { readonly [DefinitionId]: { readonly name: infer N } } ? N : never
 export type HooksOf<M> = M extends { readonly [DefinitionId]: Definition<string, infer H> } ? H : never
 
-/** A row of the model, as it is read. */
-export type Row<M> = { readonly [K in FieldName<M>]: ValueOf<M, K> }
+/** `T` if the rows of any of the models `M` belong to tenants. */
+export type IfTenant<M, T> = M extends { readonly "~tenantVia": string } ? T
+  : [FieldWith<M, "tenant">] extends [never] ? never
+  : T
+
+export type Visible<M> = Exclude<FieldName<M>, FieldWith<M, "hidden">>
+
+/** A row of the model, as it is read. It has no hidden field. */
+export type Row<M> = { readonly [K in Visible<M>]: ValueOf<M, K> }
 export type ValueOf<M, K> = FieldsOf<M>[K & keyof FieldsOf<M>] extends { readonly Type: infer T } ? T : never
 
 export type RelationsOf<M> = M extends { readonly relations: infer R } ? R : {}

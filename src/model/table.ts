@@ -44,18 +44,27 @@ export interface Table {
   readonly key: ReadonlyArray<Field>
   /** The natural key, without the tenant. */
   readonly lookup: ReadonlyArray<Field>
+  /** The fields that are read unless a request names others. */
+  readonly visible: ReadonlyArray<Field>
   readonly tenant: Field | undefined
+  /** The parent whose tenant its rows have, in place of a tenant field. */
+  readonly tenantVia: BelongsTo | undefined
+  /** The table whose tenant field holds for its rows: itself or an ancestor. Undefined if all tenants share them. */
+  readonly tenantRoot: TenantTable | undefined
   readonly deletedAt: Field | undefined
   readonly version: Field | undefined
   readonly relations: ReadonlyMap<string, Relation>
   readonly parents: ReadonlyArray<BelongsTo>
   /**
-   * The foreign keys that writes check: those of `parents`, and those that only another model's collection declares,
-   * from that model's first use on.
+   * The foreign keys that writes check: those of `parents`, and those that only another model's collection declares.
    */
   readonly foreignKeys: ReadonlyArray<BelongsTo>
   /** The collections whose rows go when a row of this table does. */
   readonly owned: ReadonlyArray<Children>
+}
+
+export interface TenantTable extends Table {
+  readonly tenant: Field
 }
 
 /** A field of a table, or of the row that a chain of references leads to. */
@@ -118,6 +127,22 @@ export const isToOne = (relation: Relation): boolean => relation.kind === "belon
 /** Whether the foreign key names an owner: a row whose delete takes the key's holder with it. */
 export const isOwner = ({ owner, target }: BelongsTo): boolean =>
   target.owned.some((children) => children.target.sql === owner.sql)
+
+/** Whether some of its rows may belong to no tenant, and be read by all. */
+export const sharesRows = ({ tenantRoot }: Table): boolean => tenantRoot?.options.sharedRows === true
+
+/** Whether the key may name a shared row. One that gives its row the tenant may not: the row would be shared too. */
+export const mayNameShared = ({ foreignKey, owner, target }: BelongsTo): boolean =>
+  sharesRows(target) &&
+  !(owner.tenantVia?.target.sql === target.sql && sameFields(owner.tenantVia.foreignKey, foreignKey))
+
+/** Whether two tenants could each have a row with one key, unless an index of the table forbids it. */
+export const hasKeyWithinTenant = ({ key, tenant }: Table): boolean => tenant !== undefined && !key.includes(tenant)
+
+/** Whether the collection's rows have no tenant, and hang from a key that two tenants may well both choose. */
+export const mayMixTenants = ({ foreignKey, owner, target }: Children): boolean =>
+  foreignKey !== undefined && target.tenantRoot === undefined && hasKeyWithinTenant(owner) &&
+  owner.key.every(({ demanded, type }) => demanded && type.sql !== "uuid")
 
 /** `tables`, and all that their foreign keys lead to. */
 export const withAncestors = (tables: Iterable<Table>): Set<Table> => {

@@ -2,7 +2,7 @@
 import * as Arr from "effect/Array"
 import { invalid } from "../model/problems.ts"
 import type { OnDelete } from "../model/Relation.ts"
-import { type Field, foreignKeysOf, names, sameFields, type Table } from "../model/table.ts"
+import { type Field, foreignKeysOf, hasKeyWithinTenant, names, sameFields, type Table } from "../model/table.ts"
 import type { ColumnType } from "../model/types/columnType.ts"
 
 export interface DesiredIndex {
@@ -48,6 +48,16 @@ export interface DesiredTable {
 const scoped = ({ tenant }: Table, fields: ReadonlyArray<Field>): ReadonlyArray<Field> =>
   tenant === undefined ? fields : [tenant, ...fields.filter((field) => field !== tenant)]
 
+/** A primary key cannot hold the NULL of a shared row. */
+const primaryKeyOf = (table: Table): ReadonlyArray<Field> =>
+  table.options.sharedRows ? table.key : scoped(table, table.key)
+
+/** Whether rows get their tenant from this table's by the key alone, which no two tenants may then share. */
+const needsWholeKey = (table: Table, tables: ReadonlyArray<Table>): boolean =>
+  hasKeyWithinTenant(table) && !table.options.sharedRows &&
+  [...tables, ...[...table.relations.values()].flatMap(foreignKeysOf).map(({ owner }) => owner)]
+    .some(({ tenantVia }) => tenantVia?.target.sql === table.sql)
+
 export const startsWith = (fields: ReadonlyArray<Field>, prefix: ReadonlyArray<Field>): boolean =>
   prefix.every((field) => fields.slice(0, prefix.length).includes(field))
 
@@ -83,7 +93,7 @@ const indexesOf = (
   links: ReadonlyArray<Link>,
   searches: ReadonlyArray<Search>
 ): Array<DesiredIndex> => {
-  const primaryKey = scoped(table, table.key)
+  const primaryKey = primaryKeyOf(table)
   const indexes: Array<DesiredIndex> = []
   const addUnique = (unscoped: ReadonlyArray<Field>, isLookup = false): void => {
     const fields = scoped(table, unscoped)
@@ -91,7 +101,11 @@ const indexesOf = (
       unscoped.length === 0 ||
       [primaryKey, ...indexes.map((index) => index.fields)].some((known) => sameFields(known, fields))
     ) return
-    const nullsEqual = isLookup && fields.some((field) => field.nullable)
+    // With no tenant column, the index would keep two tenants from having the same lookup values.
+    if (isLookup && table.tenantVia?.foreignKey.some((field) => !fields.includes(field))) return
+    const nullsEqual = isLookup
+      ? fields.some((field) => field.nullable)
+      : table.options.sharedRows === true && !unscoped.some((field) => field.nullable)
     // Soft-deleted rows are left out, so that their values can be used again.
     const where = table.deletedAt && `${table.deletedAt.sql} IS NULL`
     indexes.push({ fields, unique: true, nullsEqual, using: "btree", where, explicit: !isLookup })
@@ -124,12 +138,16 @@ const indexesOf = (
 const foreignKeysFrom = (table: Table, links: ReadonlyArray<Link>): Array<DesiredForeignKey> => {
   const keys: Array<DesiredForeignKey> = []
   for (const { fields: own, onDelete, target } of links) {
-    // A view can be no target, and a shared row has no tenant with which to name a tenant's row.
-    if (target.options.readOnly || (target.tenant !== undefined && table.tenant === undefined)) continue
-    const fields = target.tenant !== undefined && !target.key.includes(target.tenant) ? [table.tenant!, ...own] : own
+    const { tenantVia } = table
+    const byKey = target.tenant === undefined || target.options.sharedRows === true ||
+      (tenantVia?.target.sql === target.sql) || (tenantVia !== undefined && !hasKeyWithinTenant(target))
+    // A view can be no target, and a row with no tenant column has none with which to name a tenant's row.
+    if (target.options.readOnly || (!byKey && table.tenant === undefined)) continue
+    const fields = byKey || !hasKeyWithinTenant(target) ? own : [table.tenant!, ...own]
     const index = keys.findIndex((known) => known.target.sql === target.sql && sameFields(known.fields, fields))
-    if (index < 0) keys.push({ fields, target, targetFields: scoped(target, target.key), onDelete })
-    else if (keys[index].onDelete === undefined) keys[index] = { ...keys[index], onDelete }
+    if (index < 0) {
+      keys.push({ fields, target, targetFields: byKey ? target.key : scoped(target, target.key), onDelete })
+    } else if (keys[index].onDelete === undefined) keys[index] = { ...keys[index], onDelete }
     else if (onDelete !== undefined && onDelete !== keys[index].onDelete) {
       throw invalid(
         table.name,
@@ -149,8 +167,11 @@ export const desiredTableOf = (table: Table, tables: ReadonlyArray<Table>): Desi
   if (table.lookup.length > 0) searches.unshift({ what: "lookup", fields: scoped(table, table.lookup) })
   return {
     table,
-    primaryKey: scoped(table, table.key),
-    indexes: indexesOf(table, links, searches),
+    primaryKey: primaryKeyOf(table),
+    indexes: [
+      ...needsWholeKey(table, tables) ? [{ ...plainIndex(table.key), unique: true, explicit: true }] : [],
+      ...indexesOf(table, links, searches)
+    ],
     searches,
     foreignKeys: foreignKeysFrom(table, links)
   }

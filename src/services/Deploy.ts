@@ -61,6 +61,8 @@ export interface ExportOptions<M> {
   readonly include?: ExportInclude<M> | undefined
   /** Exports encrypted fields too, in plain text. */
   readonly encrypted?: boolean | undefined
+  /** Exports hidden fields too. One that is also encrypted needs both options. */
+  readonly hidden?: boolean | undefined
 }
 
 type Only<O, Kind> = O & NoInfer<NoStrays<StrayOptions<O, keyof Kind>>>

@@ -26,15 +26,17 @@ import type { Any, Id } from "../model/shapes.ts"
 import type { Read, ReadError, ReadNeeds } from "./calls.ts"
 
 /** What the request `Q`, of the kind `Kind`, touches and reads. */
-type Found<M, Q, Kind> = Walk<M, Q, keyof Kind>
+export type Found<M, Q, Kind> = Walk<M, Q, keyof Kind>
 
-type Checked<M, Q, Kind> = Q & NoInfer<NoStrays<Found<M, Q, Kind>> | Declared<Q, Kind | { where: Where<M> }>>
+export type Checked<M, Q, Kind> = Q & NoInfer<NoStrays<Found<M, Q, Kind>> | Declared<Q, Kind | { where: Where<M> }>>
 
-type Matching<M, Q, Kind> = WalkCriteria<M, Q, keyof Kind>
+export type Matching<M, Q, Kind> = WalkCriteria<M, Q, keyof Kind>
 
-type CheckedCriteria<M, Q, Kind> = Q & NoInfer<NoStrays<Matching<M, Q, Kind>> | Declared<Q, Kind | { where: Where<M> }>>
+export type CheckedCriteria<M, Q, Kind> =
+  & Q
+  & NoInfer<NoStrays<Matching<M, Q, Kind>> | Declared<Q, Kind | { where: Where<M> }>>
 
-type Capped<Q> = "maxRows" extends keyof Q ? TooManyRows : never
+export type Capped<Q> = "maxRows" extends keyof Q ? TooManyRows : never
 
 /** Every call is one statement, and so sees one snapshot. */
 export interface FilterService {

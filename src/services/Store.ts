@@ -3,7 +3,7 @@ import type * as Effect from "effect/Effect"
 import type { CryptoError, ModelNotFound, QueryError, ValidationError } from "../errors.ts"
 import type { Closure, Declared, NoStrays, WalkCriteria } from "../model/request/reach.ts"
 import type { Assignments, Plain, Where } from "../model/request/types.ts"
-import type { Any, CreateInput, FieldWith, Row, SaveInput, UpdateInput } from "../model/shapes.ts"
+import type { Any, CreateInput, FieldWith, IfTenant, Row, SaveInput, UpdateInput } from "../model/shapes.ts"
 import type { Deletes, IfAny, Inserts, ReadNeeds, Removal, Stale, Updates, Write } from "./calls.ts"
 import type { Crypto } from "./Crypto.ts"
 import type { Tenancy } from "./Tenancy.ts"
@@ -131,7 +131,7 @@ export interface StoreService {
   ): Effect.Effect<
     number,
     E | QueryError | ValidationError | IfAny<M, "encrypted", CryptoError>,
-    R | IfAny<M, "tenant", Tenancy> | IfAny<M, "encrypted", Crypto>
+    R | IfTenant<M, Tenancy> | IfAny<M, "encrypted", Crypto>
   >
 }
 

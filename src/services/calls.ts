@@ -5,7 +5,7 @@
 import type * as Effect from "effect/Effect"
 import type { CryptoError, ForeignKeyError, QueryError, StaleModel, ValidationError } from "../errors.ts"
 import type { Closure, Neighbours, Reads, Touches } from "../model/request/reach.ts"
-import type { FieldWith, HooksOf } from "../model/shapes.ts"
+import type { FieldWith, HooksOf, IfTenant } from "../model/shapes.ts"
 import type { Audit } from "./Audit.ts"
 import type { Crypto } from "./Crypto.ts"
 import type { Tenancy } from "./Tenancy.ts"
@@ -26,7 +26,7 @@ export type ReadError<Found> = Found extends Reads<infer M, infer K>
   ? ([K & FieldWith<M, "encrypted">] extends [never] ? never : CryptoError) | HookError<M, "afterSelect">
   : never
 
-export type ReadNeeds<Found> = Found extends Touches<infer M> ? IfAny<M, "tenant", Tenancy>
+export type ReadNeeds<Found> = Found extends Touches<infer M> ? IfTenant<M, Tenancy>
   : Found extends Reads<infer M, infer K>
     ? ([K & FieldWith<M, "encrypted">] extends [never] ? never : Crypto) | HookNeeds<M, "afterSelect">
   : never
@@ -46,8 +46,8 @@ export type Deletes = "beforeDelete" | "afterDelete"
 type Stamping = "createdBy" | "updatedBy"
 
 /** A shared model needs the tenant if a row that it refers to has one. */
-export type TenancyFor<M> = [IfAny<M, "tenant", true>] extends [never]
-  ? IfAny<Closure<Neighbours<M, "parents">, "parents">, "tenant", Tenancy>
+export type TenancyFor<M> = [IfTenant<M, true>] extends [never]
+  ? IfTenant<Closure<Neighbours<M, "parents">, "parents">, Tenancy>
   : Tenancy
 
 /** An insert or update of rows of the models `M`, on which the hooks `H` run. */

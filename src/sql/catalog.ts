@@ -101,6 +101,6 @@ export const uniqueIndexOn = (
     undefined :
     uniques.find(({ fields, nullsEqual, where }) =>
       (where === undefined || live?.includes(where)) &&
-      fields?.every((field) => field === table.tenant || (on.includes(field) && (nullsEqual || !isNull(field))))
+      fields?.every((field) => (field === table.tenant || on.includes(field)) && (nullsEqual || !isNull(field)))
     )
 }

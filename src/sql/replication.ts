@@ -10,8 +10,13 @@ export const checkSlotName = (table: Table, name: unknown): void => {
   }
 }
 
-const labelOf = (table: Table, caller: Caller): string =>
-  table.tenant === undefined ? "picard shared" : `picard tenant ${tenantCell(table, caller)}`
+const labelOf = (table: Table, caller: Caller): string => {
+  if (table.tenantVia !== undefined) {
+    throw invalid(table.name, "the log does not say whose a row under tenantVia is. Give the table a tenant column.")
+  }
+  const tenant = table.tenant && tenantCell(table, caller)
+  return typeof tenant === "string" ? `picard tenant ${tenant}` : "picard shared"
+}
 
 /**
  * One row: whether the publication is this table's and tenant's ("true", "false", or NULL if there is none), whether

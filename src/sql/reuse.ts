@@ -32,7 +32,7 @@ export const reusing = (compile: Compile): ForRow => {
   return (caller, table, cells) => {
     let known = patterns.get(table)
     if (known === undefined || known.size > MOST_SHAPES) patterns.set(table, known = new Map())
-    let shape = `${table.foreignKeys.length}${caller.distributed}`
+    let shape = `${table.foreignKeys.length}${caller.distributed}${caller.scope}`
     for (const cell of cells) shape += cell === undefined ? "-" : cell === null ? "n" : "v"
     let pattern = known.get(shape)
     if (pattern === undefined) {

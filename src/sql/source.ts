@@ -1,6 +1,7 @@
 /** The one place where a model becomes a table reference, so that no statement can forget the tenant. */
-import type { Field, FieldPath, Relation, Table } from "../model/table.ts"
-import { type Draft, tenantCell } from "./statement.ts"
+import { type Field, type FieldPath, mayMixTenants, type Relation, type Table } from "../model/table.ts"
+import type { Draft } from "./statement.ts"
+import { hasOneOwner, type Reach, type RowTenant, tenantGuards, tenantOfRow } from "./tenantGuard.ts"
 
 /** Which rows of a soft-deleting table are seen. */
 export type Visibility = "live" | "include" | "only"
@@ -11,6 +12,8 @@ export interface Source {
   /** The table and its alias, for FROM, UPDATE or DELETE. */
   readonly from: string
   readonly column: (field: Field) => string
+  /** In a read of all tenants: the one to which the tables that are joined to this one are kept. */
+  readonly tenant: RowTenant | undefined
   /** A WHERE clause of the tenant and soft-delete conditions, and then `conditions`, each of which binds as AND does. */
   readonly where: (...conditions: ReadonlyArray<string>) => string
 }
@@ -22,19 +25,12 @@ const scoped = (
   table: Table,
   visibility: Visibility,
   relation: string,
-  average: boolean,
+  reach: Reach | undefined,
   alias = draft.alias()
 ): Source => {
   const column = (field: Field): string => `${alias}.${field.sql}`
-  const { deletedAt, tenant } = table
-  const guards: Array<string> = []
-  if (tenant !== undefined) {
-    const value = draft.derived((caller) => tenantCell(table, caller))
-    // The CASE is folded away, once it has given the parameter the column's type.
-    guards.push(
-      `${column(tenant)} = ${average ? `(SELECT CASE WHEN FALSE THEN ${column(tenant)} ELSE ${value} END)` : value}`
-    )
-  }
+  const { deletedAt } = table
+  const guards = reach === undefined ? [] : tenantGuards(draft, table, column, reach)
   if (deletedAt !== undefined && visibility !== "include") {
     guards.push(`${column(deletedAt)} IS ${visibility === "live" ? "" : "NOT "}NULL`)
   }
@@ -43,6 +39,7 @@ const scoped = (
     alias,
     from: `${relation} ${alias}`,
     column,
+    tenant: draft.caller.scope === "all" ? reach?.tenant ?? tenantOfRow(draft, table, column) : undefined,
     where: (...conditions) => {
       const all = guards.concat(conditions.filter((condition) => condition !== TRUE))
       return all.length === 0 ? "" : ` WHERE ${all.join(" AND ")}`
@@ -50,28 +47,50 @@ const scoped = (
   }
 }
 
-/** `relation` stands in for the table's name, when the rows come from a query. */
-export const source = (draft: Draft, table: Table, visibility: Visibility = "live", relation = table.sql): Source =>
-  scoped(draft, table, visibility, relation, false)
+const OWN: Reach = { shared: false, average: false }
 
-/** A table with its soft-deleted rows, under an alias that the rest of the statement knows beforehand. */
+/** The rows that the caller may write. */
+export const source = (draft: Draft, table: Table, visibility: Visibility = "live"): Source =>
+  scoped(draft, table, visibility, table.sql, OWN)
+
+/** As `source`, with soft-deleted rows, under an alias that the rest of the statement knows beforehand. */
 export const aliased = (draft: Draft, table: Table, alias: string): Source =>
-  scoped(draft, table, "include", table.sql, false, alias)
+  scoped(draft, table, "include", table.sql, OWN, alias)
+
+/** As `source`, with the shared rows. `relation` stands in for the table's name, when the rows come from a query. */
+export const readable = (draft: Draft, table: Table, visibility: Visibility = "live", relation = table.sql): Source =>
+  scoped(draft, table, visibility, relation, { shared: true, average: false })
 
 /**
- * A table that is joined to another. The planner expects one row for a tenant that is newer than the statistics, and
- * would then scan all of that tenant's rows for each row of the other table. So the tenant is hidden from it in a
- * subquery, and it plans for an average one. Citus must see the tenant, to find the shard.
+ * As `readable`, for a table that is joined to the row `near`. The planner expects one row for a tenant that is newer
+ * than the statistics, and would then scan all of that tenant's rows for each row of the other table. So the tenant is
+ * hidden from it in a subquery, and it plans for an average one. Citus must see the tenant, to find the shard.
  */
-export const joined = (draft: Draft, table: Table, visibility: Visibility = "live"): Source =>
-  scoped(draft, table, visibility, table.sql, !draft.caller.distributed)
+export const joined = (
+  draft: Draft,
+  table: Table,
+  near: Pick<Source, "tenant"> | undefined,
+  visibility: Visibility = "live"
+): Source =>
+  scoped(draft, table, visibility, table.sql, {
+    shared: true,
+    average: !draft.caller.distributed,
+    tenant: near?.tenant
+  })
+
+/** As `joined`, without the shared rows. */
+export const joinedOwn = (draft: Draft, table: Table, visibility: Visibility): Source =>
+  scoped(draft, table, visibility, table.sql, { shared: false, average: !draft.caller.distributed })
+
+/** The rows of all tenants, for a check that returns nothing of them. */
+export const unscoped = (draft: Draft, table: Table): Source => scoped(draft, table, "include", table.sql, undefined)
 
 export const exists = (from: Source, ...conditions: ReadonlyArray<string>): string =>
   `EXISTS (SELECT FROM ${from.from}${from.where(...conditions)})`
 
 const pathEquals = (draft: Draft, from: Source, { field, via }: FieldPath, value: string): string => {
   if (via.length === 0) return `${from.column(field)} = ${value}`
-  const parent = joined(draft, via[0].target)
+  const parent = joined(draft, via[0].target, from)
   return exists(
     parent,
     related(draft, via[0], from.column, parent),
@@ -85,18 +104,24 @@ export const related = (draft: Draft, relation: Relation, near: (field: Field) =
     case "belongsTo":
       return relation.foreignKey.map((field, i) => `${far.column(far.table.key[i])} = ${near(field)}`).join(" AND ")
     case "manyToMany": {
-      const link = joined(draft, relation.links.target)
+      const link = joined(draft, relation.links.target, far)
       return exists(link, related(draft, relation.links, near, link), related(draft, relation.onward, link.column, far))
     }
-    default:
-      return relation.pairs.map((pair) => pathEquals(draft, far, pair.far, near(pair.near))).join(" AND ")
+    default: {
+      const { owner, pairs, target } = relation
+      const conditions = pairs.map((pair) => pathEquals(draft, far, pair.far, near(pair.near)))
+      if (mayMixTenants(relation) && !draft.caller.distributed) {
+        conditions.push(hasOneOwner(draft, owner, target, owner.key.map(near)))
+      }
+      return conditions.join(" AND ")
+    }
   }
 }
 
 /** The value of a field of the row that to-one relations lead to, or NULL if there is none. */
 export const valueAt = (draft: Draft, from: Source, via: ReadonlyArray<Relation>, field: Field): string => {
   if (via.length === 0) return from.column(field)
-  const far = joined(draft, via[0].target)
+  const far = joined(draft, via[0].target, from)
   const value = valueAt(draft, far, via.slice(1), field)
   const one = via[0].kind === "child" ? ` ORDER BY ${far.table.key.map(far.column).join(", ") || "1"} LIMIT 1` : ""
   return `(SELECT ${value} FROM ${far.from}${far.where(related(draft, via[0], from.column, far))}${one})`

@@ -22,6 +22,8 @@ export type Rows = Array<Array<Cell>>
 export interface Caller {
   readonly tenant: unknown
   readonly performer: unknown
+  /** In place of one tenant: the rows of none, or a read of all. */
+  readonly scope: "shared" | "all" | undefined
   /** Milliseconds since 1970. */
   readonly now: number
   /** Whether the driver takes arrays in PostgreSQL's binary form, which neither end has to parse. */
@@ -48,12 +50,19 @@ const identityCell = (table: Table, field: Field, value: unknown, what: string, 
   }
 }
 
-export const tenantCell = (table: Table, caller: Caller): string =>
-  identityCell(table, table.tenant!, caller.tenant, "tenant", "a valid one with Layers.request or Layers.tenancy")
+/** The caller's tenant, for a table that has one. Null if the call is for its shared rows. */
+export const tenantCell = (table: Table, caller: Caller): string | null => {
+  const root = table.tenantRoot!
+  if (caller.scope !== "shared") {
+    return identityCell(root, root.tenant, caller.tenant, "tenant", "a valid one with Layers.request or Layers.tenancy")
+  }
+  if (root.options.sharedRows) return null
+  throw invalid(table.name, "the call is for shared rows, and the model has none. Set sharedRows, or provide a tenant.")
+}
 
 /** One text for all the spellings of a tenant that its column finds equal. */
 export const tenantKey = (table: Table, cell: Cell): Text =>
-  table.tenant!.type.extension === "citext" && typeof cell === "string" ? cell.toLowerCase() : textOf(cell)
+  table.tenantRoot!.tenant.type.extension === "citext" && typeof cell === "string" ? cell.toLowerCase() : textOf(cell)
 
 export const performerCell = (table: Table, field: Field, caller: Caller): string =>
   identityCell(table, field, caller.performer, "performer", "a valid one with Layers.request or Layers.audit")

@@ -110,6 +110,7 @@ const insertOf = (record: Matched, demanded: ReadonlyArray<Field>, problems: Pro
     if (given === undefined) problems.add(pathTo(record, field.name), "a new row needs it. Give a value.")
   }
   for (const field of table.key) heldValue(row, field)
+  for (const field of table.fields) if (field.marks.defaultWith) heldValue(row, field)
   return { record, row, cells }
 }
 

@@ -4,7 +4,7 @@ import type { BelongsTo, Table } from "../../model/table.ts"
 import type { Node } from "../input/graph.ts"
 import { Copy, pathTo, type Value } from "../input/graph.ts"
 import { cellOf, valuesOf } from "../input/values.ts"
-import { danglingKey, isGone } from "../match/references.ts"
+import { danglingKey } from "../match/references.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
 import type { Change } from "./changes.ts"
@@ -36,15 +36,11 @@ export function* danglingKeys(
       !keyOfChange(change).includes(null)
     )
     if (raw.length === 0) continue
-    const storedRows = workspace.storedRows(target)
-    yield* storedRows.load(target.key, raw.map(keyOfChange), "parents")
-    const index = yield* storedRows.index(target.key, () => raw.map(keyOfChange))
-    for (const change of raw) {
-      const key = keyOfChange(change)
-      if (index.all(key).every(isGone)) {
-        dangling.push(danglingKey(relation, pathTo(change.record, written[0].name), key.map(cellOf)))
-      }
-    }
+    const keys = raw.map(keyOfChange)
+    const found = yield* workspace.storedRows(target).exist(relation, keys)
+    raw.forEach(({ record }, i) => {
+      if (!found[i]) dangling.push(danglingKey(relation, pathTo(record, written[0].name), keys[i].map(cellOf)))
+    })
   }
   return dangling
 }

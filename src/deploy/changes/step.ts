@@ -42,7 +42,7 @@ export interface PlannedStep extends StepChanges {
 
 export const notFoundByKey = (table: Table, path: string, key: Record<string, Text>): ModelNotFound => {
   const criteria = describeKey(key)
-  const scope = table.tenant === undefined ? "" : " in this tenant"
+  const scope = table.tenantRoot === undefined ? "" : " in this tenant"
   return new ModelNotFound({
     message: `${path}: no ${table.name} has ${criteria}${scope}. Check the key.`,
     table: table.name,

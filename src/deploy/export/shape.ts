@@ -30,6 +30,12 @@ export interface ExportShape {
   readonly repeating: ReadonlySet<Table>
 }
 
+/** Which of the fields that an export leaves out it was asked for. */
+export interface Secrets {
+  readonly encrypted: boolean
+  readonly hidden: boolean
+}
+
 /** If both ends list a link, exporting both would make each end need the other to be deployed first. */
 const isOwned = (relation: Children | ManyToMany): boolean =>
   relation.kind !== "manyToMany"
@@ -43,7 +49,7 @@ const isOwned = (relation: Children | ManyToMany): boolean =>
 const keyedBy = (path: FieldPath | undefined): ReadonlyArray<Field> =>
   path?.via.length === 1 && sameFields(naturalKeyOf(path.via[0].target), [path.field]) ? path.via[0].foreignKey : []
 
-const exportedFields = (table: Table, via: Children | undefined, encrypted: boolean): Array<Field> => {
+const exportedFields = (table: Table, via: Children | undefined, { encrypted, hidden }: Secrets): Array<Field> => {
   const mappings = via === undefined ? [] : [via.keyMapping, ...via.valueMapping.map(({ far }) => far)]
   const supplied = [
     ...via?.foreignKey ?? [],
@@ -58,11 +64,11 @@ const exportedFields = (table: Table, via: Children | undefined, encrypted: bool
     !(field.marks.lookup || (naturalKeyOf(table).includes(field) && !onlyChild))
   return table.fields.filter((field) =>
     !field.managed && field !== table.tenant && field !== table.version && !supplied.includes(field) && !isId(field) &&
-    (encrypted || !field.encrypted)
+    (encrypted || !field.encrypted) && (hidden || !field.marks.hidden)
   )
 }
 
-export const exportShape = (root: Table, include: unknown, encrypted: boolean): ExportShape => {
+export const exportShape = (root: Table, include: unknown, secrets: Secrets): ExportShape => {
   const footprint = new Footprint()
   const seen = new Set<Table>()
   const repeating = new Set<Table>()
@@ -86,7 +92,7 @@ export const exportShape = (root: Table, include: unknown, encrypted: boolean): 
       )
     }
 
-    const fields = exportedFields(table, via, encrypted)
+    const fields = exportedFields(table, via, secrets)
     const references = table.parents.filter(({ foreignKey }) => foreignKey.some((field) => fields.includes(field)))
     const shape: Shape = { table, fields, references, children: [], lists: [] }
     if (choices === true && via !== undefined) plain.set(via, shape)

@@ -170,7 +170,11 @@ export class Reader {
       const cell = field.toCell(value)
       if (field !== node.table.tenant) node.slots[field.index] = cell
       else if (tenantKey(node.table, cell) !== tenantKey(node.table, tenantCell(node.table, this.caller))) {
-        throw new Refusal("it names another tenant. Leave it out: Tenancy sets it.")
+        throw new Refusal(
+          cell === null && node.table.options.sharedRows
+            ? "the row is shared, and no tenant can change it. To write it, provide Layers.sharedRows."
+            : "it names another tenant. Leave it out: Tenancy sets it."
+        )
       }
     } catch (caught) {
       this.problems.addRefusal(pathTo(node, field.name), caught)
@@ -223,7 +227,7 @@ export class Reader {
 
   /** Of a composite foreign key, the parts that cannot be null stay, as other keys may share them. */
   private clear(holder: Node, node: Node, { foreignKey }: BelongsTo): void {
-    const cleared = foreignKey.filter((field) => field.nullable)
+    const cleared = foreignKey.filter((field) => field.nullable && !field.demanded)
     if (cleared.length === 0) {
       this.problems.add(pathOf(node), `${names(foreignKey)} cannot be null. Name a row.`)
     }

@@ -10,6 +10,9 @@ export const isUnknown = (value: Value | undefined): value is Pending =>
 export const isSoftDeleted = ({ cells, stored: { table } }: Row): boolean =>
   table.deletedAt !== undefined && (cells[table.deletedAt.index] ?? null) !== null
 
+/** A row that the step deletes is as good as missing. */
+export const isGone = (row: Row): boolean => row.purged || (isSoftDeleted(row) && row.record === undefined)
+
 /** The value depends on a node whose row is not known yet. */
 export const WAITING = Symbol("waiting")
 
@@ -31,9 +34,11 @@ export const heldValue = (row: Row, field: Field): Value => {
   const cell = row.cells[field.index]
   if (cell !== undefined) return cell
   const facts = row.stored.facts[field.index]
-  if (facts.constant !== undefined) return row.cells[field.index] = facts.constant
-  const { generated, primaryKey } = field.marks
-  const supplied = primaryKey || facts.default !== undefined ||
+  if (facts.constant !== undefined && field.marks.defaultWith === undefined) {
+    return row.cells[field.index] = facts.constant
+  }
+  const { defaultWith, generated, primaryKey } = field.marks
+  const supplied = primaryKey || defaultWith !== undefined || facts.default !== undefined ||
     (facts.implicit && (generated || field.marks.default !== undefined))
   return supplied ? row.cells[field.index] = new Pending(row.stored, field) : null
 }

@@ -3,7 +3,7 @@
  * which may take its parent's row or a reference's. Each round reads once for each table with ready nodes.
  */
 import { Problems } from "../../model/problems.ts"
-import { type Children, describeKey, type Field, keyRecord, type Table } from "../../model/table.ts"
+import { type Children, describeKey, type Field, keyRecord, mayNameShared, type Table } from "../../model/table.ts"
 import { type Graph, NO_IDENTITY, type Node, pathOf, pathTo, type Row, type Value } from "../input/graph.ts"
 import { unpack } from "../input/leafGroups.ts"
 import { cellOf, givenValue, isSoftDeleted, valuesOf, WAITING } from "../input/values.ts"
@@ -191,15 +191,19 @@ class Matcher {
     }
   }
 
-  *references(group: Group): Planning<boolean> {
+  /** With `shared`, it looks among the rows of no tenant. */
+  *references(group: Group, shared = false): Planning<boolean> {
+    const own = this.workspace.storedRows(group.table)
+    const storedRows = shared ? own.shared : own
+    if (storedRows === undefined) return false
     const nodes = takeReady(group)
     if (nodes.length === 0) return false
-    const storedRows = this.workspace.storedRows(group.table)
     const tuples = nodes.map(identityOf)
     let index = yield* storedRows.index(group.identity, () => tuples)
     const unknown = tuples.filter((values, i) => {
       const found = index.find(values)
-      return !this.asked.has(nodes[i]) && (Array.isArray(found) || found?.record?.identity !== group.identity)
+      return (shared || !this.asked.has(nodes[i])) &&
+        (Array.isArray(found) || found?.record?.identity !== group.identity)
     })
     if (unknown.length > 0) {
       yield* storedRows.load(group.identity, unknown)
@@ -208,7 +212,10 @@ class Matcher {
     let progress = false
     nodes.forEach((node, i) => {
       const row = this.choose(node, tuples[i], index.find(tuples[i]))
-      if (row === undefined || (isSoftDeleted(row) && row.record === undefined)) {
+      if (
+        row === undefined || (isSoftDeleted(row) && row.record === undefined) ||
+        (shared && !mayNameShared(node.reference!))
+      ) {
         this.asked.add(node)
         group.waiting.push(node)
       } else {
@@ -235,6 +242,9 @@ export function* match(workspace: Workspace, graph: Graph, revive = true): Plann
     for (const group of records) progress = (yield* matcher.records(group)) || progress
     if (progress) continue
     for (const group of references) progress = (yield* matcher.references(group)) || progress
+    if (progress) continue
+    // The tenant's own row is preferred, even one that the step is yet to match.
+    for (const group of references) progress ||= yield* matcher.references(group, true)
   }
   // Nothing depends on the leaves that are still packed, so they can go last.
   const remaining = yield* skipUnchanged(workspace, graph)

@@ -3,17 +3,20 @@
  * not take it from there.
  */
 import { groupBy } from "../../model/groupBy.ts"
-import { Problems } from "../../model/problems.ts"
-import type { Field } from "../../model/table.ts"
+import { invalid, Problems } from "../../model/problems.ts"
+import { type Children, type Field, mayMixTenants } from "../../model/table.ts"
+import { sharedKeyMessage } from "../../sql/tenantGuard.ts"
+import { selectForeignTwin } from "../../sql/write/lookups.ts"
 import { type Matched, type MatchedGraph, type Node, pathOf, type Row } from "../input/graph.ts"
-import { finalValue, heldValue } from "../input/values.ts"
+import { finalValue, heldValue, valuesOf } from "../input/values.ts"
 import type { Planning } from "../stored/question.ts"
+import { searchOf } from "../stored/storedRows.ts"
 import type { Workspace } from "../stored/workspace.ts"
 
 /** The fields by which a record with no tenant hangs from its parent, if that leads to a record with one. */
 const tieOf = ({ label, parent, table }: Node): ReadonlyArray<Field> | undefined => {
-  if (table.tenant !== undefined || parent === undefined) return undefined
-  if (parent.table.tenant === undefined && tieOf(parent) === undefined) return undefined
+  if (table.tenantRoot !== undefined || parent === undefined) return undefined
+  if (parent.table.tenantRoot === undefined && tieOf(parent) === undefined) return undefined
   const relation = parent.table.relations.get(label)!
   return (relation.kind === "manyToMany" ? relation.links : relation).foreignKey
 }
@@ -30,8 +33,30 @@ interface Move {
   readonly row: Row
 }
 
+/** Refuses a collection of such rows if another tenant has a parent with the key of one of `parents`. */
+export function* checkOwnKeys(workspace: Workspace, relation: Children, parents: ReadonlyArray<Row>): Planning<void> {
+  if (!mayMixTenants(relation) || workspace.caller.distributed) return
+  const { name, owner, target } = relation
+  const storedRows = workspace.storedRows(owner)
+  const search = searchOf(owner.key, parents.map((row) => valuesOf(row, owner.key)))
+  if (search !== undefined && (yield selectForeignTwin(storedRows.draft(), storedRows, search)).length > 0) {
+    throw invalid(`${owner.name}.${name}`, sharedKeyMessage(owner, target))
+  }
+}
+
+const collectionOf = ({ label, parent }: Node): Children | undefined => {
+  const relation = parent?.table.relations.get(label)
+  return relation?.kind === "manyToMany" ? relation.links : relation?.kind === "belongsTo" ? undefined : relation
+}
+
 /** Refuses the records that would move such a row from a parent that is not this tenant's. */
 export function* checkOtherTenants(workspace: Workspace, { records }: MatchedGraph): Planning<void> {
+  const open = records.filter(({ parent, table }) =>
+    table.tenantRoot === undefined && parent?.table.tenant !== undefined
+  )
+  for (const [relation, members] of groupBy(open, collectionOf)) {
+    yield* checkOwnKeys(workspace, relation!, members.map(({ parent }) => parent!.row!))
+  }
   const problems = new Problems()
   let moves = records.filter(isMoved).map((record): Move => ({ record, level: record, row: record.row }))
   while (moves.length > 0) {
@@ -50,7 +75,7 @@ export function* checkOtherTenants(workspace: Workspace, { records }: MatchedGra
             pathOf(record),
             `the ${record.table.name} that it means belongs to no ${table.name} of this tenant. Give it another key.`
           )
-        } else if (table.tenant === undefined) moves.push({ record, level: level.parent!, row })
+        } else if (table.tenantRoot === undefined) moves.push({ record, level: level.parent!, row })
       })
     }
   }

@@ -2,9 +2,9 @@
 import { ForeignKeyError, type UnresolvedReference } from "../../errors.ts"
 import { type BelongsTo, describeKey, keyRecord, names } from "../../model/table.ts"
 import { type Cell, type Text, textOf } from "../../model/types/columnType.ts"
-import { Copy, type Graph, type Node, pathOf, Pending, type Row } from "../input/graph.ts"
+import { Copy, type Graph, type Node, pathOf, Pending } from "../input/graph.ts"
 import { isKept } from "../input/keep.ts"
-import { cellOf, givenValue, isSoftDeleted, WAITING } from "../input/values.ts"
+import { cellOf, givenValue, isGone, WAITING } from "../input/values.ts"
 
 export const unresolved = (
   relation: BelongsTo,
@@ -13,7 +13,7 @@ export const unresolved = (
   fix: string
 ): UnresolvedReference => {
   const { foreignKey, owner, target } = relation
-  const scope = target.tenant === undefined ? "" : " in this tenant"
+  const scope = target.tenantRoot === undefined ? "" : " in this tenant"
   return {
     message: `${path}: no ${target.name} has ${describeKey(key)}${scope}. ${fix}`,
     table: owner.name,
@@ -58,9 +58,6 @@ const keyOf = (node: Node, prefix = ""): Record<string, Text> | undefined => {
 const isNeeded = (holder: Node, { foreignKey, required }: BelongsTo): boolean =>
   required || !holder.row ||
   (holder.row.isNew && foreignKey.some((field) => field.demanded || holder.identity.includes(field)))
-
-/** A row that the step deletes is as good as missing. */
-export const isGone = (row: Row): boolean => row.purged || (isSoftDeleted(row) && row.record === undefined)
 
 /** Splits the references that found no row into those that fail the step and those that it goes on without. */
 export const splitUnresolved = (

@@ -23,7 +23,7 @@ const keepZeros = (json: Schema.Json): Schema.Json =>
 const toJson = (field: Field, value: Value): Schema.Json => {
   if (value instanceof Pending) return SUPPLIED
   if (value === null) return null
-  if (field.encrypted) return MASKED
+  if (field.encrypted || field.marks.hidden) return MASKED
   if (field.marks.deletedAt) return DELETED
   let encode = encoders.get(field)
   if (encode === undefined) {

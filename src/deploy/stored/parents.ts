@@ -6,6 +6,7 @@ import { type BelongsTo, type Field, linksWithin, naturalKeyOf, type Table } fro
 import type { Row, Value } from "../input/graph.ts"
 import { valuesOf } from "../input/values.ts"
 import type { Planning } from "./question.ts"
+import type { StoredRows } from "./storedRows.ts"
 import { TupleMap } from "./tupleMap.ts"
 import type { Workspace } from "./workspace.ts"
 
@@ -23,7 +24,7 @@ export class Parents {
   private readonly workspace: Workspace
   /** The links that are part of a table's natural key. */
   readonly keyLinks: (table: Table) => ReadonlyArray<BelongsTo>
-  private readonly known = new Map<Table, { readonly rows: TupleMap<Row>; count: number }>()
+  private readonly known = new Map<StoredRows, { readonly rows: TupleMap<Row>; count: number }>()
   private readonly followed = new Set<Row>()
 
   constructor(
@@ -39,15 +40,20 @@ export class Parents {
     }
   }
 
-  /** The row with this key, if `load` has been given it and there is one. */
-  find(target: Table, key: ReadonlyArray<Value>): Row | undefined {
-    let known = this.known.get(target)
-    if (known === undefined) this.known.set(target, known = { rows: new TupleMap(), count: 0 })
-    const { rows } = this.workspace.storedRows(target)
+  private findIn(storedRows: StoredRows, key: ReadonlyArray<Value>): Row | undefined {
+    let known = this.known.get(storedRows)
+    if (known === undefined) this.known.set(storedRows, known = { rows: new TupleMap(), count: 0 })
+    const { rows, table } = storedRows
     for (; known.count < rows.length; known.count++) {
-      known.rows.set(valuesOf(rows[known.count], target.key), rows[known.count])
+      known.rows.set(valuesOf(rows[known.count], table.key), rows[known.count])
     }
     return known.rows.get(key)
+  }
+
+  /** The row with this key, if `load` has been given it and there is one. */
+  find(target: Table, key: ReadonlyArray<Value>): Row | undefined {
+    const own = this.workspace.storedRows(target)
+    return this.findIn(own, key) ?? (own.shared && this.findIn(own.shared, key))
   }
 
   /** Reads the rows that `leads` name, and those that their natural keys name in turn. */
@@ -56,8 +62,11 @@ export class Parents {
       const whole = level.filter(([, key]) => !key.includes(null))
       if (depth > MOST_DEPTH && whole.length > 0) throw keyTooDeep(whole[0][0])
       for (const table of new Set(whole.map(([target]) => target))) {
-        const unknown = whole.filter(([target, key]) => target === table && this.find(table, key) === undefined)
-        yield* this.workspace.storedRows(table).load(table.key, unknown.map(([, key]) => key))
+        const own = this.workspace.storedRows(table)
+        for (const storedRows of own.shared === undefined ? [own] : [own, own.shared]) {
+          const unknown = whole.filter(([target, key]) => target === table && this.find(table, key) === undefined)
+          yield* storedRows.load(table.key, unknown.map(([, key]) => key))
+        }
       }
       level = whole.flatMap(([target, key]) => {
         const row = this.find(target, key)

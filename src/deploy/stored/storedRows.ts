@@ -1,11 +1,11 @@
-import { emptyCells, type Field, type Table } from "../../model/table.ts"
+import { type BelongsTo, emptyCells, type Field, mayNameShared, sharesRows, type Table } from "../../model/table.ts"
 import { type Cell, sameCell, textOf } from "../../model/types/columnType.ts"
 import type { StoredTable } from "../../sql/catalog.ts"
 import type { RowLock } from "../../sql/locks.ts"
 import { type Caller, Draft, type Rows } from "../../sql/statement.ts"
 import { classify, respell, type Search, searching, type Selection } from "../../sql/write/lookups.ts"
 import { Pending, type Row, type Value } from "../input/graph.ts"
-import { finalValue } from "../input/values.ts"
+import { finalValue, isGone } from "../input/values.ts"
 import { type Readable, readLocked } from "./locking.ts"
 import type { Planning } from "./question.ts"
 import { RowIndex, type Speller } from "./rowIndex.ts"
@@ -43,6 +43,7 @@ export class StoredRows implements Readable {
   readonly rows: Array<Row> = []
   readonly locks: Locks
   readonly caller: Caller
+  private sharedRows: StoredRows | undefined
   /** For each loosely compared field, the first text seen among those equal to each text. */
   private readonly classes = new Map<Field, Map<string, string>>()
 
@@ -59,6 +60,23 @@ export class StoredRows implements Readable {
 
   draft(): Draft {
     return new Draft(this.caller)
+  }
+
+  /** The rows of no tenant, which references may name. They are never locked, as no tenant writes them. */
+  get shared(): StoredRows | undefined {
+    if (this.caller.scope !== undefined || !sharesRows(this.table)) return undefined
+    return this.sharedRows ??= new StoredRows(this, this.columns, { ...this.caller, scope: "shared" }, {})
+  }
+
+  /** For each of `keys`, whether it names a live row that `relation` may refer to. */
+  *exist(relation: BelongsTo, keys: ReadonlyArray<ReadonlyArray<Value>>): Planning<Array<boolean>> {
+    const { key } = this.table
+    yield* this.load(key, keys, "parents")
+    const index = yield* this.index(key, () => keys)
+    const absent = keys.filter((one) => index.find(one) === undefined)
+    const shared = absent.length > 0 && mayNameShared(relation) ? this.shared : undefined
+    const found = new Map(shared && (yield* shared.exist(relation, absent)).map((live, i) => [absent[i], live]))
+    return keys.map((one) => found.get(one) ?? !index.all(one).every(isGone))
   }
 
   private add(cells: Row["cells"], isNew: boolean): Row {

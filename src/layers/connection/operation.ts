@@ -37,8 +37,11 @@ export class Previewed {
   }
 }
 
-/** A call that only reads may go to the replica. One that is `repeatable` may also send a statement twice. */
-export type Access = "write" | "read" | "repeatable"
+/**
+ * A call that only reads may go to the replica. One that is `repeatable` may also send a statement twice,
+ * and so may one that reads `across` tenants.
+ */
+export type Access = "write" | "read" | "repeatable" | "across"
 
 interface AtomicOptions {
   readonly begin?: string
@@ -81,12 +84,14 @@ export class Operation {
   constructor(primary: SqlClient, context: Context.Context<never>, access: Access) {
     const sql = access === "write" ? primary : readerOf(primary, context)
     this.settings = settingsOf(sql)
-    this.repeatable = access === "repeatable"
+    this.repeatable = access === "repeatable" || access === "across"
     this.sql = sql
     this.context = context
     this.inTransaction = inTransaction(sql, context)
+    const tenancy = access === "across" ? undefined : Context.getOrUndefined(context, Tenancy)
     this.caller = {
-      tenant: Context.getOrUndefined(context, Tenancy)?.tenant,
+      tenant: tenancy?.tenant,
+      scope: access === "across" ? "all" : tenancy?.shared && "shared",
       performer: Context.getOrUndefined(context, Audit)?.performer,
       now: Context.get(context, Clock).currentTimeMillisUnsafe(),
       binary: sql.driver === "pg",

@@ -2,6 +2,7 @@
 import * as Predicate from "effect/Predicate"
 import { isSqlError, type SqlError } from "effect/sql/SqlError"
 import { ForeignKeyError, QueryError, type QueryErrorReason } from "../../errors.ts"
+import { REFUSAL } from "../../sql/tenantGuard.ts"
 
 type Reason = QueryErrorReason["_tag"]
 
@@ -127,6 +128,12 @@ export const fromSqlError = ({ reason }: SqlError, query: string): QueryError | 
     fields.code = VIOLATIONS[/ violates ([a-z -]+?) constraint/.exec(said ?? "")?.[1] ?? ""] ?? fields.code
   }
   const { code = "" } = fields
+  const [, refusal] = code === "22P02" && said?.includes(REFUSAL)
+    ? new RegExp(`${REFUSAL}(.*\\.)`, "s").exec(said) ?? []
+    : []
+  if (refusal !== undefined && query.includes(REFUSAL)) {
+    return queryError("PermissionDenied", refusal, query, { hint: " " })
+  }
   // 23001 is what a RESTRICT rule raises.
   if (code === "23503" || code === "23001") return foreignKeyViolation(said ?? "", fields)
   return queryError(REASONS[code] ?? REASONS[code.slice(0, 2)] ?? "Unknown", said ?? "", query, fields)

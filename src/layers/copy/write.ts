@@ -4,7 +4,6 @@ import * as Stream from "effect/Stream"
 import { insertsOf } from "../../deploy/changes/changes.ts"
 import { makeGraph, type Matched, Pending } from "../../deploy/input/graph.ts"
 import { Reader } from "../../deploy/input/reader.ts"
-import { isSoftDeleted } from "../../deploy/input/values.ts"
 import { danglingKey, foreignKeyError } from "../../deploy/match/references.ts"
 import { drawDefaults, givenIntegers } from "../../deploy/stored/defaults.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
@@ -19,6 +18,7 @@ import { copyInto, createStage, insertStaged, needsStaging, STAGE, stampCells } 
 import { printCell } from "../../sql/write/copyText.ts"
 import type { UserError } from "../connection/methods.ts"
 import type { Steps } from "../connection/operation.ts"
+import { madeDefault } from "../rows/defaults.ts"
 import { encryptCells } from "../rows/encryption.ts"
 import type { RowError } from "../rows/hooks.ts"
 import { answer } from "../rows/planning.ts"
@@ -44,7 +44,11 @@ const cellsOf = (workspace: Workspace, table: Table, inputs: unknown, first: num
   const inserts = insertsOf(storedRows, records, reader.problems)
   reader.problems.throwIfAny()
   for (const { cells } of inserts) {
-    for (const { index } of table.key) if (cells[index] instanceof Pending) cells[index] = undefined
+    for (const field of table.fields) {
+      if (cells[field.index] instanceof Pending) {
+        cells[field.index] = field.marks.defaultWith && madeDefault(table, field)
+      }
+    }
   }
   return inserts.map(({ cells }) => cells as Cells)
 }
@@ -122,10 +126,8 @@ class References {
     for (let start = 0; start < all.length; start += BATCH) {
       const keys = all.slice(start, start + BATCH)
       const tuples = keys.map(({ cells }) => cells)
-      const storedRows = workspace.fresh().storedRows(target)
-      yield* storedRows.load(target.key, tuples, "parents")
-      const index = yield* storedRows.index(target.key, () => tuples)
-      const dangling = keys.filter(({ cells }) => index.all(cells).every(isSoftDeleted))
+      const found = yield* workspace.fresh().storedRows(target).exist(this.relation, tuples)
+      const dangling = keys.filter((_, i) => !found[i])
         .map(({ cells, position }) => danglingKey(this.relation, owner.name + step(position) + field, cells))
       if (dangling.length > 0) return yield* fail(foreignKeyError(dangling))
     }
@@ -135,7 +137,7 @@ class References {
 function* piecesOf(
   rows: ReadonlyArray<Cells>,
   given: ReadonlyArray<Field>,
-  stamps: ReadonlyArray<string>
+  stamps: ReadonlyArray<string | null>
 ): Generator<Uint8Array> {
   const tail = `${stamps.map((cell) => `\t${printCell(cell)}`).join("").slice(given.length === 0 ? 1 : 0)}\n`
   let text = ""

@@ -8,6 +8,7 @@ import type { LaterStep } from "../../deploy/changes/laterMoves.ts"
 import { addStep, type DeploySummary, EMPTY } from "../../deploy/changes/report.ts"
 import { type PlannedStep, planPostponed, planStep, type StepChanges } from "../../deploy/changes/step.ts"
 import { Reader } from "../../deploy/input/reader.ts"
+import { isUnknown } from "../../deploy/input/values.ts"
 import { applyInMemory } from "../../deploy/plan/applyInMemory.ts"
 import { explain } from "../../deploy/plan/explain.ts"
 import { headline, Plan, type PlannedChange } from "../../deploy/plan/plan.ts"
@@ -17,6 +18,7 @@ import { openWorkspace, type Workspace } from "../../deploy/stored/workspace.ts"
 import { type CryptoError, type ForeignKeyError, type StaleModel, StalePlan, TooManyDeletes } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { checkOptions, invalid, isEntries, kindOf, Problems } from "../../model/problems.ts"
+import type { Field } from "../../model/table.ts"
 import type { DeployReport, DeployStep } from "../../services/Deploy.ts"
 import { decodeRows, type Entity } from "../../sql/read/assemble.ts"
 import { type RawRequest, wholeNumber } from "../../sql/read/level.ts"
@@ -87,14 +89,18 @@ export const checkDeletes = (
   return Effect.fail(new TooManyDeletes({ message, count: deleted, limit }))
 }
 
-/** The cells of encrypted fields that a table's changes write or replace. */
+const isSecret = ({ encrypted, marks }: Field): boolean => encrypted || marks.hidden === true
+
+/** The cells of encrypted and hidden fields that a table's changes write or replace. */
 const secretsOf = ({ inserts, storedRows, updates }: TableChanges): Array<Array<unknown>> => {
   const { fields } = storedRows.table
-  return !fields.some((field) => field.encrypted) ?
+  return !fields.some(isSecret) ?
     [] :
     inserts.concat(updates).flatMap(({ cells, row }) =>
       [cells, row.cells].map((values) =>
-        fields.map(({ encrypted, index }) => encrypted && cells[index] !== undefined ? values[index] : undefined)
+        fields.map((field, i) =>
+          isSecret(field) && cells[i] !== undefined && !isUnknown(values[i]) ? values[i] : undefined
+        )
       )
     )
 }
@@ -116,7 +122,7 @@ const simulate = Effect.fnUntraced(
         const { table } = tableChanges.storedRows
         const secrets = secretsOf(tableChanges)
         yield* fingerprint(operation, table, table.fields, secrets)
-        digest.update(JSON.stringify([table.tenant && tenantCell(table, operation.caller), secrets]))
+        digest.update(JSON.stringify([table.tenantRoot && tenantCell(table, operation.caller), secrets]))
       }
       steps.push(graphs.length === 1 ? step : applyInMemory(workspace, step))
     }

@@ -49,14 +49,18 @@ export const openExport = Effect.fnUntraced(function*(
   options: RawRequest = {}
 ): Steps<Stream.Stream<Entity, CommonError | CryptoError>, CryptoError, Scope.Scope> {
   const table = tableOf(model)
-  checkOptions(table.name, options, ["where", "include", "encrypted"])
+  checkOptions(table.name, options, ["where", "include", "encrypted", "hidden"])
   if (table.key.length === 0) {
     return yield* invalid(table.name, "rows with no primary key cannot be exported. Read them with Filter.")
   }
-  const { encrypted, include, ...criteria } = options
+  const { encrypted, hidden, include, ...criteria } = options
   checkSwitch(`${table.name}.encrypted`, encrypted)
+  checkSwitch(`${table.name}.hidden`, hidden)
   const level = levelOf(table, criteria)
-  const { footprint, repeating, root } = exportShape(table, include, encrypted === true)
+  const { footprint, repeating, root } = exportShape(table, include, {
+    encrypted: encrypted === true,
+    hidden: hidden === true
+  })
   const progress = {
     seen: new Map([...repeating].map((one) => [one, new Set<string>()])),
     whole: level.where === undefined ? table : undefined

@@ -2,7 +2,7 @@
 import * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
 import { notFoundByKey } from "../../deploy/changes/step.ts"
-import type { CryptoError, ModelNotFound } from "../../errors.ts"
+import type { CryptoError, ModelNotFound, TooManyRows } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { at, invalid, isEntries } from "../../model/problems.ts"
 import { Condition } from "../../model/request/condition.ts"
@@ -12,12 +12,13 @@ import type { Cell } from "../../model/types/columnType.ts"
 import { operandOf } from "../../sql/conditions/operators.ts"
 import type { Entity } from "../../sql/read/assemble.ts"
 import { selectByKey } from "../../sql/read/byKey.ts"
+import { mixesTenants } from "../../sql/read/implied.ts"
 import { type RawRequest, requestedLevel, SHAPE } from "../../sql/read/level.ts"
 import type { Source } from "../../sql/source.ts"
 import { Draft } from "../../sql/statement.ts"
 import type { Operation, Task } from "../connection/operation.ts"
 import type { RowError } from "../rows/hooks.ts"
-import { decodeOne, read } from "../rows/read.ts"
+import { decodeOne, read, tooManyRows } from "../rows/read.ts"
 import { readBatched } from "./batchByKey.ts"
 
 const OPTIONS = ["deleted", ...SHAPE, "lock"]
@@ -31,6 +32,35 @@ const keyCells = (table: Table, id: unknown): Array<Cell> => {
   return key.map((field) => at(`${name}.${field.name}`, () => operandOf(field, whole ? id[field.name] : id)))
 }
 
+const hasKey = (key: ReadonlyArray<Cell>) => (draft: Draft, from: Source): string =>
+  from.table.key.map((field, i) => `${from.column(field)} = ${draft.value(field.type, key[i])}`).join(" AND ")
+
+/** Whether the row is read whole, as the caller's own, and goes through no hook. */
+const isWhole = ({ caller }: Operation, table: Table): boolean =>
+  table.hooks.afterSelect === undefined && table.visible === table.fields && !mixesTenants(caller, table)
+
+/** As `byId`, across tenants, where two may have the key. */
+export const byIdInAll = (
+  operation: Operation,
+  model: Any,
+  id: unknown,
+  request?: RawRequest
+): Task<Entity, RowError | ModelNotFound | TooManyRows> => {
+  const level = requestedLevel(model, request, OPTIONS, { limit: 2 })
+  const { table } = level
+  const key = keyCells(table, id)
+  const where = keyRecord(table.key, key)
+  return Effect.flatMap(
+    read(operation, level, { condition: hasKey(key) }),
+    (rows): Task<Entity, ModelNotFound | TooManyRows> =>
+      rows.length === 1 ? Effect.succeed(rows[0]) : Effect.fail(
+        rows.length === 0
+          ? notFoundByKey(table, table.name, where)
+          : tooManyRows({ ...level, where }, 1, "Several tenants have this key. Use one, and name the tenant.")
+      )
+  )
+}
+
 export const byId = (
   operation: Operation,
   model: Any,
@@ -41,7 +71,7 @@ export const byId = (
   const key = keyCells(table, id)
   const missing = (): Task<never, ModelNotFound> =>
     Effect.fail(notFoundByKey(table, table.name, keyRecord(table.key, key)))
-  if (request === undefined && table.hooks.afterSelect === undefined) {
+  if (request === undefined && isWhole(operation, table)) {
     const cells: Array<Cell | undefined> = emptyCells(table)
     table.key.forEach((field, i) => cells[field.index] = key[i])
     return Effect.flatMap(
@@ -50,10 +80,8 @@ export const byId = (
         rows.length === 0 ? missing() : decodeOne(operation, table, rows)
     )
   }
-  const condition = (draft: Draft, from: Source): string =>
-    table.key.map((field, i) => `${from.column(field)} = ${draft.value(field.type, key[i])}`).join(" AND ")
   return Effect.flatMap(
-    read(operation, requestedLevel(model, request, OPTIONS), { condition }),
+    read(operation, requestedLevel(model, request, OPTIONS), { condition: hasKey(key) }),
     ([row]) => row === undefined ? missing() : Effect.succeed(row)
   )
 }

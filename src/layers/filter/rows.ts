@@ -95,7 +95,11 @@ export const page = Effect.fnUntraced(
     const table = tableOf(model)
     checkOptions(table.name, request, PAGE)
     const size = wholeNumber(`${table.name}.size`, request.size, 1)
-    const level = levelOf(table, { ...request, limit: size + 1 })
+    const sliced = levelOf(table, { ...request, limit: size + 1 })
+    // Across tenants, a key alone may not break a tie.
+    const level = operation.caller.scope === "all" && table.tenant !== undefined
+      ? { ...sliced, order: [...sliced.order, { ...sliced.order.at(-1)!, via: [], field: table.tenant }] }
+      : sliced
     if (table.key.length === 0) {
       return yield* invalid(level.path, "pages need a primary key to break ties. Use many with an offset.")
     }
@@ -110,7 +114,7 @@ export const page = Effect.fnUntraced(
     const within = select.nested ? rows.filter((row) => +row[ROOT]! <= size) : rows.slice(0, size)
     const split = splitLevels(select, within)
     const lastValues = (): Array<Text> =>
-      select.positions[0].slice(level.fields.length).map((position) => textOf(split[0].at(-1)![position]))
+      select.positions[0].slice(-level.order.length).map((position) => textOf(split[0].at(-1)![position]))
     const next = within.length === rows.length
       ? null
       : encodeCursor(level, lastValues())

@@ -69,11 +69,11 @@ export const decodeChanges = Effect.fnUntraced(
   ): Steps<Array<Entity>, CryptoError> {
     const { table } = stored
     const { tenant } = table
-    const fields = table.fields.filter(({ marks }) => marks.computed === undefined)
+    const fields = table.visible.filter(({ marks }) => marks.computed === undefined)
     const own = tenant && tenantCell(table, operation.caller)
     const rows: Rows = []
     const keep = (tuple: Tuple | undefined): number | undefined =>
-      tuple === undefined || (tenant !== undefined && !sameCell(tenant.type, tuple[tenant.column] ?? null, own!))
+      tuple === undefined || (tenant !== undefined && !sameCell(tenant.type, tuple[tenant.column] ?? null, own ?? null))
         ? undefined
         : rows.push(fields.map(({ column }) => tuple[column] ?? null)) - 1
     const kept = batch.flatMap((received) => {

@@ -5,8 +5,9 @@ import type { TableOrder } from "../../deploy/changes/tableOrder.ts"
 import { Pending } from "../../deploy/input/graph.ts"
 import { type Draw, drawDefaults, givenIntegers } from "../../deploy/stored/defaults.ts"
 import type { CryptoError } from "../../errors.ts"
-import { invalid } from "../../model/problems.ts"
-import type { Field } from "../../model/table.ts"
+import { at, invalid } from "../../model/problems.ts"
+import type { Field, Table } from "../../model/table.ts"
+import type { Cell } from "../../model/types/columnType.ts"
 import type { Steps } from "../connection/operation.ts"
 import type { Attempt } from "./attempt/attempt.ts"
 import { hasHook } from "./hooks.ts"
@@ -21,6 +22,10 @@ const isNeededEarly = (
 ): boolean =>
   needsInterleaving || !traits.plain || attempt.caller.distributed || hasHook(table, "beforeInsert") ||
   keys.some(({ target }) => target === table) || [...table.relations.values()].some(({ kind }) => kind !== "belongsTo")
+
+/** What the field's `defaultWith` makes, checked as a given value is. */
+export const madeDefault = (table: Table, { marks, name, toCell }: Field): Cell =>
+  at(`${table.name}.${name}.defaultWith`, () => toCell(marks.defaultWith!()))
 
 const pendingOf = ({ inserts, storedRows }: TableChanges, field: Field): Array<Pending> => {
   const pending: Array<Pending> = []
@@ -42,6 +47,9 @@ export const fillDefaults = Effect.fnUntraced(
         const facts = storedRows.facts[field.index]
         const given = givenIntegers(storedRows, field, () => inserts.concat(updates).map(({ cells }) => cells))
         const pending = pendingOf(changes, field)
+        if (field.marks.defaultWith !== undefined) {
+          for (const value of pending.splice(0)) value.cell = madeDefault(table, field)
+        }
         const drawn = facts.default !== undefined && facts.default !== "gen_random_uuid()" &&
           (always || given.length > 0 || isNeededEarly(attempt, changes, tables))
         if (drawn || given.length > 0) {

@@ -1,7 +1,9 @@
 /** Encrypted cells on their way to and from the database. All functions work in place. */
 import * as Effect from "effect/Effect"
 import { CryptoError } from "../../errors.ts"
+import { groupBy } from "../../model/groupBy.ts"
 import type { Field, Table } from "../../model/table.ts"
+import { type Cell, textOf } from "../../model/types/columnType.ts"
 import type { CryptoPlace } from "../../services/Crypto.ts"
 import { tenantCell } from "../../sql/statement.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
@@ -13,7 +15,7 @@ type Cells = ReadonlyArray<Array<unknown>>
 export const placeOf = ({ caller }: Operation, table: Table, field: Field): CryptoPlace => ({
   table: table.tableName,
   column: field.column,
-  tenant: table.tenant && tenantCell(table, caller)
+  tenant: (table.tenantRoot && tenantCell(table, caller)) ?? undefined
 })
 
 const convert = Effect.fnUntraced(function*(
@@ -22,7 +24,8 @@ const convert = Effect.fnUntraced(function*(
   table: Table,
   field: Field,
   rows: Cells,
-  position: number
+  position: number,
+  tenantAt: number | undefined
 ): Steps<void, CryptoError> {
   const filled = rows.filter((row) => typeof row[position] === "string" && row[position] !== "")
   if (filled.length === 0) return
@@ -30,14 +33,22 @@ const convert = Effect.fnUntraced(function*(
   const refuse = (reason: string): CryptoError =>
     new CryptoError({ message: `${table.name}.${field.column}: ${reason}`, table: table.name, column: field.column })
   if (crypto === undefined) return yield* refuse("the column is encrypted, and there is no key. Provide Layers.crypto.")
-  const place = placeOf(operation, table, field)
-  const converted = yield* crypto[direction](filled.map((row) => row[position] as string), place).pipe(
-    Effect.mapError((error) => refuse(error.message))
-  )
-  if (converted.length !== filled.length) {
-    return yield* refuse("the Crypto service must give one result for each value.")
+  const groups = tenantAt === undefined
+    ? [[placeOf(operation, table, field), filled] as const]
+    : Array.from(
+      groupBy(filled, (row) => textOf(row[tenantAt] as Cell)),
+      ([tenant, group]) =>
+        [{ table: table.tableName, column: field.column, tenant: tenant ?? undefined }, group] as const
+    )
+  for (const [place, group] of groups) {
+    const converted = yield* crypto[direction](group.map((row) => row[position] as string), place).pipe(
+      Effect.mapError((error) => refuse(error.message))
+    )
+    if (converted.length !== group.length) {
+      return yield* refuse("the Crypto service must give one result for each value.")
+    }
+    group.forEach((row, i) => row[position] = converted[i])
   }
-  filled.forEach((row, i) => row[position] = converted[i])
 })
 
 const converter =
@@ -47,18 +58,19 @@ const converter =
     table: Table,
     fields: ReadonlyArray<Field>,
     rows: Cells,
-    positions?: ReadonlyArray<number>
+    positions?: ReadonlyArray<number>,
+    tenantAt?: number
   ): Task<void, CryptoError> =>
     !fields.some((field) => field.encrypted) ? Effect.void : Effect.forEach(
       fields,
       (field, i) =>
         field.encrypted
-          ? convert(operation, direction, table, field, rows, positions?.[i] ?? field.index)
+          ? convert(operation, direction, table, field, rows, positions?.[i] ?? field.index, tenantAt)
           : Effect.void,
       { discard: true }
     )
 
-/** A field's cell is at its own index, unless `positions` gives one for each of `fields`. */
+/** A field's cell is at its own index, unless `positions` gives one for each of `fields`. Rows that are not all the caller's have their tenant at `tenantAt`. */
 type Converter = ReturnType<typeof converter>
 
 export const encryptCells: Converter = converter("encrypt")

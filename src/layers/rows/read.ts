@@ -17,9 +17,9 @@ const needsEffects = ({ fields, table }: Level): boolean =>
 
 const finishWithEffects = Effect.fnUntraced(
   function*(operation: Operation, select: Select, split: ReadonlyArray<Rows>): Steps<Array<Entity>, RowError> {
-    const { levels, positions } = select
+    const { levels, positions, tenants } = select
     for (const [i, { fields, table }] of levels.entries()) {
-      yield* decryptCells(operation, table, fields, split[i], positions[i])
+      yield* decryptCells(operation, table, fields, split[i], positions[i], tenants[i])
     }
     const entities = assemble(select, split)
     for (const [i, { table }] of levels.entries()) yield* runHook(table, "afterSelect", entities[i])
@@ -57,10 +57,10 @@ export const read = (operation: Operation, level: Level, options?: SelectOptions
   return Effect.flatMap(fetchRows(operation, select), (rows) => finish(operation, select, splitLevels(select, rows)))
 }
 
-export const notFound = ({ name, tenant }: Table, where: unknown): ModelNotFound => {
+export const notFound = ({ name, tenantRoot }: Table, where: unknown): ModelNotFound => {
   const criteria = describeWhere(where)
   const message = `${name}: no row matches ${criteria}` +
-    `${tenant === undefined ? "" : " in this tenant"}. Check the condition.`
+    `${tenantRoot === undefined ? "" : " in this tenant"}. Check the condition.`
   return new ModelNotFound({ message, table: name, criteria })
 }
 

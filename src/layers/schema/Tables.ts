@@ -6,6 +6,7 @@ import { tableOf } from "../../model/describe/describe.ts"
 import { checkOptions, checkSwitch, invalid, kindOf } from "../../model/problems.ts"
 import type { Any } from "../../model/shapes.ts"
 import type { Table } from "../../model/table.ts"
+import { checkDistributable } from "../../schema/compare/citus.ts"
 import {
   type CheckOptions,
   checkTargets,
@@ -63,6 +64,7 @@ const checkSwitches = (options: CreateOptions, known: ReadonlyArray<keyof Create
 
 const checkCreateOptions = (tables: ReadonlyArray<Table>, options: CreateOptions): void => {
   checkSwitches(options, ["policies", "distributed", "temporary"])
+  if (options.distributed) checkDistributable(tables)
   if (!options.temporary) return
   if (options.distributed) throw invalid("options", "a temporary table cannot be distributed. Remove one of the two.")
   const placed = tables.find(({ schemaName }) => schemaName !== undefined)
@@ -118,6 +120,7 @@ export const diff = (models: ReadonlyArray<Any>, options: DiffOptions = {}): Cal
   call("diff", (operation) => {
     const tables = tablesOf(models)
     checkSwitches(options, ["policies", "distributed"])
+    if (options.distributed) checkDistributable(tables)
     return withComparison(operation, tables, true, (comparison) => {
       checkTargets(comparison.inspected, tables, tables)
       return changesOf(compare(comparison, tables, options))
@@ -146,7 +149,7 @@ export const tenants = (models: ReadonlyArray<Any>): Call<Array<string>> =>
   call(
     "tenants",
     Effect.fnUntraced(function*(operation) {
-      const tables = describeAll(models).filter((table) => table.tenant !== undefined)
+      const tables = [...new Set(describeAll(models).flatMap(({ tenantRoot }) => tenantRoot ?? []))]
       for (const table of tables) {
         // An empty list would say that there is nothing to re-encrypt, and so that the old keys can go.
         const hidden = yield* operation.run(hidesRows(table))

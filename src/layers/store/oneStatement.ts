@@ -17,6 +17,7 @@ import { upsertOne } from "../../sql/write/upsert.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import { transact, transactStatements } from "../connection/transact.ts"
 import { cachedCatalog, cachedTable } from "../rows/attempt/catalogCache.ts"
+import { madeDefault } from "../rows/defaults.ts"
 import { decryptCells, encryptCells } from "../rows/encryption.ts"
 import { hasHook } from "../rows/hooks.ts"
 
@@ -107,12 +108,21 @@ const run = (
   )
 }
 
-const encrypted = (
+const cellsToSend = (
   operation: Operation,
   table: Table,
-  nodes: ReadonlyArray<Node>
+  nodes: ReadonlyArray<Node>,
+  upserts = false
 ): Task<Array<Sparse>, CryptoError> => {
   const cells = nodes.map(({ slots }) => slots.slice() as Array<Cell | undefined>)
+  for (const field of table.fields) {
+    if (field.marks.defaultWith === undefined) continue
+    nodes.forEach(({ identity }, i) => {
+      if (cells[i][field.index] === undefined && (upserts || identity === NO_IDENTITY)) {
+        cells[i][field.index] = madeDefault(table, field)
+      }
+    })
+  }
   return Effect.as(encryptCells(operation, table, table.fields, cells), cells)
 }
 
@@ -138,7 +148,7 @@ export const writeFew = (
   const alsoPlanned = (error: unknown): boolean =>
     hasReason(error, "InvalidData") || drewTakenKey(error, table) ||
     (updates.length > 0 && hasReason(error, "UniqueViolation"))
-  return Effect.flatMap(encrypted(operation, table, nodes), (cells) => {
+  return Effect.flatMap(cellsToSend(operation, table, nodes), (cells) => {
     const rows = nodes.map(({ identity }, i) => ({ cells: cells[i], inserts: identity === NO_IDENTITY }))
     const statement = writeSeveral(operation.draft(), table, rows)
     return Effect.map(run(operation, table, statement, updates.some(decryptsStored), alsoPlanned), (written) => {
@@ -161,7 +171,7 @@ export const writeOne = (operation: Operation, node: Node): Task<Array<Entity> |
   ) {
     return writeFew(operation, table, [node])
   }
-  return Effect.flatMap(encrypted(operation, table, [node]), ([cells]) => {
+  return Effect.flatMap(cellsToSend(operation, table, [node]), ([cells]) => {
     const statement = (!inserts ? updateOne : operation.inTransaction ? insertUndoable : insertOne)(
       operation.caller,
       table,
@@ -181,7 +191,9 @@ export const upsertAlone = Effect.fnUntraced(
   ): Steps<{ row: Entity; inserted: boolean } | undefined, CryptoError> {
     const { identity: on, slots, table } = node
     const listed = onMatch === "keep" ? undefined : typeof onMatch === "string" ? table.fields : onMatch.overwrite
-    const update = listed?.filter((field) => !on.includes(field))
+    const update = listed?.filter((field) =>
+      !on.includes(field) && (slots[field.index] !== undefined || !field.marks.defaultWith)
+    )
     const changed = slots.map((slot, i) =>
       update?.includes(table.fields[i]) || table.fields[i] === table.tenant ? slot : undefined
     )
@@ -193,7 +205,7 @@ export const upsertAlone = Effect.fnUntraced(
     const [stored] = yield* cachedCatalog(operation, [table])
     const index = uniqueIndexOn(stored, on, (field) => slots[field.index] === null)
     if (index === undefined || stored.traits.rules || stored.traits.statementTriggers) return undefined
-    const [cells] = yield* encrypted(operation, table, [node])
+    const [cells] = yield* cellsToSend(operation, table, [node], true)
     const statement = upsertOne(operation.caller, { stored, index, on, update, revive }, cells)
     const written = yield* run(
       operation,

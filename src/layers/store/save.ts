@@ -10,7 +10,7 @@ import type { ModelNotFound, StaleModel } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import type { Any } from "../../model/shapes.ts"
 import { isOwner, keyRecord } from "../../model/table.ts"
-import type { Entity } from "../../sql/read/assemble.ts"
+import { type Entity, withoutHidden } from "../../sql/read/assemble.ts"
 import { lockRows } from "../../sql/write/lookups.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "../rows/attempt/attempt.ts"
@@ -101,13 +101,17 @@ const saveRows = (
   const read = (): Graph => graphOf(operation, model, input, many, identify)
   const graph = read()
   if (graph.roots.length === 0) return Effect.succeed([])
-  return Effect.flatMap(
+  const saved = Effect.flatMap(
     many ? writeFew(operation, graph.table, graph.roots) : writeOne(operation, graph.roots[0]),
     (rows) =>
       rows === undefined
         ? Effect.map(writeGraph(operation, graph, read, SAVE), (written) => written.rows)
         : Effect.succeed(rows)
   )
+  const { table } = graph
+  return table.visible === table.fields
+    ? saved
+    : Effect.map(saved, (rows) => rows.map((row) => withoutHidden(table, row)))
 }
 
 /** A record with no identity means no stored row, which could be absent or stale. */

@@ -15,7 +15,7 @@ import type { Cell } from "../../model/types/columnType.ts"
 import { type StoredTable, type UniqueIndex, uniqueIndexOn } from "../../sql/catalog.ts"
 import { listOf } from "../../sql/conditions/operators.ts"
 import { ISOLATION, keepsSnapshot } from "../../sql/locks.ts"
-import type { Entity } from "../../sql/read/assemble.ts"
+import { type Entity, withoutHidden } from "../../sql/read/assemble.ts"
 import { selectOne } from "../../sql/read/byKey.ts"
 import type { RawRequest } from "../../sql/read/level.ts"
 import { isSettable } from "../../sql/write/single.ts"
@@ -87,11 +87,11 @@ const upsertsOf = (
 
 type Identity = readonly [fields: ReadonlyArray<Field>, nulls: ReadonlyArray<Field>]
 
-/** The lists of fields by which the records are found, each with those that some record gives as null. */
-const identitiesOf = ({ roots }: Graph): Array<Identity> =>
+/** The lists of fields by which the records are found, each with the fields that some record gives as null. */
+const identitiesOf = ({ roots, table }: Graph): Array<Identity> =>
   [...groupBy(roots, ({ identity }) => identity)].map(([fields, nodes]) => [
     fields,
-    fields.filter(({ index }) => nodes.some(({ slots }) => slots[index] === null))
+    table.fields.filter(({ index }) => nodes.some(({ slots }) => slots[index] === null))
   ])
 
 const indexFor = (stored: StoredTable, [fields, nulls]: Identity): UniqueIndex | undefined =>
@@ -140,8 +140,11 @@ const upsertRows = (operation: Operation, upserts: Upserts): Task<Array<Entity>,
     graph.roots.length === 1 ? upsertAlone(operation, graph.roots[0], upserts.rules) : Effect.undefined,
     (done) =>
       done === undefined
-        ? Effect.map(writeUpserts(operation, graph, upserts), ({ rows }) => rows)
-        : Effect.succeed([done.row])
+        ? Effect.map(
+          writeUpserts(operation, graph, upserts),
+          ({ rows }) => rows.map((row) => withoutHidden(graph.table, row))
+        )
+        : Effect.succeed([withoutHidden(graph.table, done.row)])
   )
 }
 
@@ -177,8 +180,11 @@ export const findOrCreate = Effect.fnUntraced(
     const upserts = upsertsOf(operation, model, input, false, options, ["on", "revive"])
     const graph = upserts.read()
     const { roots: [node], table } = graph
-    const result = (row: Entity, created: boolean, revived = false): FoundOrCreated =>
-      table.deletedAt === undefined ? { row, created } : { row, created, revived }
+    const result = (row: Entity, created: boolean, revived = false): FoundOrCreated => ({
+      row: withoutHidden(table, row),
+      created,
+      ...table.deletedAt && { revived }
+    })
     // Finding waits for no lock, and works in a read-only transaction.
     const found = yield* operation.run(selectOne(operation.draft(), table, node.identity, node.slots as Array<Cell>))
     if (found.length === 1) return result(yield* decodeOne(operation, table, found), false)

@@ -41,7 +41,7 @@ const format = SchemaIssue.makeFormatterStandardSchemaV1()
 
 /** A check's own message may quote the value, and a path may be part of it. */
 export const secretRefusal = (): Refusal =>
-  new Refusal("the value does not fit the field's schema. It is encrypted, and so not shown.")
+  new Refusal("the value does not fit the field's schema. It is encrypted or hidden, and so not shown.")
 
 const discreetly = (print: ColumnType["print"]): ColumnType["print"] => (value) => {
   try {

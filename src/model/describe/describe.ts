@@ -1,4 +1,5 @@
 import * as Predicate from "effect/Predicate"
+import { ValidationError } from "../../errors.ts"
 import { at, checkOptions, invalid, kindOf, Problems, Refusal } from "../problems.ts"
 import { type Any, DefinitionId, type Options } from "../shapes.ts"
 import {
@@ -9,13 +10,16 @@ import {
   quote,
   type Relation,
   sameFields,
-  type Table
+  type Table,
+  type TenantTable
 } from "../table.ts"
 import { checkConstraints } from "./constraints.ts"
 import { checkIdentifier, describeFields } from "./fields.ts"
+import { noteClass, type Parent, takeParents } from "./incoming.ts"
 import { describeRelations } from "./relations.ts"
+import { checkSharedRows, tenantRootOf, withTenantKey } from "./tenancy.ts"
 
-const OPTIONS = ["schema", "readOnly", "unique", "indexes", "checks", "hooks"]
+const OPTIONS = ["schema", "readOnly", "tenantVia", "sharedRows", "unique", "indexes", "checks", "hooks"]
 const HOOKS = [
   "beforeInsert",
   "afterInsert",
@@ -39,13 +43,22 @@ const ownedBy = (relation: Relation): ReadonlyArray<Children> => {
   return collection.kind !== "belongsTo" && collection.deleteOrphans ? [collection] : []
 }
 
+const standIns = new WeakSet<Table>()
+
 /** A shared model's writes have no tenant in which to look for a parent that they do not declare. */
 const noteForeignKey = (key: BelongsTo): void => {
-  if (key.owner.tenant === undefined && key.target.tenant !== undefined) return
-  const held = key.owner.foreignKeys as Array<BelongsTo>
-  if (!held.some(({ foreignKey, target }) => target.sql === key.target.sql && sameFields(foreignKey, key.foreignKey))) {
-    held.push(key)
+  const { owner, target } = key
+  if (owner.tenantRoot === undefined && target.tenantRoot !== undefined) return
+  const held = owner.foreignKeys as Array<BelongsTo>
+  const known = held.findIndex((other) =>
+    other.target.sql === target.sql && sameFields(other.foreignKey, key.foreignKey)
+  )
+  if (known >= 0) {
+    if (standIns.has(held[known].target)) held[known] = key
+    return
   }
+  const fits = key.foreignKey.every(({ type }, i) => type.kind === target.key[i].type.kind)
+  if (!standIns.has(target) || fits) held.push(key)
 }
 
 /** Relations are resolved on demand, since they form cycles. In an object literal, getters would slow every access. */
@@ -61,9 +74,12 @@ class Described implements Table {
   readonly field: ReadonlyMap<string, Field>
   readonly key: ReadonlyArray<Field>
   readonly lookup: ReadonlyArray<Field>
+  readonly visible: ReadonlyArray<Field>
   readonly tenant: Field | undefined
   readonly deletedAt: Field | undefined
   readonly version: Field | undefined
+  /** Null if there is none. */
+  #tenantRoot: TenantTable | null | undefined
   #parents: ReadonlyArray<BelongsTo> | undefined
   #foreignKeys: Array<BelongsTo> | undefined
   #relations: ReadonlyMap<string, Relation> | undefined
@@ -80,8 +96,9 @@ class Described implements Table {
     at(name, () => parts.forEach(checkIdentifier))
 
     const problems = new Problems()
-    const fields = describeFields(name, model.fields, problems)
+    const declared = describeFields(name, model.fields, problems)
     problems.throwIfAny()
+    const fields = withTenantKey(name, model, options, declared)
     const primaryKey = fields.filter((field) => field.marks.primaryKey)
     if (primaryKey.length === 0 && options.readOnly !== true) {
       throw invalid(name, "the model has no primary key. Mark a field with Field.primaryKey, or set readOnly.")
@@ -98,10 +115,22 @@ class Described implements Table {
     this.field = new Map(fields.map((field) => [field.name, field]))
     this.key = primaryKey.filter((field) => !field.marks.tenant || primaryKey.length === 1)
     this.lookup = fields.filter((field) => field.marks.lookup && !field.marks.tenant)
+    this.visible = fields.some(({ marks }) => marks.hidden) ? fields.filter(({ marks }) => !marks.hidden) : fields
     this.tenant = fields.find((field) => field.marks.tenant)
     this.deletedAt = fields.find((field) => field.marks.deletedAt)
     this.version = fields.find((field) => field.marks.version)
     checkConstraints(this)
+    checkSharedRows(this)
+  }
+
+  get tenantVia(): BelongsTo | undefined {
+    const { tenantVia } = this.options
+    return tenantVia === undefined ? undefined : this.parents.find(({ name }) => name === tenantVia)
+  }
+
+  get tenantRoot(): TenantTable | undefined {
+    if (this.#tenantRoot === undefined) this.#tenantRoot = tenantRootOf(this) ?? null
+    return this.#tenantRoot ?? undefined
   }
 
   get parents(): ReadonlyArray<BelongsTo> {
@@ -109,14 +138,18 @@ class Described implements Table {
   }
 
   get foreignKeys(): ReadonlyArray<BelongsTo> {
-    return this.#foreignKeys ??= [...this.parents]
+    this.#foreignKeys ??= [...this.parents]
+    takeParents(this.model).forEach(describeParent)
+    return this.#foreignKeys
   }
 
   get relations(): ReadonlyMap<string, Relation> {
     if (this.#relations === undefined) {
       const all = [...this.parents, ...describeRelations(this, false, resolve)]
-      all.flatMap(foreignKeysOf).forEach(noteForeignKey)
+      const keys = all.flatMap(foreignKeysOf)
+      for (const { owner, target } of keys) void (owner.tenantRoot, target.tenantRoot)
       this.#relations = new Map(all.map((relation) => [relation.name, relation]))
+      keys.forEach(noteForeignKey)
     }
     return this.#relations
   }
@@ -131,13 +164,29 @@ const tables = new WeakMap<Any, Table>()
 const resolve = (model: unknown): Table => {
   if (!isModel(model)) throw new Refusal(`expected a class that extends Model.table(…), but got ${kindOf(model)}.`)
   let table = tables.get(model)
-  if (table === undefined) tables.set(model, table = new Described(model))
+  if (table === undefined) {
+    noteClass(model)
+    tables.set(model, table = new Described(model))
+  }
   return table
+}
+
+/** Has a parent note its foreign keys. What is wrong with its definition is for its own first use to report. */
+const describeParent = ({ model, standIn }: Parent): void => {
+  try {
+    const table = resolve(model)
+    if (standIn) standIns.add(table)
+    void table.relations
+  } catch (caught) {
+    if (!(caught instanceof ValidationError)) throw caught
+  }
 }
 
 /** The description of a model, made once. Throws a `ValidationError` if the definition is wrong. */
 export const tableOf = (model: Any): Table => {
   const table = tables.get(model) ?? at("model", () => resolve(model))
-  void table.relations // a wrong relation fails at the model's first use, whatever that use is
+  // A wrong relation fails at the model's first use, whatever that use is.
+  void table.relations
+  void table.tenantRoot
   return table
 }

@@ -22,6 +22,8 @@ const CLASHES: ReadonlyArray<readonly [keyof Marks, ReadonlyArray<keyof Marks>]>
   ["primaryKey", ["version", ...MANAGED]],
   ["lookup", ["version", ...MANAGED]],
   ["version", MANAGED],
+  ["hidden", ["primaryKey", "tenant", "lookup", "version"]],
+  ["defaultWith", ["tenant", "generated", "default", "version", ...MANAGED]],
   ["deletedAt", ["createdAt", "updatedAt", "default", "generated"]],
   ["computed", ["createdBy", "updatedBy", ...TIMES, "default"]]
 ]
@@ -35,6 +37,9 @@ const checkRoles = (marks: Marks, type: ColumnType, nullable: boolean): void => 
   for (const [role, others] of CLASHES) {
     const other = role in marks ? others.find((name) => name in marks) : undefined
     if (other !== undefined) throw new Refusal(`a field cannot be both ${role} and ${other}. Remove one of the two.`)
+  }
+  if ("defaultWith" in marks && typeof marks.defaultWith !== "function") {
+    throw new Refusal("Field.defaultWith takes a function that makes the value. For a constant, use Field.default.")
   }
   if (marks.primaryKey && nullable) throw new Refusal("a primary key cannot be null. Remove Schema.NullOr.")
   if (marks.deletedAt && !nullable) throw new Refusal("deletedAt is null in a live row. Wrap it in Schema.NullOr.")
@@ -62,7 +67,7 @@ const describeField = (name: string, schema: unknown, index: number): Field => {
   checkIdentifier(column)
   const encrypted = marks.encrypted === true
   const managed = MANAGED.some((role) => role in marks)
-  const codec = makeCodec(schema, type, nullable, encrypted)
+  const codec = makeCodec(schema, type, nullable, encrypted || marks.hidden === true)
   try {
     if (marks.default !== undefined && "value" in marks.default) codec.toCell(marks.default.value)
   } catch (caught) {
@@ -80,7 +85,8 @@ const describeField = (name: string, schema: unknown, index: number): Field => {
     nullable,
     encrypted,
     managed,
-    demanded: !(nullable || managed || marks.tenant || marks.generated || marks.default || marks.version),
+    demanded:
+      !(nullable || managed || marks.tenant || marks.generated || marks.default || marks.defaultWith || marks.version),
     marks
   }
 }

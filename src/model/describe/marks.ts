@@ -15,7 +15,8 @@ export const ROLES = [
   "updatedAt",
   "deletedAt",
   "version",
-  "unique"
+  "unique",
+  "hidden"
 ] as const
 
 export type Role = typeof ROLES[number]
@@ -25,6 +26,7 @@ export type Marks =
   & {
     column?: string
     default?: { readonly value: unknown } | { readonly sql: string }
+    defaultWith?: () => unknown
     computed?: string
     type?: ColumnType
   }

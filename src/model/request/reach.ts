@@ -2,7 +2,16 @@
  * Type-level walks over models and requests. They find which models a call reaches, from which its requirements and
  * errors follow, and which names in a request are wrong, which inference alone would let through.
  */
-import type { FieldName, FieldWith, LinkOf, RelationName, RelationsOf, TableName, TargetOf } from "../shapes.ts"
+import type {
+  FieldName,
+  FieldWith,
+  IfTenant,
+  LinkOf,
+  RelationName,
+  RelationsOf,
+  TableName,
+  TargetOf
+} from "../shapes.ts"
 import type { Condition } from "./condition.ts"
 import type { Entry, Plain, Selectable, ToOneName } from "./types.ts"
 
@@ -58,7 +67,7 @@ export type WalkWhere<M, W> = Condition<"all", never> extends W
 
 type Open<M, W> = [Extract<W, Condition>] extends [never] ? WalkKeys<M, W> : Anywhere<M>
 
-type Anywhere<M> = [FieldWith<M, "tenant">] extends [never] ? Touches<Closure<M, "all">> : never
+type Anywhere<M> = [IfTenant<M, true>] extends [never] ? Touches<Closure<M, "all">> : never
 
 export type WalkEach<M, W> = W extends Condition<"logic" | "rows" | "tuples", infer Inner> ? WalkWhere<M, Inner>
   : W extends Condition | null | undefined ? never

@@ -1,6 +1,6 @@
 /** The types of requests, and of the rows that answer them. */
 import type { Simplify } from "effect/Types"
-import type { FieldName, FieldWith, Managed, RelationName, RelationsOf, TargetOf, ValueOf } from "../shapes.ts"
+import type { FieldName, FieldWith, Managed, RelationName, RelationsOf, TargetOf, ValueOf, Visible } from "../shapes.ts"
 import type { Condition, Expression } from "./condition.ts"
 
 /** A bound to compare with need not be a valid value of the field. */
@@ -71,7 +71,7 @@ export interface Criteria<M> {
 
 /** What to read of each row. */
 export interface Shape<M> {
-  /** The default is every field. */
+  /** The default is every field that is not hidden. */
   readonly select?: ReadonlyArray<FieldName<M>> | undefined
   readonly include?: Include<M> | undefined
 }
@@ -135,10 +135,10 @@ export type Assignments<M> = {
 export type Entry<Q, K> = K extends keyof Q ? Q[K] : undefined
 
 /** The fields that may be read for `select`. */
-export type Selectable<M, S> = S extends ReadonlyArray<infer K> ? K & string : FieldName<M>
+export type Selectable<M, S> = S extends ReadonlyArray<infer K> ? K & string : Visible<M>
 
 /** The fields that are sure to be read for `select`: none, if it is not known which it lists. */
-type Selected<M, S> = [S] extends [undefined] ? FieldName<M>
+type Selected<M, S> = [S] extends [undefined] ? Visible<M>
   : NonNullable<S> extends ReadonlyArray<infer K> ? number extends NonNullable<S>["length"] ? never : K & string
   : never
 
@@ -166,7 +166,7 @@ type Included<M, I> =
 /** A row of `M` with exactly what the request `Q` selects and includes. */
 export type FilterResult<M, Q> = [Entry<Q, "select" | "include">] extends [undefined]
   // Spelt as `Row` is, so that the two agree where the model is a type parameter.
-  ? { readonly [K in FieldName<M>]: ValueOf<M, K> }
+  ? { readonly [K in Visible<M>]: ValueOf<M, K> }
   : Shaped<M, Q>
 
 export type Shaped<M, Q> = Simplify<

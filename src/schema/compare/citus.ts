@@ -1,4 +1,5 @@
 /** Distributes new tables over a Citus cluster, so that all rows of one tenant are on one node. */
+import { invalid } from "../../model/problems.ts"
 import type { Table } from "../../model/table.ts"
 import { literal } from "../../sql/literal.ts"
 import type { DesiredForeignKey } from "../desired.ts"
@@ -26,4 +27,11 @@ export const distribute = (created: ReadonlyArray<Table>, existing: ReadonlyArra
       )
     })
   ]
+}
+
+/** Citus places a row by a column of its own, which cannot be NULL. */
+export const checkDistributable = (tables: ReadonlyArray<Table>): void => {
+  const unfit = tables.find(({ options, tenantVia }) => tenantVia !== undefined || options.sharedRows)
+  if (unfit === undefined) return
+  throw invalid(unfit.name, "Citus needs a tenant in each row. Give the table a tenant column that is never null.")
 }

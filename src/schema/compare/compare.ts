@@ -52,6 +52,7 @@ export const schemasOf = (tables: ReadonlyArray<Table>): Array<string> => {
 export const withTargets = (tables: ReadonlyArray<Table>): Array<Table> => [
   ...new Set([
     ...tables,
+    ...tables.flatMap(({ tenantRoot }) => tenantRoot ?? []),
     ...writable(tables).flatMap((table) => desiredTableOf(table, tables).foreignKeys.map(({ target }) => target))
   ])
 ]

@@ -26,7 +26,7 @@ const isUnique = ({ indexes }: StoredTable, fields: ReadonlyArray<Field>): boole
 /** A key without the tenant will do, but for a table that is only now getting its tenant column. */
 export const needsKey = ({ primaryKey, table }: DesiredTable, stored: StoredTable): boolean => {
   const hasTenant = table.tenant === undefined || columnOf(stored, table.tenant) !== undefined
-  const keys = hasTenant ? [primaryKey, table.key] : [primaryKey]
+  const keys = hasTenant ? [primaryKey, table.key, ...table.tenant ? [[table.tenant, ...table.key]] : []] : [primaryKey]
   if (keys.some((fields) => sameColumns(stored.primaryKey?.columns ?? [], fields))) return false
   const byHand = { ...stored, indexes: stored.indexes.filter(({ comment }) => comment !== MARK) }
   return !keys.some((fields) => isUnique(byHand, fields))

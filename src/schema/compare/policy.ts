@@ -1,5 +1,5 @@
 /** Row-level security: a policy that shows, and lets in, only the rows of the tenant that `picard.tenant` names. */
-import { type Field, quote, type Table } from "../../model/table.ts"
+import { quote, sharesRows, type Table } from "../../model/table.ts"
 import { alter } from "../ddl.ts"
 import { baseOf, type StoredTable } from "../inspected.ts"
 import { columnOf, type Comparison, type Difference, type Drift, found, retyping, steps } from "./difference.ts"
@@ -7,42 +7,71 @@ import { modifierOf } from "./types.ts"
 
 const POLICY = "picard_tenant"
 
+/** Lets every tenant read the rows of none. */
+const SHARED_POLICY = "picard_shared"
+
 /** A setting that was once set is empty afterwards, not NULL. A cast to a length would cut one tenant to another. */
-const conditionOf = (tenant: Field, type: string): string =>
-  `${tenant.sql} = nullif(current_setting('picard.tenant', true), '')::` +
+const isCurrentTenant = (type: string): string =>
+  `= nullif(current_setting('picard.tenant', true), '')::` +
   type.replace(modifierOf(type), "").replace(/^character$/, "bpchar")
+
+/** The condition that the tenant column, of the row or of the ancestor that has it, passes `test`. */
+const conditionOf = (table: Table, test: string, depth = 0): string => {
+  const alias = depth === 0 ? undefined : `_parent${depth - 1}`
+  const { tenant, tenantVia } = table
+  if (tenantVia === undefined) return `${alias === undefined ? "" : `${alias}.`}${tenant!.sql} ${test}`
+  const { foreignKey, target } = tenantVia
+  const parent = `_parent${depth}`
+  const linked = target.key.map((field, i) => `${parent}.${field.sql} = ${alias ?? table.sql}.${foreignKey[i].sql}`)
+  return `EXISTS (SELECT FROM ${target.sql} ${parent} WHERE ${linked.join(" AND ")} AND ${
+    conditionOf(target, test, depth + 1)
+  })`
+}
 
 /** `stored` is undefined for a table that is yet to be made. Unless `wanted`, a policy that exists is only kept. */
 export const comparePolicy = (
-  { same }: Comparison,
+  { inspected, same }: Comparison,
   table: Table,
   stored: StoredTable | undefined,
   retyped: Drift["retyped"],
   wanted: boolean
 ): Array<Difference> => {
-  const { tenant } = table
-  if (tenant === undefined) return []
-  const policy = stored?.policies.find(({ name }) => name === POLICY)
-  const column = stored && columnOf(stored, tenant)
-  const present = conditionOf(tenant, column === undefined ? tenant.storedAs.sql : baseOf(column.type).sql)
-  const moves = retyped.includes(tenant.column)
-  const condition = moves ? conditionOf(tenant, tenant.storedAs.sql) : present
-  const renew = [
-    ...policy === undefined ? [] : steps("unlink", `DROP POLICY ${POLICY} ON ${table.sql}`),
-    ...steps("secure", `CREATE POLICY ${POLICY} ON ${table.sql} USING (${condition})`)
-  ]
+  const root = table.tenantRoot
+  if (root === undefined) return []
+  const { tenant } = root
+  const storedRoot = root === table ? stored : storedOf(inspected, root)
+  const column = storedRoot && columnOf(storedRoot, tenant)
+  const present = isCurrentTenant(column === undefined ? tenant.storedAs.sql : baseOf(column.type).sql)
+  const moves = root === table && retyped.includes(tenant.column)
+  const policies = [
+    { name: POLICY, command: "all", present, test: moves ? isCurrentTenant(tenant.storedAs.sql) : present },
+    ...sharesRows(table) ? [{ name: SHARED_POLICY, command: "select", present: "IS NULL", test: "IS NULL" }] : []
+  ].map((one) => ({ ...one, policy: stored?.policies.find(({ name }) => name === one.name) }))
+  const renew = policies.flatMap(({ command, name, policy, test }) => [
+    ...policy === undefined ? [] : steps("unlink", `DROP POLICY ${name} ON ${table.sql}`),
+    ...steps(
+      "secure",
+      `CREATE POLICY ${name} ON ${table.sql} ${command === "all" ? "" : "FOR SELECT "}USING (${
+        conditionOf(table, test)
+      })`
+    )
+  ])
   // PostgreSQL changes the type of no column that a policy uses.
-  const follows = moves && policy !== undefined
+  const follows = moves && policies[0].policy !== undefined
   const moved = follows ? [{ steps: renew, cause: retyping(table, tenant) }] : []
   if (!wanted) return moved
-  const holds = policy?.command === "all" && policy.permissive && policy.roles.join() === "public" &&
-    policy.using !== null && policy.withCheck === null && same(`(${present})`, `(${policy.using})`, stored)
+  const holds = policies.every(({ command, policy, present }) =>
+    policy?.command === command && policy.permissive && policy.roles.join() === "public" && policy.using !== null &&
+    policy.withCheck === null && same(`(${conditionOf(table, present)})`, `(${policy.using})`, stored)
+  )
   const enable = stored?.rowSecurity && stored.forceRowSecurity
     ? []
     : steps("secure", alter(table, "ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY"))
   const mend = holds ? enable : [...renew, ...enable]
   const finding = found("error", table, "row-level security does not keep its tenants apart.")
-  const others = (stored?.policies ?? []).filter((other) => other !== policy && other.permissive)
+  const others = (stored?.policies ?? []).filter((other) =>
+    other.permissive && !policies.some(({ policy }) => policy === other)
+  )
   return [
     ...moved,
     ...mend.length === 0 ? [] : [{ steps: follows ? enable : mend, mend, finding }],
@@ -56,7 +85,7 @@ export const comparePolicy = (
 
 /** A view has no policy of its own, and those of its tables may not bind its owner. */
 export const checkView = (table: Table, { kind, securityInvoker }: StoredTable): Array<Difference> => {
-  if (table.tenant === undefined || securityInvoker) return []
+  if (table.tenantRoot === undefined || securityInvoker) return []
   const fix = kind === "view" ? "Set security_invoker on the view." : "Keep your own SQL away from it."
   return [{ steps: [], finding: found("warning", table, `row-level security may not keep its tenants apart. ${fix}`) }]
 }

@@ -3,6 +3,7 @@
  * a long one, the time to plan and to run that can double with each link, and PGlite runs out of stack. So it becomes
  * a flat list of CTEs, each holding the keys that match at one link, and each planned once and run once.
  */
+import { Refusal } from "../../model/problems.ts"
 import type { Relation } from "../../model/table.ts"
 import { exists, joined, related, type Source } from "../source.ts"
 import type { Draft } from "../statement.ts"
@@ -19,7 +20,7 @@ const nested = (draft: Draft, near: Source, relation: Relation, condition: (far:
   if (relation.kind === "manyToMany") {
     return nested(draft, near, relation.links, (link) => nested(draft, link, relation.onward, condition))
   }
-  const far = joined(draft, relation.target)
+  const far = joined(draft, relation.target, near)
   return exists(far, related(draft, relation, near.column, far), condition(far))
 }
 
@@ -34,7 +35,7 @@ const listed = (
     ? relation.foreignKey
     : (relation.kind === "manyToMany" ? relation.links : relation).pairs.map((pair) => pair.near)
   const ctes = outer ?? []
-  const all = joined(draft, near.table, "include")
+  const all = joined(draft, near.table, undefined, "include")
   const name = `_${all.alias}`
   const where = all.where(nested(draft, all, relation, (far) => condition(far, { ctes })))
   ctes.push(`${name} AS MATERIALIZED (SELECT ${fields.map(all.column).join(", ")} FROM ${all.from}${where})`)
@@ -57,6 +58,9 @@ export const leadsTo = (
   longest.hops = Math.max(longest.hops, hops)
   const sql = nested(draft, near, relation, (far) => condition(far, { hops, longest }))
   if (chain !== undefined || longest.hops <= MOST_NESTED_HOPS) return sql
+  if (draft.caller.scope === "all") {
+    throw new Refusal(`across tenants, a condition goes through at most ${MOST_NESTED_HOPS} relations. Use fewer.`)
+  }
   // The length is known only now. All of the chain is listed: beside the CTEs' cost, any order of joins looks as good.
   draft.parameters.length = bound
   return listed(draft, near, relation, undefined, condition)

@@ -15,7 +15,7 @@ import {
   logic,
   type Subject
 } from "../conditions/operators.ts"
-import { type Source, source, TRUE } from "../source.ts"
+import { readable, type Source, TRUE } from "../source.ts"
 import type { Draft, Statement } from "../statement.ts"
 import { CRITERIA, levelOf, type RawRequest, SLICE } from "./level.ts"
 import { orderEntries, sortingOf, sortingSql } from "./order.ts"
@@ -121,7 +121,7 @@ export const compileAggregate = (
   checkOptions(path, request, OPTIONS)
   const { compute, groupBy = [], orderBy = [], ...rest } = request
   const level = levelOf(table, rest)
-  const from = source(draft, table, level.visibility)
+  const from = readable(draft, table, level.visibility)
   const groups = at(`${path}.groupBy`, () => listOf(groupBy).map((name) => plainField(table, name)))
     .map((field) => ofField(field.name, comparable(field.type, from.column(field)), field))
   if (!isEntries(compute)) {

@@ -107,7 +107,10 @@ const addKeyed = (level: Level, record: Entity, key: Text, child: Entity): void 
 }
 
 /** The objects of each level, each linked to those that it includes. The first level holds the result. */
-export const assemble = ({ implied, levels, positions }: Select, split: ReadonlyArray<Rows>): Array<Array<Entity>> => {
+export const assemble = (
+  { implied, levels, positions, tenants, withTenant }: Select,
+  split: ReadonlyArray<Rows>
+): Array<Array<Entity>> => {
   const entities = levels.map(({ fields, table }, i) => {
     const decoded = decodeRows(table, fields, split[i], positions[i])
     for (const one of implied[i]) {
@@ -115,6 +118,10 @@ export const assemble = ({ implied, levels, positions }: Select, split: Readonly
     }
     return decoded
   })
+  const [tenant] = tenants
+  if (withTenant && tenant !== undefined) {
+    entities[0].forEach((entity, i) => entity.$tenant = textOf(split[0][i][tenant]))
+  }
   levels.forEach((above, a) => {
     if (above.includes.length === 0) return
     const byNumber = new Map(split[a].map((row, i) => [row[NUMBER], entities[a][i]]))
@@ -137,4 +144,10 @@ export const assemble = ({ implied, levels, positions }: Select, split: Readonly
     }
   })
   return entities
+}
+
+/** A whole row as callers get it. */
+export const withoutHidden = ({ fields, visible }: Table, entity: Entity): Entity => {
+  if (visible !== fields) { for (const { marks, name } of fields) if (marks.hidden) delete entity[name] }
+  return entity
 }

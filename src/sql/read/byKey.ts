@@ -4,24 +4,23 @@ import type { Cell } from "../../model/types/columnType.ts"
 import { resultList, rowList } from "../columns.ts"
 import { equals } from "../conditions/operators.ts"
 import { type ForRow, reusing } from "../reuse.ts"
-import { type Source, source } from "../source.ts"
+import { readable, type Source, source } from "../source.ts"
 import type { Draft, Sparse, Statement } from "../statement.ts"
 
 export const equalTo = (draft: Draft, from: Source, fields: ReadonlyArray<Field>, cells: Sparse): Array<string> =>
   fields.map((field) => equals(draft, { sql: from.column(field), type: field.type }, cells[field.index]!))
 
-const selectBy = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): string => {
-  const from = source(draft, table)
+const selectBy = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse, from: Source): string => {
   const where = from.where(...equalTo(draft, from, by, cells))
   return `SELECT ${rowList(from.column, table.fields)} FROM ${from.from}${where}`
 }
 
-/** Returns two rows if there are several. */
+/** Looks among the caller's own rows, and returns two if there are several. */
 export const selectOne = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): Statement =>
-  draft.batchable(`${selectBy(draft, table, by, cells)} LIMIT 2`)
+  draft.batchable(`${selectBy(draft, table, by, cells, source(draft, table))} LIMIT 2`)
 
 export const selectByKey: ForRow = reusing((draft, table, cells) =>
-  draft.batchable(selectBy(draft, table, table.key, cells))
+  draft.batchable(selectBy(draft, table, table.key, cells, readable(draft, table)))
 )
 
 /** Whether the key is one field, of a type whose values can go in an array as they are. */
@@ -29,7 +28,7 @@ export const canSelectByKeys = ({ key }: Table): boolean =>
   key.length === 1 && (key[0].type.kind === "integer" || key[0].type.sql === "uuid" || key[0].type.sql === "text")
 
 export const selectByKeys = (draft: Draft, table: Table, keys: ReadonlyArray<Cell>): Statement => {
-  const from = source(draft, table)
+  const from = readable(draft, table)
   const where = from.where(`${from.column(table.key[0])} = ANY(${draft.list(keys)})`)
   return draft.batchable(`SELECT ${resultList(from.column, table.fields)} FROM ${from.from}${where}`)
 }

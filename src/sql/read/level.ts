@@ -92,7 +92,7 @@ export const levelOf = (
   if ("where" in request && request.where === undefined) {
     throw invalid(`${path}.where`, "it is undefined. Leave it out, or say Where.all.")
   }
-  const fields = select === undefined ? table.fields : at(`${path}.select`, () => selectedFields(table, select))
+  const fields = select === undefined ? table.visible : at(`${path}.select`, () => selectedFields(table, select))
   const terms = orderBy === undefined ? [] : termsOf(table, orderBy, `${path}.orderBy`)
   // Where several rows claim to be the one child, the first by key is taken.
   const picks = limit !== undefined || offset !== undefined || distinct !== false || relation?.kind === "child"

@@ -9,9 +9,10 @@ import type { ColumnType } from "../../model/types/columnType.ts"
 import { type Reading, reading, selectList } from "../columns.ts"
 import { comparable } from "../conditions/operators.ts"
 import { compileWhere } from "../conditions/where.ts"
-import { joined, related, type Source, source, TRUE, valueAt } from "../source.ts"
+import { joined, readable, related, type Source, TRUE, valueAt } from "../source.ts"
 import type { Draft, Statement } from "../statement.ts"
-import { type Implied, impliedOf } from "./implied.ts"
+import { tenantOfRow } from "../tenantGuard.ts"
+import { type Implied, impliedOf, mixesTenants } from "./implied.ts"
 import type { Level } from "./level.ts"
 import { sortingSql, type Term } from "./order.ts"
 
@@ -32,10 +33,14 @@ export interface Select {
   readonly statement: Statement
   /** Each level comes after the one above it. */
   readonly levels: ReadonlyArray<Level>
-  /** For each level, where in a row its fields are, and after them its key or its order's values. Or `UNREAD`. */
+  /** For each level, where in a row its fields are, and after them its tenant, and its key or its order's values. Or `UNREAD`. */
   readonly positions: ReadonlyArray<ReadonlyArray<number>>
+  /** For each level, where in a row its tenant is, if that is read. */
+  readonly tenants: ReadonlyArray<number | undefined>
   /** For each level, the fields that are `UNREAD`. */
   readonly implied: ReadonlyArray<ReadonlyArray<Implied>>
+  /** Whether the root's objects get their tenant as `$tenant`. */
+  readonly withTenant: boolean
   /** Whether each row starts with a header of integers. */
   readonly nested: boolean
 }
@@ -56,11 +61,12 @@ const RAW = "_raw"
 const sourceOf = (
   draft: Draft,
   { distinct, relation, table, visibility }: Level,
-  { from }: SelectOptions = {}
+  { from }: SelectOptions = {},
+  above?: Above
 ): Source =>
   relation !== undefined || distinct !== undefined
-    ? joined(draft, table, visibility)
-    : source(draft, table, visibility, from === undefined ? table.sql : RAW)
+    ? joined(draft, table, above, visibility)
+    : readable(draft, table, visibility, from === undefined ? table.sql : RAW)
 
 const clause = (keyword: string, items: ReadonlyArray<string>): string =>
   items.length === 0 ? "" : ` ${keyword} ${items.join(", ")}`
@@ -77,11 +83,14 @@ const firstOfEach = (draft: Draft, from: Source, level: Level): string => {
   if (table.key.length === 0) {
     throw invalid(`${level.path}.distinct`, "it needs a primary key. Use aggregate's groupBy.")
   }
-  const all = joined(draft, table, visibility)
+  const all = joined(draft, table, undefined, visibility)
   const on = distinct.map((field) => comparable(field.type, all.column(field)))
   const sorted = [...on, ...order.map((term) => termSql(draft, all, term) + sortingSql(term))]
-  return `(${table.key.map(from.column).join(", ")}) IN (SELECT DISTINCT ON (${on.join(", ")}) ` +
-    `${table.key.map(all.column).join(", ")} FROM ${all.from}${all.where(conditionOf(draft, all, level))}` +
+  // Across tenants, a key alone may not tell a row.
+  const keyOf = ({ column, tenant }: Source): string =>
+    [...table.key.map(column), ...tenant === undefined ? [] : [`coalesce(${tenant.sql()}::text, '')`]].join(", ")
+  return `(${keyOf(from)}) IN (SELECT DISTINCT ON (${on.join(", ")}) ` +
+    `${keyOf(all)} FROM ${all.from}${all.where(conditionOf(draft, all, level))}` +
     `${clause("ORDER BY", sorted)})`
 }
 
@@ -105,7 +114,15 @@ interface Output {
 const keyMappingOf = ({ relation }: Level): FieldPath | undefined =>
   relation?.kind === "children" ? relation.keyMapping : undefined
 
-/** What a level returns: its fields, and then a keyed collection's key or the order's values. */
+/** Rows of all tenants say whose they are, and a secret opens only under the key of its row's tenant. */
+const readsTenant = ({ caller }: Draft, { fields, relation, table }: Level): boolean =>
+  mixesTenants(caller, table) &&
+  ((caller.scope === "all" && relation === undefined) || fields.some(({ encrypted }) => encrypted))
+
+const tenantsOf = (draft: Draft, levels: ReadonlyArray<Level>, positions: Select["positions"]): Select["tenants"] =>
+  levels.map((level, i) => readsTenant(draft, level) ? positions[i][level.fields.length] : undefined)
+
+/** What a level returns: its fields, perhaps its tenant, and then a keyed collection's key or the order's values. */
 const outputsOf = (
   draft: Draft,
   from: Source,
@@ -120,6 +137,14 @@ const outputsOf = (
       ? undefined
       : { sql: from.column(field), type: field.storedAs, exact: false }
   )
+  if (readsTenant(draft, level)) {
+    const { table } = level
+    outputs.push({
+      sql: tenantOfRow(draft, table, from.column)!.sql(),
+      type: table.tenantRoot!.tenant.type,
+      exact: true
+    })
+  }
   for (const { field, via } of extras) {
     outputs.push({ sql: valueAt(draft, from, via, field), type: field.type, exact: true })
   }
@@ -133,7 +158,11 @@ const body = (draft: Draft, from: Source, level: Level, condition: string, order
   sliceSql(draft, level.relation?.kind === "child" ? 1 : level.limit, level.offset) +
   (level.lock === undefined ? "" : ` ${level.lock}`)
 
-const flat = (draft: Draft, level: Level, options: SelectOptions): Omit<Select, "statement"> & { query: string } => {
+const flat = (
+  draft: Draft,
+  level: Level,
+  options: SelectOptions
+): Omit<Select, "statement" | "tenants" | "withTenant"> & { query: string } => {
   const from = sourceOf(draft, level, options)
   const implied = impliedOf(draft.caller, level)
   const columns: Array<string> = []
@@ -157,6 +186,7 @@ interface Above {
   readonly level: Level
   readonly name: string
   readonly column: (field: Field) => string
+  readonly tenant: Source["tenant"]
 }
 
 /** Appends the branches of `level` and of all below it. */
@@ -169,7 +199,7 @@ const branch = (
 ): void => {
   const index = all.length
   const name = `_level${index}`
-  const from = sourceOf(draft, level, options)
+  const from = sourceOf(draft, level, options, above)
   const exposed: Array<string> = []
   const expose = (sql: string): string => `_${exposed.includes(sql) ? exposed.indexOf(sql) : exposed.push(sql) - 1}`
 
@@ -186,7 +216,13 @@ const branch = (
 
   // The levels below add the columns that they join on, so this level's text is finished after theirs.
   all.length++
-  const self: Above = { level, name, column: (field) => `p.${expose(from.column(field))}` }
+  const { tenant } = from
+  const self: Above = {
+    level,
+    name,
+    column: (field) => `p.${expose(from.column(field))}`,
+    tenant: tenant && { ...tenant, sql: () => `p.${expose(tenant.sql())}` }
+  }
   for (const included of level.includes) branch(draft, included, self, options, all)
 
   const numbered = above === undefined || level.includes.length > 0 || order.length > 0
@@ -212,9 +248,18 @@ export const compileSelect = (draft: Draft, root: Level, options: SelectOptions 
   const ctes = options.from === undefined ? [] : [`${RAW} AS (${options.from}\n)`]
   const finish = (query: string): Statement =>
     draft.batchable(ctes.length === 0 ? query : `WITH ${ctes.join(", ")} ${query}`)
+  const withTenant = draft.caller.scope === "all"
   if (root.includes.length === 0 && options.withTotal !== true) {
     const { implied, levels, nested, positions, query } = flat(draft, root, options)
-    return { statement: finish(query), levels, positions, implied, nested }
+    return {
+      statement: finish(query),
+      levels,
+      positions,
+      tenants: tenantsOf(draft, levels, positions),
+      withTenant,
+      implied,
+      nested
+    }
   }
   const branches: Array<Branch> = []
   branch(draft, root, undefined, options, branches)
@@ -232,10 +277,14 @@ export const compileSelect = (draft: Draft, root: Level, options: SelectOptions 
   }
   ctes.push(...branches.map(({ cte }) => cte))
   const header = rooted ? ROOT + 1 : ROOT
+  const levels = branches.map(({ level }) => level)
+  const positions = places.map((own) => own.map((i) => i === UNREAD ? i : header + i))
   return {
     statement: finish(selects.join(" UNION ALL ") + (options.byRoot ? ` ORDER BY ${ROOT + 1}` : "")),
-    levels: branches.map(({ level }) => level),
-    positions: places.map((own) => own.map((i) => i === UNREAD ? i : header + i)),
+    levels,
+    positions,
+    tenants: tenantsOf(draft, levels, positions),
+    withTenant,
     implied: branches.map(({ implied }) => implied),
     nested: true
   }

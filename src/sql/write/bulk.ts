@@ -2,7 +2,7 @@
 import type { Field } from "../../model/table.ts"
 import { columnOf, type StoredTable } from "../catalog.ts"
 import { selectList } from "../columns.ts"
-import { aliased, joined, type Source, TRUE, type Visibility } from "../source.ts"
+import { aliased, joinedOwn, type Source, TRUE, type Visibility } from "../source.ts"
 import { type ArrayColumn, type Draft, type Sparse, type Statement, unnest } from "../statement.ts"
 import { anyOf } from "./lookups.ts"
 import { type DeleteKind, deleteSql, insertStamps, updateStamps } from "./stamps.ts"
@@ -129,13 +129,13 @@ export const countStored = (
   rows: ReadonlyArray<Sparse>,
   visibility: Visibility
 ): Statement => {
-  const from = joined(draft, stored.table, visibility)
+  const from = joinedOwn(draft, stored.table, visibility)
   return draft.batchable(`SELECT count(*)::text FROM ${from.from}${from.where(...withKeys(draft, stored, from, rows))}`)
 }
 
 /** Counts the stored rows that hold all that `rows` give. */
 export const countHolding = (draft: Draft, stored: StoredTable, rows: ReadonlyArray<Sparse>): Statement => {
-  const target = joined(draft, stored.table, "include")
+  const target = joinedOwn(draft, stored.table, "include")
   const { conditions, from, values } = pairing(draft, stored, target, rows)
   const held = [...values].map(([field, value]) =>
     `${target.column(field)}::text IS NOT DISTINCT FROM (${value})::text`

@@ -22,7 +22,7 @@ class CellDraft extends Draft {
 }
 
 /** The fields that every insert sets, each with its cell. */
-export const stampCells = (caller: Caller, table: Table): ReadonlyMap<Field, string> =>
+export const stampCells = (caller: Caller, table: Table): ReadonlyMap<Field, string | null> =>
   insertStamps(new CellDraft(caller), table)
 
 /**

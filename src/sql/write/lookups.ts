@@ -5,8 +5,8 @@ import { type ColumnFacts, columnOf, type StoredTable } from "../catalog.ts"
 import { cellList } from "../columns.ts"
 import { comparable, isNull, or } from "../conditions/operators.ts"
 import { countLocked, locked, type RowLock } from "../locks.ts"
-import { joined, related, type Source, source, TRUE } from "../source.ts"
-import { type Draft, type Statement, unnest } from "../statement.ts"
+import { joinedOwn, related, type Source, source, TRUE, unscoped } from "../source.ts"
+import { type Draft, type Statement, tenantCell, unnest } from "../statement.ts"
 
 /** A field, and the values that are wanted of it. */
 export interface Wanted {
@@ -109,7 +109,7 @@ export const selectDescendants = (
   wanted: ReadonlyArray<Wanted>
 ): Statement => {
   const { key } = stored.table
-  const [first, next, from] = [0, 1, 2].map(() => joined(draft, stored.table, "include"))
+  const [first, next, from] = [0, 1, 2].map(() => joinedOwn(draft, stored.table, "include"))
   const names = key.map((_, i) => `_${i}`)
   const below = related(draft, relation, (field) => `_tree.${names[key.indexOf(field)]}`, next)
   return draft.batchable(
@@ -143,3 +143,17 @@ export const classify = (draft: Draft, field: Field, facts: ColumnFacts, texts: 
     facts.type,
     (value, position) => `(min(${position}) OVER (PARTITION BY ${comparable(field.type, value)}${facts.collate}))::text`
   )
+
+/** Gives a row if another tenant has a row with one of the keys that `search` holds. */
+export const selectForeignTwin = (draft: Draft, stored: StoredTable, search: Search): Statement => {
+  const from = unscoped(draft, stored.table)
+  const other = `${from.column(stored.table.tenant!)} IS DISTINCT FROM ${
+    draft.parameter(tenantCell(stored.table, draft.caller))
+  }`
+  const conditions = search.wanted.map((one) => anyOf(draft, from, stored, one))
+  return draft.batchable(
+    `SELECT 'found' FROM ${from.from}${
+      from.where(other, ...conditions, amongTuples(draft, from, stored, search))
+    } LIMIT 1`
+  )
+}

@@ -4,7 +4,7 @@
  */
 import { Refusal } from "../../model/problems.ts"
 import type { Expression } from "../../model/request/condition.ts"
-import { type BelongsTo, type Field, isOwner, type Table } from "../../model/table.ts"
+import { type BelongsTo, type Field, isOwner, mayNameShared, type Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { BEFORE_EACH_INSERT } from "../catalogQuery.ts"
 import { rowList } from "../columns.ts"
@@ -13,7 +13,7 @@ import { compileTemplate } from "../conditions/template.ts"
 import { literal } from "../literal.ts"
 import { equalTo } from "../read/byKey.ts"
 import { type ForRow, reusing } from "../reuse.ts"
-import { exists, related, type Source, source, TRUE } from "../source.ts"
+import { readable, related, type Source, source, TRUE } from "../source.ts"
 import type { Draft, Sparse, Statement } from "../statement.ts"
 import { insertStamps, updateStamps } from "./stamps.ts"
 
@@ -35,11 +35,13 @@ export const hasWholeKeys = (table: Table, cells: Sparse): boolean =>
 export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string =>
   and(
     referencesIn(table, cells).map((relation) => {
-      const parent = source(draft, relation.target)
-      const named = related(draft, relation, (field) => draft.value(field.type, cells[field.index]!), parent)
-      return isOwner(relation)
-        ? `EXISTS (SELECT FROM ${parent.from}${parent.where(named)} FOR KEY SHARE)`
-        : exists(parent, named)
+      const { target } = relation
+      const existsIn = (parent: Source, lock = ""): string => {
+        const named = related(draft, relation, (field) => draft.value(field.type, cells[field.index]!), parent)
+        return `EXISTS (SELECT FROM ${parent.from}${parent.where(named)}${lock})`
+      }
+      const own = existsIn(source(draft, target), isOwner(relation) ? " FOR KEY SHARE" : "")
+      return mayNameShared(relation) ? `(${own} OR ${existsIn(readable(draft, target))})` : own
     })
   )
 

@@ -3,7 +3,7 @@ import type { Field } from "../../model/table.ts"
 import { type Cell, readAsText } from "../../model/types/columnType.ts"
 import { columnOf, type StoredTable, type UniqueIndex } from "../catalog.ts"
 import { selectList } from "../columns.ts"
-import { joined, source } from "../source.ts"
+import { joinedOwn, source } from "../source.ts"
 import { type Draft, type Sparse, type Statement, unnest } from "../statement.ts"
 import { pairing } from "./bulk.ts"
 
@@ -17,7 +17,7 @@ export const selectHolders = (
   { columns, keys, nullsEqual, where }: UniqueIndex,
   rows: ReadonlyArray<Sparse>
 ): Statement => {
-  const target = joined(draft, stored.table, "include")
+  const target = joinedOwn(draft, stored.table, "include")
   const { conditions, from, position, values } = pairing(draft, stored, target, rows)
   const given = new Map([...values].map(([field, value]) => [field.sql, value]))
   const before = columns.map((column) => `${target.alias}.${column} AS ${column}`)

@@ -20,9 +20,10 @@ export type Checked = readonly [statement: Statement, check: (rows: Rows) => Tas
 export const lockNames = ({ caller }: Operation, tables: Iterable<Table>): Array<string> =>
   [
     ...new Set(
-      [...tables].map((table) =>
-        table.tenant === undefined ? "shared" : `tenant ${tenantKey(table, tenantCell(table, caller))}`
-      )
+      [...tables].map((table) => {
+        const tenant = table.tenantRoot && tenantCell(table, caller)
+        return typeof tenant === "string" ? `tenant ${tenantKey(table, tenant)}` : "shared"
+      })
     )
   ].toSorted()
 

@@ -1,0 +1,117 @@
+import * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
+import type * as Option from "effect/Option"
+import type * as Stream from "effect/Stream"
+import type { Simplify } from "effect/Types"
+import type { ModelNotFound, QueryError, TooManyRows, ValidationError } from "../errors.ts"
+import type { Aggregate, AggregateRequest, Group } from "../model/request/aggregates.ts"
+import type { Page } from "../model/request/page.ts"
+import type { NoStrays, Touches, WalkCriteria } from "../model/request/reach.ts"
+import type {
+  CountRequest,
+  Criteria,
+  Entry,
+  FilterRequest,
+  FilterResult,
+  FirstRequest,
+  IdRequest,
+  ManyRequest,
+  OneRequest,
+  PageRequest,
+  Plain,
+  Where
+} from "../model/request/types.ts"
+import type { Any, FieldWith, Id, IfTenant, RelationsOf, TargetOf, ValueOf } from "../model/shapes.ts"
+import type { ReadError, ReadNeeds } from "./calls.ts"
+import type { Capped, Checked, CheckedCriteria, Found, Matching } from "./Filter.ts"
+
+type TenantOf<M> = M extends { readonly "~tenantVia": infer Via extends string }
+  ? TenantOf<TargetOf<Entry<RelationsOf<M>, Via>>>
+  : null extends ValueOf<M, FieldWith<M, "tenant">> ? string | null
+  : string
+
+/** `$tenant` is what `Layers.tenancy` takes. It is null in a shared row. */
+export type Owned<M, Q> = [IfTenant<M, true>] extends [never] ? FilterResult<M, Q>
+  : Simplify<FilterResult<M, Q> & { readonly $tenant: TenantOf<M> }>
+
+export type NeedsOfAll<Found> = ReadNeeds<Exclude<Found, Touches<unknown>>>
+
+// For `Now`, see calls.ts.
+export type ReadAll<A, Found, E = never, Now = true> = Now extends true
+  ? Effect.Effect<A, E | QueryError | ValidationError | ReadError<Found>, NeedsOfAll<Found>>
+  : never
+
+/** The reads of `Filter`, over the rows of all tenants. A relation leads only to rows of the same tenant. */
+export interface AllTenantsService {
+  many<M extends Any, const Q extends ManyRequest<M> = {}>(
+    model: M,
+    request?: Checked<M, Q, ManyRequest<M>>
+  ): ReadAll<Array<Owned<M, Q>>, Found<M, Q, ManyRequest<M>>, Capped<Q>>
+
+  manyWithTotal<M extends Any, const Q extends ManyRequest<M> = {}>(
+    model: M,
+    request?: Checked<M, Q, ManyRequest<M>>
+  ): ReadAll<{ readonly items: Array<Owned<M, Q>>; readonly total: number }, Found<M, Q, ManyRequest<M>>, Capped<Q>>
+
+  one<M extends Any, const Q extends OneRequest<M> = {}>(
+    model: M,
+    request?: Checked<M, Q, OneRequest<M>>
+  ): ReadAll<Owned<M, Q>, Found<M, Q, OneRequest<M>>, ModelNotFound | TooManyRows>
+
+  first<M extends Any, const Q extends FirstRequest<M> = {}>(
+    model: M,
+    request?: Checked<M, Q, FirstRequest<M>>
+  ): ReadAll<Option.Option<Owned<M, Q>>, Found<M, Q, FirstRequest<M>>>
+
+  /** Fails with `TooManyRows` if several tenants have the key. */
+  byId<M extends Any, const Q extends IdRequest<M> = {}>(
+    model: M,
+    id: NoInfer<Id<M>>,
+    request?: Checked<M, Q, IdRequest<M>>
+  ): ReadAll<Owned<M, Q>, Found<M, Q, IdRequest<M>>, ModelNotFound | TooManyRows>
+
+  page<M extends Any, const Q extends PageRequest<M>>(
+    model: M,
+    request: Checked<M, Q, PageRequest<M>>
+  ): ReadAll<Page<Owned<M, Q>>, Found<M, Q, PageRequest<M>>>
+
+  stream<M extends Any, const Q extends FilterRequest<M> = {}>(
+    model: M,
+    request?: Checked<M, Q, FilterRequest<M>>
+  ): Stream.Stream<
+    Owned<M, Q>,
+    QueryError | ValidationError | ReadError<Found<M, Q, FilterRequest<M>>>,
+    NeedsOfAll<Found<M, Q, FilterRequest<M>>>
+  >
+
+  count<M extends Any, const Q extends CountRequest<M> = {}>(
+    model: M,
+    request?: CheckedCriteria<M, Q, CountRequest<M>>
+  ): ReadAll<number, Matching<M, Q, CountRequest<M>>>
+
+  estimate<M extends Any, const Q extends Criteria<M> = {}>(
+    model: M,
+    request?: CheckedCriteria<M, Q, Criteria<M>>
+  ): ReadAll<number, Matching<M, Q, Criteria<M>>>
+
+  exists<M extends Any, const Q extends Criteria<M> = {}>(
+    model: M,
+    request?: CheckedCriteria<M, Q, Criteria<M>>
+  ): ReadAll<boolean, Matching<M, Q, Criteria<M>>>
+
+  aggregate<
+    M extends Any,
+    const C extends { readonly [name: string]: Aggregate<M> },
+    const G extends Plain<M> = never,
+    const W extends Where<M> = {}
+  >(
+    model: M,
+    request:
+      & Omit<AggregateRequest<M, G, C>, "where">
+      & { readonly where?: W }
+      & NoInfer<NoStrays<WalkCriteria<M, { where: W }, "where">>>
+  ): ReadAll<Array<Group<M, G, C>>, WalkCriteria<M, { where: W }, "where">>
+}
+
+/** Reads across tenants, for a login, an admin's list or a job queue. `Layers.services` does not provide it. */
+export class AllTenants extends Context.Service<AllTenants, AllTenantsService>()("effect-picard/AllTenants") {}

@@ -1,0 +1,104 @@
+/** The conditions that keep a table's rows to one tenant, for each of the ways in which a row can have one. */
+import { invalid } from "../model/problems.ts"
+import { type Field, hasKeyWithinTenant, type Table } from "../model/table.ts"
+import { literal } from "./literal.ts"
+import { type Draft, tenantCell } from "./statement.ts"
+
+export type ColumnOf = (field: Field) => string
+
+/** The tenant of another row of the statement. */
+export interface RowTenant {
+  readonly sql: () => string
+  readonly type: string
+}
+
+export interface Reach {
+  /** Whether the rows of no tenant count too, which only a read may ask for. */
+  readonly shared: boolean
+  /** Hides the tenant from the planner; see `joined`. */
+  readonly average: boolean
+  /** In a read of all tenants: the one to which this table is kept. */
+  readonly tenant?: RowTenant | undefined
+}
+
+/** Starts the message of an error that a statement raises on purpose. */
+export const REFUSAL = "effect-picard refuses: "
+
+/** SQL has no RAISE, but a cast can fail. `varying` keeps the server from making it while it plans. */
+const unless = (condition: string, message: string, varying: string): string =>
+  `CASE WHEN ${condition} THEN (${literal(REFUSAL + message)} || left(${varying}::text, 0))::boolean ELSE TRUE END`
+
+export const sharedKeyMessage = (parent: Table, child: Table): string =>
+  `two tenants have a ${parent.name} with the same key, so their rows of ${child.name} cannot be told apart. ` +
+  `Give ${child.name} a tenant column, or make the key of ${parent.name} unique across tenants.`
+
+const sameKey = (table: Table, alias: string, key: ReadonlyArray<string>): string =>
+  table.key.map((field, i) => `${alias}.${field.sql} = ${key[i]}`).join(" AND ")
+
+/** True if at most one row of `parent`, of any tenant, has `key`. Otherwise it fails the statement. */
+export const hasOneOwner = (draft: Draft, parent: Table, child: Table, key: ReadonlyArray<string>): string => {
+  const alias = draft.alias()
+  return `(SELECT ${unless("count(*) > 1", sharedKeyMessage(parent, child), "count(*)")} ` +
+    `FROM ${parent.sql} ${alias} WHERE ${sameKey(parent, alias, key)})`
+}
+
+/** A policy would give a read of all tenants no rows, which would pass for an answer. */
+const bypassesPolicies = ({ name, sql }: Table): string => {
+  const active = `row_security_active(${literal(sql)}::regclass)`
+  const message = `row-level security hides the rows of ${name} from AllTenants. Connect as a role that bypasses it.`
+  return `(SELECT ${unless(active, message, active)})`
+}
+
+const byColumn = (draft: Draft, table: Table, field: Field, column: ColumnOf, reach: Reach): Array<string> => {
+  const own = column(field)
+  const { scope } = draft.caller
+  const shares = table.options.sharedRows === true
+  if (scope === "all" && reach.tenant === undefined) return field.nullable && !shares ? [`${own} IS NOT NULL`] : []
+  if (scope === "shared" && shares) return [`${own} IS NULL`]
+  const { sql: type } = field.storedAs
+  const given = reach.tenant === undefined
+    ? draft.derived((caller) => tenantCell(table, caller))
+    : reach.tenant.sql() + (reach.tenant.type === type ? "" : `::text::${type}`)
+  // The CASE is folded away, once it has given the parameter the column's type.
+  const value = reach.average && scope !== "all" ? `(SELECT CASE WHEN FALSE THEN ${own} ELSE ${given} END)` : given
+  if (!shares || !reach.shared) return [`${own} = ${value}`]
+  // The tenant's own row stands in for a shared one with its key.
+  const alias = draft.alias()
+  const unshadowed = table.key.length === 0 ? "" : ` AND NOT EXISTS (SELECT FROM ${table.sql} ${alias} ` +
+    `WHERE ${alias}.${field.sql} = ${given} AND ${sameKey(table, alias, table.key.map(column))})`
+  return [`(${own} = ${value} OR (${own} IS NULL${unshadowed}))`]
+}
+
+/** None for a model that all tenants share. */
+export const tenantGuards = (draft: Draft, table: Table, column: ColumnOf, reach: Reach): Array<string> => {
+  const { tenant, tenantVia } = table
+  if (table.tenantRoot === undefined) return []
+  const guards = draft.caller.scope === "all" ? [bypassesPolicies(table)] : []
+  if (tenant !== undefined) return guards.concat(byColumn(draft, table, tenant, column, reach))
+  if (draft.caller.distributed) {
+    throw invalid(table.name, "Citus cannot find the shard of a row by tenantVia. Give the table a tenant column.")
+  }
+  const { foreignKey, target } = tenantVia!
+  const alias = draft.alias()
+  const parent: ColumnOf = (field) => `${alias}.${field.sql}`
+  const conditions = [
+    sameKey(target, alias, foreignKey.map(column)),
+    ...tenantGuards(draft, target, parent, { ...reach, average: true }),
+    ...hasKeyWithinTenant(target) ? [hasOneOwner(draft, target, table, target.key.map(parent))] : []
+  ]
+  return [...guards, `EXISTS (SELECT FROM ${target.sql} ${alias} WHERE ${conditions.join(" AND ")})`]
+}
+
+/** The tenant of the row whose fields `column` gives. Undefined for a model that all tenants share. */
+export const tenantOfRow = (draft: Draft, table: Table, column: ColumnOf): RowTenant | undefined => {
+  const { tenant, tenantRoot, tenantVia } = table
+  if (tenantRoot === undefined) return undefined
+  const sql = (): string => {
+    if (tenant !== undefined) return column(tenant)
+    const { foreignKey, target } = tenantVia!
+    const alias = draft.alias()
+    return `(SELECT ${tenantOfRow(draft, target, (field) => `${alias}.${field.sql}`)!.sql()} ` +
+      `FROM ${target.sql} ${alias} WHERE ${sameKey(target, alias, foreignKey.map(column))})`
+  }
+  return { sql, type: tenantRoot.tenant.storedAs.sql }
+}
