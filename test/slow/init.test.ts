@@ -21,6 +21,7 @@ const temporary = (onTestFinished) => {
 
 const pack = (folder) => {
   shell(root, `npx tsc -p tsconfig.build.json --noCheck --outDir "${folder}/dist"`)
+  shell(root, `npx rolldown --config rolldown.config.ts --dir "${folder}/dist"`)
   const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
   writeFileSync(join(folder, "package.json"), JSON.stringify({ ...manifest, scripts: {} }))
   return join(folder, shell(folder, "npm pack --silent").trim())

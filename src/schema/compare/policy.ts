@@ -2,7 +2,16 @@
 import { quote, sharesRows, type Table } from "../../model/table.ts"
 import { alter } from "../ddl.ts"
 import { baseOf, type StoredTable } from "../inspected.ts"
-import { columnOf, type Comparison, type Difference, type Drift, found, retyping, steps } from "./difference.ts"
+import {
+  columnOf,
+  type Comparison,
+  type Difference,
+  type Drift,
+  found,
+  retyping,
+  steps,
+  storedOf
+} from "./difference.ts"
 import { modifierOf } from "./types.ts"
 
 const POLICY = "picard_tenant"
@@ -27,6 +36,15 @@ const conditionOf = (table: Table, test: string, depth = 0): string => {
     conditionOf(target, test, depth + 1)
   })`
 }
+
+/**
+ * The planner cannot say whether two subqueries are alike. Ours has only AND, so its words tell it from any other,
+ * without the brackets, casts and schemas that the server adds or drops.
+ */
+const wordsOf = (condition: string): string =>
+  condition.replace(/::(?:"[^"]*"|[\w.])+(?: varying| precision| with(?:out)? time zone)?/g, "")
+    .replace(/(?<=FROM )(?:"[^"]*"|\w+)\.|(?:"[^"]*"|\w+)\.(?=(?:"[^"]*"|\w+)\.)/g, "")
+    .replace(/["()\s]/g, "").toLowerCase()
 
 /** `stored` is undefined for a table that is yet to be made. Unless `wanted`, a policy that exists is only kept. */
 export const comparePolicy = (
@@ -62,7 +80,9 @@ export const comparePolicy = (
   if (!wanted) return moved
   const holds = policies.every(({ command, policy, present }) =>
     policy?.command === command && policy.permissive && policy.roles.join() === "public" && policy.using !== null &&
-    policy.withCheck === null && same(`(${conditionOf(table, present)})`, `(${policy.using})`, stored)
+    policy.withCheck === null && (root === table
+      ? same(`(${conditionOf(table, present)})`, `(${policy.using})`, stored)
+      : wordsOf(conditionOf(table, present)) === wordsOf(policy.using))
   )
   const enable = stored?.rowSecurity && stored.forceRowSecurity
     ? []
