@@ -6,7 +6,7 @@ import { selectChildren, selectDescendants } from "../../sql/write/lookups.ts"
 import type { DeleteKind } from "../../sql/write/stamps.ts"
 import { type Node, Pending, type Row, type Value } from "../input/graph.ts"
 import { isSoftDeleted } from "../input/values.ts"
-import { checkOwnKeys } from "../match/otherTenants.ts"
+import { checkOpenCollection } from "../match/otherTenants.ts"
 import { farFields, linkOf } from "../stored/links.ts"
 import { lockByKey, readUntilLocked } from "../stored/locking.ts"
 import type { Planning } from "../stored/question.ts"
@@ -40,7 +40,7 @@ export function* childrenOf(
   parents: ReadonlyArray<Row>,
   unread = parents
 ): Planning<Array<ReadonlyArray<Row>>> {
-  yield* checkOwnKeys(workspace, relation, parents)
+  yield* checkOpenCollection(workspace, relation, parents)
   const storedRows = workspace.storedRows(relation.target)
   const links = linksOf(relation, parents)
   const fields = farFields(relation)

@@ -4,6 +4,7 @@ import type { BelongsTo, Table } from "../../model/table.ts"
 import type { Node } from "../input/graph.ts"
 import { Copy, pathTo, type Value } from "../input/graph.ts"
 import { cellOf, valuesOf } from "../input/values.ts"
+import { checkOwnKeys } from "../match/otherTenants.ts"
 import { danglingKey } from "../match/references.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
@@ -31,6 +32,11 @@ export function* danglingKeys(
     if (written.length === 0) continue
     const triggers = table.deletedAt === undefined ? written : [...written, table.deletedAt]
     const keyOfChange = ({ row }: Change): Array<Value> => valuesOf(row, foreignKey)
+    if (relation === table.tenantVia) {
+      const keys = () =>
+        changes.filter(({ cells }) => written.some(({ index }) => cells[index] !== undefined)).map(keyOfChange)
+      yield* checkOwnKeys(workspace.storedRows(target), table, keys)
+    }
     const raw = changes.filter((change) =>
       triggers.some(({ index }) => change.cells[index] !== undefined) && !isResolved(change.record, relation) &&
       !keyOfChange(change).includes(null)

@@ -20,6 +20,7 @@ import { farFields } from "../stored/links.ts"
 import { keyTooDeep, type Lead, Parents } from "../stored/parents.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
+import { overridden } from "./overridden.ts"
 import type { Shape } from "./shape.ts"
 
 /** Half of what a deploy accepts, which leaves room for references. */
@@ -67,6 +68,8 @@ export class Exporter {
   private readonly members = new Map<Children, Map<Row, ReadonlyArray<Row>>>()
   /** The rows that the record in the making holds, of the tables in `progress.seen`. */
   private readonly held = new Set<Row>()
+  /** The shared rows that only their primary key names. */
+  private readonly overridden = new Set<Row>()
   private readonly loaded = new Map<Shape, Set<Row>>()
 
   constructor(workspace: Workspace, progress: Progress, preloaded?: Preloaded) {
@@ -97,7 +100,9 @@ export class Exporter {
 
   private *follow(relation: BelongsTo, rows: ReadonlyArray<Row>): Planning<Array<Row>> {
     yield* this.loadParents(relation.target, rows, relation.foreignKey)
-    return rows.flatMap((row) => this.parentOf(row, relation) ?? [])
+    const parents = rows.flatMap((row) => this.parentOf(row, relation) ?? [])
+    for (const row of yield* overridden(this.workspace, relation.target, parents)) this.overridden.add(row)
+    return parents
   }
 
   /** Reads all that `rows` hold and name, one statement for each relation and level. */
@@ -154,10 +159,10 @@ export class Exporter {
   /** `depth` is that of the reference in its record, as a deploy counts it. */
   private reference(row: Row, { keyMapping, target }: BelongsTo, trail: ReadonlyArray<Row>, depth: number): unknown {
     if (depth > MOST_DEPTH) throw keyTooDeep(target)
-    const endless = trail.includes(row)
-    const key = endless ? target.key : naturalKeyOf(target)
+    const byKey = trail.includes(row) || this.overridden.has(row)
+    const key = byKey ? target.key : naturalKeyOf(target)
     if (key.length === 1 && key[0] === keyMapping && cellAt(row, keyMapping) !== null) return decode(row, keyMapping)
-    return this.entries(row, key, endless ? [] : linksWithin(target.parents, key), [...trail, row], depth)
+    return this.entries(row, key, byKey ? [] : linksWithin(target.parents, key), [...trail, row], depth)
   }
 
   /** Numbers sort by value and text by code unit, so that no locale or id has a say. */

@@ -6,7 +6,7 @@ import { Problems } from "../../model/problems.ts"
 import { type Children, describeKey, type Field, keyRecord, mayNameShared, type Table } from "../../model/table.ts"
 import { type Graph, NO_IDENTITY, type Node, pathOf, pathTo, type Row, type Value } from "../input/graph.ts"
 import { unpack } from "../input/leafGroups.ts"
-import { cellOf, givenValue, isSoftDeleted, valuesOf, WAITING } from "../input/values.ts"
+import { cellOf, givenValue, isSoftDeleted, valueOf, valuesOf, WAITING } from "../input/values.ts"
 import { farFields, linkOf } from "../stored/links.ts"
 import type { Planning } from "../stored/question.ts"
 import type { StoredRows } from "../stored/storedRows.ts"
@@ -58,6 +58,15 @@ const identityOf = (node: Node): Array<Value> => node.identity.map((field) => gi
 const describeIdentity = (fields: ReadonlyArray<Field>, values: ReadonlyArray<Value>): string =>
   describeKey(keyRecord(fields, values.map(cellOf)))
 
+/** Whether the row holds the very times that were given, and not only ones that are read alike. */
+const isExactly = (row: Row, fields: ReadonlyArray<Field>, values: ReadonlyArray<Value>): boolean =>
+  fields.every((field, i) => {
+    const { canonical, resolution } = field.type
+    const [held, given] = [valueOf(row, field), values[i]]
+    return resolution === undefined || typeof held !== "string" || typeof given !== "string" ||
+      canonical?.(held) === canonical?.(given)
+  })
+
 class Matcher {
   readonly problems = new Problems()
   private readonly workspace: Workspace
@@ -91,7 +100,9 @@ class Matcher {
   /** A live row is preferred, and then the one deleted last. */
   private choose(node: Node, values: ReadonlyArray<Value>, found: Row | Array<Row> | undefined): Row | undefined {
     if (!Array.isArray(found)) return found
-    const live = found.filter((row) => !isSoftDeleted(row) || row.record !== undefined)
+    const alike = found.filter((row) => !isSoftDeleted(row) || row.record !== undefined)
+    const exact = alike.filter((row) => isExactly(row, node.identity, values))
+    const live = exact.length > 0 ? exact : alike
     if (live.length > 1) {
       const { identity, table } = node
       this.problems.add(
@@ -168,7 +179,7 @@ class Matcher {
       unread = unread.filter((values) => known.find(values) === undefined)
     }
     yield* storedRows.load(identity, unread)
-    const index = yield* storedRows.index(identity, () => nodes.map(identityOf))
+    const index = yield* storedRows.indexAsRead(identity, () => nodes.map(identityOf))
     for (const node of nodes) {
       const values = identityOf(node)
       const chosen = this.choose(node, values, index.find(values))
@@ -199,7 +210,7 @@ class Matcher {
     const nodes = takeReady(group)
     if (nodes.length === 0) return false
     const tuples = nodes.map(identityOf)
-    let index = yield* storedRows.index(group.identity, () => tuples)
+    let index = yield* storedRows.indexAsRead(group.identity, () => tuples)
     const unknown = tuples.filter((values, i) => {
       const found = index.find(values)
       return (shared || !this.asked.has(nodes[i])) &&
@@ -207,7 +218,7 @@ class Matcher {
     })
     if (unknown.length > 0) {
       yield* storedRows.load(group.identity, unknown)
-      index = yield* storedRows.index(group.identity, () => tuples)
+      index = yield* storedRows.indexAsRead(group.identity, () => tuples)
     }
     let progress = false
     nodes.forEach((node, i) => {

@@ -4,13 +4,20 @@
  */
 import { groupBy } from "../../model/groupBy.ts"
 import { invalid, Problems } from "../../model/problems.ts"
-import { type Children, type Field, mayMixTenants } from "../../model/table.ts"
+import {
+  type Children,
+  type Field,
+  hasKeyWithinTenant,
+  mayMixTenants,
+  sameFields,
+  type Table
+} from "../../model/table.ts"
 import { sharedKeyMessage } from "../../sql/tenantGuard.ts"
 import { selectForeignTwin } from "../../sql/write/lookups.ts"
-import { type Matched, type MatchedGraph, type Node, pathOf, type Row } from "../input/graph.ts"
+import { type Matched, type MatchedGraph, type Node, pathOf, type Row, type Value } from "../input/graph.ts"
 import { finalValue, heldValue, valuesOf } from "../input/values.ts"
 import type { Planning } from "../stored/question.ts"
-import { searchOf } from "../stored/storedRows.ts"
+import { searchOf, type StoredRows } from "../stored/storedRows.ts"
 import type { Workspace } from "../stored/workspace.ts"
 
 /** The fields by which a record with no tenant hangs from its parent, if that leads to a record with one. */
@@ -33,15 +40,29 @@ interface Move {
   readonly row: Row
 }
 
-/** Refuses a collection of such rows if another tenant has a parent with the key of one of `parents`. */
-export function* checkOwnKeys(workspace: Workspace, relation: Children, parents: ReadonlyArray<Row>): Planning<void> {
-  if (!mayMixTenants(relation) || workspace.caller.distributed) return
-  const { name, owner, target } = relation
-  const storedRows = workspace.storedRows(owner)
-  const search = searchOf(owner.key, parents.map((row) => valuesOf(row, owner.key)))
-  if (search !== undefined && (yield selectForeignTwin(storedRows.draft(), storedRows, search)).length > 0) {
-    throw invalid(`${owner.name}.${name}`, sharedKeyMessage(owner, target))
+/** Refuses the keys of `parent`, from which rows of `child` hang by the key alone, if another tenant has one too. */
+export function* checkOwnKeys(
+  parent: StoredRows,
+  child: Table,
+  keys: () => ReadonlyArray<ReadonlyArray<Value>>
+): Planning<void> {
+  const { caller, table, uniques } = parent
+  const isUnique = uniques.some(({ fields, where }) => where === undefined && sameFields(fields, table.key))
+  const search = isUnique || !hasKeyWithinTenant(table) || caller.distributed ? undefined : searchOf(table.key, keys())
+  if (search !== undefined && (yield selectForeignTwin(parent.draft(), parent, search)).length > 0) {
+    throw invalid(child.name, sharedKeyMessage(table, child))
   }
+}
+
+/** As `checkOwnKeys`, for the parents of a collection whose rows have no tenant. */
+export function* checkOpenCollection(
+  workspace: Workspace,
+  relation: Children,
+  parents: ReadonlyArray<Row>
+): Planning<void> {
+  if (!mayMixTenants(relation)) return
+  const { owner, target } = relation
+  yield* checkOwnKeys(workspace.storedRows(owner), target, () => parents.map((row) => valuesOf(row, owner.key)))
 }
 
 const collectionOf = ({ label, parent }: Node): Children | undefined => {
@@ -55,7 +76,7 @@ export function* checkOtherTenants(workspace: Workspace, { records }: MatchedGra
     table.tenantRoot === undefined && parent?.table.tenant !== undefined
   )
   for (const [relation, members] of groupBy(open, collectionOf)) {
-    yield* checkOwnKeys(workspace, relation!, members.map(({ parent }) => parent!.row!))
+    yield* checkOpenCollection(workspace, relation!, members.map(({ parent }) => parent!.row!))
   }
   const problems = new Problems()
   let moves = records.filter(isMoved).map((record): Move => ({ record, level: record, row: record.row }))

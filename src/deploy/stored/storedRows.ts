@@ -143,7 +143,8 @@ export class StoredRows implements Readable {
   *index(
     fields: ReadonlyArray<Field>,
     tuples: () => ReadonlyArray<ReadonlyArray<Value>>,
-    rows: ReadonlyArray<Row> = this.rows
+    rows: ReadonlyArray<Row> = this.rows,
+    spellerOf = (field: Field) => this.speller(field)
   ): Planning<RowIndex> {
     for (const [i, field] of fields.entries()) {
       yield* this.learn(
@@ -151,9 +152,17 @@ export class StoredRows implements Readable {
         () => [...rows.map((row) => finalValue(row, field)), ...tuples().map((tuple) => tuple[i])]
       )
     }
-    const index = new RowIndex(fields, fields.map((field) => this.speller(field)))
+    const index = new RowIndex(fields, fields.map(spellerOf))
     for (const row of rows) if (!row.purged) index.add(row)
     return index
+  }
+
+  /** As `index`, for values that callers give. One that was read has lost its microseconds, and must find its row. */
+  indexAsRead(fields: ReadonlyArray<Field>, tuples: () => ReadonlyArray<ReadonlyArray<Value>>): Planning<RowIndex> {
+    return this.index(fields, tuples, this.rows, (field) => {
+      const cut = this.facts[field.index].loose ? undefined : field.type.resolution?.cut
+      return cut === undefined ? this.speller(field) : (value) => typeof value === "string" ? cut(value) : value
+    })
   }
 
   /** For each pair of a stored and a given text, whether the column would store the given one as the stored one. */

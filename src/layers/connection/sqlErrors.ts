@@ -110,6 +110,9 @@ const foreignKeyViolation = (text: string, { constraint, detail = "", table = ""
   })
 }
 
+/** The message of an error that one of our statements raised on purpose, inside the server's words for a failed cast. */
+const REFUSED = new RegExp(`${REFUSAL}(.*\\.)`, "s")
+
 export const fromSqlError = ({ reason }: SqlError, query: string): QueryError | ForeignKeyError => {
   const { cause } = reason
   const said = Predicate.hasProperty(cause, "message") ? String(cause.message) : undefined
@@ -128,11 +131,9 @@ export const fromSqlError = ({ reason }: SqlError, query: string): QueryError | 
     fields.code = VIOLATIONS[/ violates ([a-z -]+?) constraint/.exec(said ?? "")?.[1] ?? ""] ?? fields.code
   }
   const { code = "" } = fields
-  const [, refusal] = code === "22P02" && said?.includes(REFUSAL)
-    ? new RegExp(`${REFUSAL}(.*\\.)`, "s").exec(said) ?? []
-    : []
-  if (refusal !== undefined && query.includes(REFUSAL)) {
-    return queryError("PermissionDenied", refusal, query, { hint: " " })
+  const refusal = code === "22P02" ? REFUSED.exec(said ?? "") : null
+  if (refusal !== null && query.includes(REFUSAL)) {
+    return new QueryError({ reason: { _tag: "PermissionDenied" }, message: refusal[1], query })
   }
   // 23001 is what a RESTRICT rule raises.
   if (code === "23503" || code === "23001") return foreignKeyViolation(said ?? "", fields)

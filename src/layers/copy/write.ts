@@ -4,6 +4,7 @@ import * as Stream from "effect/Stream"
 import { insertsOf } from "../../deploy/changes/changes.ts"
 import { makeGraph, type Matched, Pending } from "../../deploy/input/graph.ts"
 import { Reader } from "../../deploy/input/reader.ts"
+import { checkOwnKeys } from "../../deploy/match/otherTenants.ts"
 import { danglingKey, foreignKeyError } from "../../deploy/match/references.ts"
 import { drawDefaults, givenIntegers } from "../../deploy/stored/defaults.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
@@ -126,6 +127,7 @@ class References {
     for (let start = 0; start < all.length; start += BATCH) {
       const keys = all.slice(start, start + BATCH)
       const tuples = keys.map(({ cells }) => cells)
+      if (this.relation === owner.tenantVia) yield* checkOwnKeys(workspace.storedRows(target), owner, () => tuples)
       const found = yield* workspace.fresh().storedRows(target).exist(this.relation, tuples)
       const dangling = keys.filter((_, i) => !found[i])
         .map(({ cells, position }) => danglingKey(this.relation, owner.name + step(position) + field, cells))

@@ -36,6 +36,8 @@ export interface ColumnType {
   readonly native?: Native | undefined
   /** For a type that is read less exactly than it is stored: SQL for an expression cut to what is read of it. */
   readonly asRead?: (expression: string) => string
+  /** With `asRead`: the step between two values as read, and one value for all the texts that are read alike. */
+  readonly resolution?: { readonly interval: string; readonly cut: (text: string) => unknown }
   /** SQL around a parameter. By default there is none, and the server takes the type from the column. */
   readonly bind?: (parameter: string) => string
   /** SQL that makes an expression comparable, for a type with no equality of its own. */

@@ -219,6 +219,7 @@ export const timestamptz: ColumnType = {
   native: millisAs(utcAt),
   // Unlike date_trunc, this is immutable, as Citus demands in a write.
   asRead: (expression) => `date_bin('1 millisecond', ${expression}, '2000-01-01')`,
+  resolution: { interval: "interval '1 millisecond'", cut: (text) => parseMillis(text) },
   read: readIso,
   predictable: true,
   canonical: (text) => parseInstant(text).join(),

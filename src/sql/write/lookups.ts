@@ -28,6 +28,23 @@ export const anyOf = (draft: Draft, from: Source, stored: StoredTable, { cells, 
   return or(conditions)
 }
 
+/** As `anyOf`, and also the rows whose value would be read as a wanted one. The range lets an index serve. */
+const anyReadAs = (draft: Draft, from: Source, stored: StoredTable, wanted: Wanted): string => {
+  const { cells, field } = wanted
+  const { asRead, resolution } = field.storedAs
+  if (asRead === undefined || resolution === undefined || stored.facts[field.index].type !== field.storedAs.sql) {
+    return anyOf(draft, from, stored, wanted)
+  }
+  const column = from.column(field)
+  const list = unnest(draft, [columnOf(stored, field, cells)])
+  const among = (value: string): string => `(SELECT ${value} FROM ${list.from})`
+  const [value] = list.values
+  const near =
+    `(${column} >= ${among(`min(${value})`)} AND ${column} <= ${among(`max(${value})`)} + ${resolution.interval}` +
+    ` AND (${asRead(column)} IN ${among(asRead(value))}) IS TRUE)`
+  return cells.includes(null) ? or([isNull(field.type, column), near]) : near
+}
+
 /** Values by which rows are found: the distinct ones of each field, and the tuples that they come from. */
 export interface Search {
   readonly wanted: ReadonlyArray<Wanted>
@@ -39,6 +56,7 @@ const FEW_TUPLES = 1000
 
 /** Leaves out the rows that mix the values of different tuples. IS NOT FALSE lets NULLs by, and prevents a join. */
 const amongTuples = (draft: Draft, from: Source, stored: StoredTable, { tuples, wanted }: Search): string => {
+  if (wanted.some(({ field }) => field.storedAs.resolution !== undefined)) return TRUE
   if (tuples.length > FEW_TUPLES || wanted.filter(({ cells }) => cells.length > 1).length < 2) return TRUE
   const list = unnest(draft, wanted.map(({ field }, i) => columnOf(stored, field, tuples.map((tuple) => tuple[i]))))
   const row = (sql: (field: Field, i: number) => string): string =>
@@ -56,7 +74,7 @@ export type Selection = (draft: Draft) => readonly [from: Source, where: string]
  */
 export const searching = (stored: StoredTable, search: Search): Selection => (draft) => {
   const from = source(draft, stored.table, "include")
-  const conditions = search.wanted.map((one) => anyOf(draft, from, stored, one))
+  const conditions = search.wanted.map((one) => anyReadAs(draft, from, stored, one))
   return [from, from.where(...conditions, amongTuples(draft, from, stored, search))]
 }
 

@@ -4,7 +4,14 @@
  */
 import { Refusal } from "../../model/problems.ts"
 import type { Expression } from "../../model/request/condition.ts"
-import { type BelongsTo, type Field, isOwner, mayNameShared, type Table } from "../../model/table.ts"
+import {
+  type BelongsTo,
+  type Field,
+  hasKeyWithinTenant,
+  isOwner,
+  mayNameShared,
+  type Table
+} from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { BEFORE_EACH_INSERT } from "../catalogQuery.ts"
 import { rowList } from "../columns.ts"
@@ -15,6 +22,7 @@ import { equalTo } from "../read/byKey.ts"
 import { type ForRow, reusing } from "../reuse.ts"
 import { readable, related, type Source, source, TRUE } from "../source.ts"
 import type { Draft, Sparse, Statement } from "../statement.ts"
+import { hasOneOwner } from "../tenantGuard.ts"
 import { insertStamps, updateStamps } from "./stamps.ts"
 
 /** The references that `cells` set to a row, wholly or in part. */
@@ -38,7 +46,10 @@ export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string 
       const { target } = relation
       const existsIn = (parent: Source, lock = ""): string => {
         const named = related(draft, relation, (field) => draft.value(field.type, cells[field.index]!), parent)
-        return `EXISTS (SELECT FROM ${parent.from}${parent.where(named)}${lock})`
+        const single = relation === table.tenantVia && hasKeyWithinTenant(target)
+          ? hasOneOwner(draft, target, table, target.key.map(parent.column))
+          : TRUE
+        return `EXISTS (SELECT FROM ${parent.from}${parent.where(named, single)}${lock})`
       }
       const own = existsIn(source(draft, target), isOwner(relation) ? " FOR KEY SHARE" : "")
       return mayNameShared(relation) ? `(${own} OR ${existsIn(readable(draft, target))})` : own

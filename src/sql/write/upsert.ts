@@ -9,7 +9,7 @@ import { rowList } from "../columns.ts"
 import { and } from "../conditions/operators.ts"
 import { equalTo } from "../read/byKey.ts"
 import { MOST_SHAPES, reusing } from "../reuse.ts"
-import { exists, source, TRUE } from "../source.ts"
+import { exists, type Source, source, TRUE } from "../source.ts"
 import type { Caller, Draft, Sparse, Statement } from "../statement.ts"
 import { assignments, bareColumn, insertSql, isMeant, isPlainTable, parentsExist } from "./single.ts"
 
@@ -21,6 +21,15 @@ export interface Upsert {
   readonly update: ReadonlyArray<Field> | undefined
   /** Whether a soft-deleted row with the same values keeps a new one from being inserted. */
   readonly revive: boolean
+}
+
+/** A time that was read has lost its microseconds, and must not make a second row. */
+const readsAs = (draft: Draft, from: Source, field: Field, cells: Sparse): string => {
+  const { resolution, sql } = field.storedAs
+  const cell = cells[field.index]!
+  if (resolution === undefined || cell === null) return equalTo(draft, from, [field], cells)[0]
+  const [column, value] = [from.column(field), `${draft.parameter(cell)}::${sql}`]
+  return `${column} >= ${value} AND ${column} <= ${value} + ${resolution.interval} - interval '1 microsecond'`
 }
 
 const compile = (
@@ -52,7 +61,9 @@ const compile = (
     : `UPDATE ${from.from} SET ${set}${where} RETURNING ${columns}`
   const insert = insertSql(draft, table, cells, () => {
     const any = source(draft, table, revive ? "include" : "live")
-    const isNew = `NOT EXISTS (SELECT FROM _found) AND NOT ${exists(any, ...equalTo(draft, any, on, cells))}`
+    const isNew = `NOT EXISTS (SELECT FROM _found) AND NOT ${
+      exists(any, ...on.map((field) => readsAs(draft, any, field, cells)))
+    }`
     const asKnown = traits.plain ? isPlainTable(draft, table) : TRUE
     return `CASE WHEN ${isNew} THEN ${and([sameIndex, asKnown, parentsExist(draft, table, cells)])} END`
   })

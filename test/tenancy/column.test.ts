@@ -1,9 +1,9 @@
 import { expect } from "@effect/vitest"
 import { Context, Effect, Option, Schema } from "effect"
 import { Column, Deploy, Field, Filter, Model, Store, Tenancy, Update, Where } from "effect-picard"
-import { column, outcome, paths, uuid } from "./layers/store/support.ts"
-import { Deck, Mission, Ship } from "./support/fleet.ts"
-import { asTenant, query, suite, tenantA, tenantB } from "./support/harness.ts"
+import { column, outcome, paths, uuid } from "../layers/store/support.ts"
+import { Deck, Mission, Ship } from "../support/fleet.ts"
+import { asTenant, query, suite, tenantA, tenantB } from "../support/harness.ts"
 
 /** Keys and foreign keys leave the tenant out, so that nothing but the library keeps tenants apart. */
 const handMade = Effect.gen(function*() {
