@@ -132,7 +132,7 @@ export const fromSqlError = ({ reason }: SqlError, query: string): QueryError | 
   }
   const { code = "" } = fields
   const refusal = code === "22P02" ? REFUSED.exec(said ?? "") : null
-  if (refusal !== null && query.includes(REFUSAL)) {
+  if (refusal !== null) {
     return new QueryError({ reason: { _tag: "PermissionDenied" }, message: refusal[1], query })
   }
   // 23001 is what a RESTRICT rule raises.
