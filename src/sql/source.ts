@@ -47,19 +47,23 @@ const scoped = (
   }
 }
 
-const OWN: Reach = { shared: false, average: false }
+const OWN: Reach = { shared: false, average: false, keyed: false }
 
 /** The rows that the caller may write. */
 export const source = (draft: Draft, table: Table, visibility: Visibility = "live"): Source =>
   scoped(draft, table, visibility, table.sql, OWN)
 
-/** As `source`, with soft-deleted rows, under an alias that the rest of the statement knows beforehand. */
+/** As `source` or, with `shared`, as `readable`, for a statement that finds its rows by keys or lookups. */
+export const keyed = (draft: Draft, table: Table, visibility: Visibility = "live", shared = false): Source =>
+  scoped(draft, table, visibility, table.sql, { shared, average: false, keyed: true })
+
+/** As `keyed`, with soft-deleted rows, under an alias that the rest of the statement knows beforehand. */
 export const aliased = (draft: Draft, table: Table, alias: string): Source =>
-  scoped(draft, table, "include", table.sql, OWN, alias)
+  scoped(draft, table, "include", table.sql, { ...OWN, keyed: true }, alias)
 
 /** As `source`, with the shared rows. `relation` stands in for the table's name, when the rows come from a query. */
 export const readable = (draft: Draft, table: Table, visibility: Visibility = "live", relation = table.sql): Source =>
-  scoped(draft, table, visibility, relation, { shared: true, average: false })
+  scoped(draft, table, visibility, relation, { ...OWN, shared: true })
 
 /**
  * As `readable`, for a table that is joined to the row `near`. The planner expects one row for a tenant that is newer
@@ -75,12 +79,13 @@ export const joined = (
   scoped(draft, table, visibility, table.sql, {
     shared: true,
     average: !draft.caller.distributed,
+    keyed: near !== undefined,
     tenant: near?.tenant
   })
 
 /** As `joined`, without the shared rows. */
 export const joinedOwn = (draft: Draft, table: Table, visibility: Visibility): Source =>
-  scoped(draft, table, visibility, table.sql, { shared: false, average: !draft.caller.distributed })
+  scoped(draft, table, visibility, table.sql, { shared: false, average: !draft.caller.distributed, keyed: true })
 
 /** The rows of all tenants, for a check that returns nothing of them. */
 export const unscoped = (draft: Draft, table: Table): Source => scoped(draft, table, "include", table.sql, undefined)

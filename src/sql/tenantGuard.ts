@@ -17,6 +17,8 @@ export interface Reach {
   readonly shared: boolean
   /** Hides the tenant from the planner; see `joined`. */
   readonly average: boolean
+  /** Whether other conditions find the rows, so that a `tenantVia` parent is only looked up for each. */
+  readonly keyed: boolean
   /** In a read of all tenants: the one to which this table is kept. */
   readonly tenant?: RowTenant | undefined
 }
@@ -83,10 +85,12 @@ export const tenantGuards = (draft: Draft, table: Table, column: ColumnOf, reach
   const parent: ColumnOf = (field) => `${alias}.${field.sql}`
   const conditions = [
     sameKey(target, alias, foreignKey.map(column)),
-    ...tenantGuards(draft, target, parent, { ...reach, average: true }),
+    ...tenantGuards(draft, target, parent, { ...reach, average: false }),
     ...hasKeyWithinTenant(target) ? [hasOneOwner(draft, target, table, target.key.map(parent))] : []
   ]
-  return [...guards, `EXISTS (SELECT FROM ${target.sql} ${alias} WHERE ${conditions.join(" AND ")})`]
+  // OFFSET 0 prevents a join, for which the planner may go through all parents of a tenant that it takes to be small.
+  const fence = reach.keyed ? " OFFSET 0" : ""
+  return [...guards, `EXISTS (SELECT FROM ${target.sql} ${alias} WHERE ${conditions.join(" AND ")}${fence})`]
 }
 
 /** The tenant of the row whose fields `column` gives. Undefined for a model that all tenants share. */

@@ -51,7 +51,7 @@ export const byIdInAll = (
   const key = keyCells(table, id)
   const where = keyRecord(table.key, key)
   return Effect.flatMap(
-    read(operation, level, { condition: hasKey(key) }),
+    read(operation, level, { condition: hasKey(key), byKey: true }),
     (rows): Task<Entity, ModelNotFound | TooManyRows> =>
       rows.length === 1 ? Effect.succeed(rows[0]) : Effect.fail(
         rows.length === 0
@@ -81,7 +81,7 @@ export const byId = (
     )
   }
   return Effect.flatMap(
-    read(operation, requestedLevel(model, request, OPTIONS), { condition: hasKey(key) }),
+    read(operation, requestedLevel(model, request, OPTIONS), { condition: hasKey(key), byKey: true }),
     ([row]) => row === undefined ? missing() : Effect.succeed(row)
   )
 }

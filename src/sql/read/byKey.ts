@@ -4,7 +4,7 @@ import type { Cell } from "../../model/types/columnType.ts"
 import { resultList, rowList } from "../columns.ts"
 import { equals } from "../conditions/operators.ts"
 import { type ForRow, reusing } from "../reuse.ts"
-import { readable, type Source, source } from "../source.ts"
+import { keyed, type Source } from "../source.ts"
 import type { Draft, Sparse, Statement } from "../statement.ts"
 
 export const equalTo = (draft: Draft, from: Source, fields: ReadonlyArray<Field>, cells: Sparse): Array<string> =>
@@ -17,10 +17,10 @@ const selectBy = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: S
 
 /** Looks among the caller's own rows, and returns two if there are several. */
 export const selectOne = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse): Statement =>
-  draft.batchable(`${selectBy(draft, table, by, cells, source(draft, table))} LIMIT 2`)
+  draft.batchable(`${selectBy(draft, table, by, cells, keyed(draft, table))} LIMIT 2`)
 
 export const selectByKey: ForRow = reusing((draft, table, cells) =>
-  draft.batchable(selectBy(draft, table, table.key, cells, readable(draft, table)))
+  draft.batchable(selectBy(draft, table, table.key, cells, keyed(draft, table, "live", true)))
 )
 
 /** Whether the key is one field, of a type whose values can go in an array as they are. */
@@ -28,7 +28,7 @@ export const canSelectByKeys = ({ key }: Table): boolean =>
   key.length === 1 && (key[0].type.kind === "integer" || key[0].type.sql === "uuid" || key[0].type.sql === "text")
 
 export const selectByKeys = (draft: Draft, table: Table, keys: ReadonlyArray<Cell>): Statement => {
-  const from = readable(draft, table)
+  const from = keyed(draft, table, "live", true)
   const where = from.where(`${from.column(table.key[0])} = ANY(${draft.list(keys)})`)
   return draft.batchable(`SELECT ${resultList(from.column, table.fields)} FROM ${from.from}${where}`)
 }

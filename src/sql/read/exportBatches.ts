@@ -69,7 +69,7 @@ export const selectBatches = (draft: Draft, roots: Roots, routes: ReadonlyArray<
       // Only this route's cells can be cast to its types.
       const near = (field: Field): string =>
         `(CASE _wave._route WHEN ${index} THEN ${cell(field)} END)::${stored.facts[field.index].type}`
-      const far = joined(draft, relation.target, undefined)
+      const far = joined(draft, relation.target, { tenant: undefined })
       const target = routes.indexOf(route)
       const cells = [
         ...route.stored.columns.map((field) => exact(far.column(field), field)),

@@ -9,7 +9,7 @@ import type { ColumnType } from "../../model/types/columnType.ts"
 import { type Reading, reading, selectList } from "../columns.ts"
 import { comparable } from "../conditions/operators.ts"
 import { compileWhere } from "../conditions/where.ts"
-import { joined, readable, related, type Source, TRUE, valueAt } from "../source.ts"
+import { joined, keyed, readable, related, type Source, TRUE, valueAt } from "../source.ts"
 import type { Draft, Statement } from "../statement.ts"
 import { tenantOfRow } from "../tenantGuard.ts"
 import { type Implied, impliedOf, mixesTenants } from "./implied.ts"
@@ -19,6 +19,8 @@ import { sortingSql, type Term } from "./order.ts"
 export interface SelectOptions {
   /** A further condition on the model's own rows. */
   readonly condition?: (draft: Draft, from: Source) => string
+  /** Whether that condition gives a primary key. */
+  readonly byKey?: boolean
   /** Reads the values of the root's order terms too, after its fields. */
   readonly withOrderValues?: boolean
   /** Adds a row, of the level `TOTAL`, that counts the matches without limit and offset. */
@@ -61,11 +63,13 @@ const RAW = "_raw"
 const sourceOf = (
   draft: Draft,
   { distinct, relation, table, visibility }: Level,
-  { from }: SelectOptions = {},
+  { byKey, from }: SelectOptions = {},
   above?: Above
 ): Source =>
   relation !== undefined || distinct !== undefined
     ? joined(draft, table, above, visibility)
+    : byKey
+    ? keyed(draft, table, visibility, true)
     : readable(draft, table, visibility, from === undefined ? table.sql : RAW)
 
 const clause = (keyword: string, items: ReadonlyArray<string>): string =>

@@ -5,7 +5,7 @@ import { type ColumnFacts, columnOf, type StoredTable } from "../catalog.ts"
 import { cellList } from "../columns.ts"
 import { comparable, isNull, or } from "../conditions/operators.ts"
 import { countLocked, locked, type RowLock } from "../locks.ts"
-import { joinedOwn, related, type Source, source, TRUE, unscoped } from "../source.ts"
+import { joinedOwn, keyed, related, type Source, source, TRUE, unscoped } from "../source.ts"
 import { type Draft, type Statement, tenantCell, unnest } from "../statement.ts"
 
 /** A field, and the values that are wanted of it. */
@@ -73,7 +73,7 @@ export type Selection = (draft: Draft) => readonly [from: Source, where: string]
  * statistics have never seen, where a join to the tuples is planned as a quadratic loop.
  */
 export const searching = (stored: StoredTable, search: Search): Selection => (draft) => {
-  const from = source(draft, stored.table, "include")
+  const from = keyed(draft, stored.table, "include")
   const conditions = search.wanted.map((one) => anyReadAs(draft, from, stored, one))
   return [from, from.where(...conditions, amongTuples(draft, from, stored, search))]
 }

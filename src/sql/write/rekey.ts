@@ -5,7 +5,7 @@ import type { StoredTable } from "../catalog.ts"
 import { columnList } from "../columns.ts"
 import { or } from "../conditions/operators.ts"
 import { locked } from "../locks.ts"
-import { source, TRUE } from "../source.ts"
+import { keyed, source, TRUE } from "../source.ts"
 import { type Draft, type Rows, type Statement, unnest } from "../statement.ts"
 import { anyOf } from "./lookups.ts"
 
@@ -39,7 +39,7 @@ export const selectStale = (
 /** Takes rows in the form that `selectStale` gives. */
 export const rewrite = (draft: Draft, stored: StoredTable, fields: ReadonlyArray<Field>, rows: Rows): Statement => {
   const { facts, table } = stored
-  const target = source(draft, table, "include")
+  const target = keyed(draft, table, "include")
   const columns = [...table.key, ...fields].map((field, i) => ({
     field,
     type: facts[field.index].type,

@@ -3,7 +3,7 @@ import type { Table } from "../../model/table.ts"
 import { rowList } from "../columns.ts"
 import { and, or } from "../conditions/operators.ts"
 import { countLocked } from "../locks.ts"
-import { source } from "../source.ts"
+import { keyed } from "../source.ts"
 import type { Draft, Sparse, Statement } from "../statement.ts"
 import { assignments, bareColumn, insertSql, isMeant, parentsExist } from "./single.ts"
 
@@ -23,7 +23,7 @@ export const writeSeveral = (draft: Draft, table: Table, rows: ReadonlyArray<Row
   // Parents are locked before their children, as a delete locks them.
   const parents = and(rows.map(({ cells }) => parentsExist(draft, table, cells)))
   const lockUpdates = (): string => {
-    const from = source(draft, table)
+    const from = keyed(draft, table)
     const where = from.where(or(updates.map(({ cells }) => and(isMeant(draft, from, table.key, cells)))))
     return `(${countLocked(from, where, "NO KEY UPDATE")}) = '${updates.length}'`
   }
@@ -33,7 +33,7 @@ export const writeSeveral = (draft: Draft, table: Table, rows: ReadonlyArray<Row
   const gate = "(SELECT ok FROM _ready)"
   const writes = rows.map(({ cells, inserts }) => {
     if (inserts) return `${insertSql(draft, table, cells, () => gate)} RETURNING ${rowList(bareColumn, table.fields)}`
-    const from = source(draft, table)
+    const from = keyed(draft, table)
     const set = assignments(draft, from, cells)
     const where = from.where(...isMeant(draft, from, table.key, cells), gate)
     const columns = rowList(from.column, table.fields)

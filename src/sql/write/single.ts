@@ -20,7 +20,7 @@ import { compileTemplate } from "../conditions/template.ts"
 import { literal } from "../literal.ts"
 import { equalTo } from "../read/byKey.ts"
 import { type ForRow, reusing } from "../reuse.ts"
-import { readable, related, type Source, source, TRUE } from "../source.ts"
+import { keyed, related, type Source, TRUE } from "../source.ts"
 import type { Draft, Sparse, Statement } from "../statement.ts"
 import { hasOneOwner } from "../tenantGuard.ts"
 import { insertStamps, updateStamps } from "./stamps.ts"
@@ -51,8 +51,8 @@ export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string 
           : TRUE
         return `EXISTS (SELECT FROM ${parent.from}${parent.where(named, single)}${lock})`
       }
-      const own = existsIn(source(draft, target), isOwner(relation) ? " FOR KEY SHARE" : "")
-      return mayNameShared(relation) ? `(${own} OR ${existsIn(readable(draft, target))})` : own
+      const own = existsIn(keyed(draft, target), isOwner(relation) ? " FOR KEY SHARE" : "")
+      return mayNameShared(relation) ? `(${own} OR ${existsIn(keyed(draft, target, "live", true))})` : own
     })
   )
 
@@ -152,7 +152,7 @@ export const isMeant = (draft: Draft, from: Source, by: ReadonlyArray<Field>, ce
 
 /** Returns the row, or none if it is not there, its version differs, or a foreign key names no row. */
 export const updateOne: ForRow = reusing((draft, table, cells) => {
-  const from = source(draft, table)
+  const from = keyed(draft, table)
   const set = assignments(draft, from, cells)
   const where = from.where(...isMeant(draft, from, table.key, cells), parentsExist(draft, table, cells))
   const columns = rowList(from.column, table.fields)
@@ -169,6 +169,6 @@ export const counting = (draft: Draft, table: Table, write: string): Statement =
   const count = `WITH written AS (${write} RETURNING 1) SELECT count(*)::text FROM written`
   if (!write.includes(FALSE)) return draft.batchable(count)
   // Citus fails if it can tell that no shard has a match. A second mention of the table, which reads nothing, names one.
-  const anchor = source(draft, table, "include")
+  const anchor = keyed(draft, table, "include")
   return draft.batchable(`${count} WHERE NOT EXISTS (SELECT FROM ${anchor.from}${anchor.where()} LIMIT 0)`)
 }

@@ -9,7 +9,7 @@ import { rowList } from "../columns.ts"
 import { and } from "../conditions/operators.ts"
 import { equalTo } from "../read/byKey.ts"
 import { MOST_SHAPES, reusing } from "../reuse.ts"
-import { exists, type Source, source, TRUE } from "../source.ts"
+import { exists, keyed, type Source, TRUE } from "../source.ts"
 import type { Caller, Draft, Sparse, Statement } from "../statement.ts"
 import { assignments, bareColumn, insertSql, isMeant, isPlainTable, parentsExist } from "./single.ts"
 
@@ -41,7 +41,7 @@ const compile = (
   const sameIndex = on.some((field) => cells[field.index] === null)
     ? `EXISTS (SELECT FROM pg_index WHERE indexrelid = ${index.oid})`
     : TRUE
-  const from = source(draft, table)
+  const from = keyed(draft, table)
   const columns = rowList(from.column, table.fields)
   const changed = cells.map((cell, i) => update?.includes(table.fields[i]) ? cell : undefined)
   const set = update === undefined ? "" : assignments(draft, from, changed)
@@ -60,7 +60,7 @@ const compile = (
     ? `SELECT ${columns} FROM ${from.from}${where}`
     : `UPDATE ${from.from} SET ${set}${where} RETURNING ${columns}`
   const insert = insertSql(draft, table, cells, () => {
-    const any = source(draft, table, revive ? "include" : "live")
+    const any = keyed(draft, table, revive ? "include" : "live")
     const isNew = `NOT EXISTS (SELECT FROM _found) AND NOT ${
       exists(any, ...on.map((field) => readsAs(draft, any, field, cells)))
     }`
