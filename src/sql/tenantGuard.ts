@@ -83,14 +83,21 @@ export const tenantGuards = (draft: Draft, table: Table, column: ColumnOf, reach
   const { foreignKey, target } = tenantVia!
   const alias = draft.alias()
   const parent: ColumnOf = (field) => `${alias}.${field.sql}`
-  const conditions = [
-    sameKey(target, alias, foreignKey.map(column)),
-    ...tenantGuards(draft, target, parent, { ...reach, average: false }),
-    ...hasKeyWithinTenant(target) ? [hasOneOwner(draft, target, table, target.key.map(parent))] : []
+  const from = `FROM ${target.sql} ${alias} WHERE ${sameKey(target, alias, foreignKey.map(column))}`
+  const own = tenantGuards(draft, target, parent, { ...reach, average: false }).join(" AND ") || "TRUE"
+  const single = hasKeyWithinTenant(target)
+  if (!reach.keyed) {
+    const checked = single ? ` AND ${hasOneOwner(draft, target, table, target.key.map(parent))}` : ""
+    return [...guards, `EXISTS (SELECT ${from} AND ${own}${checked})`]
+  }
+  // Neither form can become a join, for which the planner may go through all parents of a tenant that it takes to be small.
+  const refusal = unless("count(*) > 1", sharedKeyMessage(target, table), "count(*)")
+  return [
+    ...guards,
+    single
+      ? `(SELECT CASE WHEN bool_or(${own}) THEN ${refusal} END ${from})`
+      : `EXISTS (SELECT ${from} AND ${own} OFFSET 0)`
   ]
-  // OFFSET 0 prevents a join, for which the planner may go through all parents of a tenant that it takes to be small.
-  const fence = reach.keyed ? " OFFSET 0" : ""
-  return [...guards, `EXISTS (SELECT FROM ${target.sql} ${alias} WHERE ${conditions.join(" AND ")}${fence})`]
 }
 
 /** The tenant of the row whose fields `column` gives. Undefined for a model that all tenants share. */
