@@ -1,6 +1,14 @@
 /** Reads the system catalogs in one statement, and so from one snapshot. It needs no privilege on the tables. */
 import type { Draft, Rows, Statement } from "../sql/statement.ts"
-import type { Inspected, InspectRequest, StoredColumn, StoredTable, StoredType, TypeName } from "./inspected.ts"
+import type {
+  Inspected,
+  InspectRequest,
+  StoredColumn,
+  StoredForeignKey,
+  StoredTable,
+  StoredType,
+  TypeName
+} from "./inspected.ts"
 
 const object = (entries: Readonly<Record<string, string>>): string =>
   `json_build_object(${Object.entries(entries).map(([key, sql]) => `'${key}', ${sql}`).join(", ")})`
@@ -90,22 +98,42 @@ const RULES = { a: "noAction", r: "restrict", c: "cascade", n: "setNull", d: "se
 
 const constraints = (type: string): string => `pg_constraint k WHERE k.conrelid = c.oid AND k.contype = '${type}'`
 
-const CONSTRAINT = { name: "k.conname", columns: columnNames("c.oid", "k.conkey") }
+const CONSTRAINT = { name: "k.conname", columns: columnNames("k.conrelid", "k.conkey") }
 
 const COMMENTED = { ...CONSTRAINT, comment: "obj_description(k.oid, 'pg_constraint')" }
 
-const FOREIGN_KEYS = list(
+const foreignKey = (target: string): string =>
   object({
     ...COMMENTED,
-    target: otherTable("k.confrelid"),
+    target: otherTable(target),
     targetColumns: columnNames("k.confrelid", "k.confkey"),
     onDelete: decode("k.confdeltype", RULES),
     onUpdate: decode("k.confupdtype", RULES),
     timing: "CASE WHEN k.condeferred THEN 'DEFERRED' WHEN k.condeferrable THEN 'IMMEDIATE' END"
-  }),
+  })
+
+const FOREIGN_KEYS = list(
+  foreignKey("k.confrelid"),
   `${constraints("f")} AND NOT EXISTS (SELECT FROM pg_constraint WHERE oid = k.conparentid AND conrelid = c.oid)`,
   "k.conname"
 )
+
+/** Pairs each foreign key that a partition declares with each table above it. Unlike `pg_partition_tree`, it locks none. */
+const PARTITION_KEYS = `SELECT k.oid, above::oid, coalesce(pg_partition_root(k.confrelid)::oid, k.confrelid)
+  FROM pg_constraint k JOIN pg_class p ON p.oid = k.conrelid AND p.relispartition, pg_partition_ancestors(p.oid) above
+  WHERE k.contype = 'f' AND k.conparentid = 0 AND above <> p.oid`
+
+const PARTITION_FOREIGN_KEYS = list(
+  foreignKey("p.target"),
+  "partition_keys p JOIN pg_constraint k ON k.oid = p.key WHERE p.holder = c.oid",
+  "k.conname, k.conrelid"
+)
+
+const ANCESTORS = `UNION SELECT k.target FROM reached r JOIN (
+  SELECT conrelid, confrelid FROM pg_constraint k WHERE contype = 'f'
+    AND NOT EXISTS (SELECT FROM pg_constraint WHERE oid = k.conparentid AND conrelid = k.conrelid)
+  UNION ALL SELECT holder, target FROM partition_keys
+) k(holder, target) ON k.holder = r.oid`
 
 const POLICIES = list(
   object({
@@ -132,6 +160,7 @@ const TABLE = object({
   primaryKey: `(SELECT ${object(CONSTRAINT)} FROM ${constraints("p")})`,
   indexes: INDEXES,
   foreignKeys: FOREIGN_KEYS,
+  partitionForeignKeys: PARTITION_FOREIGN_KEYS,
   checks: list(
     object({ ...COMMENTED, expression: "pg_get_expr(k.conbin, k.conrelid)", valid: "k.convalidated" }),
     constraints("c"),
@@ -179,14 +208,16 @@ const INSPECTED = object({
 })
 
 export const inspectStatement = (draft: Draft, request: InspectRequest): Statement => {
-  const { schemas = [], tables = [], types = [] } = request
+  const { ancestors = false, schemas = [], tables = [], types = [] } = request
   const text = `WITH RECURSIVE
     named_tables AS (SELECT DISTINCT sql, to_regclass(sql)::oid AS oid FROM unnest(${draft.list(tables)}::text[]) sql),
     named_types AS (SELECT DISTINCT sql, to_regtype(sql)::oid AS oid FROM unnest(${draft.list(types)}::text[]) sql),
+    partition_keys(key, holder, target) AS MATERIALIZED (${PARTITION_KEYS}),
+    reached(oid) AS (SELECT oid FROM named_tables ${ancestors ? ANCESTORS : ""}),
     chosen AS (
       SELECT c.* FROM pg_class c JOIN pg_namespace s ON s.oid = c.relnamespace
       WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f')
-        AND (s.nspname = ANY(${draft.list(schemas)}::text[]) OR c.oid IN (SELECT oid FROM named_tables))
+        AND (s.nspname = ANY(${draft.list(schemas)}::text[]) OR c.oid IN (SELECT oid FROM reached))
     ),
     used(oid, modifier) AS (
       SELECT a.atttypid, a.atttypmod FROM chosen c JOIN pg_attribute a ON ${liveColumns("c.oid")}
@@ -216,6 +247,10 @@ interface Reply extends Omit<Inspected, "tables" | "types"> {
   readonly namedTypes: ReadonlyArray<readonly [sql: string, key: string]>
 }
 
+const distinct = (keys: ReadonlyArray<StoredForeignKey>): Array<StoredForeignKey> => [
+  ...new Map(keys.map((key) => [JSON.stringify([key.columns, key.target, key.targetColumns]), key])).values()
+]
+
 export const inspectedFrom = (rows: Rows): Inspected => {
   const { namedTypes, tables, types, ...rest }: Reply = JSON.parse(rows[0][0] as string)
   const byKey = new Map(types.map((row) => [row.key, row]))
@@ -243,6 +278,7 @@ export const inspectedFrom = (rows: Rows): Inspected => {
     ...rest,
     tables: tables.map((table) => ({
       ...table,
+      partitionForeignKeys: distinct(table.partitionForeignKeys),
       columns: table.columns.map((column) => ({ ...column, type: typeOf(column.type) }))
     })),
     types: new Map(namedTypes.map(([sql, key]) => [sql, typeOf(key)]))

@@ -113,6 +113,8 @@ export interface StoredTable extends Name {
   readonly indexes: ReadonlyArray<StoredIndex>
   /** Without the copies that PostgreSQL makes for each partition of a target. */
   readonly foreignKeys: ReadonlyArray<StoredForeignKey>
+  /** Those that only its partitions declare, each once. One to a partition has that one's top table as its target. */
+  readonly partitionForeignKeys: ReadonlyArray<StoredForeignKey>
   readonly checks: ReadonlyArray<StoredCheck>
   readonly rowSecurity: boolean
   readonly forceRowSecurity: boolean
@@ -138,9 +140,20 @@ export interface InspectRequest {
   readonly schemas?: ReadonlyArray<string>
   /** Tables and views by their names in SQL, such as `"public"."ships"`. One that does not exist is left out. */
   readonly tables?: ReadonlyArray<string>
+  /** Also every table that the foreign keys of `tables` lead to, at any depth. */
+  readonly ancestors?: boolean
   /** Types by their names in SQL. One that does not exist is left out. */
   readonly types?: ReadonlyArray<string>
 }
+
+/** A text that is equal only for the same table. */
+export const identityOf = ({ name, schema }: Name): string => `${schema}\0${name}`
+
+/** Whether an index keeps any two rows of the table from being equal in all of `columns`. */
+export const isUniqueOn = ({ indexes }: StoredTable, columns: ReadonlyArray<string>): boolean =>
+  indexes.some(({ keys, predicate, unique, valid }) =>
+    unique && valid && predicate === null && keys.every(({ column }) => column !== null && columns.includes(column))
+  )
 
 /** The type that a value has, below any domains. */
 export const baseOf = (type: StoredType): Exclude<StoredType, { kind: "domain" }> =>

@@ -27,7 +27,7 @@ const COMMANDS = {
   "migrate exec": PLACE,
   "migrate baseline": PLACE,
   "migrate mark": PLACE,
-  "check": "--models --data-dir --policies --strict",
+  "check": "--models --data-dir --policies --shared --strict",
   "introspect": "--schema --include --exclude --tenant-column --data-dir"
 }
 

@@ -20,7 +20,7 @@ export const introspect = Command.make(
     schemas: Flags.repeated("schema", "name", "A schema to read (default: those of the search path)"),
     include: Flags.repeated("include", "table", "Only this table or view, where * stands for any text"),
     exclude: Flags.repeated("exclude", "table", "Not this table or view"),
-    tenantColumn: Flags.text("tenant-column", "column", "The column that holds the tenant"),
+    tenantColumn: Flags.repeated("tenant-column", "column", "A name of the column that holds the tenant"),
     dataDir: Flags.dataDir
   },
   Effect.fnUntraced(function*({ dataDir, ...options }) {

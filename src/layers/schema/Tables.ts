@@ -57,7 +57,7 @@ const tablesOf = (models: ReadonlyArray<Any>): Array<Table> => {
   return tables
 }
 
-const checkSwitches = (options: CreateOptions, known: ReadonlyArray<keyof CreateOptions>): void => {
+const checkSwitches = <O extends CheckOptions>(options: O, known: ReadonlyArray<keyof O & string>): void => {
   checkOptions("options", options, known)
   for (const name of known) checkSwitch(`options.${name}`, options[name])
 }
@@ -128,16 +128,25 @@ export const diff = (models: ReadonlyArray<Any>, options: DiffOptions = {}): Cal
   })
 
 /** What keeps the models from working with the database, or from working well. They fit if there is no error. */
-export const check = (models: ReadonlyArray<Any>, options: CheckOptions = {}): Call<Array<Finding>> =>
+export const check = (
+  models: ReadonlyArray<Any>,
+  options: CheckOptions & {
+    /** Also warns of each table that all tenants share, and not only of those that hang from a tenant's. */
+    readonly shared?: boolean | undefined
+  } = {}
+): Call<Array<Finding>> =>
   call("check", (operation) => {
     const tables = tablesOf(models)
-    checkSwitches(options, ["policies"])
+    checkSwitches(options, ["policies", "shared"])
     return withComparison(
       operation,
       tables,
       true,
       (comparison) =>
-        findingsOf([...checkRelations(comparison.inspected, tables), ...compare(comparison, tables, options)])
+        findingsOf([
+          ...checkRelations(comparison.inspected, tables, options.shared),
+          ...compare(comparison, tables, options)
+        ])
     )
   })
 

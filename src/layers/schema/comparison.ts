@@ -4,6 +4,7 @@ import { QueryError } from "../../errors.ts"
 import type { Table } from "../../model/table.ts"
 import { withTargets } from "../../schema/compare/compare.ts"
 import type { Comparison, Same } from "../../schema/compare/difference.ts"
+import { tenantPath } from "../../schema/compare/parentKeys.ts"
 import {
   namesInUseFrom,
   namesInUseStatement,
@@ -37,10 +38,16 @@ export const withComparison = Effect.fnUntraced(function*<A>(
   compare: (comparison: Comparison) => A
 ): Steps<A> {
   const related = thorough ? tables.flatMap(relatedTo).map(([, target]) => target) : []
-  const reached = [...new Set([...withTargets(tables), ...related])]
+  const parents = tables.flatMap(tenantPath).map(({ target }) => target)
+  const reached = [...new Set([...withTargets(tables), ...related, ...parents])]
   const { anyExists, taken } = namesInUseFrom(yield* operation.run(namesInUseStatement(operation.draft(), reached)))
   const inspected = thorough || anyExists
-    ? yield* inspect(operation, { tables: reached.map(({ sql }) => sql), types: typesOf(tables).map(({ sql }) => sql) })
+    ? yield* inspect(operation, {
+      tables: reached.map(({ sql }) => sql),
+      // An open table may hang from a tenant's through tables that have no model.
+      ancestors: thorough && tables.some(({ tenantRoot }) => tenantRoot === undefined),
+      types: typesOf(tables).map(({ sql }) => sql)
+    })
     : NOTHING
   const answers = new Map<string, boolean>()
   while (true) {

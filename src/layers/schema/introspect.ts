@@ -1,8 +1,9 @@
+import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import { SqlClient } from "effect/sql/SqlClient"
 import type { QueryError, ValidationError } from "../../errors.ts"
 import { checkOptions, invalid } from "../../model/problems.ts"
-import { choose, type IntrospectOptions } from "../../schema/introspect/choose.ts"
+import { choose, type IntrospectOptions, tenantNames } from "../../schema/introspect/choose.ts"
 import { moduleSource } from "../../schema/introspect/module.ts"
 import { withOperation } from "../connection/methods.ts"
 import type { Operation, Steps } from "../connection/operation.ts"
@@ -23,8 +24,8 @@ const check = (options: IntrospectOptions): void => {
       throw invalid(option, "expected a list of names, none of them empty.")
     }
   }
-  if (options.tenantColumn !== undefined && !isName(options.tenantColumn)) {
-    throw invalid("tenantColumn", "expected the name of a column.")
+  if (options.tenantColumn !== undefined && !Arr.ensure(options.tenantColumn).every(isName)) {
+    throw invalid("tenantColumn", "expected the name of a column, or a list of such names.")
   }
 }
 
@@ -32,7 +33,7 @@ const run = Effect.fnUntraced(function*(operation: Operation, options: Introspec
   check(options)
   const schemas = options.schemas ?? (yield* inspect(operation, {})).searchPath
   const inspected = yield* inspect(operation, { schemas })
-  return moduleSource(choose(inspected, options), inspected.searchPath[0], options.tenantColumn)
+  return moduleSource(choose(inspected, options), inspected.searchPath[0], tenantNames(options))
 })
 
 /**

@@ -2,6 +2,8 @@
 import type { Table } from "../../model/table.ts"
 import type { Inspected } from "../inspected.ts"
 import { type Difference, found, storedOf } from "./difference.ts"
+import { checkOpenTables } from "./openTables.ts"
+import { checkParentKeys } from "./parentKeys.ts"
 
 /** Each table that one of `table`'s relations reads, with the relation's name. */
 export const relatedTo = (table: Table): Array<readonly [name: string, target: Table]> =>
@@ -29,19 +31,13 @@ const lostChildren = (table: Table): Array<Difference> =>
       return { steps: [], finding: found("warning", table, message) }
     })
 
-/** With no tenant field a table is shared, which is seldom meant of one whose every row hangs from a tenant's row. */
-const openChildren = (table: Table): Array<Difference> =>
-  table.tenant !== undefined ? [] : table.parents
-    .filter(({ foreignKey, target }) => target.tenant !== undefined && !foreignKey.some((field) => field.nullable))
-    .slice(0, 1)
-    .map(({ target }) => {
-      const message =
-        `its rows belong to rows of ${target.name}, but it has no tenant field, so every tenant can read ` +
-        `and delete them. Add the tenant column, or reach them only through ${target.name}.`
-      return { steps: [], finding: found("warning", table, message) }
-    })
-
-export const checkRelations = (inspected: Inspected, tables: ReadonlyArray<Table>): Array<Difference> =>
-  tables.flatMap((
-    table
-  ) => [...missingTargets(inspected, tables, table), ...lostChildren(table), ...openChildren(table)])
+/** With `shared`, each table that all tenants share is listed. */
+export const checkRelations = (
+  inspected: Inspected,
+  tables: ReadonlyArray<Table>,
+  shared = false
+): Array<Difference> => [
+  ...tables.flatMap((table) => [...missingTargets(inspected, tables, table), ...lostChildren(table)]),
+  ...checkParentKeys(inspected, tables),
+  ...checkOpenTables(inspected, tables, shared)
+]

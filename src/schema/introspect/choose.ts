@@ -1,4 +1,5 @@
 /** Which tables get a model. A name that matches nothing is refused, as it is most likely misspelt. */
+import * as Arr from "effect/Array"
 import { invalid, suggest } from "../../model/problems.ts"
 import type { Inspected, StoredTable } from "../inspected.ts"
 
@@ -10,9 +11,12 @@ export interface IntrospectOptions {
   readonly include?: ReadonlyArray<string> | undefined
   /** Leaves out these tables and views, which are named as in `include`. */
   readonly exclude?: ReadonlyArray<string> | undefined
-  /** The column that holds the tenant, in the tables that have it. */
-  readonly tenantColumn?: string | undefined
+  /** The column that holds the tenant, in the tables that have it. Of several names, a table gets the first it has. */
+  readonly tenantColumn?: string | ReadonlyArray<string> | undefined
 }
+
+export const tenantNames = ({ tenantColumn = [] }: IntrospectOptions): Array<string> =>
+  Arr.dedupe(Arr.ensure(tenantColumn))
 
 /** A partition is read through its parent, and the others are not the application's own. */
 const isIncidental = ({ extension, name, partitionOf }: StoredTable): boolean =>
@@ -34,7 +38,7 @@ const matching = (
   }))
 
 export const choose = (inspected: Inspected, options: IntrospectOptions): Array<StoredTable> => {
-  const { exclude = [], include = ["*"], schemas = inspected.searchPath, tenantColumn } = options
+  const { exclude = [], include = ["*"], schemas = inspected.searchPath } = options
   const missing = schemas.find((name) => !inspected.schemas.includes(name))
   if (options.schemas !== undefined && missing !== undefined) {
     throw invalid("schemas", `there is no schema "${missing}". ${suggest(missing, inspected.schemas)}`)
@@ -53,8 +57,9 @@ export const choose = (inspected: Inspected, options: IntrospectOptions): Array<
   )
   if (tables.length === 0) throw invalid("include", "no table or view is left. Include more, or exclude less.")
   const columns = new Set(tables.flatMap((table) => table.columns.map(({ name }) => name)))
-  if (tenantColumn !== undefined && !columns.has(tenantColumn)) {
-    throw invalid("tenantColumn", `no table has the column "${tenantColumn}". ${suggest(tenantColumn, columns)}`)
+  const unknown = tenantNames(options).find((name) => !columns.has(name))
+  if (unknown !== undefined) {
+    throw invalid("tenantColumn", `no table has the column "${unknown}". ${suggest(unknown, columns)}`)
   }
   return tables
 }

@@ -98,7 +98,7 @@ export class Types {
     return this.known(type, dimensions) ?? custom(type, `No Column schema fits ${type.sql}`)
   }
 
-  /** For a column of a primary or a foreign key, whose value must name the same row after it was read. */
+  /** For a column of a primary key, a foreign key or a lookup, whose value must name the same row after it was read. */
   ofKey(stored: StoredType, dimensions: number): Typed {
     const type = baseOf(stored)
     return type.name === "timestamptz" && !/\([0-3]\)/.test(type.sql)

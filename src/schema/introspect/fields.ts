@@ -2,7 +2,7 @@
 import { snakeCase } from "../../model/types/names.ts"
 import { isNullable, type StoredColumn } from "../inspected.ts"
 import type { Types } from "./columnTypes.ts"
-import { defaultRole } from "./defaults.ts"
+import { defaultRole, hasDefault } from "./defaults.ts"
 import { type Columns, type Outline, sameColumns } from "./outline.ts"
 import { commented, expression, group, string } from "./source.ts"
 
@@ -15,13 +15,17 @@ const fieldSource = (outline: Outline, column: StoredColumn, types: Types): stri
   const field = outline.field.get(name)!
   const isKey = outline.primaryKey.includes(name)
   const refers = outline.table.foreignKeys.some(({ columns }) => columns.includes(name))
-  const typed = isKey || refers ? types.ofKey(type, column.dimensions) : types.of(type, column.dimensions)
+  const isLookup = outline.lookup.includes(name)
+  const typed = isKey || refers || isLookup ? types.ofKey(type, column.dimensions) : types.of(type, column.dimensions)
   const isTenant = name === outline.tenant
+  const isSecret = outline.secrets.includes(name)
+  const isOwnId = isKey && !isTenant && !refers && (outline.key.length === 1 || field === "id")
   const roles = [
     isKey && "Field.primaryKey",
     isTenant && "Field.tenant",
-    outline.lookup.includes(name) && "Field.lookup",
+    isLookup && "Field.lookup",
     otherUniques(outline).some((names) => sameColumns(names, [name])) && "Field.unique",
+    isSecret && !isKey && "Field.hidden",
     outline.audit.has(name) && `Field.${outline.audit.get(name)}`,
     generated === null ? defaultRole(column, typed) : !isKey && !isTenant && `Field.computed(${expression(generated)})`,
     snakeCase(field) !== name && `Field.column(${string(name)})`
@@ -30,6 +34,9 @@ const fieldSource = (outline: Outline, column: StoredColumn, types: Types): stri
   const notes = [
     type.kind === "domain" && `The domain ${type.sql}.`,
     typed.asText,
+    isSecret && isKey && "This may be a secret, but a key cannot be hidden: reads, exports and errors show it.",
+    isOwnId && !outline.readOnly && !hasDefault(column) &&
+    "No default. If the application makes this key, add Field.defaultWith(() => …).",
     column.identity === "always" && !isKey && "GENERATED ALWAYS: PostgreSQL refuses an update that changes it.",
     column.virtual && "A virtual generated column."
   ].filter((note) => typeof note === "string")

@@ -1,6 +1,6 @@
 /** Foreign keys, as the relations of models can express them. */
 import * as Arr from "effect/Array"
-import type { Name, StoredForeignKey } from "../inspected.ts"
+import { identityOf, isUniqueOn, type StoredForeignKey } from "../inspected.ts"
 import { isMadeUp } from "./defaults.ts"
 import { type Columns, type Outline, sameColumns } from "./outline.ts"
 
@@ -24,28 +24,32 @@ const linkOf = (holder: Outline, target: Outline, stored: StoredForeignKey): Lin
   const [columns, targetColumns] = Arr.unzip(
     byKey ? target.key.map((name) => own.find(([, far]) => far === name)!) : own
   )
-  const single = holder.unique.some((names) => names.every((name) => columns.includes(name)))
+  // A table with one row for each tenant can still have several that refer to one shared row.
+  const single = holder.unique.some((names) =>
+    (names.length === 0 ? [holder.tenant!] : names).every((name) => columns.includes(name))
+  )
   return { holder, target, stored, columns, targetColumns, byKey, single }
 }
-
-const identity = ({ name, schema }: Name): string => `${schema}\0${name}`
 
 /** The links that each model holds, in the order of their columns, and its foreign keys to tables with no model. */
 export const linksOf = (
   outlines: ReadonlyArray<Outline>
 ): Array<{ readonly links: ReadonlyArray<Link>; readonly outward: ReadonlyArray<StoredForeignKey> }> => {
-  const byName = new Map(outlines.map((outline) => [identity(outline.table), outline]))
+  const byName = new Map(outlines.map((outline) => [identityOf(outline.table), outline]))
   return outlines.map((holder) => {
     const { columns, foreignKeys } = holder.table
     const place = (link: Link): number => columns.findIndex(({ name }) => name === link.columns.at(-1))
     const links = foreignKeys.flatMap((stored) => {
-      const target = byName.get(identity(stored.target))
+      const target = byName.get(identityOf(stored.target))
       return target === undefined ? [] : [linkOf(holder, target, stored)]
-    })
+    }).filter(({ byKey, stored, target }) =>
+      // A partition's foreign key may name columns that are unique only in one partition of its target.
+      byKey || isUniqueOn(target.table, stored.targetColumns)
+    )
     return {
       links: Arr.dedupeWith(links, (a, b) => a.target === b.target && sameColumns(a.columns, b.columns))
         .toSorted((a, b) => place(a) - place(b)),
-      outward: foreignKeys.filter((stored) => !byName.has(identity(stored.target)))
+      outward: foreignKeys.filter((stored) => !byName.has(identityOf(stored.target)))
     }
   })
 }

@@ -2,12 +2,16 @@
 import type { Name, StoredForeignKey, StoredTable } from "../inspected.ts"
 import { Types } from "./columnTypes.ts"
 import { fieldsSource } from "./fields.ts"
-import { linksOf } from "./links.ts"
+import { type Link, linksOf } from "./links.ts"
 import { moduleScope } from "./naming.ts"
 import { optionsSource } from "./options.ts"
 import { classNames, outlineOf } from "./outline.ts"
-import { relationsOf } from "./relations.ts"
+import { partitionNotes, withPartitionKeys } from "./partitions.ts"
+import { referenceNames, relationsOf } from "./relations.ts"
 import { block, commented, group, indent, string } from "./source.ts"
+import { tenantColumnsOf } from "./tenantColumns.ts"
+import { scopingsOf } from "./tenantVia.ts"
+import { unstatedNotes } from "./unstated.ts"
 
 const outwardNote = ({ columns, target }: StoredForeignKey): string =>
   `(${columns.join(", ")}) refers to ${target.schema}.${target.name}, which has no model here.`
@@ -25,29 +29,47 @@ const imports = (body: string): string => {
 
 /** Names in `localSchema` are left to the search path, so that the models serve a copy in another schema too. */
 export const moduleSource = (
-  tables: ReadonlyArray<StoredTable>,
+  chosen: ReadonlyArray<StoredTable>,
   localSchema: string | undefined,
-  tenantColumn: string | undefined
+  tenantNames: ReadonlyArray<string>
 ): string => {
   const isLocal = ({ schema, visible }: Name): boolean => visible && schema === localSchema
   const scope = moduleScope()
   const types = new Types(scope, isLocal)
-  const outlines = classNames(tables, scope).map((name, i) => outlineOf(tables[i], name, tenantColumn))
+  const tables = chosen.map(withPartitionKeys)
+  const tenants = tenantColumnsOf(tables, tenantNames)
+  const outlines = classNames(tables, scope).map((name, i) => outlineOf(tables[i], name, tenants[i]))
   const held = linksOf(outlines)
-  const relations = relationsOf(held.map(({ links }) => links))
+  const allLinks = held.flatMap(({ links }) => links)
+  const references = referenceNames(allLinks)
+  const nameOf = (link: Link): string => references.get(link)!
+  const relations = relationsOf(held.map(({ links }) => links), nameOf)
+  const scopings = scopingsOf(outlines, allLinks, nameOf)
 
   const models = outlines.map((outline, i) => {
-    const { className, notes, table } = outline
+    const { className, table } = outline
+    const { links, outward } = held[i]
+    const { via } = scopings[i]
     // A dot in the name would be taken for the end of a schema's.
     const dotted = table.name.includes(".") || (!isLocal(table) && table.schema.includes("."))
     const name = dotted || isLocal(table) ? table.name : `${table.schema}.${table.name}`
-    const options = [...dotted ? [`schema: ${string(table.schema)}`] : [], ...optionsSource(outline, held[i].links)]
+    const options = [
+      ...dotted ? [`schema: ${string(table.schema)}`] : [],
+      ...optionsSource(outline, links, via && nameOf(via))
+    ]
     const own = relations.get(outline)?.map(({ source }) => source)
     const source =
       block(`export class ${className} extends Model.table(${string(name)}, {`, fieldsSource(outline, types), "}") +
       (options.length === 0 ? ")" : group(", {", options, "})", 3)) +
       (own === undefined ? " {}" : ` {\n${indent(block("static readonly relations = {", own, "}"))}\n}`)
-    return commented(source, [...notes, ...held[i].outward.map(outwardNote)], table.comment)
+    const notes = [
+      ...outline.notes,
+      ...scopings[i].notes,
+      ...outward.map(outwardNote),
+      ...partitionNotes(table),
+      ...unstatedNotes(outline, links)
+    ]
+    return commented(source, notes, table.comment)
   })
   const body = [...types.declarations, ...models].join("\n\n")
   return `${imports(body)}\n${body}\n`

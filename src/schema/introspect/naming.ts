@@ -1,7 +1,7 @@
 /** Names in TypeScript for names in PostgreSQL, which may be any text. */
 import { snakeCase } from "../../model/types/names.ts"
 
-const wordsOf = (name: string): Array<string> =>
+export const wordsOf = (name: string): Array<string> =>
   snakeCase(name.replace(/(?<=[A-Z]{2})s$/, "S")).split(/[^\p{ID_Continue}]|_/u).filter((word) => word !== "")
 
 export const capitalized = (word: string): string => word.replace(/^./u, (first) => first.toUpperCase())

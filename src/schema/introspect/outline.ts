@@ -1,9 +1,11 @@
 /** What a table's model will say of its columns: their names, the key, the lookup, and the other roles. */
 import * as Arr from "effect/Array"
-import { isNullable, type StoredColumn, type StoredIndex, type StoredTable } from "../inspected.ts"
+import { baseOf, isNullable, type StoredColumn, type StoredIndex, type StoredTable } from "../inspected.ts"
 import { type AuditRole, auditRoles } from "./audit.ts"
 import { isMadeUp } from "./defaults.ts"
 import { camelCase, capitalized, memberScope, type Scope, singular } from "./naming.ts"
+import { isSecret } from "./secrets.ts"
+import type { TenantColumn } from "./tenantColumns.ts"
 
 /** Names of columns. */
 export type Columns = ReadonlyArray<string>
@@ -19,15 +21,20 @@ export interface Outline {
   /** The field's name for each column. */
   readonly field: ReadonlyMap<string, string>
   readonly tenant: string | undefined
+  readonly sharedRows: boolean
   readonly primaryKey: Columns
   /** As `Table.key`: without the tenant, unless that is all of it. */
   readonly key: Columns
   readonly readOnly: boolean
   readonly audit: ReadonlyMap<string, AuditRole>
+  /** The columns that are likely to hold a secret. */
+  readonly secrets: Columns
   readonly lookup: Columns
   /** Every set, without the tenant, that is unique among one tenant's live rows. The key is one. */
   readonly unique: ReadonlyArray<Columns>
-  /** The indexes that the sets in `unique` do not stand for. */
+  /** The indexes that the sets in `unique` stand for. */
+  readonly uniqueIndexes: ReadonlyArray<StoredIndex>
+  /** The other valid indexes on plain columns. */
   readonly indexes: ReadonlyArray<StoredIndex>
   readonly notes: ReadonlyArray<string>
 }
@@ -39,7 +46,9 @@ export const columnsOf = (index: StoredIndex): Columns => Arr.dedupe(index.keys.
 
 const isOfColumns = (index: StoredIndex): boolean => index.valid && index.keys.every(({ column }) => column !== null)
 
-const shortestFirst = (sets: ReadonlyArray<Columns>): Array<Columns> => sets.toSorted((a, b) => a.length - b.length)
+/** The shortest of the sets, but one with a column to `avoid` only if all have one. */
+const best = (sets: ReadonlyArray<Columns>, avoid: (name: string) => boolean): Columns =>
+  sets.toSorted((a, b) => Number(a.some(avoid)) - Number(b.some(avoid)) || a.length - b.length)[0] ?? []
 
 /** A column whose name needs no change keeps it, wherever it stands in the table. */
 const fieldNames = (table: StoredTable, members: Scope): Map<string, string> => {
@@ -59,17 +68,19 @@ const keyNote = ({ kind, primaryKey }: StoredTable, key: Columns): Array<string>
       : "The table has no primary key, so a unique index stands in for one."
   ]
 
-export const outlineOf = (table: StoredTable, className: string, tenantColumn: string | undefined): Outline => {
+export const outlineOf = (table: StoredTable, className: string, tenantColumn: TenantColumn | undefined): Outline => {
   const column = new Map(table.columns.map((stored) => [stored.name, stored]))
-  const tenant = table.columns.find(({ name }) => name === tenantColumn)?.name
+  const tenant = tenantColumn?.name
   const own = (names: Columns): Columns => names.filter((name) => name !== tenant)
   const neverNull = (name: string): boolean => !isNullable(column.get(name)!)
   const isComputed = (name: string): boolean => column.get(name)!.generated !== null
+  const isInstant = (name: string): boolean => baseOf(column.get(name)!.type).name === "timestamptz"
+  const secrets = own(table.columns.filter((stored) => isSecret(table, stored)).map(({ name }) => name))
   const indexes = table.indexes.filter(isOfColumns)
 
   const standIns = indexes.filter((index) => index.unique && index.predicate === null).map(columnsOf)
     .filter((names) => names.every((name) => neverNull(name) && !isComputed(name)))
-  const primaryKey = table.primaryKey?.columns ?? shortestFirst(standIns)[0] ?? []
+  const primaryKey = table.primaryKey?.columns ?? best(standIns, (name) => secrets.includes(name))
   const key = primaryKey.length === 1 ? primaryKey : own(primaryKey)
   const identifying = tenant === undefined ? primaryKey : [tenant, ...primaryKey]
   const computed = identifying.find(isComputed)
@@ -87,7 +98,7 @@ export const outlineOf = (table: StoredTable, className: string, tenantColumn: s
     names.length > 0 && !key.every((name) => names.includes(name)) &&
     names.every((name) =>
       (index.nullsNotDistinct || neverNull(name)) && !audit.has(name) && !isComputed(name) &&
-      !isMadeUp(column.get(name)!)
+      !isMadeUp(column.get(name)!) && !secrets.includes(name)
     )
   )
 
@@ -100,19 +111,22 @@ export const outlineOf = (table: StoredTable, className: string, tenantColumn: s
     column,
     field: fieldNames(table, members),
     tenant,
+    sharedRows: tenantColumn?.sharedRows === true,
     primaryKey,
     key,
     readOnly,
     audit,
-    lookup: shortestFirst(lookups.map(({ names }) => names))[0] ?? [],
+    secrets,
+    lookup: best(lookups.map(({ names }) => names), isInstant),
     unique: Arr.dedupeWith(uniques.map((index) => own(columnsOf(index))), sameColumns),
+    uniqueIndexes: uniques,
     indexes: indexes.filter((index) => !uniques.includes(index)),
     notes: [
       ...keyNote(table, key),
       ...computed === undefined
         ? []
         : [`Rows are named by the generated column ${computed}, so the model is read-only.`],
-      ...tenantColumn !== undefined && tenant === undefined ? [`No ${tenantColumn}: all tenants share these rows.`] : []
+      ...tenantColumn?.notes ?? []
     ]
   }
 }

@@ -38,10 +38,16 @@ const grouping = (child: Outline, childColumns: Columns, parent: Outline, parent
 const relation = (name: string, kind: string, target: Outline, options: ReadonlyArray<string>): string =>
   group(`${name}: Relation.${kind}(() => ${target.className}, {`, options, "})", 2)
 
-const forward = (link: Link): string => {
+/** Claims the name of each link's relation in its holder. References get the first pick, so this comes first. */
+export const referenceNames = (links: ReadonlyArray<Link>): Map<Link, string> =>
+  new Map(links.map((link) => {
+    const { holder, target } = link
+    const role = roleOf(link)
+    return [link, holder.members.claim(role, role + (role === target.noun ? "Row" : capitalized(target.noun)))]
+  }))
+
+const forward = (link: Link, name: string): string => {
   const { byKey, columns, holder, target, targetColumns } = link
-  const role = roleOf(link)
-  const name = holder.members.claim(role, role + (role === target.noun ? "Row" : capitalized(target.noun)))
   if (!byKey) {
     return commented(
       relation(name, "child", target, [grouping(target, targetColumns, holder, columns)]),
@@ -87,10 +93,13 @@ interface Declared {
   readonly source: string
 }
 
-/** The source of each model's relations, given the links that each holds. References get the first pick of names. */
-export const relationsOf = (held: ReadonlyArray<ReadonlyArray<Link>>): Map<Outline, Array<Declared>> =>
+/** The source of each model's relations, given the links that each holds. */
+export const relationsOf = (
+  held: ReadonlyArray<ReadonlyArray<Link>>,
+  nameOf: (link: Link) => string
+): Map<Outline, Array<Declared>> =>
   groupBy([
-    ...held.flat().map((link) => ({ owner: link.holder, source: forward(link) })),
+    ...held.flat().map((link) => ({ owner: link.holder, source: forward(link, nameOf(link)) })),
     ...held.flatMap((links) => links.map((link) => ({ owner: link.target, source: backward(link, links) }))),
     ...held.map(endsOf).filter((ends) => ends !== undefined).flatMap(([a, b]) => [
       { owner: a.target, source: through(a, b) },

@@ -1,0 +1,41 @@
+/** Remarks on what a table has and its model cannot state, and which tables made from the model would therefore lack. */
+import type { StoredIndex, StoredPolicy } from "../inspected.ts"
+import type { Link } from "./links.ts"
+import { isImplied, isStatable } from "./options.ts"
+import { columnsOf, type Outline, sameColumns } from "./outline.ts"
+
+/** Those that the option `policies` of `Tables` makes. */
+const OWN_POLICIES = ["picard_tenant", "picard_shared"]
+
+const indexNote = (outline: Outline, links: ReadonlyArray<Link>, index: StoredIndex): Array<string> => {
+  const { constraint, definition, method, name, unique, valid } = index
+  const { key, readOnly, tenant } = outline
+  if (constraint === "primaryKey") return []
+  if (!readOnly && outline.uniqueIndexes.includes(index)) {
+    const columns = columnsOf(index)
+    return tenant === undefined || columns.includes(tenant) || sameColumns(columns, key)
+      ? []
+      : [`The index ${name} keeps (${columns.join(", ")}) unique across tenants, and the model only within one.`]
+  }
+  const stated = !readOnly && outline.indexes.includes(index) &&
+    (isImplied(outline, links, index) || isStatable(outline, index))
+  const kind = constraint === "exclusion"
+    ? "exclusion constraint"
+    : `${valid ? "" : "invalid "}${unique ? "unique " : ""}index`
+  const body = definition.slice(definition.lastIndexOf(` USING ${method} (`) + 1)
+  return stated ? [] : [`The ${kind} ${name} is not in the model: ${body}`]
+}
+
+const policyNote = ({ command, name, permissive, roles, using, withCheck }: StoredPolicy): string =>
+  [
+    `The policy ${name} is not in the model:`,
+    !permissive && "AS RESTRICTIVE",
+    `FOR ${command.toUpperCase()} TO ${roles.join(", ")}`,
+    using !== null && `USING (${using})`,
+    withCheck !== null && `WITH CHECK (${withCheck})`
+  ].filter((part) => part !== false).join(" ")
+
+export const unstatedNotes = (outline: Outline, links: ReadonlyArray<Link>): Array<string> => [
+  ...outline.table.indexes.flatMap((index) => indexNote(outline, links, index)),
+  ...outline.table.policies.filter(({ name }) => !OWN_POLICIES.includes(name)).map(policyNote)
+]
