@@ -17,20 +17,28 @@ interface Path {
 
 const mayBeNull = ({ columns, holder }: Link): boolean => columns.some((name) => isNullable(holder.column.get(name)!))
 
-/** The tables that the table of the tenants cannot do without, such as that of their owners. */
-const aboveTenants = (links: ReadonlyArray<Link>): Set<Outline> => {
-  const above = new Set(
-    links.map(({ holder }) => holder).filter(({ key, tenant }) => key.length === 1 && key[0] === tenant)
-  )
-  for (const outline of above) {
-    for (const link of links) if (link.holder === outline && !mayBeNull(link)) above.add(link.target)
+/** The tables that those which pass `test` cannot do without, by keys that are never NULL. */
+const neededBy = (links: ReadonlyArray<Link>, test: (outline: Outline) => boolean): Set<Outline> => {
+  const needed = new Set(links.map(({ holder }) => holder).filter(test))
+  for (const outline of needed) {
+    for (const link of links) if (link.holder === outline && !mayBeNull(link)) needed.add(link.target)
   }
-  return above
+  return needed
+}
+
+/**
+ * Tells a nullable key that only points at a tenant's row, such as a user's last team, from one that owns its holder.
+ * In doubt it owns: rows that are hidden by mistake are soon missed, and rows that are open by mistake are not.
+ */
+const onlyPoints = (links: ReadonlyArray<Link>): (link: Link) => boolean => {
+  const byTenants = neededBy(links, ({ key, tenant }) => key.length === 1 && key[0] === tenant)
+  const byTenantRows = neededBy(links, ({ tenant }) => tenant !== undefined)
+  return (link) => mayBeNull(link) && (link.stored.onDelete === "setNull" ? byTenantRows : byTenants).has(link.holder)
 }
 
 /** Why the link cannot give its holder a tenant, if it cannot. */
-const obstacleOf = (link: Link, above: ReadonlySet<Outline>): string | undefined => {
-  const { byKey, columns, holder, stored, target, targetColumns } = link
+const obstacleOf = (link: Link, points: (link: Link) => boolean): string | undefined => {
+  const { byKey, columns, holder, target, targetColumns } = link
   const tenant = columns[targetColumns.indexOf(target.tenant!)]
   if (!byKey) {
     return tenant === undefined
@@ -41,9 +49,7 @@ const obstacleOf = (link: Link, above: ReadonlySet<Outline>): string | undefined
   if (columns.some((name) => holder.audit.has(name) || holder.column.get(name)!.generated !== null)) {
     return "callers do not set that column"
   }
-  if (!mayBeNull(link)) return undefined
-  if (stored.onDelete === "setNull") return "a row outlives that parent (ON DELETE SET NULL)"
-  return above.has(holder) ? "it may be NULL, and the tenants themselves depend on these rows" : undefined
+  return points(link) ? "it may be NULL, and the rows of any tenant may need these" : undefined
 }
 
 /** Among equal paths, a key that deletes the row or is part of its own key is more likely that of its owner. */
@@ -76,8 +82,8 @@ export const scopingsOf = (
   links: ReadonlyArray<Link>,
   nameOf: (link: Link) => string
 ): Array<Scoping> => {
-  const above = aboveTenants(links)
-  const usable = links.filter((link) => obstacleOf(link, above) === undefined)
+  const points = onlyPoints(links)
+  const usable = links.filter((link) => obstacleOf(link, points) === undefined)
   const paths = bestPaths(outlines, usable)
   const leadsThrough = (from: Outline | undefined, outline: Outline): boolean =>
     from !== undefined && (from === outline || leadsThrough(paths.get(from)!.via?.target, outline))
@@ -86,7 +92,7 @@ export const scopingsOf = (
     const via = paths.get(outline)?.via
     const toTenants = links.filter(({ holder, target }) => holder === outline && paths.has(target))
     if (via === undefined) {
-      const reasons = toTenants.map((link) => `${nameOf(link)} is no tenantVia, as ${obstacleOf(link, above)}.`)
+      const reasons = toTenants.map((link) => `${nameOf(link)} is no tenantVia, as ${obstacleOf(link, points)}.`)
       return { via, notes: ["No tenant column and no tenantVia: all tenants share these rows.", ...reasons] }
     }
     const rivals = toTenants.filter((link) =>

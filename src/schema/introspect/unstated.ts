@@ -19,9 +19,11 @@ const indexNote = (outline: Outline, links: ReadonlyArray<Link>, index: StoredIn
   }
   const stated = !readOnly && outline.indexes.includes(index) &&
     (isImplied(outline, links, index) || isStatable(outline, index))
-  const kind = constraint === "exclusion"
-    ? "exclusion constraint"
-    : `${valid ? "" : "invalid "}${unique ? "unique " : ""}index`
+  // Its index's definition lacks the operators.
+  if (constraint === "exclusion") {
+    return [`The exclusion constraint ${name} on (${index.keys.map(({ sql }) => sql).join(", ")}) is not in the model.`]
+  }
+  const kind = `${valid ? "" : "invalid "}${unique ? "unique " : ""}index`
   const body = definition.slice(definition.lastIndexOf(` USING ${method} (`) + 1)
   return stated ? [] : [`The ${kind} ${name} is not in the model: ${body}`]
 }

@@ -32,3 +32,6 @@ export const introspected = (options?) =>
     const exported = yield* Effect.promise(() => import(join(folder, "models.ts")))
     return { source, folder, exported, models: Object.values(exported).filter(Model.isModel) }
   })
+
+/** The source of one model, with the comments above it. */
+export const modelIn = (source, name) => source.split("\n\n").find((part) => part.includes(`export class ${name} `))
