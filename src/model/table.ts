@@ -91,6 +91,8 @@ export interface BelongsTo extends Common {
   readonly foreignKey: ReadonlyArray<Field>
   readonly required: boolean
   readonly keyMapping: Field | undefined
+  /** The target is a guess, so only a value that is the key of another tenant's row there is refused. */
+  readonly doubtful?: true
   readonly onDelete?: OnDelete | undefined
 }
 
@@ -139,10 +141,13 @@ export const mayNameShared = ({ foreignKey, owner, target }: BelongsTo): boolean
 /** Whether two tenants could each have a row with one key, unless an index of the table forbids it. */
 export const hasKeyWithinTenant = ({ key, tenant }: Table): boolean => tenant !== undefined && !key.includes(tenant)
 
+/** Whether callers choose its keys, such as slugs, so that two may well choose the same. */
+export const hasChosenKey = ({ key }: Table): boolean =>
+  key.every(({ demanded, type }) => demanded && type.sql !== "uuid")
+
 /** Whether the collection's rows have no tenant, and hang from a key that two tenants may well both choose. */
 export const mayMixTenants = ({ foreignKey, owner, target }: Children): boolean =>
-  foreignKey !== undefined && target.tenantRoot === undefined && hasKeyWithinTenant(owner) &&
-  owner.key.every(({ demanded, type }) => demanded && type.sql !== "uuid")
+  foreignKey !== undefined && target.tenantRoot === undefined && hasKeyWithinTenant(owner) && hasChosenKey(owner)
 
 /** `tables`, and all that their foreign keys lead to. */
 export const withAncestors = (tables: Iterable<Table>): Set<Table> => {
@@ -195,9 +200,12 @@ export const noSuchField = (table: Table, name: string, relations = true): strin
       suggest(name, [...table.field.keys(), ...(relations ? table.relations.keys() : [])])
     : `${step(name).slice(1)} is a relation of ${table.name}, and only fields go here. A deploy writes nested records.`
 
+/** Stands in errors for the value of a hidden field. */
+export const MASK = "(hidden)"
+
 /** Key cells by field name, as errors carry them. */
 export const keyRecord = (fields: ReadonlyArray<Field>, cells: ReadonlyArray<Cell>): Record<string, Text> =>
-  Object.fromEntries(fields.map((field, index) => [field.name, textOf(cells[index])]))
+  Object.fromEntries(fields.map((field, index) => [field.name, field.marks.hidden ? MASK : textOf(cells[index])]))
 
 /** Such as `name "Aurora" and class null`. */
 export const describeKey = (key: Readonly<Record<string, Cell>>): string =>

@@ -2,7 +2,16 @@
 import * as Arr from "effect/Array"
 import { invalid } from "../model/problems.ts"
 import type { OnDelete } from "../model/Relation.ts"
-import { type Field, foreignKeysOf, hasKeyWithinTenant, names, sameFields, type Table } from "../model/table.ts"
+import {
+  type BelongsTo,
+  type Field,
+  foreignKeysOf,
+  hasChosenKey,
+  hasKeyWithinTenant,
+  names,
+  sameFields,
+  type Table
+} from "../model/table.ts"
 import type { ColumnType } from "../model/types/columnType.ts"
 
 export interface DesiredIndex {
@@ -52,11 +61,20 @@ const scoped = ({ tenant }: Table, fields: ReadonlyArray<Field>): ReadonlyArray<
 const primaryKeyOf = (table: Table): ReadonlyArray<Field> =>
   table.options.sharedRows ? table.key : scoped(table, table.key)
 
-/** Whether rows get their tenant from this table's by the key alone, which no two tenants may then share. */
+/**
+ * Whether a table under `tenantVia` gets this foreign key, for which no two tenants may share a key of the target. That
+ * is demanded of keys that callers choose only where the tenant or a delete rule depends on it.
+ */
+const linksByKey = (holder: Table, { onDelete, target }: Pick<BelongsTo, "onDelete" | "target">): boolean =>
+  holder.tenantVia !== undefined &&
+  (holder.tenantVia.target.sql === target.sql || onDelete !== undefined || !hasChosenKey(target) ||
+    !hasKeyWithinTenant(target))
+
 const needsWholeKey = (table: Table, tables: ReadonlyArray<Table>): boolean =>
   hasKeyWithinTenant(table) && !table.options.sharedRows &&
-  [...tables, ...[...table.relations.values()].flatMap(foreignKeysOf).map(({ owner }) => owner)]
-    .some(({ tenantVia }) => tenantVia?.target.sql === table.sql)
+  [table, ...tables, ...[...table.relations.values()].flatMap(foreignKeysOf).map(({ owner }) => owner)]
+    .flatMap(({ relations }) => [...relations.values()].flatMap(foreignKeysOf))
+    .some((key) => key.target.sql === table.sql && linksByKey(key.owner, key))
 
 export const startsWith = (fields: ReadonlyArray<Field>, prefix: ReadonlyArray<Field>): boolean =>
   prefix.every((field) => fields.slice(0, prefix.length).includes(field))
@@ -138,9 +156,8 @@ const indexesOf = (
 const foreignKeysFrom = (table: Table, links: ReadonlyArray<Link>): Array<DesiredForeignKey> => {
   const keys: Array<DesiredForeignKey> = []
   for (const { fields: own, onDelete, target } of links) {
-    const { tenantVia } = table
     const byKey = target.tenant === undefined || target.options.sharedRows === true ||
-      (tenantVia?.target.sql === target.sql) || (tenantVia !== undefined && !hasKeyWithinTenant(target))
+      linksByKey(table, { onDelete, target })
     // A view can be no target, and a row with no tenant column has none with which to name a tenant's row.
     if (target.options.readOnly || (!byKey && table.tenant === undefined)) continue
     const fields = byKey || !hasKeyWithinTenant(target) ? own : [table.tenant!, ...own]

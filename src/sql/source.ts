@@ -1,7 +1,7 @@
 /** The one place where a model becomes a table reference, so that no statement can forget the tenant. */
 import { type Field, type FieldPath, mayMixTenants, type Relation, type Table } from "../model/table.ts"
 import type { Draft } from "./statement.ts"
-import { hasOneOwner, type Reach, type RowTenant, tenantGuards, tenantOfRow } from "./tenantGuard.ts"
+import { hasOneOwner, type Reach, type RowTenant, tenantGuards, tenantOfRow, tenantOnward } from "./tenantGuard.ts"
 
 /** Which rows of a soft-deleting table are seen. */
 export type Visibility = "live" | "include" | "only"
@@ -39,7 +39,7 @@ const scoped = (
     alias,
     from: `${relation} ${alias}`,
     column,
-    tenant: draft.caller.scope === "all" ? reach?.tenant ?? tenantOfRow(draft, table, column) : undefined,
+    tenant: draft.caller.scope === "all" ? tenantOnward(reach?.tenant, tenantOfRow(draft, table, column)) : undefined,
     where: (...conditions) => {
       const all = guards.concat(conditions.filter((condition) => condition !== TRUE))
       return all.length === 0 ? "" : ` WHERE ${all.join(" AND ")}`

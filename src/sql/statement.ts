@@ -24,6 +24,8 @@ export interface Caller {
   readonly performer: unknown
   /** In place of one tenant: the rows of none, or a read of all. */
   readonly scope: "shared" | "all" | undefined
+  /** The shared rows are only read, on behalf of a tenant. */
+  readonly forReferences?: true
   /** Milliseconds since 1970. */
   readonly now: number
   /** Whether the driver takes arrays in PostgreSQL's binary form, which neither end has to parse. */

@@ -1,6 +1,6 @@
 /** The conditions that keep a table's rows to one tenant, for each of the ways in which a row can have one. */
 import { invalid } from "../model/problems.ts"
-import { type Field, hasKeyWithinTenant, type Table } from "../model/table.ts"
+import { type Field, hasKeyWithinTenant, sharesRows, type Table } from "../model/table.ts"
 import { literal } from "./literal.ts"
 import { type Draft, tenantCell } from "./statement.ts"
 
@@ -10,6 +10,8 @@ export type ColumnOf = (field: Field) => string
 export interface RowTenant {
   readonly sql: () => string
   readonly type: string
+  /** Whether that row may be a shared one, which has none. */
+  readonly nullable: boolean
 }
 
 export interface Reach {
@@ -44,38 +46,48 @@ export const hasOneOwner = (draft: Draft, parent: Table, child: Table, key: Read
     `FROM ${parent.sql} ${alias} WHERE ${sameKey(parent, alias, key)})`
 }
 
-/** A policy would give a read of all tenants no rows, which would pass for an answer. */
-const bypassesPolicies = ({ name, sql }: Table): string => {
+/** A policy would leave a call that is not for one tenant with no rows, which would pass for an answer. */
+const bypassesPolicies = ({ name, sql }: Table, caller: string): string => {
   const active = `row_security_active(${literal(sql)}::regclass)`
-  const message = `row-level security hides the rows of ${name} from AllTenants. Connect as a role that bypasses it.`
+  const message = `row-level security hides the rows of ${name} from ${caller}. Connect as a role that bypasses it.`
   return `(SELECT ${unless(active, message, active)})`
 }
 
 const byColumn = (draft: Draft, table: Table, field: Field, column: ColumnOf, reach: Reach): Array<string> => {
   const own = column(field)
   const { scope } = draft.caller
+  const { tenant } = reach
   const shares = table.options.sharedRows === true
-  if (scope === "all" && reach.tenant === undefined) return field.nullable && !shares ? [`${own} IS NOT NULL`] : []
+  const isReadable = field.nullable && !shares ? [`${own} IS NOT NULL`] : []
+  if (scope === "all" && tenant === undefined) return isReadable
   if (scope === "shared" && shares) return [`${own} IS NULL`]
-  const { sql: type } = field.storedAs
-  const given = reach.tenant === undefined
-    ? draft.derived((caller) => tenantCell(table, caller))
-    : reach.tenant.sql() + (reach.tenant.type === type ? "" : `::text::${type}`)
+  const cast = tenant === undefined || tenant.type === field.storedAs.sql ? "" : "::text"
+  const given = tenant === undefined ? draft.derived((caller) => tenantCell(table, caller)) : tenant.sql() + cast
   // The CASE is folded away, once it has given the parameter the column's type.
   const value = reach.average && scope !== "all" ? `(SELECT CASE WHEN FALSE THEN ${own} ELSE ${given} END)` : given
-  if (!shares || !reach.shared) return [`${own} = ${value}`]
-  // The tenant's own row stands in for a shared one with its key.
-  const alias = draft.alias()
-  const unshadowed = table.key.length === 0 ? "" : ` AND NOT EXISTS (SELECT FROM ${table.sql} ${alias} ` +
-    `WHERE ${alias}.${field.sql} = ${given} AND ${sameKey(table, alias, table.key.map(column))})`
-  return [`(${own} = ${value} OR (${own} IS NULL${unshadowed}))`]
+  const ways = [`${own}${cast} = ${value}`]
+  if (shares && reach.shared) {
+    // The tenant's own row stands in for a shared one with its key.
+    const alias = draft.alias()
+    const unshadowed = table.key.length === 0 ? "" : ` AND NOT EXISTS (SELECT FROM ${table.sql} ${alias} ` +
+      `WHERE ${alias}.${field.sql}${cast} = ${given} AND ${sameKey(table, alias, table.key.map(column))})`
+    ways.push(`(${own} IS NULL${unshadowed})`)
+  }
+  // From a shared row, a relation leads into every tenant.
+  if (tenant?.nullable) ways.push(`(${[`${given} IS NULL`, ...isReadable].join(" AND ")})`)
+  return [ways.length === 1 ? ways[0] : `(${ways.join(" OR ")})`]
 }
 
 /** None for a model that all tenants share. */
 export const tenantGuards = (draft: Draft, table: Table, column: ColumnOf, reach: Reach): Array<string> => {
   const { tenant, tenantVia } = table
   if (table.tenantRoot === undefined) return []
-  const guards = draft.caller.scope === "all" ? [bypassesPolicies(table)] : []
+  const { forReferences, scope } = draft.caller
+  const guards = scope === "all"
+    ? [bypassesPolicies(table, "AllTenants")]
+    : scope === "shared" && !reach.shared && !forReferences
+    ? [bypassesPolicies(table, "Layers.sharedRows")]
+    : []
   if (tenant !== undefined) return guards.concat(byColumn(draft, table, tenant, column, reach))
   if (draft.caller.distributed) {
     throw invalid(table.name, "Citus cannot find the shard of a row by tenantVia. Give the table a tenant column.")
@@ -111,5 +123,13 @@ export const tenantOfRow = (draft: Draft, table: Table, column: ColumnOf): RowTe
     return `(SELECT ${tenantOfRow(draft, target, (field) => `${alias}.${field.sql}`)!.sql()} ` +
       `FROM ${target.sql} ${alias} WHERE ${sameKey(target, alias, foreignKey.map(column))})`
   }
-  return { sql, type: tenantRoot.tenant.storedAs.sql }
+  return { sql, type: tenantRoot.tenant.storedAs.sql, nullable: sharesRows(table) }
+}
+
+/** The tenant to which the relations of a row are kept: the one that it was reached from, or else its own. */
+export const tenantOnward = (above: RowTenant | undefined, own: RowTenant | undefined): RowTenant | undefined => {
+  if (above === undefined || own === undefined || !above.nullable) return above ?? own
+  const cast = above.type === own.type ? "" : "::text"
+  const sql = (): string => `coalesce(${above.sql()}${cast}, ${own.sql()}${cast})`
+  return { sql, type: cast === "" ? own.type : "text", nullable: own.nullable }
 }

@@ -1,6 +1,6 @@
 import { expect } from "@effect/vitest"
-import { Schema } from "effect"
-import { Column, Deploy, Field, Filter, Model, Relation, Store } from "effect-picard"
+import { Effect, Schema } from "effect"
+import { Column, Deploy, Field, Filter, Model, Relation, Store, Where } from "effect-picard"
 import { deploy, expectRows, failure, named, times } from "../deploy/helpers.ts"
 import { suite } from "../support/harness.ts"
 
@@ -34,6 +34,17 @@ suite("Field.hidden", [User], (test) => {
     expect(yield* filter.one(User, { where: { name: "boss", hash }, select: ["hash"] })).toEqual({ hash })
     expect((yield* (yield* Deploy).export(User, { hidden: true }))[0]).toMatchObject({ hash })
     yield* expectRows("SELECT DISTINCT hash FROM \"user\"", [[hash]])
+  })
+
+  test("is in no message of the library's, and in no cursor", function*() {
+    const [filter, store] = [yield* Filter, yield* Store]
+    const calls = [
+      filter.one(User, { where: { hash } }),
+      filter.one(User, { where: Where.or({ boss: { hash: Where.in([hash]) } }, Where.tupleIn(["hash"], [[hash]])) }),
+      store.upsertMany(User, [{ name: "a", hash }, { name: "b", hash }], { on: ["hash"] }),
+      filter.page(User, { size: 1, orderBy: { hash: "asc" } })
+    ]
+    for (const call of calls) expect(JSON.stringify(yield* Effect.flip(call))).toMatch(/^(?!.*secret).*hidden/)
   })
 
   test("is masked in a plan, which still notices another value, and in a refusal", function*() {

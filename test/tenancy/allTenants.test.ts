@@ -5,7 +5,7 @@ import { deploy, expectRows, failure, times, uuid } from "../deploy/helpers.ts"
 import { through } from "../layers/connection/support.ts"
 import { asRole } from "../layers/rows/support.ts"
 import { asTenant, suite, tenantA, tenantB } from "../support/harness.ts"
-import { Doc, Member, models, Recipient } from "./models.ts"
+import { Doc, Member, models, Recipient, Role } from "./models.ts"
 
 const across = (read) =>
   AllTenants.use(read).pipe(
@@ -50,6 +50,15 @@ suite("AllTenants", models, (test) => {
     expect(seen).toEqual([[uuid(1), tenantA], [uuid(1), tenantB], [uuid(2), tenantA], [uuid(2), tenantB]])
     yield* failure("TooManyRows", across((all) => all.byId(Member, uuid(1))))
     yield* failure("ModelNotFound", across((all) => all.byId(Member, uuid(3))))
+  })
+
+  test("from a shared row a relation leads into every tenant, and then stays in that one", function*() {
+    yield* Effect.provide(deploy(Role, [{ name: "admin" }]), Layers.sharedRows)
+    for (const tenant of [tenantA, tenantB]) yield* asTenant(tenant)(deploy(Member, [{ name: tenant, role: "admin" }]))
+    const include = { members: { orderBy: { name: "asc" }, include: { role: { include: { members: true } } } } }
+    const { members } = yield* across((all) => all.one(Role, { include }))
+    expect(members.map(({ role }) => role.members.map(({ name }) => name))).toEqual([[tenantA], [tenantB]])
+    expect(yield* across((all) => all.count(Role, { where: { members: Where.none() } }))).toBe(0)
   })
 
   test("a chain of conditions is kept to one tenant, or refused", function*() {

@@ -105,7 +105,7 @@ const checkReads = Effect.fnUntraced(function*(tenant, table, stored) {
   const everyones = yield* all.many(model, { include })
   expect(everyones.map(({ $tenant, id }) => `${$tenant} ${id}`).toSorted())
     .toEqual(rows.map(({ id, tenant }) => `${tenant} ${id}`).toSorted())
-  for (const row of everyones) expect(within(row).every(isOwn(row.$tenant))).toBe(true)
+  for (const row of everyones) expect(row.$tenant === null || within(row).every(isOwn(row.$tenant))).toBe(true)
 })
 
 const CROSSING = `SELECT t.id FROM (SELECT id, team_id, role_id FROM member

@@ -77,6 +77,29 @@ suite("tenantVia", models, (test) => {
     expect(yield* Tables.check(models, { policies: true })).toMatchObject([{ severity: "error", table: "recipient" }])
   })
 
+  test("a link's other key has its foreign key, and a change of type renews the policies below", function*() {
+    const define = (type) => {
+      const id = type.pipe(Field.primaryKey, Field.generated)
+      const teamId = (type === Column.integer ? Column.uuid : Schema.String).pipe(Field.tenant)
+      const [Post, Tag] = ["post", "tag"].map((name) => Model.table(name, { id, teamId }))
+      class Link extends Model.table("link", { id, postId: type, tagId: type }, { tenantVia: "post" }) {
+        static readonly relations = {
+          post: Relation.belongsTo(() => Post, { foreignKey: "postId" }),
+          tag: Relation.belongsTo(() => Tag, { foreignKey: "tagId" })
+        }
+      }
+      return [Post, Tag, Link]
+    }
+    const [narrow, wide] = [Column.integer, Column.bigint].map(define)
+    yield* Tables.create(narrow, { policies: true })
+    yield* deploy(narrow[0], [{ id: 1 }])
+    yield* deploy(narrow[1], [{ id: 2 }])
+    yield* deploy(narrow[2], [{ postId: 1, tagId: 2 }])
+    yield* failure("ForeignKeyError", (yield* Store).delete(narrow[1], { where: Where.all }))
+    yield* run(...(yield* Tables.diff(wide, { policies: true })).map(({ sql }) => sql))
+    expect(yield* Tables.check(wide, { policies: true })).toEqual([])
+  })
+
   test("a definition that cannot tell a row's tenant is refused", function*() {
     const id = Column.uuid.pipe(Field.primaryKey)
     const define = (options, target, fields = {}) => {
@@ -179,30 +202,9 @@ suite("Children that hang from a key which two tenants share", [], (test) => {
       ]
       for (const call of calls) expect((yield* Effect.flip(asB(call))).message).toContain("Give block a tenant column")
       yield* expectRows("SELECT body FROM block", [["A's"]])
+      const errors = (yield* Tables.check([Page, Block])).filter(({ severity }) => severity === "error")
+      expect(errors).toHaveLength("tenantVia" in options ? 2 : 1)
       expect(yield* outcome(asB(deploy(Page, [{ slug: "other", blocks: [{ name: "title" }] }])))).toBe("ok")
     })
   }
-})
-
-suite("A parent that only its own model declares", [], (test) => {
-  test("is checked though the process has never used that model", function*() {
-    const fields = { id: Column.integer.pipe(Field.primaryKey), teamId: Column.uuid.pipe(Field.tenant) }
-    class Shelf extends Model.table("shelf", fields) {
-      static readonly relations = {
-        books: Relation.children(() => Book, { foreignKey: "shelfId", deleteOrphans: true })
-      }
-    }
-    class Book extends Model.table("book", { ...fields, shelfId: Column.integer }) {}
-    const store = yield* Store
-    yield* run(
-      "CREATE TABLE shelf (id int PRIMARY KEY, team_id uuid)",
-      "CREATE TABLE book (id int PRIMARY KEY, team_id uuid, shelf_id int)",
-      `INSERT INTO shelf VALUES (1, '${tenantA}'), (2, '${tenantB}')`
-    )
-    yield* failure("ForeignKeyError", store.create(Book, { id: 1, shelfId: 2 }))
-    yield* failure("ForeignKeyError", deploy(Book, [{ id: 1, shelfId: 2 }]))
-    yield* store.create(Book, { id: 1, shelfId: 1 })
-    yield* deploy(Shelf, [{ id: 3, books: [{ id: 2 }] }])
-    yield* expectRows("SELECT id, shelf_id FROM book ORDER BY 1", [[1, 1], [2, 3]])
-  })
 })

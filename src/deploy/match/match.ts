@@ -67,6 +67,10 @@ const isExactly = (row: Row, fields: ReadonlyArray<Field>, values: ReadonlyArray
       canonical?.(held) === canonical?.(given)
   })
 
+/** A reference inside another one writes no foreign key, and so may name any row that can be read. */
+const mayBeShared = ({ parent, reference }: Node): boolean =>
+  parent!.reference !== undefined || mayNameShared(reference!)
+
 class Matcher {
   readonly problems = new Problems()
   private readonly workspace: Workspace
@@ -225,7 +229,7 @@ class Matcher {
       const row = this.choose(node, tuples[i], index.find(tuples[i]))
       if (
         row === undefined || (isSoftDeleted(row) && row.record === undefined) ||
-        (shared && !mayNameShared(node.reference!))
+        (shared && !mayBeShared(node))
       ) {
         this.asked.add(node)
         group.waiting.push(node)

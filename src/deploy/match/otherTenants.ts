@@ -13,11 +13,10 @@ import {
   type Table
 } from "../../model/table.ts"
 import { sharedKeyMessage } from "../../sql/tenantGuard.ts"
-import { selectForeignTwin } from "../../sql/write/lookups.ts"
 import { type Matched, type MatchedGraph, type Node, pathOf, type Row, type Value } from "../input/graph.ts"
 import { finalValue, heldValue, valuesOf } from "../input/values.ts"
 import type { Planning } from "../stored/question.ts"
-import { searchOf, type StoredRows } from "../stored/storedRows.ts"
+import type { StoredRows } from "../stored/storedRows.ts"
 import type { Workspace } from "../stored/workspace.ts"
 
 /** The fields by which a record with no tenant hangs from its parent, if that leads to a record with one. */
@@ -46,10 +45,9 @@ export function* checkOwnKeys(
   child: Table,
   keys: () => ReadonlyArray<ReadonlyArray<Value>>
 ): Planning<void> {
-  const { caller, table, uniques } = parent
+  const { table, uniques } = parent
   const isUnique = uniques.some(({ fields, where }) => where === undefined && sameFields(fields, table.key))
-  const search = isUnique || !hasKeyWithinTenant(table) || caller.distributed ? undefined : searchOf(table.key, keys())
-  if (search !== undefined && (yield selectForeignTwin(parent.draft(), parent, search)).length > 0) {
+  if (!isUnique && hasKeyWithinTenant(table) && (yield* parent.isInOtherTenant(keys()))) {
     throw invalid(child.name, sharedKeyMessage(table, child))
   }
 }

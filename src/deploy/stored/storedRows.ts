@@ -3,7 +3,14 @@ import { type Cell, sameCell, textOf } from "../../model/types/columnType.ts"
 import type { StoredTable } from "../../sql/catalog.ts"
 import type { RowLock } from "../../sql/locks.ts"
 import { type Caller, Draft, type Rows } from "../../sql/statement.ts"
-import { classify, respell, type Search, searching, type Selection } from "../../sql/write/lookups.ts"
+import {
+  classify,
+  respell,
+  type Search,
+  searching,
+  selectForeignTwin,
+  type Selection
+} from "../../sql/write/lookups.ts"
 import { Pending, type Row, type Value } from "../input/graph.ts"
 import { finalValue, isGone } from "../input/values.ts"
 import { type Readable, readLocked } from "./locking.ts"
@@ -65,7 +72,12 @@ export class StoredRows implements Readable {
   /** The rows of no tenant, which references may name. They are never locked, as no tenant writes them. */
   get shared(): StoredRows | undefined {
     if (this.caller.scope !== undefined || !sharesRows(this.table)) return undefined
-    return this.sharedRows ??= new StoredRows(this, this.columns, { ...this.caller, scope: "shared" }, {})
+    return this.sharedRows ??= new StoredRows(
+      this,
+      this.columns,
+      { ...this.caller, scope: "shared", forReferences: true },
+      {}
+    )
   }
 
   /** For each of `keys`, whether it names a live row that `relation` may refer to. */
@@ -76,7 +88,14 @@ export class StoredRows implements Readable {
     const absent = keys.filter((one) => index.find(one) === undefined)
     const shared = absent.length > 0 && mayNameShared(relation) ? this.shared : undefined
     const found = new Map(shared && (yield* shared.exist(relation, absent)).map((live, i) => [absent[i], live]))
+    if (relation.doubtful && !(yield* this.isInOtherTenant(absent))) return keys.map(() => true)
     return keys.map((one) => found.get(one) ?? !index.all(one).every(isGone))
+  }
+
+  /** Whether another tenant has a row with one of `keys`. Citus would have to ask every worker. */
+  *isInOtherTenant(keys: ReadonlyArray<ReadonlyArray<Value>>): Planning<boolean> {
+    const search = this.caller.distributed ? undefined : searchOf(this.table.key, keys)
+    return search !== undefined && (yield selectForeignTwin(this.draft(), this, search)).length > 0
   }
 
   private add(cells: Row["cells"], isNew: boolean): Row {

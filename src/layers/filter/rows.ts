@@ -103,6 +103,13 @@ export const page = Effect.fnUntraced(
     if (table.key.length === 0) {
       return yield* invalid(level.path, "pages need a primary key to break ties. Use many with an offset.")
     }
+    const hidden = level.order.find(({ field }) => field.marks.hidden)?.field
+    if (hidden !== undefined) {
+      return yield* invalid(
+        `${level.path}.orderBy`,
+        `a cursor would show the hidden ${hidden.name}. Order by another field.`
+      )
+    }
     const cursor = request.after === undefined || request.after === null
       ? undefined
       : decodeCursor(level, request.after)

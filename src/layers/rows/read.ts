@@ -57,15 +57,16 @@ export const read = (operation: Operation, level: Level, options?: SelectOptions
   return Effect.flatMap(fetchRows(operation, select), (rows) => finish(operation, select, splitLevels(select, rows)))
 }
 
-export const notFound = ({ name, tenantRoot }: Table, where: unknown): ModelNotFound => {
-  const criteria = describeWhere(where)
+export const notFound = (table: Table, where: unknown): ModelNotFound => {
+  const { name, tenantRoot } = table
+  const criteria = describeWhere(table, where)
   const message = `${name}: no row matches ${criteria}` +
     `${tenantRoot === undefined ? "" : " in this tenant"}. Check the condition.`
   return new ModelNotFound({ message, table: name, criteria })
 }
 
 export const tooManyRows = ({ table, where }: Level, limit: number, fix: string): TooManyRows => {
-  const criteria = describeWhere(where)
+  const criteria = describeWhere(table, where)
   const message = `${table.name}: more than ` +
     `${limit === 1 ? "one row matches" : `${limit} rows match`} ${criteria}. ${fix}`
   return new TooManyRows({ message, table: table.name, criteria, limit })

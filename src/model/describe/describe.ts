@@ -15,7 +15,7 @@ import {
 } from "../table.ts"
 import { checkConstraints } from "./constraints.ts"
 import { checkIdentifier, describeFields } from "./fields.ts"
-import { noteClass, type Parent, takeParents } from "./incoming.ts"
+import { noteClass, type Parent, takeParents, weighGuess } from "./incoming.ts"
 import { describeRelations } from "./relations.ts"
 import { checkSharedRows, tenantRootOf, withTenantKey } from "./tenancy.ts"
 
@@ -47,18 +47,17 @@ const standIns = new WeakSet<Table>()
 
 /** A shared model's writes have no tenant in which to look for a parent that they do not declare. */
 const noteForeignKey = (key: BelongsTo): void => {
-  const { owner, target } = key
+  const { foreignKey, owner, target } = key
   if (owner.tenantRoot === undefined && target.tenantRoot !== undefined) return
   const held = owner.foreignKeys as Array<BelongsTo>
-  const known = held.findIndex((other) =>
-    other.target.sql === target.sql && sameFields(other.foreignKey, key.foreignKey)
-  )
-  if (known >= 0) {
-    if (standIns.has(held[known].target)) held[known] = key
+  const rivals = held.filter((other) => sameFields(other.foreignKey, foreignKey))
+  if (standIns.has(target)) {
+    const guess = rivals.length === 0 ? weighGuess(key) : undefined
+    if (guess !== undefined) held.push(guess)
     return
   }
-  const fits = key.foreignKey.every(({ type }, i) => type.kind === target.key[i].type.kind)
-  if (!standIns.has(target) || fits) held.push(key)
+  for (const rival of rivals) if (standIns.has(rival.target)) held.splice(held.indexOf(rival), 1)
+  if (!rivals.some((other) => other.target.sql === target.sql && held.includes(other))) held.push(key)
 }
 
 /** Relations are resolved on demand, since they form cycles. In an object literal, getters would slow every access. */
@@ -176,7 +175,8 @@ const describeParent = ({ model, standIn }: Parent): void => {
   try {
     const table = resolve(model)
     if (standIn) standIns.add(table)
-    void table.relations
+    // A view may show only some of the parents.
+    if (!table.options.readOnly) void table.relations
   } catch (caught) {
     if (!(caught instanceof ValidationError)) throw caught
   }

@@ -131,7 +131,9 @@ export const creation = (
     ...options.distributed ? [distribution(comparison, tables)] : [],
     ...writable(tables).flatMap((table) => {
       const stored = storedOf(inspected, table)
-      return stored && !isTable(stored) ? [] : comparePolicy(comparison, table, stored, [], options.policies === true)
+      return stored && !isTable(stored)
+        ? []
+        : comparePolicy(comparison, table, stored, new Map(), options.policies === true)
     })
   ]
 }
@@ -158,8 +160,8 @@ export const compare = (
   const ofTable = (desired: DesiredTable): Array<Difference> => {
     const { table } = desired
     const drift = drifts.get(table.sql)
-    const policy = (retyped: Drift["retyped"]): Array<Difference> =>
-      comparePolicy(comparison, table, drift?.stored, retyped, options.policies === true)
+    const policy = (changing: ReadonlyMap<string, Drift> = drifts): Array<Difference> =>
+      comparePolicy(comparison, table, drift?.stored, changing, options.policies === true)
     if (drift !== undefined && !isTable(drift.stored)) {
       const unguarded = options.policies === true ? checkView(table, drift.stored) : []
       return onlySaid([...compareColumns(comparison, drift), ...unguarded], false)
@@ -167,12 +169,12 @@ export const compare = (
     if (table.options.readOnly) {
       return drift === undefined
         ? [{ steps: [], finding: found("error", table, "the table or view does not exist.") }]
-        : onlySaid([...compareColumns(comparison, drift), ...policy([])], true)
+        : onlySaid([...compareColumns(comparison, drift), ...policy(new Map())], true)
     }
     const keys = feasibleKeys(comparison, desired, drifts).filter(({ target }) => isKnown(inspected, tables, target))
       .map((key) => options.distributed ? deferred(key) : key)
     if (drift === undefined) {
-      return [missingTable(comparison, desired), ...missingForeignKeys(table, keys), ...policy([])]
+      return [missingTable(comparison, desired), ...missingForeignKeys(table, keys), ...policy()]
     }
     return [
       ...compareColumns(comparison, drift),
@@ -180,7 +182,7 @@ export const compare = (
       ...compareIndexes(comparison, desired, drift),
       ...compareChecks(comparison, drift),
       ...compareForeignKeys(comparison, keys, drift, drifts),
-      ...policy(drift.retyped)
+      ...policy()
     ]
   }
   return [

@@ -1,5 +1,5 @@
 /** How a table's primary key, checks and foreign keys differ from the desired ones. */
-import { type Field, names, type Table } from "../../model/table.ts"
+import { type Field, hasChosenKey, names, sameFields, type Table } from "../../model/table.ts"
 import { addConstraint, alter, dropConstraint, foreignKeyDefinition, list, MARK } from "../ddl.ts"
 import { declaredFields, type DesiredForeignKey, type DesiredTable } from "../desired.ts"
 import type { StoredForeignKey, StoredTable } from "../inspected.ts"
@@ -107,7 +107,14 @@ export const missingForeignKeys = (
     const name = claimName(taken, table, key.fields, "fkey")
     const add = steps("link", ...addConstraint(table, name, foreignKeyDefinition(key)))
     const mend = [...dropForeignKeys(table, leaving.filter((other) => other.name === name)), ...add]
-    return { steps: add, mend, finding: found("warning", table, `${describe(key)} does not exist.`) }
+    const finding = sameFields(key.fields, table.tenantVia?.foreignKey) && hasChosenKey(key.target)
+      ? found(
+        "error",
+        table,
+        `${describe(key)} does not exist, so rows that outlive their parent pass to the next tenant that takes its key.`
+      )
+      : found("warning", table, `${describe(key)} does not exist.`)
+    return { steps: add, mend, finding }
   })
 }
 

@@ -1,5 +1,5 @@
 /** Row-level security: a policy that shows, and lets in, only the rows of the tenant that `picard.tenant` names. */
-import { quote, sharesRows, type Table } from "../../model/table.ts"
+import { type Field, quote, sharesRows, type Table } from "../../model/table.ts"
 import { alter } from "../ddl.ts"
 import { baseOf, type StoredTable } from "../inspected.ts"
 import {
@@ -37,6 +37,18 @@ const conditionOf = (table: Table, test: string, depth = 0): string => {
   })`
 }
 
+/** The columns that the table's condition names. */
+const columnsUsed = (table: Table): Array<readonly [Table, Field]> => {
+  const { tenant, tenantVia } = table
+  if (tenantVia === undefined) return [[table, tenant!]]
+  const { foreignKey, target } = tenantVia
+  return [
+    ...foreignKey.map((field) => [table, field] as const),
+    ...target.key.map((field) => [target, field] as const),
+    ...columnsUsed(target)
+  ]
+}
+
 /**
  * The planner cannot say whether two subqueries are alike. Ours has only AND, so its words tell it from any other,
  * without the brackets, casts and schemas that the server adds or drops.
@@ -51,7 +63,7 @@ export const comparePolicy = (
   { inspected, same }: Comparison,
   table: Table,
   stored: StoredTable | undefined,
-  retyped: Drift["retyped"],
+  drifts: ReadonlyMap<string, Drift>,
   wanted: boolean
 ): Array<Difference> => {
   const root = table.tenantRoot
@@ -60,7 +72,8 @@ export const comparePolicy = (
   const storedRoot = root === table ? stored : storedOf(inspected, root)
   const column = storedRoot && columnOf(storedRoot, tenant)
   const present = isCurrentTenant(column === undefined ? tenant.storedAs.sql : baseOf(column.type).sql)
-  const moves = root === table && retyped.includes(tenant.column)
+  const retyped = columnsUsed(table).filter(([holder, { column }]) => drifts.get(holder.sql)?.retyped.includes(column))
+  const moves = retyped.some(([, field]) => field === tenant)
   const policies = [
     { name: POLICY, command: "all", present, test: moves ? isCurrentTenant(tenant.storedAs.sql) : present },
     ...sharesRows(table) ? [{ name: SHARED_POLICY, command: "select", present: "IS NULL", test: "IS NULL" }] : []
@@ -75,8 +88,8 @@ export const comparePolicy = (
     )
   ])
   // PostgreSQL changes the type of no column that a policy uses.
-  const follows = moves && policies[0].policy !== undefined
-  const moved = follows ? [{ steps: renew, cause: retyping(table, tenant) }] : []
+  const follows = retyped.length > 0 && policies[0].policy !== undefined
+  const moved = follows ? [{ steps: renew, cause: retyping(...retyped[0]) }] : []
   if (!wanted) return moved
   const holds = policies.every(({ command, policy, present }) =>
     policy?.command === command && policy.permissive && policy.roles.join() === "public" && policy.using !== null &&

@@ -3,7 +3,7 @@ import { groupBy } from "../../model/groupBy.ts"
 import { at, invalid, isEntries, kindOf, Refusal, step } from "../../model/problems.ts"
 import { Condition, type Test } from "../../model/request/condition.ts"
 import { plainField } from "../../model/request/fieldNames.ts"
-import { type Field, isToOne, type Relation } from "../../model/table.ts"
+import { type Field, isToOne, MASK, type Relation, type Table } from "../../model/table.ts"
 import { type Source, TRUE } from "../source.ts"
 import { type Draft, unnest } from "../statement.ts"
 import {
@@ -140,12 +140,22 @@ export const compileGuardedWhere = (draft: Draft, from: Source, where: unknown):
   return condition
 }
 
+/** The names of the hidden fields of `table`, and of all that its relations lead to. */
+const hiddenNames = (table: Table): Set<string> => {
+  const tables = new Set([table])
+  for (const { relations } of tables) for (const { target } of relations.values()) tables.add(target)
+  return new Set([...tables].flatMap(({ fields }) => fields.flatMap(({ marks, name }) => marks.hidden ? [name] : [])))
+}
+
 /** A condition in a few words, for the message of an error. */
-export const describeWhere = (where: unknown): string => {
-  const text = JSON.stringify(where ?? {}, (_, value) => {
+export const describeWhere = (table: Table, where: unknown): string => {
+  const hidden = hiddenNames(table)
+  const text = JSON.stringify(where ?? {}, (name, value) => {
+    if (hidden.has(name)) return MASK
     if (typeof value === "bigint") return String(value)
     if (!(value instanceof Condition)) return value
     const { op, ...rest } = value["~test"]
+    if ("fields" in rest && [rest.fields].flat().some((field) => hidden.has(field as string))) return { [op]: MASK }
     return { [op]: "operand" in rest ? rest.operand : "operands" in rest ? rest.operands : "…" }
   })
   return text.length > 200 ? `${text.slice(0, 200)}…` : text

@@ -62,7 +62,7 @@ export const createStage = (table: Table, fields: ReadonlyArray<Field>): string 
   `CREATE TEMPORARY TABLE ${STAGE} ON COMMIT DROP AS SELECT ${listed(fields)} FROM ${table.sql} WITH NO DATA`
 
 export const insertStaged = (table: Table, fields: ReadonlyArray<Field>): string =>
-  `INSERT INTO ${table.sql} (${listed(fields)}) OVERRIDING SYSTEM VALUE SELECT * FROM ${STAGE}`
+  `INSERT INTO ${table.sql} (${listed(fields)}) OVERRIDING SYSTEM VALUE SELECT ${listed(fields)} FROM ${STAGE}`
 
 export const copyInto = (target: string, fields: ReadonlyArray<Field>): string =>
   `COPY ${target} (${listed(fields)}) FROM STDIN`

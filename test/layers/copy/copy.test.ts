@@ -7,6 +7,7 @@ import { Every, rows } from "../../model/types/everyType.ts"
 import { Deck, Ship } from "../../support/fleet.ts"
 import { asTenant, performer, query, suite, tenantA, tenantB } from "../../support/harness.ts"
 import { postgres } from "../../support/postgres.ts"
+import { asRole } from "../rows/support.ts"
 
 const collect = Stream.runCollect
 const count = (table) => Effect.map(query(`SELECT count(*)::int AS n FROM ${table}`), ([{ n }]) => n)
@@ -26,6 +27,11 @@ class Part extends Model.table("part", {
 }
 
 suite("COPY", [Ship, Deck, Part], (test) => {
+  test("a role with only table grants can leave an identity key out, also where rows are staged", function*() {
+    yield* asRole()(Copy.write(Part, [{ label: "a" }]))
+    expect(yield* query("SELECT id, label FROM part")).toEqual([{ id: 1, label: "a" }])
+  })
+
   test("a given key moves its sequence on", function*() {
     yield* Copy.write(Part, Stream.make({ id: 1 }, { id: 7 }))
     expect((yield* (yield* Store).create(Part, {})).id).toBe(8)

@@ -92,9 +92,17 @@ suite("check of tenancy", [], (test) => {
     const Part = under("part", Model.table("doc", { id, org }), { tenantVia: "up" })
     const Mark = under("mark", Part, { tenantVia: "up" })
     expect(yield* lines([Mark])).toEqual(
-      matching(/^error mark: .*give part a unique index on \(id\)/, /^error part: .*give doc a unique index on \(id\)/)
+      matching(
+        /^error mark: .*give part a unique index on \(id\)/,
+        /^error part: .*give doc a unique index on \(id\)/,
+        /^error mark: the foreign key .* outlive their parent/
+      )
     )
-    yield* run("CREATE UNIQUE INDEX ON doc (id)", "CREATE UNIQUE INDEX ON part (id)")
+    yield* run(
+      "CREATE UNIQUE INDEX ON doc (id)",
+      "CREATE UNIQUE INDEX ON part (id)",
+      "ALTER TABLE mark ADD FOREIGN KEY (up_id) REFERENCES part (id)"
+    )
     expect(yield* lines([Mark])).toEqual([])
   })
 
