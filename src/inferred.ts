@@ -42,6 +42,9 @@ export type {
   CheckOptions,
   CreateOptions,
   DiffOptions,
+  EraseOptions,
+  EraseProgress,
+  Erasure,
   Finding,
   IntrospectOptions
 } from "./layers/schema/Tables.ts"

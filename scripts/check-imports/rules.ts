@@ -22,7 +22,7 @@ const PARTS: ReadonlyArray<ReadonlyArray<string>> = [
   ["layers/rows"],
   ["layers/connection", "layers/crypto"],
   ["services"],
-  ["deploy/plan", "deploy/export", "deploy/stream", "schema/introspect", "schema/migrations"],
+  ["deploy/plan", "deploy/export", "deploy/stream", "schema/introspect", "schema/migrations", "schema/erase"],
   ["deploy/changes", "schema/compare"],
   ["deploy/match", "schema"],
   ["deploy/stored"],

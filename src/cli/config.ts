@@ -4,6 +4,7 @@ import * as Schema from "effect/Schema"
 import { existsSync } from "node:fs"
 import { dirname, join, resolve } from "node:path"
 import { shapeOf, suggest } from "./description.ts"
+import { usage } from "./failure.ts"
 import { decoder, issuesFailure, showPath } from "./files/decode.ts"
 import { parseJson } from "./files/json.ts"
 import { placeOf, readSource, within } from "./files/source.ts"
@@ -23,13 +24,16 @@ const Config = Schema.Struct({
   migrationsTable: Text,
   dataDir: Text,
   distributed: Schema.optionalKey(Schema.Boolean),
-  maxDeletes: Schema.optionalKey(Schema.Int.check(Schema.isGreaterThanOrEqualTo(0)))
+  maxDeletes: Schema.optionalKey(Schema.Int.check(Schema.isGreaterThanOrEqualTo(0))),
+  tenantSetting: Text
 })
 
 /** Paths are absolute. */
 export interface Settings {
   readonly models?: string | undefined
   readonly tenant?: string | undefined
+  /** The rows of no tenant, in place of `tenant`. Only a flag can ask for them. */
+  readonly shared?: boolean | undefined
   readonly performer?: string | undefined
   readonly migrations?: string | undefined
   readonly migrationsTable?: string | undefined
@@ -37,6 +41,7 @@ export interface Settings {
   readonly dataDir?: string | undefined
   readonly distributed?: boolean | undefined
   readonly maxDeletes?: number | undefined
+  readonly tenantSetting?: string | undefined
 }
 
 export const namesServer = (env: Host["Service"]["env"]): boolean =>
@@ -78,6 +83,9 @@ const read = Effect.fnUntraced(function*(file: string) {
 
 /** A command's flags over the config file. A path is relative to the working folder, or to the file that gives it. */
 export const settings = Effect.fnUntraced(function*(flags: Settings) {
+  if (flags.shared && flags.tenant !== undefined) {
+    return yield* usage("--shared is for the rows of no tenant, so it cannot go with --tenant. Remove one of the two.")
+  }
   const host = yield* Host
   const named = yield* ConfigFile
   const file = named === undefined ? nearest(host.cwd()) : resolve(host.cwd(), named)
@@ -86,13 +94,15 @@ export const settings = Effect.fnUntraced(function*(flags: Settings) {
     flag !== undefined ? resolve(host.cwd(), flag) : configured && resolve(dirname(file!), configured)
   const merged: Settings = {
     models: path(flags.models, config.models),
-    tenant: flags.tenant ?? config.tenant,
+    tenant: flags.shared ? undefined : flags.tenant ?? config.tenant,
+    shared: flags.shared,
     performer: flags.performer ?? config.performer,
     migrations: path(flags.migrations, config.migrations),
     migrationsTable: flags.migrationsTable ?? config.migrationsTable,
     dataDir: path(flags.dataDir, namesServer(host.env) ? undefined : config.dataDir),
     distributed: config.distributed,
-    maxDeletes: flags.maxDeletes ?? config.maxDeletes
+    maxDeletes: flags.maxDeletes ?? config.maxDeletes,
+    tenantSetting: config.tenantSetting
   }
   return merged
 })

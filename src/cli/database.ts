@@ -25,11 +25,15 @@ const embedded = (dataDir: string): Database =>
   }))
 
 /** The database that the settings and the environment name. There is no default. */
-export const database = ({ dataDir, distributed = false }: Settings, { rowLevelSecurity = false } = {}): Database =>
+export const database = (
+  { dataDir, distributed = false, tenantSetting }: Settings,
+  { rowLevelSecurity = false } = {}
+): Database =>
   Layer.unwrap(Host.use(({ env }) => {
     if (dataDir !== undefined) return Effect.succeed(embedded(dataDir))
     if (namesServer(env)) {
-      return Effect.succeed(failing(Layers.postgresConfig(Config.succeed({ distributed, rowLevelSecurity }))))
+      const options = { distributed, ...rowLevelSecurity && { rowLevelSecurity, tenantSetting } }
+      return Effect.succeed(failing(Layers.postgresConfig(Config.succeed(options))))
     }
     return Effect.fail(usage(
       "No database is named. Set DATABASE_URL, or give a folder for an embedded one with --data-dir or as " +

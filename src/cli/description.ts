@@ -4,7 +4,7 @@ import * as SchemaAST from "effect/SchemaAST"
 import { tableOf } from "../model/describe/describe.ts"
 import { ownMarks } from "../model/describe/marks.ts"
 import type { Any } from "../model/shapes.ts"
-import type { Field, Relation, Table } from "../model/table.ts"
+import { type Field, type Relation, sharesRows, type Table } from "../model/table.ts"
 import { jsonb } from "../model/types/json.ts"
 
 export { isModel } from "../model/describe/describe.ts"
@@ -24,18 +24,22 @@ export const fitsDouble = (decimal: string): boolean => {
 
 interface Facts {
   readonly table: string
-  /** It has no tenant. */
+  /** It has no tenant, of its own or through a parent. */
   readonly shared: boolean
+  /** Beside the tenants' rows it may have rows of no tenant. */
+  readonly sharedRows: boolean
   readonly encrypted: boolean
   readonly readOnly: boolean
 }
 
 /** Throws a `ValidationError` if the model's definition is wrong. */
 export const factsOf = (model: Any): Facts => {
-  const { fields, name, options, tenant } = tableOf(model)
+  const table = tableOf(model)
+  const { fields, name, options, tenantRoot } = table
   return {
     table: name,
-    shared: tenant === undefined,
+    shared: tenantRoot === undefined,
+    sharedRows: sharesRows(table),
     encrypted: fields.some((field) => field.encrypted),
     readOnly: options.readOnly === true
   }

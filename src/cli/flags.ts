@@ -45,5 +45,9 @@ export const ConfigFile = GlobalFlag.Setting("config")({
 
 export const models = text("models", "module", "The TypeScript or JavaScript module that exports the models")
 export const tenant = text("tenant", "id", "The tenant, for models with a tenant field")
+export const shared = toggle(
+  "shared",
+  "In place of --tenant: the rows that all tenants share, in models with sharedRows"
+)
 export const performer = text("performer", "id", "Who makes the changes, for audit fields")
 export const dataDir = text("data-dir", "folder", "Use the embedded database in this folder, and not DATABASE_URL")

@@ -1,6 +1,7 @@
 import * as Command from "effect/cli/Command"
 import { check } from "./commands/check.ts"
 import { deploy } from "./commands/deploy.ts"
+import { erase } from "./commands/erase.ts"
 import { export_ } from "./commands/export.ts"
 import { init } from "./commands/init.ts"
 import { introspect } from "./commands/introspect.ts"
@@ -17,7 +18,7 @@ export const picard = Command.make("picard").pipe(
     "Exit codes: 0 done, 1 unexpected, 2 changes pending, 3 usage, 4 input, 5 refused, 6 database, 7 key,",
     "130 interrupted."
   ].join("\n  ")),
-  Command.withSubcommands([init, plan, deploy, export_, rekey, migrate, check, introspect]),
+  Command.withSubcommands([init, plan, deploy, export_, rekey, erase, migrate, check, introspect]),
   Command.withExamples([
     { command: "picard export Ship --out ships.yaml", description: "Put a tenant's ships in a file" },
     { command: "picard plan Ship ships.yaml", description: "See what the file would change" },

@@ -1,10 +1,17 @@
 import * as Effect from "effect/Effect"
+import { setImmediate } from "node:timers/promises"
 import { Json } from "./flags.ts"
 import { Host } from "./host.ts"
 import { isTerminal } from "./output.ts"
 
 /** Shows what is being done, with a bar if the total is known. */
 export type Show = (label: string, done?: number, total?: number) => Effect.Effect<void>
+
+/**
+ * Lets a waiting Ctrl-C arrive. Node sees a signal only when its event loop turns, and the embedded database can get
+ * from BEGIN to COMMIT without that. Two immediates have a whole turn between them.
+ */
+export const heedSignals = Effect.promise(() => setImmediate().then(() => setImmediate()))
 
 const WIDTH = 24
 const CLEAR = "\r\x1b[K"

@@ -13,7 +13,8 @@ import { keys } from "./keys.ts"
 export const session = (config: Settings) =>
   Layer.mergeAll(
     Layers.services,
-    Layers.request({ tenant: config.tenant ?? "", performer: config.performer ?? "" })
+    config.shared ? Layers.sharedRows : Layers.tenancy(config.tenant ?? ""),
+    Layers.audit(config.performer ?? "")
   ).pipe(Layer.provideMerge(database(config, { rowLevelSecurity: true })), Layer.provideMerge(keys))
 
 const CALLER = /^(the (tenant|performer) .*) Provide a valid one with Layers\./s

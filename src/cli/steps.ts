@@ -17,6 +17,7 @@ export const stepParameters = {
   ),
   models: Flags.models,
   tenant: Flags.tenant,
+  shared: Flags.shared,
   performer: Flags.performer,
   dataDir: Flags.dataDir,
   format: Flags.format("The format of the files, whatever their names or contents suggest"),

@@ -7,7 +7,7 @@ const WRITE = 0x20000
 const FROM_END = 2
 
 /** COMMENT takes no parameter, so the text is kept to characters that need no escape. */
-const labelOf = (caller: Caller): string =>
+export const labelOf = (caller: Caller): string =>
   `picard tenant ${encodeURIComponent(tenantName("LargeObject", caller)).replaceAll("'", "%27")}`
 
 const about = (id: number, text: string, ...parameters: ReadonlyArray<unknown>): Statement => ({

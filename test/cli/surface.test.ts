@@ -9,16 +9,17 @@ import { key, suite } from "../support/harness.ts"
 import { project } from "./fixtures/project.ts"
 import { picard } from "./picard.ts"
 
-const STEPS = "--models --tenant --performer --data-dir --format --max-deletes"
+const STEPS = "--models --tenant --shared --performer --data-dir --format --max-deletes"
 const PLACE = "--dir --table --data-dir"
 
 const COMMANDS = {
-  "": "init plan deploy export rekey migrate check introspect",
+  "": "init plan deploy export rekey erase migrate check introspect",
   "init": "",
   "plan": `${STEPS} --out --exit-code`,
   "deploy": `${STEPS} --plan --strict`,
-  "export": "--models --tenant --data-dir --out --format --where --include --encrypted",
+  "export": "--models --tenant --shared --data-dir --out --format --where --include --encrypted --hidden",
   "rekey": "--models --tenant --data-dir",
+  "erase": "--models --tenant --confirm --batch-size --data-dir",
   "migrate": "new up down status exec baseline mark",
   "migrate new": `--models --diff --allow-data-loss --policies ${PLACE}`,
   "migrate up": `--to ${PLACE}`,
@@ -49,7 +50,7 @@ it.effect("the config file has these keys", () =>
   Effect.gen(function*() {
     const { run } = yield* project({}, { somethingElse: 1 })
     expect((yield* run("check")).stderr).toContain(
-      "Use one of: models, tenant, performer, migrations, migrationsTable, dataDir, distributed, maxDeletes."
+      "Use one of: models, tenant, performer, migrations, migrationsTable, dataDir, distributed, maxDeletes, tenantSetting."
     )
   }))
 

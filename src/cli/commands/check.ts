@@ -23,7 +23,9 @@ export const check = Command.make(
   Effect.fnUntraced(function*(flags) {
     const config = yield* settings(flags)
     const models = distinct(yield* loadModels(config))
-    const findings = yield* Tables.check(models, { policies: flags.policies }).pipe(Effect.provide(database(config)))
+    const findings = yield* Tables.check(models, { policies: flags.policies }).pipe(
+      Effect.provide(database(config, { rowLevelSecurity: true }))
+    )
     const errors = findings.filter(({ severity }) => severity === "error").length
     const warnings = findings.length - errors
     yield* print({ errors, warnings, findings }, (paint) => {

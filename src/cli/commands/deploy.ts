@@ -3,7 +3,6 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
-import { setImmediate } from "node:timers/promises"
 import { Deploy, type DeployCounts, type DeploySummary, Plan, Transaction } from "../../index.ts"
 import { settings } from "../config.ts"
 import { Failure, usage } from "../failure.ts"
@@ -13,7 +12,7 @@ import type { RecordFile } from "../files/records.ts"
 import { readSource } from "../files/source.ts"
 import * as Flags from "../flags.ts"
 import { type Paint, print, printable } from "../output.ts"
-import { type Show, withProgress } from "../progress.ts"
+import { heedSignals, type Show, withProgress } from "../progress.ts"
 import { adviseFlags, session } from "../session.ts"
 import { openFiles, stepParameters, stepsOf } from "../steps.ts"
 
@@ -25,12 +24,6 @@ const readPlan = Effect.fnUntraced(function*(file: string) {
   if (Option.isSome(plan)) return plan.value
   return yield* new Failure({ kind: "input", message: `${name}: this is not a plan. Save one with picard plan --out.` })
 })
-
-/**
- * Lets a waiting Ctrl-C arrive. Node sees a signal only when its event loop turns, and the embedded database can get
- * from BEGIN to COMMIT without that. Two immediates have a whole turn between them.
- */
-const heedSignals = Effect.promise(() => setImmediate().then(() => setImmediate()))
 
 /** One large file goes a batch at a time, so that its records are never all in memory. */
 const inBatches = (file: RecordFile, maxDeletes: number | undefined, show: Show) =>

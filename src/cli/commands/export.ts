@@ -73,21 +73,23 @@ const parameters = {
   model: Argument.String("Model").pipe(Argument.withDescription("The name under which the module exports the model")),
   models: Flags.models,
   tenant: Flags.tenant,
+  shared: Flags.shared,
   dataDir: Flags.dataDir,
   out: Flags.text("out", "file", "Write to this file, which is replaced only on success"),
   format: Flags.format("The format to write; without it, by the name of --out, or else json"),
   where: Flags.repeated("where", "field=value", "Only the records with this value"),
   include: Flags.repeated("include", "relation", "Nest a collection that the model does not own"),
-  encrypted: Flags.toggle("encrypted", "Export encrypted fields too, in plain text")
+  encrypted: Flags.toggle("encrypted", "Export encrypted fields too, in plain text"),
+  hidden: Flags.toggle("hidden", "Export hidden fields too")
 }
 
 export const export_ = Command.make(
   "export",
   parameters,
-  Effect.fnUntraced(function*({ encrypted, out, ...flags }) {
+  Effect.fnUntraced(function*({ encrypted, hidden, out, ...flags }) {
     const config = yield* settings(flags)
     const model = yield* modelNamed(yield* loadModels(config), flags.model)
-    const options = { encrypted, where: yield* whereOf(model, flags.where), include: includeOf(flags.include) }
+    const options = { encrypted, hidden, where: yield* whereOf(model, flags.where), include: includeOf(flags.include) }
     const layout = yield* LAYOUTS[flags.format ?? formatOf(out ?? "") ?? "json"]
     const encode = Schema.encodeUnknownEffect(Schema.Array(documentOf(model)))
 
@@ -108,7 +110,9 @@ export const export_ = Command.make(
     )
 
     if (out === undefined || out === "-") return void (yield* pour(write))
-    const records = yield* withProgress((show) => save(out, encrypted ? 0o600 : 0o666, (into) => pour(into, show)))
+    const records = yield* withProgress((show) =>
+      save(out, encrypted || hidden ? 0o600 : 0o666, (into) => pour(into, show))
+    )
     yield* print({ file: out, records }, () => `Wrote ${counted(records, "record")} to ${out}.`)
   })
 ).pipe(

@@ -19,7 +19,7 @@ const parameters = {
   ),
   models: Flags.models,
   // The config file's tenant is not used: a key is safe to drop only when every tenant is done.
-  only: Flags.text("tenant", "id", "Only this tenant's rows (default: all tenants, and shared tables)"),
+  only: Flags.text("tenant", "id", "Only this tenant's rows (default: all tenants, and shared tables and rows)"),
   dataDir: Flags.dataDir
 }
 
@@ -30,12 +30,14 @@ const everyTenant = (model: AnyModel) =>
     ({ message }) => Effect.fail(new Failure({ kind: "refused", message: `${message} Or pass --tenant.` }))
   )
 
-/** Each model with each of its tenants. A shared model has none. */
+/** Each model with each of its tenants. A shared model has none, and nor have the shared rows of another. */
 const jobsOf = Effect.fnUntraced(function*(models: ReadonlyArray<AnyModel>, only: string | undefined) {
   const jobs: Array<{ readonly model: AnyModel; readonly tenant?: string }> = []
   for (const model of models) {
-    if (factsOf(model).shared) jobs.push({ model })
-    else for (const tenant of only === undefined ? yield* everyTenant(model) : [only]) jobs.push({ model, tenant })
+    const { shared, sharedRows } = factsOf(model)
+    if (shared || (sharedRows && only === undefined)) jobs.push({ model })
+    if (shared) continue
+    for (const tenant of only === undefined ? yield* everyTenant(model) : [only]) jobs.push({ model, tenant })
   }
   return jobs
 })
@@ -75,7 +77,7 @@ export const rekey = Command.make(
           show(`Rekeying ${table}: ${before + rows} rows`, done, jobs.length)
         yield* onProgress({ rows: 0 })
         const rows = yield* store.rekey(model, { onProgress }).pipe(
-          Effect.provide(Layers.tenancy(tenant ?? "")),
+          Effect.provide(tenant === undefined ? Layers.sharedRows : Layers.tenancy(tenant)),
           Effect.mapError(naming(tenant))
         )
         tables.set(table, before + rows)

@@ -8,10 +8,11 @@ import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
 import type { SqlClient } from "effect/sql/SqlClient"
 import type { SqlError } from "effect/sql/SqlError"
+import * as Struct from "effect/Struct"
 import { makeClient } from "./driver/client.ts"
 import { observing, type QueryHook, recordDuration, type Server, watchPool } from "./driver/observe.ts"
 import { type Keywords, VARIABLES } from "./options/keywords.ts"
-import { DRIVER, given, POSTGRES, type PostgresOptions, readSettings } from "./options/options.ts"
+import { DRIVER, given, POSTGRES, type PostgresOptions, readSettings, setsTenant } from "./options/options.ts"
 import { forDriver, resolve } from "./options/resolve.ts"
 import { remember } from "./settings.ts"
 
@@ -20,8 +21,9 @@ export type { PostgresOptions }
 const SUBJECTS: Readonly<Record<Server, string>> = { primary: "Connection", replica: "The replica's connection" }
 
 const open = Effect.fnUntraced(function*(server: Server, options: PostgresOptions, environment: Keywords) {
-  const { distributed, metrics, onConnect, onQuery, replica: _, retryReads, rowLevelSecurity = false, ...config } =
-    options
+  const { distributed, metrics, onConnect, onQuery, retryReads, tenantSetting, ...rest } = options
+  const config = Struct.omit(rest, ["replica", "rowLevelSecurity"])
+  const rowLevelSecurity = yield* readSettings(SUBJECTS[server], () => setsTenant(options))
   const resolved = yield* readSettings(SUBJECTS[server], () => resolve(config, environment))
   const pool = {
     "db.client.connection.pool.name": `${resolved.host}:${resolved.port}/${resolved.database ?? resolved.username}`
@@ -31,9 +33,9 @@ const open = Effect.fnUntraced(function*(server: Server, options: PostgresOption
     ? (query) => Effect.flatMap(record(query), () => onQuery(query))
     : record ?? onQuery
   const around = hook && observing(server, hook)
-  const client = yield* makeClient(forDriver(resolved), { around, onConnect, rowLevelSecurity })
+  const client = yield* makeClient(forDriver(resolved), { around, onConnect, rowLevelSecurity, tenantSetting })
   if (metrics) yield* Effect.forkScoped(watchPool(pool, client.poolStats), { startImmediately: true })
-  remember(client, { distributed, retryReads, rowLevelSecurity })
+  remember(client, { distributed, retryReads, rowLevelSecurity, tenantSetting })
   return Object.assign(client, { config: resolved })
 })
 

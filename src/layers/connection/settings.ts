@@ -7,6 +7,8 @@ import type { QueryError } from "../../errors.ts"
 
 export interface Settings {
   readonly rowLevelSecurity?: boolean | undefined
+  /** Gets the tenant wherever `picard.tenant` does. */
+  readonly tenantSetting?: string | undefined
   readonly retryReads?: Schedule.Schedule<unknown, QueryError> | undefined
   readonly distributed?: boolean | undefined
   /** Lends a connection for one statement outside a transaction. */

@@ -11,6 +11,7 @@ import { invalid } from "../../model/problems.ts"
 import type { Caller, Rows, Statement } from "../../sql/statement.ts"
 import { applySettings, SESSION_SETTINGS } from "../../sql/write/copy.ts"
 import { type CommonError, Operation, type Steps, type Task } from "../connection/operation.ts"
+import { settingsOf } from "../connection/settings.ts"
 import { connecting, fromPgError } from "./settings.ts"
 
 const AS_TEXT = { getTypeParser: () => (text: string) => text }
@@ -108,7 +109,7 @@ export const openSession = Effect.fnUntraced(
     const settings = yield* pooled.run(SESSION_SETTINGS)
     const session = new Session(pooled, yield* connecting((yield* PgClient).config, {}, connect))
     yield* session.execute(`BEGIN ISOLATION LEVEL READ COMMITTED, ${mode}`)
-    yield* session.run(applySettings(session.draft(), settings))
+    yield* session.run(applySettings(session.draft(), settings, settingsOf(pooled.sql).tenantSetting))
     return session
   }
 )

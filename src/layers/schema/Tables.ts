@@ -17,23 +17,30 @@ import {
   writable
 } from "../../schema/compare/compare.ts"
 import { type Change, changesOf, type Finding, findingsOf, storedOf } from "../../schema/compare/difference.ts"
+import { checkSettings, selectUnsetSettings } from "../../schema/compare/policySettings.ts"
 import { NOTHING } from "../../schema/compare/queries.ts"
 import { checkRelations } from "../../schema/compare/relations.ts"
 import { checkTypes } from "../../schema/compare/types.ts"
 import { typesOf } from "../../schema/desired.ts"
 import { hidesRows, selectTenants } from "../../schema/tenants.ts"
+import type { Tenancy } from "../../services/Tenancy.ts"
 import { advisoryLock } from "../../sql/locks.ts"
 import { typed, withOperation } from "../connection/methods.ts"
 import type { Operation, Task } from "../connection/operation.ts"
+import { settingsOf } from "../connection/settings.ts"
 import { asQueryError } from "../connection/sqlErrors.ts"
 import { withComparison } from "./comparison.ts"
+import { type EraseOptions, type EraseProgress, eraseTenant, type Erasure, planErasure } from "./erase.ts"
 
 export { introspect, type IntrospectOptions } from "./introspect.ts"
-export type { Change, CheckOptions, CreateOptions, DiffOptions, Finding }
+export type { Change, CheckOptions, CreateOptions, DiffOptions, EraseOptions, EraseProgress, Erasure, Finding }
 
 type Call<A> = Effect.Effect<A, QueryError | ValidationError, SqlClient>
 
-const call = <A>(name: string, body: (operation: Operation) => Task<A>): Call<A> =>
+const call = <A, E = never, R = never>(
+  name: string,
+  body: (operation: Operation) => Task<A, NoInfer<E>, NoInfer<R>>
+): Effect.Effect<A, NoInfer<E> | QueryError | ValidationError, NoInfer<R> | SqlClient> =>
   SqlClient.use((client) => withOperation(client, body)).pipe(
     Effect.mapError(asQueryError),
     Effect.withSpan(`Tables.${name}`)
@@ -129,17 +136,22 @@ export const diff = (models: ReadonlyArray<Any>, options: DiffOptions = {}): Cal
 
 /** What keeps the models from working with the database, or from working well. They fit if there is no error. */
 export const check = (models: ReadonlyArray<Any>, options: CheckOptions = {}): Call<Array<Finding>> =>
-  call("check", (operation) => {
-    const tables = tablesOf(models)
-    checkSwitches(options, ["policies"])
-    return withComparison(
-      operation,
-      tables,
-      true,
-      (comparison) =>
-        findingsOf([...checkRelations(comparison.inspected, tables), ...compare(comparison, tables, options)])
-    )
-  })
+  call(
+    "check",
+    Effect.fnUntraced(function*(operation) {
+      const tables = tablesOf(models)
+      checkSwitches(options, ["policies"])
+      const findings = yield* withComparison(
+        operation,
+        tables,
+        true,
+        (comparison) =>
+          findingsOf([...checkRelations(comparison.inspected, tables), ...compare(comparison, tables, options)])
+      )
+      const unset = yield* operation.run(selectUnsetSettings(operation.draft(), tables))
+      return [...findings, ...checkSettings(tables, unset, settingsOf(operation.sql).tenantSetting)]
+    })
+  )
 
 /**
  * The tenants that have rows in these models' tables, for work such as re-encryption that must visit each. It is the
@@ -160,6 +172,24 @@ export const tenants = (models: ReadonlyArray<Any>): Call<Array<string>> =>
       return tables.length === 0 ? [] : (yield* operation.run(selectTenants(tables))).flat() as Array<string>
     })
   )
+
+/** Counts what `erase` would delete of the current tenant, and refuses what it would refuse. It only reads. */
+export const planErase = (
+  models: ReadonlyArray<Any>
+): Effect.Effect<Erasure, QueryError | ValidationError, SqlClient | Tenancy> =>
+  call("planErase", (operation) => planErasure(operation, describeAll(models)))
+
+/**
+ * Deletes all that the current tenant has, for good: its rows, soft-deleted ones too, and its large objects. No hook
+ * runs. Each batch commits, so after a failure or an interruption call it again. It succeeds only once it has found
+ * nothing left. Before it deletes anything, it refuses a tenant's table that none of `models` covers, a row of
+ * someone else that refers to one of the tenant's, and a role that row-level security binds.
+ */
+export const erase = <E = never, R = never>(
+  models: ReadonlyArray<Any>,
+  options: EraseOptions<E, R>
+): Effect.Effect<Erasure, E | QueryError | ValidationError, R | SqlClient | Tenancy> =>
+  call<Erasure, E, R>("erase", (operation) => eraseTenant(operation, describeAll(models), options))
 
 /** Something else uses the type, or it is another role's. */
 const isKept = (error: unknown): boolean =>

@@ -34,19 +34,23 @@ export const BatchTenant = Context.Reference<string | undefined>("effect-picard/
   defaultValue: () => undefined
 })
 
-/** The setting that row-level security policies read. It is local, so it ends with the transaction. */
-export const setTenant = (tenant: string): BatchStatement => ({
-  sql: "SELECT set_config('picard.tenant', $1, true)",
-  params: [tenant]
-})
-
 export class Session implements Connection {
   readonly connection: PgConnection
   protected readonly around: Around | undefined
+  protected readonly tenantSetting: string | undefined
 
-  constructor(connection: PgConnection, around?: Around) {
+  constructor(connection: PgConnection, around?: Around, tenantSetting?: string) {
     this.connection = connection
     this.around = around
+    this.tenantSetting = tenantSetting
+  }
+
+  /** Sets what row-level security policies read. The settings are local, so they end with the transaction. */
+  protected setTenant(tenant: string): BatchStatement {
+    const sql = "SELECT set_config('picard.tenant', $1, true)"
+    return this.tenantSetting === undefined
+      ? { sql, params: [tenant] }
+      : { sql: `${sql}, set_config($2, $1, true)`, params: [tenant, this.tenantSetting] }
   }
 
   /** Takes the preamble of the statement `text`, whose exit must close the scope. Undefined if there can be none. */
@@ -115,7 +119,7 @@ export class Session implements Connection {
     const preamble = this.preamble(own.map(({ sql }) => sql).join("; "), true)
     const results = preamble === undefined
       ? BatchTenant.use((tenant) =>
-        this.batch({ controls: [], setting: tenant === undefined ? tenant : setTenant(tenant) }, own)
+        this.batch({ controls: [], setting: tenant === undefined ? tenant : this.setTenant(tenant) }, own)
       )
       : Effect.scoped(Effect.flatMap(preamble, (taken) => this.batch(taken, own)))
     return Effect.map(results, (all) => all.map(({ rows }) => rows))

@@ -11,7 +11,7 @@ import type * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import { SqlError, UnknownError } from "effect/sql/SqlError"
 import { Tenancy } from "../../../services/Tenancy.ts"
-import { type Around, hasEnded, type Preamble, type Sent, Session, setTenant } from "./session.ts"
+import { type Around, hasEnded, type Preamble, type Sent, Session } from "./session.ts"
 
 /** Set while a transaction or a savepoint is opened whose BEGIN or SAVEPOINT cannot fail, and so may wait. */
 export const Pipelined = Context.Reference<boolean>("effect-picard/Pipelined", { defaultValue: () => false })
@@ -60,8 +60,8 @@ export class TransactionSession extends Session {
   /** Undefined if the setting is not known. */
   private tenant: string | undefined
 
-  constructor(connection: PgConnection, around: Around | undefined, rowLevelSecurity: boolean) {
-    super(connection, around)
+  constructor(connection: PgConnection, around: Around | undefined, rowLevelSecurity: boolean, tenantSetting?: string) {
+    super(connection, around, tenantSetting)
     this.mutex = rowLevelSecurity ? Semaphore.makeUnsafe(1) : undefined
   }
 
@@ -124,14 +124,15 @@ export class TransactionSession extends Session {
       Effect.withFiber(({ context }): Effect.Effect<Preamble, never, Scope.Scope> => {
         const wanted = tenantOf(context)
         const stays = wanted === this.tenant || CONTROL.test(text)
-        const unsets = UNSETS.test(text)
+        const unsets = UNSETS.test(text) ||
+          (this.tenantSetting !== undefined && text.toLowerCase().includes(this.tenantSetting.toLowerCase()))
         if (unsets || !stays) this.tenant = undefined
         if (stays) return Effect.succeed(preamble)
         return Effect.as(
           Effect.addFinalizer((exit) =>
             Effect.sync(() => this.tenant = unsets || exit._tag === "Failure" ? undefined : wanted)
           ),
-          { ...preamble, setting: setTenant(wanted) }
+          { ...preamble, setting: this.setTenant(wanted) }
         )
       })
     return Effect.flatMap(Effect.andThen(this.mutex.takeScoped(1), this.takeControls(text, batched)), withSetting)

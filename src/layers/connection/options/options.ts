@@ -24,6 +24,8 @@ export interface PostgresOptions extends PgPoolConfig {
   readonly retryReads?: Schedule.Schedule<unknown, QueryError> | undefined
   /** Sets `picard.tenant` in each transaction, for the policies that `Tables` makes. */
   readonly rowLevelSecurity?: boolean | undefined
+  /** Another setting that gets the tenant, such as `app.org`, for policies of your own. It implies `rowLevelSecurity`. */
+  readonly tenantSetting?: string | undefined
   /** The server is a Citus coordinator, whose statements must each show their tenant, to reach one shard. */
   readonly distributed?: boolean | undefined
   /** The server for `Database.onReplica`. It takes the primary's options, and with no `url` its address and login. */
@@ -42,6 +44,11 @@ const schedule: Kind = [Schedule.isSchedule, "a Schedule"]
 const duration: Kind = [
   (value) => Option.isSome(Duration.fromInput(value as Duration.Input)),
   `a duration, such as "5 seconds"`
+]
+/** The dot keeps it from being one of the server's own, such as `role`. */
+const customSetting: Kind = [
+  (value) => Predicate.isString(value) && /^[a-z_][\w$]*(?:\.[a-z_][\w$]*)+$/i.test(value),
+  `the name of a setting with a dot in it, such as "app.org"`
 ]
 const from = (least: number): Kind => [
   (value) => Number.isInteger(value) && (value as number) >= least,
@@ -90,6 +97,7 @@ export const POSTGRES: Kinds<PostgresOptions> = {
   metrics: flag,
   retryReads: schedule,
   rowLevelSecurity: flag,
+  tenantSetting: customSetting,
   distributed: flag,
   replica: object
 }
@@ -106,6 +114,14 @@ export const given = <Options extends object>(options: Options, kinds: Kinds<NoI
     if (!fits(value)) throw new Refusal(`${name} must be ${expected}.`)
   }
   return Object.fromEntries(entries) as Options
+}
+
+/** Whether the client tells the server the tenant. Throws a `Refusal` if the options disagree. */
+export const setsTenant = ({ rowLevelSecurity, tenantSetting }: PostgresOptions): boolean => {
+  if (rowLevelSecurity === false && tenantSetting !== undefined) {
+    throw new Refusal("tenantSetting is never set while rowLevelSecurity is false. Remove one of the two.")
+  }
+  return rowLevelSecurity ?? tenantSetting !== undefined
 }
 
 /** Runs `read`, and turns its `Refusal` into the error of a client's layer. `subject` starts the message. */
