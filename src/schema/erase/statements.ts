@@ -16,7 +16,7 @@ const finish = (draft: Draft, text: string): Statement => ({ ...draft.finish(tex
 const placeOf = (alias: string): string => `(${alias}.tableoid::text || ${alias}.ctid::text)`
 
 const isAt = (draft: Draft, alias: string, places: ReadonlyArray<Place>): string =>
-  `${alias}.ctid = ANY (${draft.list(places.map((place) => place.slice(place.indexOf("("))))}::text::tid[]) ` +
+  `${alias}.ctid = ANY (${draft.list(places.map((place) => place.slice(place.indexOf("("))))}::tid[]) ` +
   `AND ${placeOf(alias)} = ANY (${draft.list(places)}::text[])`
 
 const linked = ({ pairs }: Link, holder: string, target: string): string =>
