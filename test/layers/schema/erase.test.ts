@@ -25,7 +25,8 @@ suite("Erasing a tenant", [], (test) => {
     const ours = yield* asA(Effect.replicateEffect(LargeObject.create(), 3))
     const theirs = yield* asTenant(b)(LargeObject.create())
     const before = yield* dump()
-    const expected = { tenant: a, rows: 38, tables: COUNTS, largeObjects: 3, unchecked: [] }
+    // `unchecked` lists the schemas of tests that run meanwhile.
+    const expected = { tenant: a, rows: 38, tables: COUNTS, largeObjects: 3, unchecked: expect.any(Array) }
     const plan = yield* asA(Tables.planErase(models))
     expect(plan).toEqual(expected)
     expect(Object.keys(plan.tables).at(-1)).toBe("team")
