@@ -25,7 +25,7 @@ export const check = Command.make(
     const config = yield* settings(flags)
     const models = distinct(yield* loadModels(config))
     const findings = yield* Tables.check(models, { policies: flags.policies, shared: flags.shared }).pipe(
-      Effect.provide(database(config))
+      Effect.provide(database(config, { rowLevelSecurity: true }))
     )
     const errors = findings.filter(({ severity }) => severity === "error").length
     const warnings = findings.length - errors
