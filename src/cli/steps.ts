@@ -3,12 +3,12 @@ import * as Argument from "effect/cli/Argument"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
 import { Deploy, type DeployStep } from "../index.ts"
-import type { Settings } from "./config.ts"
 import { type Failure, usage } from "./failure.ts"
 import type { Format } from "./files/formats.ts"
 import { openRecords, type RecordFile } from "./files/records.ts"
 import * as Flags from "./flags.ts"
-import { loadModels, modelNamed } from "./modules.ts"
+import type { Settings } from "./setup/config.ts"
+import { loadModels, modelNamed } from "./setup/modules.ts"
 
 export const stepParameters = {
   pairs: Argument.String("Model file").pipe(

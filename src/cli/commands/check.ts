@@ -1,12 +1,12 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { Tables } from "../../index.ts"
-import { settings } from "../config.ts"
-import { database } from "../database.ts"
 import { Pending } from "../failure.ts"
 import * as Flags from "../flags.ts"
-import { distinct, loadModels } from "../modules.ts"
 import { counted, type Paint, print, printable } from "../output.ts"
+import { settings } from "../setup/config.ts"
+import { database } from "../setup/database.ts"
+import { distinct, loadModels } from "../setup/modules.ts"
 
 const show = ({ message, severity, sql, table }: Tables.Finding, paint: Paint): string =>
   `${paint(severity === "error" ? "red" : "yellow", severity)} ${printable(`${table}: ${message}`)}\n` +

@@ -1,11 +1,11 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { Tables } from "../../index.ts"
-import { settings } from "../config.ts"
-import { database } from "../database.ts"
 import { byFlag } from "../failure.ts"
 import * as Flags from "../flags.ts"
 import { print } from "../output.ts"
+import { settings } from "../setup/config.ts"
+import { database } from "../setup/database.ts"
 
 const FLAG_OF: Readonly<Record<string, string>> = {
   schemas: "--schema",

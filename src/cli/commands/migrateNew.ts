@@ -2,11 +2,11 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { Migrations } from "../../index.ts"
-import { database } from "../database.ts"
 import { usage } from "../failure.ts"
 import * as Flags from "../flags.ts"
-import { distinct, loadModels } from "../modules.ts"
 import { print } from "../output.ts"
+import { database } from "../setup/database.ts"
+import { distinct, loadModels } from "../setup/modules.ts"
 import { inFolder, placeFlags } from "./migrateShared.ts"
 
 export const migrateNew = Command.make(

@@ -3,11 +3,11 @@ import * as Effect from "effect/Effect"
 import * as Logger from "effect/Logger"
 import { resolve } from "node:path"
 import type { Migrations } from "../../index.ts"
-import { type Settings, settings } from "../config.ts"
-import { database } from "../database.ts"
 import { byFlag } from "../failure.ts"
 import * as Flags from "../flags.ts"
 import { Host } from "../host.ts"
+import { type Settings, settings } from "../setup/config.ts"
+import { database } from "../setup/database.ts"
 
 export const placeFlags = {
   migrations: Flags.text("dir", "folder", "The folder of the migrations (default: migrations)"),

@@ -1,14 +1,14 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { Deploy, Plan, TooManyDeletes } from "../../index.ts"
-import { settings } from "../config.ts"
 import { Pending } from "../failure.ts"
 import { located } from "../files/locate.ts"
 import { save } from "../files/save.ts"
 import * as Flags from "../flags.ts"
 import { counted, print, write } from "../output.ts"
 import { withProgress } from "../progress.ts"
-import { adviseFlags, session } from "../session.ts"
+import { settings } from "../setup/config.ts"
+import { adviseFlags, session } from "../setup/session.ts"
 import { openFiles, stepParameters, stepsOf } from "../steps.ts"
 
 const parameters = {

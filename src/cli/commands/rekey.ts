@@ -2,15 +2,15 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { CryptoError, Layers, type RekeyProgress, Store, Tables } from "../../index.ts"
-import { settings } from "../config.ts"
 import { type AnyModel, factsOf } from "../description.ts"
 import { Failure } from "../failure.ts"
 import * as Flags from "../flags.ts"
 import { Host } from "../host.ts"
-import { distinct, loadModels, modelNamed } from "../modules.ts"
 import { counted, print } from "../output.ts"
 import { withProgress } from "../progress.ts"
-import { adviseFlags, session } from "../session.ts"
+import { settings } from "../setup/config.ts"
+import { distinct, loadModels, modelNamed } from "../setup/modules.ts"
+import { adviseFlags, session } from "../setup/session.ts"
 
 const parameters = {
   names: Argument.String("Model").pipe(

@@ -1,6 +1,6 @@
 /** Audit columns, by their usual names. */
 import { baseOf, isNullable, type StoredColumn } from "../inspected.ts"
-import { hasDefault } from "./defaults.ts"
+import { hasDefault } from "./source/defaults.ts"
 
 export type AuditRole = "createdAt" | "updatedAt" | "deletedAt" | "createdBy" | "updatedBy"
 

@@ -1,8 +1,8 @@
 /** Foreign keys, as the relations of models can express them. */
 import * as Arr from "effect/Array"
 import { identityOf, isUniqueOn, type StoredForeignKey } from "../inspected.ts"
-import { isMadeUp } from "./defaults.ts"
 import { type Columns, type Outline, sameColumns } from "./outline.ts"
+import { isMadeUp } from "./source/defaults.ts"
 
 export interface Link {
   readonly holder: Outline

@@ -2,9 +2,9 @@
 import * as Arr from "effect/Array"
 import { baseOf, isNullable, type StoredColumn, type StoredIndex, type StoredTable } from "../inspected.ts"
 import { type AuditRole, auditRoles } from "./audit.ts"
-import { isMadeUp } from "./defaults.ts"
-import { camelCase, capitalized, memberScope, type Scope, singular } from "./naming.ts"
 import { isSecret } from "./secrets.ts"
+import { isMadeUp } from "./source/defaults.ts"
+import { camelCase, capitalized, memberScope, type Scope, singular } from "./source/naming.ts"
 import type { TenantColumn } from "./tenantColumns.ts"
 
 /** Names of columns. */

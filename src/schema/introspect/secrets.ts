@@ -1,6 +1,6 @@
 /** Columns that are likely to hold a secret, by their usual names. */
 import { baseOf, type StoredColumn, type StoredTable, type StoredType } from "../inspected.ts"
-import { wordsOf } from "./naming.ts"
+import { wordsOf } from "./source/naming.ts"
 
 const SECRET = new RegExp(
   "(?:^|_)(?:(?:access|api|auth|refresh)?token|pass(?:word|wd|phrase|code)(?:hash)?|pwd|secret|hash(?:ed)?|digest|salt|" +

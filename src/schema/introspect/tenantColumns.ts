@@ -1,6 +1,6 @@
 /** Which column of each table holds the tenant. */
 import { identityOf, isNullable, type StoredTable } from "../inspected.ts"
-import { camelCase, singular } from "./naming.ts"
+import { camelCase, singular } from "./source/naming.ts"
 
 export interface TenantColumn {
   readonly name: string

@@ -1,10 +1,10 @@
 /** The source of a model's fields. */
-import { snakeCase } from "../../model/types/names.ts"
-import { isNullable, type StoredColumn } from "../inspected.ts"
+import { snakeCase } from "../../../model/types/names.ts"
+import { isNullable, type StoredColumn } from "../../inspected.ts"
+import { type Columns, type Outline, sameColumns } from "../outline.ts"
 import type { Types } from "./columnTypes.ts"
 import { defaultRole, hasDefault } from "./defaults.ts"
-import { type Columns, type Outline, sameColumns } from "./outline.ts"
-import { commented, expression, group, string } from "./source.ts"
+import { commented, expression, group, string } from "./text.ts"
 
 /** The unique sets that neither the key nor the lookup stands for. */
 export const otherUniques = ({ key, lookup, readOnly, unique }: Outline): ReadonlyArray<Columns> =>

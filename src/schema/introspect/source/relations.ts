@@ -1,11 +1,11 @@
 /** The relations of each model. Which rows a parent owns is no fact of the catalog, so none has `deleteOrphans`. */
-import { groupBy } from "../../model/groupBy.ts"
-import { isNullable } from "../inspected.ts"
+import { groupBy } from "../../../model/groupBy.ts"
+import { isNullable } from "../../inspected.ts"
+import { endsOf, type Link } from "../links.ts"
+import type { Columns, Outline } from "../outline.ts"
 import { hasDefault } from "./defaults.ts"
-import { endsOf, type Link } from "./links.ts"
 import { capitalized, plural } from "./naming.ts"
-import type { Columns, Outline } from "./outline.ts"
-import { commented, group, string, strings } from "./source.ts"
+import { commented, group, string, strings } from "./text.ts"
 
 const fieldsOf = ({ field }: Outline, columns: Columns): string =>
   columns.length === 1 ? string(field.get(columns[0])!) : strings(columns.map((name) => field.get(name)!))

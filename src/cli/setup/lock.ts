@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { mkdirSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs"
-import { type Failure, fileFailure } from "./failure.ts"
+import { type Failure, fileFailure } from "../failure.ts"
 
 /** A lock that is not there is not abandoned: removing it could remove one that another command has just taken. */
 const isAbandoned = (lock: string): boolean => {

@@ -1,5 +1,5 @@
 /** Names in TypeScript for names in PostgreSQL, which may be any text. */
-import { snakeCase } from "../../model/types/names.ts"
+import { snakeCase } from "../../../model/types/names.ts"
 
 export const wordsOf = (name: string): Array<string> =>
   snakeCase(name.replace(/(?<=[A-Z]{2})s$/, "S")).split(/[^\p{ID_Continue}]|_/u).filter((word) => word !== "")

@@ -1,9 +1,9 @@
 /** Loads the user's TypeScript and JavaScript. */
 import * as Effect from "effect/Effect"
 import { existsSync } from "node:fs"
+import { type AnyModel, isModel, suggest } from "../description.ts"
+import { type Failure, messageOf, usage } from "../failure.ts"
 import { CONFIG_FILE, type Settings } from "./config.ts"
-import { type AnyModel, isModel, suggest } from "./description.ts"
-import { type Failure, messageOf, usage } from "./failure.ts"
 
 /** By the name under which each is exported. */
 export type Models = ReadonlyMap<string, AnyModel>
@@ -15,7 +15,7 @@ const importModule = (file: string): Effect.Effect<Readonly<Record<string, unkno
       if (!existsSync(file)) throw new Error("there is no such file. Check the path.")
       const { createJiti } = await import("jiti")
       return createJiti(file, {
-        virtualModules: { "effect-picard": await import("../index.ts") },
+        virtualModules: { "effect-picard": await import("../../index.ts") },
         tsconfigPaths: true,
         interopDefault: false
       }).import<Record<string, unknown>>(file)

@@ -1,10 +1,10 @@
 /** The source of a model's options: its tenancy, unique sets, indexes and checks. */
 import * as Arr from "effect/Array"
-import type { StoredIndex } from "../inspected.ts"
+import type { StoredIndex } from "../../inspected.ts"
+import type { Link } from "../links.ts"
+import { type Columns, columnsOf, type Outline, sameColumns } from "../outline.ts"
 import { otherUniques } from "./fields.ts"
-import type { Link } from "./links.ts"
-import { type Columns, columnsOf, type Outline, sameColumns } from "./outline.ts"
-import { expression, group, key, string, strings } from "./source.ts"
+import { expression, group, key, string, strings } from "./text.ts"
 
 const METHODS = ["btree", "hash", "gin", "gist", "spgist", "brin"]
 

@@ -1,8 +1,8 @@
 /** Remarks on what a table has and its model cannot state, and which tables made from the model would therefore lack. */
-import type { StoredIndex, StoredPolicy } from "../inspected.ts"
-import type { Link } from "./links.ts"
+import type { StoredIndex, StoredPolicy } from "../../inspected.ts"
+import type { Link } from "../links.ts"
+import { columnsOf, type Outline, sameColumns } from "../outline.ts"
 import { isImplied, isStatable } from "./options.ts"
-import { columnsOf, type Outline, sameColumns } from "./outline.ts"
 
 /** Those that the option `policies` of `Tables` makes. */
 const OWN_POLICIES = ["picard_tenant", "picard_shared"]

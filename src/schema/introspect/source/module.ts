@@ -1,16 +1,16 @@
 /** The source of a models module for tables of a database. */
-import type { Name, StoredForeignKey, StoredTable } from "../inspected.ts"
+import type { Name, StoredForeignKey, StoredTable } from "../../inspected.ts"
+import { type Link, linksOf } from "../links.ts"
+import { classNames, outlineOf } from "../outline.ts"
+import { partitionNotes, withPartitionKeys } from "../partitions.ts"
+import { tenantColumnsOf } from "../tenantColumns.ts"
+import { scopingsOf } from "../tenantVia.ts"
 import { Types } from "./columnTypes.ts"
 import { fieldsSource } from "./fields.ts"
-import { type Link, linksOf } from "./links.ts"
 import { moduleScope } from "./naming.ts"
 import { optionsSource } from "./options.ts"
-import { classNames, outlineOf } from "./outline.ts"
-import { partitionNotes, withPartitionKeys } from "./partitions.ts"
 import { referenceNames, relationsOf } from "./relations.ts"
-import { block, commented, group, indent, string } from "./source.ts"
-import { tenantColumnsOf } from "./tenantColumns.ts"
-import { scopingsOf } from "./tenantVia.ts"
+import { block, commented, group, indent, string } from "./text.ts"
 import { unstatedNotes } from "./unstated.ts"
 
 const outwardNote = ({ columns, target }: StoredForeignKey): string =>

@@ -1,9 +1,9 @@
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { Layers, ValidationError } from "../index.ts"
+import { Layers, ValidationError } from "../../index.ts"
+import { type Failure, usage } from "../failure.ts"
 import { CONFIG_FILE, type Settings } from "./config.ts"
 import { database } from "./database.ts"
-import { type Failure, usage } from "./failure.ts"
 import { keys } from "./keys.ts"
 
 /**

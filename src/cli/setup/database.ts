@@ -2,10 +2,10 @@ import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { SqlClient } from "effect/sql/SqlClient"
-import { Layers } from "../index.ts"
+import { Layers } from "../../index.ts"
+import { type Failure, toFailure, usage } from "../failure.ts"
+import { Host } from "../host.ts"
 import { CONFIG_FILE, namesServer, type Settings } from "./config.ts"
-import { type Failure, toFailure, usage } from "./failure.ts"
-import { Host } from "./host.ts"
 import { lockFolder } from "./lock.ts"
 
 type Database = Layer.Layer<SqlClient, Failure, Host>
@@ -17,7 +17,7 @@ const failing = <E>(layer: Layer.Layer<SqlClient, E>): Database =>
 const embedded = (dataDir: string): Database =>
   Layer.unwrap(Effect.gen(function*() {
     const { layer } = yield* Effect.tryPromise({
-      try: () => import("../pglite.ts"),
+      try: () => import("../../pglite.ts"),
       catch: () => usage("The embedded database is not installed. Run: npm install --save-dev @effect/sql-pglite@4")
     })
     yield* lockFolder(dataDir)

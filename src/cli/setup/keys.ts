@@ -1,8 +1,8 @@
 import type { ConfigError } from "effect/Config"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { Crypto, CryptoError, Layers } from "../index.ts"
-import { Host } from "./host.ts"
+import { Crypto, CryptoError, Layers } from "../../index.ts"
+import { Host } from "../host.ts"
 
 const missing = () =>
   Effect.fail(new CryptoError({ message: "the field is encrypted, and there is no key. Set PICARD_KEY." }))

@@ -1,9 +1,9 @@
 /** A column's default, as a role of its field. */
 import * as Schema from "effect/Schema"
-import { parseLiteral } from "../../sql/literal.ts"
-import { baseOf, sequenceOf, type StoredColumn, storedDefault } from "../inspected.ts"
+import { parseLiteral } from "../../../sql/literal.ts"
+import { baseOf, sequenceOf, type StoredColumn, storedDefault } from "../../inspected.ts"
 import type { Typed } from "./columnTypes.ts"
-import { expression, string } from "./source.ts"
+import { expression, string } from "./text.ts"
 
 /** The default's SQL, unless it is NULL. */
 const sqlOf = (column: StoredColumn): string | undefined => {

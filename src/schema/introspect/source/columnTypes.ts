@@ -1,11 +1,11 @@
 /** The `Column` schema for each type of a database. */
 import type * as Schema from "effect/Schema"
-import * as Column from "../../model/Column.ts"
-import { snakeCase } from "../../model/types/names.ts"
-import { decimal } from "../../model/types/numbers.ts"
-import { baseOf, type Name, type StoredType, type TypeName } from "../inspected.ts"
+import * as Column from "../../../model/Column.ts"
+import { snakeCase } from "../../../model/types/names.ts"
+import { decimal } from "../../../model/types/numbers.ts"
+import { baseOf, type Name, type StoredType, type TypeName } from "../../inspected.ts"
 import { camelCase, type Scope } from "./naming.ts"
-import { group, key, string } from "./source.ts"
+import { group, key, string } from "./text.ts"
 
 export interface Typed {
   readonly source: string
