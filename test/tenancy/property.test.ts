@@ -1,8 +1,9 @@
 import { expect } from "@effect/vitest"
 import { Effect, Layer, Random, Redacted, Stream } from "effect"
 import { AllTenants, Deploy, Filter, Layers, Store, Tables, Transaction, Update, Where } from "effect-picard"
+import { randomUUID } from "node:crypto"
 import { deploy, run, uuid } from "../deploy/helpers.ts"
-import { asTenant, key, query, suite, tenantA, tenantB } from "../support/harness.ts"
+import { asTenant, key, query, suite } from "../support/harness.ts"
 import { Doc, EVERY_ROW, Grant, handMade, Member, models, Recipient, Role, Signature } from "./models.ts"
 
 /** For a longer search: `PICARD_SEEDS=50 npm test -- test/tenancy/property`. */
@@ -118,6 +119,8 @@ suite("Two tenants and the shared rows", [], (test) => {
   for (const [tables, create] of [["its own", Tables.create(models)], ["hand-made", run(...handMade)]]) {
     for (let number = 0; number < SEEDS; number++) {
       const search = Effect.gen(function*() {
+        // Erasing takes the tenant's large objects too, which other tests make in the same database.
+        const [tenantA, tenantB] = ["a", "b"].map((first) => first + randomUUID().slice(1))
         yield* create
         yield* Effect.forEach([null, tenantA, tenantB], seed)
         const outcomes = new Set()
@@ -134,6 +137,8 @@ suite("Two tenants and the shared rows", [], (test) => {
           yield* checkReads(tenant ?? tenantA, yield* Random.choice(Object.keys(TABLES)), stored)
         }
         expect([...outcomes]).toEqual(expect.arrayContaining(["ok", "ForeignKeyError", "ModelNotFound"]))
+        yield* as(tenantA)(Tables.erase(models, { confirm: tenantA, batchSize: 3 }))
+        expect(yield* query(EVERY_ROW)).toEqual(stored.filter(({ tenant }) => tenant !== tenantA))
       })
       test(`see and change only their own, on ${tables} tables, with seed ${number}`, function*() {
         yield* search.pipe(Random.withSeed(number), Effect.provide(services))

@@ -56,7 +56,7 @@ const tenantOf = ({ caller }: Operation): string => {
 }
 
 /** Reads the catalog, refuses all that would make erasing incomplete or harmful, and counts the tenant's rows. */
-const survey = Effect.fnUntraced(
+const inspectTenant = Effect.fnUntraced(
   function*(operation: Operation, models: ReadonlyArray<Table>): Steps<readonly [ErasePlan, Erasure]> {
     const tenant = tenantOf(operation)
     const catalog = yield* operation.atomic(
@@ -81,7 +81,7 @@ const survey = Effect.fnUntraced(
 
 /** What `eraseTenant` would delete. */
 export const planErasure = (operation: Operation, models: ReadonlyArray<Table>): Task<Erasure> =>
-  Effect.map(survey(operation, models), ([, erasure]) => erasure)
+  Effect.map(inspectTenant(operation, models), ([, erasure]) => erasure)
 
 const checkCall = <E, R>(operation: Operation, options: EraseOptions<E, R>): void => {
   const tenant = tenantOf(operation)
@@ -138,7 +138,7 @@ export const eraseTenant = Effect.fnUntraced(
 
     for (let pass = 0;; pass++) {
       const [{ groups, links }, left] = yield* Effect.mapError(
-        survey(operation, models),
+        inspectTenant(operation, models),
         (error) => pass === 0 ? error : afterDeletes(error)
       )
       if (left.rows + left.largeObjects === 0) {

@@ -15,9 +15,9 @@ import {
 } from "../table.ts"
 import { checkConstraints } from "./constraints.ts"
 import { checkIdentifier, describeFields } from "./fields.ts"
-import { noteClass, type Parent, takeParents, weighGuess } from "./incoming.ts"
+import { noteClass, type Parent, takeParents } from "./incoming.ts"
 import { describeRelations } from "./relations.ts"
-import { checkSharedRows, tenantRootOf, withTenantKey } from "./tenancy.ts"
+import { checkSharedRows, tenantRootOf, weighGuess, withTenantKey } from "./tenancy.ts"
 
 const OPTIONS = ["schema", "readOnly", "tenantVia", "sharedRows", "unique", "indexes", "checks", "hooks"]
 const HOOKS = [

@@ -8,7 +8,6 @@
  */
 import * as Predicate from "effect/Predicate"
 import { type Any, DefinitionId } from "../shapes.ts"
-import type { BelongsTo } from "../table.ts"
 
 export interface Declared {
   readonly kind: string
@@ -76,28 +75,4 @@ export const takeParents = (model: Any): ReadonlyArray<Parent> => {
       ? { model: Object.create(base, { relations: { value: { "~children": relation } } }), standIn: true }
       : { model: known, standIn: false }
   })
-}
-
-const lettersOf = (name: string): string => name.toLowerCase().replace(/[^a-z\d]/g, "")
-
-/** Whether the column is named after the table, as `shelf_id` is after `shelf` or `shelves`. */
-const isNamedAfter = (column: string, table: string): boolean => {
-  const stem = lettersOf(column).replace(/id$/, "")
-  return [stem, `${stem}s`, `${stem}es`, stem.replace(/y$/, "ies"), stem.replace(/fe?$/, "ves")].includes(
-    lettersOf(table)
-  )
-}
-
-/**
- * The key to a stand-in, as far as it can be trusted: wholly if its name agrees. If not, a UUID that turns up in the
- * guessed table is still no accident, where another value could be.
- */
-export const weighGuess = (key: BelongsTo): BelongsTo | undefined => {
-  const { foreignKey, owner, target } = key
-  if (target.sql === owner.sql || foreignKey.some(({ type }, i) => type.kind !== target.key[i].type.kind)) {
-    return undefined
-  }
-  if (foreignKey.length === 1 && isNamedAfter(foreignKey[0].column, target.tableName)) return key
-  const areUuids = [...foreignKey, ...target.key].every(({ type }) => type.sql === "uuid")
-  return areUuids && target.tenant !== undefined ? { ...key, doubtful: true } : undefined
 }

@@ -1,9 +1,9 @@
-/** The options `tenantVia` and `sharedRows`. A definition under which a row's tenant could not be told is refused. */
+/** How a model's rows get their tenant. A definition under which that could not be told is refused. */
 import * as Arr from "effect/Array"
 import { checkSwitch, invalid, Refusal, suggest } from "../problems.ts"
 import type { BelongsToOptions, Relation } from "../Relation.ts"
 import type { Any, Options } from "../shapes.ts"
-import type { Field, Table, TenantTable } from "../table.ts"
+import type { BelongsTo, Field, Table, TenantTable } from "../table.ts"
 
 /** The fields, with those of the key to the `tenantVia` parent made compulsory: a row with no parent has no tenant. */
 export const withTenantKey = (
@@ -65,4 +65,28 @@ export const tenantRootOf = (table: Table): TenantTable | undefined => {
   if (hasTenant(root)) return root
   if (root === table) return undefined
   throw invalid(`${table.name}.tenantVia`, `it leads to ${root.name}, which has neither a tenant field nor tenantVia.`)
+}
+
+const lettersOf = (name: string): string => name.toLowerCase().replace(/[^a-z\d]/g, "")
+
+/** Whether the column is named after the table, as `shelf_id` is after `shelf` or `shelves`. */
+const isNamedAfter = (column: string, table: string): boolean => {
+  const stem = lettersOf(column).replace(/id$/, "")
+  return [stem, `${stem}s`, `${stem}es`, stem.replace(/y$/, "ies"), stem.replace(/fe?$/, "ves")].includes(
+    lettersOf(table)
+  )
+}
+
+/**
+ * The key to a stand-in, as far as it can be trusted: wholly if its name agrees. If not, a UUID that turns up in the
+ * guessed table is still no accident, where another value could be.
+ */
+export const weighGuess = (key: BelongsTo): BelongsTo | undefined => {
+  const { foreignKey, owner, target } = key
+  if (target.sql === owner.sql || foreignKey.some(({ type }, i) => type.kind !== target.key[i].type.kind)) {
+    return undefined
+  }
+  if (foreignKey.length === 1 && isNamedAfter(foreignKey[0].column, target.tableName)) return key
+  const areUuids = [...foreignKey, ...target.key].every(({ type }) => type.sql === "uuid")
+  return areUuids && target.tenant !== undefined ? { ...key, doubtful: true } : undefined
 }
