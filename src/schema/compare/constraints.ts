@@ -99,7 +99,8 @@ export const missingForeignKeys = (
   table: Table,
   keys: ReadonlyArray<DesiredForeignKey>,
   staying: ReadonlyArray<{ readonly name: string }> = [],
-  leaving: ReadonlyArray<StoredForeignKey> = []
+  leaving: ReadonlyArray<StoredForeignKey> = [],
+  inPartitions: ReadonlyArray<StoredForeignKey> = []
 ): Array<Difference> => {
   const others = [...staying.map(({ name }) => name), ...Object.keys(table.options.checks ?? {})]
   const taken = new Set(others.map((name) => beside(table, name)))
@@ -107,7 +108,8 @@ export const missingForeignKeys = (
     const name = claimName(taken, table, key.fields, "fkey")
     const add = steps("link", ...addConstraint(table, name, foreignKeyDefinition(key)))
     const mend = [...dropForeignKeys(table, leaving.filter((other) => other.name === name)), ...add]
-    const finding = sameFields(key.fields, table.tenantVia?.foreignKey) && hasChosenKey(key.target)
+    const finding = sameFields(key.fields, table.tenantVia?.foreignKey) && hasChosenKey(key.target) &&
+        !inPartitions.some(({ columns }) => sameColumns(columns, key.fields))
       ? found(
         "error",
         table,
@@ -139,7 +141,13 @@ export const compareForeignKeys = (
   const staying = [...stored.checks, ...stored.foreignKeys.filter((actual) => !unwanted.includes(actual))]
   return [
     { steps: dropForeignKeys(table, unwanted) },
-    ...missingForeignKeys(table, keys.filter((_, i) => matches[i] === undefined), staying, unwanted),
+    ...missingForeignKeys(
+      table,
+      keys.filter((_, i) => matches[i] === undefined),
+      staying,
+      unwanted,
+      stored.partitionForeignKeys
+    ),
     ...keys.flatMap((key, i): Array<Difference> => {
       const actual = matches[i]
       if (actual === undefined) return []
