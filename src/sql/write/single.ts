@@ -57,14 +57,15 @@ export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string 
   )
 
 /**
- * Whether the table keeps its rows in itself, and has no trigger before each insert. An insert into any other can write
- * and return no row, which would be taken for an insert that its condition stopped. Citus has no such tables.
+ * Whether the table has storage of its own, and no trigger before each insert. An insert into any other can write and
+ * return no row, which would be taken for an insert that its condition stopped. A rule that could do so makes the server
+ * refuse the statement. Citus has no such tables.
  */
-export const isPlainTable = (draft: Draft, table: Table): string => {
+export const returnsItsInserts = (draft: Draft, table: Table): string => {
   if (draft.caller.distributed) return TRUE
   const oid = `${literal(table.sql)}::regclass`
-  return `EXISTS (SELECT FROM pg_class WHERE oid = ${oid} AND relkind = 'r' AND NOT relhassubclass AND NOT relhasrules)` +
-    ` AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ${oid} AND tgtype & ${BEFORE_EACH_INSERT} = ${BEFORE_EACH_INSERT})`
+  return `pg_relation_filenode(${oid}) IS NOT NULL AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ${oid} ` +
+    `AND tgtype & ${BEFORE_EACH_INSERT} = ${BEFORE_EACH_INSERT})`
 }
 
 /** The INSERT of one row, up to its RETURNING. It inserts nothing unless `gate` holds. */
@@ -88,13 +89,13 @@ export const insertUndoable: ForRow = reusing((draft, table, cells) => {
   return draft.batchable(`${insert} RETURNING ${rowList(bareColumn, table.fields)}`)
 })
 
-/** Returns the row. If a foreign key names no row, or `isPlainTable` fails, it writes nothing and returns none. */
+/** Returns the row. If a foreign key names no row, or `returnsItsInserts` fails, it writes nothing and returns none. */
 export const insertOne: ForRow = reusing((draft, table, cells) => {
   const insert = insertSql(
     draft,
     table,
     cells,
-    () => and([isPlainTable(draft, table), parentsExist(draft, table, cells)])
+    () => and([returnsItsInserts(draft, table), parentsExist(draft, table, cells)])
   )
   return draft.batchable(`${insert} RETURNING ${rowList(bareColumn, table.fields)}`)
 })

@@ -11,7 +11,7 @@ import { equalTo } from "../read/byKey.ts"
 import { MOST_SHAPES, reusing } from "../reuse.ts"
 import { exists, keyed, type Source, TRUE } from "../source.ts"
 import type { Caller, Draft, Sparse, Statement } from "../statement.ts"
-import { assignments, bareColumn, insertSql, isMeant, isPlainTable, parentsExist } from "./single.ts"
+import { assignments, bareColumn, insertSql, isMeant, parentsExist, returnsItsInserts } from "./single.ts"
 
 export interface Upsert {
   readonly stored: StoredTable
@@ -64,7 +64,7 @@ const compile = (
     const isNew = `NOT EXISTS (SELECT FROM _found) AND NOT ${
       exists(any, ...on.map((field) => readsAs(draft, any, field, cells)))
     }`
-    const asKnown = traits.plain ? isPlainTable(draft, table) : TRUE
+    const asKnown = traits.plain ? returnsItsInserts(draft, table) : TRUE
     return `CASE WHEN ${isNew} THEN ${and([sameIndex, asKnown, parentsExist(draft, table, cells)])} END`
   })
   const conflict = `(${index.fields!.map(bareColumn).join(", ")})${index.where ? ` WHERE ${index.where}` : ""}`
