@@ -2,7 +2,7 @@
 import type { Field } from "../model/table.ts"
 import { type ColumnType, readAsText } from "../model/types/columnType.ts"
 
-type ColumnOf = (field: Field) => string
+export type ColumnOf = (field: Field) => string
 
 /** SQL for a column of a result, and its type there. */
 export interface Reading {

@@ -1,10 +1,9 @@
 /** The conditions that keep a table's rows to one tenant, for each of the ways in which a row can have one. */
 import { invalid } from "../model/problems.ts"
 import { type Field, hasKeyWithinTenant, sharesRows, type Table } from "../model/table.ts"
+import type { ColumnOf } from "./columns.ts"
 import { literal } from "./literal.ts"
 import { type Draft, tenantCell } from "./statement.ts"
-
-export type ColumnOf = (field: Field) => string
 
 /** The tenant of another row of the statement. */
 export interface RowTenant {
@@ -36,14 +35,17 @@ export const sharedKeyMessage = (parent: Table, child: Table): string =>
   `two tenants have a ${parent.name} with the same key, so their rows of ${child.name} cannot be told apart. ` +
   `Give ${child.name} a tenant column, or make the key of ${parent.name} unique across tenants.`
 
+/** An aggregate over the rows of `parent` that have one key. */
+const unlessShared = (parent: Table, child: Table): string =>
+  unless("count(*) > 1", sharedKeyMessage(parent, child), "count(*)")
+
 const sameKey = (table: Table, alias: string, key: ReadonlyArray<string>): string =>
   table.key.map((field, i) => `${alias}.${field.sql} = ${key[i]}`).join(" AND ")
 
 /** True if at most one row of `parent`, of any tenant, has `key`. Otherwise it fails the statement. */
 export const hasOneOwner = (draft: Draft, parent: Table, child: Table, key: ReadonlyArray<string>): string => {
   const alias = draft.alias()
-  return `(SELECT ${unless("count(*) > 1", sharedKeyMessage(parent, child), "count(*)")} ` +
-    `FROM ${parent.sql} ${alias} WHERE ${sameKey(parent, alias, key)})`
+  return `(SELECT ${unlessShared(parent, child)} FROM ${parent.sql} ${alias} WHERE ${sameKey(parent, alias, key)})`
 }
 
 /** A policy would leave a call that is not for one tenant with no rows, which would pass for an answer. */
@@ -102,12 +104,12 @@ export const tenantGuards = (draft: Draft, table: Table, column: ColumnOf, reach
     const checked = single ? ` AND ${hasOneOwner(draft, target, table, target.key.map(parent))}` : ""
     return [...guards, `EXISTS (SELECT ${from} AND ${own}${checked})`]
   }
-  // Neither form can become a join, for which the planner may go through all parents of a tenant that it takes to be small.
-  const refusal = unless("count(*) > 1", sharedKeyMessage(target, table), "count(*)")
+  // Neither form can become a join, for which the planner may go through all parents of a tenant that it takes
+  // to be small.
   return [
     ...guards,
     single
-      ? `(SELECT CASE WHEN bool_or(${own}) THEN ${refusal} END ${from})`
+      ? `(SELECT CASE WHEN bool_or(${own}) THEN ${unlessShared(target, table)} END ${from})`
       : `EXISTS (SELECT ${from} AND ${own} OFFSET 0)`
   ]
 }

@@ -1,6 +1,6 @@
 /**
  * A child with no tenant field is shared, so its key finds it under any tenant's parent. A deploy of the parent must
- * not take it from there.
+ * not take it from there, nor hang it from a key that another tenant has too.
  */
 import { groupBy } from "../../model/groupBy.ts"
 import { invalid, Problems } from "../../model/problems.ts"
@@ -19,12 +19,17 @@ import type { Planning } from "../stored/question.ts"
 import type { StoredRows } from "../stored/storedRows.ts"
 import type { Workspace } from "../stored/workspace.ts"
 
+const collectionOf = ({ label, parent }: Node): Children | undefined => {
+  const relation = parent?.table.relations.get(label)
+  return relation?.kind === "manyToMany" ? relation.links : relation?.kind === "belongsTo" ? undefined : relation
+}
+
 /** The fields by which a record with no tenant hangs from its parent, if that leads to a record with one. */
-const tieOf = ({ label, parent, table }: Node): ReadonlyArray<Field> | undefined => {
+const tieOf = (record: Node): ReadonlyArray<Field> | undefined => {
+  const { parent, table } = record
   if (table.tenantRoot !== undefined || parent === undefined) return undefined
   if (parent.table.tenantRoot === undefined && tieOf(parent) === undefined) return undefined
-  const relation = parent.table.relations.get(label)!
-  return (relation.kind === "manyToMany" ? relation.links : relation).foreignKey
+  return collectionOf(record)!.foreignKey
 }
 
 const isMoved = (record: Matched): boolean =>
@@ -61,11 +66,6 @@ export function* checkOpenCollection(
   if (!mayMixTenants(relation)) return
   const { owner, target } = relation
   yield* checkOwnKeys(workspace.storedRows(owner), target, () => parents.map((row) => valuesOf(row, owner.key)))
-}
-
-const collectionOf = ({ label, parent }: Node): Children | undefined => {
-  const relation = parent?.table.relations.get(label)
-  return relation?.kind === "manyToMany" ? relation.links : relation?.kind === "belongsTo" ? undefined : relation
 }
 
 /** Refuses the records that would move such a row from a parent that is not this tenant's. */

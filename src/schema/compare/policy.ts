@@ -14,10 +14,10 @@ import {
 } from "./difference.ts"
 import { modifierOf } from "./types.ts"
 
-const POLICY = "picard_tenant"
+export const POLICY = "picard_tenant"
 
 /** Lets every tenant read the rows of none. */
-const SHARED_POLICY = "picard_shared"
+export const SHARED_POLICY = "picard_shared"
 
 /** A setting that was once set is empty afterwards, not NULL. A cast to a length would cut one tenant to another. */
 const isCurrentTenant = (type: string): string =>

@@ -1,4 +1,5 @@
 /** Which column of each table holds the tenant. */
+import { SHARED_POLICY } from "../compare/policy.ts"
 import { identityOf, isNullable, type StoredTable } from "../inspected.ts"
 import { camelCase, singular } from "./source/naming.ts"
 
@@ -52,7 +53,7 @@ export const tenantColumnsOf = (
     if (name === undefined) return undefined
     const nullable = isNullable(table.columns.find((column) => column.name === name)!)
     // NULL as often means "not yet assigned" or "for the operator only", so only our own policy is taken as proof.
-    const sharedRows = nullable && table.policies.some((policy) => policy.name === "picard_shared")
+    const sharedRows = nullable && table.policies.some((policy) => policy.name === SHARED_POLICY)
     const others = namedIn(table, names).filter((other) => other !== name)
     const above = keysOn(table, name).find(({ target, targetColumns }) =>
       (chosen.get(identityOf(target)) ?? targetColumns[0]) !== targetColumns[0]

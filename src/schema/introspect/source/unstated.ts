@@ -1,11 +1,12 @@
 /** Remarks on what a table has and its model cannot state, and which tables made from the model would therefore lack. */
+import { POLICY, SHARED_POLICY } from "../../compare/policy.ts"
 import type { StoredIndex, StoredPolicy } from "../../inspected.ts"
 import type { Link } from "../links.ts"
 import { columnsOf, type Outline, sameColumns } from "../outline.ts"
 import { isImplied, isStatable } from "./options.ts"
 
 /** Those that the option `policies` of `Tables` makes. */
-const OWN_POLICIES = ["picard_tenant", "picard_shared"]
+const OWN_POLICIES = [POLICY, SHARED_POLICY]
 
 const indexNote = (outline: Outline, links: ReadonlyArray<Link>, index: StoredIndex): Array<string> => {
   const { constraint, definition, method, name, unique, valid } = index
