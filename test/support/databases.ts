@@ -3,7 +3,7 @@ import type { SqlClient } from "effect/sql/SqlClient"
 import type { SqlError } from "effect/sql/SqlError"
 import { pglite } from "./pglite.ts"
 import { driverClient, postgres, TestSchema } from "./postgres.ts"
-import { installedBinaries, pgbouncer } from "./variant.ts"
+import { chosenBinaries, pgbouncer } from "./variant.ts"
 
 export interface Database {
   readonly name: string
@@ -15,6 +15,6 @@ export interface Database {
  * What a behaviour suite runs on: `describe.each(databases)("$name", ({ layer }) => ...)`. A run for another server
  * or a pooler leaves out PGlite, to which they make no difference.
  */
-export const databases: ReadonlyArray<Database> = installedBinaries ?? pgbouncer ? [postgres] : [postgres, pglite]
+export const databases: ReadonlyArray<Database> = chosenBinaries ?? pgbouncer ? [postgres] : [postgres, pglite]
 
 export { driverClient, pglite, postgres, TestSchema }

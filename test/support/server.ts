@@ -5,10 +5,9 @@ import { appendFile, readFile, writeFile } from "node:fs/promises"
 import { type AddressInfo, createServer } from "node:net"
 import { join } from "node:path"
 import { promisify } from "node:util"
-import { copyBinaries } from "./binaries.ts"
+import { findBinaries } from "./binaries.ts"
 import { scheduleCleanup } from "./cleanup.ts"
 import { handOver, makeSandbox } from "./sandbox.ts"
-import { installedBinaries } from "./variant.ts"
 
 /** Lines of postgresql.conf, by name. */
 export type Settings = Readonly<Record<string, string | number | boolean>>
@@ -37,7 +36,7 @@ const defaults: Settings = {
   timezone: "UTC"
 }
 
-/** PostgreSQL 15 has none of these. */
+/** These need PostgreSQL 17. */
 const recentOptions = [
   // Tests open thousands of connections, and the password is random.
   "--set=scram_iterations=1",
@@ -47,12 +46,12 @@ const recentOptions = [
   "--builtin-locale=C.UTF-8"
 ]
 
-const initdbOptions = [
+const initdbOptions = (major: number) => [
   "--username=postgres",
   "--auth=scram-sha-256",
   "--encoding=UTF8",
   "--no-sync",
-  ...installedBinaries === undefined ? recentOptions : ["--locale=C.UTF-8"]
+  ...major >= 17 ? recentOptions : ["--locale=C.UTF-8"]
 ]
 
 export const freePort = async () => {
@@ -65,8 +64,8 @@ export const freePort = async () => {
 
 /** Starts a new PostgreSQL server on a free loopback port. `settings` override the defaults. */
 export const startServer = async (settings: Settings = {}): Promise<Server> => {
+  const { binDir, major } = findBinaries()
   const sandbox = await makeSandbox()
-  const binDir = installedBinaries ?? join(sandbox.cwd, "bin")
   const dataDir = join(sandbox.cwd, "data")
   const logFile = join(sandbox.cwd, "server.log")
   const password = randomUUID()
@@ -96,10 +95,9 @@ export const startServer = async (settings: Settings = {}): Promise<Server> => {
   }
 
   try {
-    if (installedBinaries === undefined) await copyBinaries(sandbox.cwd)
     await writeFile(join(sandbox.cwd, "password"), password)
     await handOver(sandbox)
-    await run("initdb", "--pwfile=password", ...initdbOptions)
+    await run("initdb", "--pwfile=password", ...initdbOptions(major))
     await configure({ ...defaults, ...settings })
     const port = await listen(5)
     return {

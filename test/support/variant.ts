@@ -1,7 +1,7 @@
-/** What the scripts in scripts/ set, to run the suite on something other than its own PostgreSQL. */
+/** What the scripts in scripts/ set, to run the suite on something other than the newest PostgreSQL. */
 
 /** The `bin` folder of an installed PostgreSQL, from which all servers are then started. */
-export const installedBinaries = process.env.TEST_POSTGRES_BIN || undefined
+export const chosenBinaries = process.env.TEST_POSTGRES_BIN || undefined
 
 /** The PgBouncer program, which is then put between the tests' pools and the server. */
 export const pgbouncer = process.env.TEST_PGBOUNCER || undefined
