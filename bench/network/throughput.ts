@@ -7,8 +7,8 @@ import { concurrent } from "./workloads.ts"
 
 export const CALLERS = 32
 
-/** Every contender speeds up over its first few thousand calls, and a service is past those. */
-const ROUNDS = 11
+/** Every contender speeds up over its first three to eight runs. A service is past those, and so the median must be. */
+const ROUNDS = 21
 
 /** Many callers of one tenant, who share a pool. */
 export const throughput = (setting: Setting): Promise<Array<CallsResult>> =>

@@ -44,11 +44,9 @@ export const cellList = (column: ColumnOf, all: ReadonlyArray<Field>, wanted: Re
 export const resultList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
   selectList(fields.map((field) => reading(field.storedAs, column(field), field.marks.primaryKey === true).sql), fields)
 
-/** One whole row to decode. The server sets a cast up faster than a `native` reading, which pays only over many rows. */
+/** One whole row to decode. The server sets up each function anew for each statement, so these have the fewest. */
 export const rowList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
   selectList(
-    fields.map((field) =>
-      field.storedAs.native?.as === "uuid" ? columnList(column, [field]) : readAsText(field.storedAs, column(field))
-    ),
+    fields.map((field) => field.storedAs.readOne?.(column(field)) ?? columnList(column, [field])),
     fields
   )

@@ -14,6 +14,7 @@ import * as Tracer from "effect/Tracer"
 import { type ForeignKeyError, QueryError, type ValidationError } from "../../errors.ts"
 import { checkOptions, checkSwitch, invalid } from "../../model/problems.ts"
 import { typed } from "./methods.ts"
+import { isTraced } from "./operation.ts"
 import { retryIf } from "./retry.ts"
 import { fromSqlError, isConflict } from "./sqlErrors.ts"
 import { inTransaction, transact } from "./transact.ts"
@@ -83,8 +84,9 @@ const within = <A, E, R>(
       modes === "" ? undefined : `BEGIN ${modes}`,
       pipelined && !nested && modes === ""
     )
-    return nested || retry === undefined ? attempt : retryIf(attempt, isConflict, retry)
-  }).pipe(Effect.withSpan("Transaction.run", {}, { captureStackTrace: false }))
+    const all = nested || retry === undefined ? attempt : retryIf(attempt, isConflict, retry)
+    return isTraced(context) ? Effect.withSpan(all, "Transaction.run", { captureStackTrace: false }) : all
+  })
 
 /**
  * Runs an effect in a transaction, or in a savepoint if there is one already. Failure, a defect or interruption rolls

@@ -13,7 +13,7 @@ import { Audit } from "../../services/Audit.ts"
 import { Crypto } from "../../services/Crypto.ts"
 import { Tenancy } from "../../services/Tenancy.ts"
 import { type Caller, Draft, type Rows, type Statement } from "../../sql/statement.ts"
-import { BatchTenant } from "./driver/session.ts"
+import { BatchOptions, type Session } from "./driver/session.ts"
 import { TransactionSession } from "./driver/transactionSession.ts"
 import { retryIf } from "./retry.ts"
 import { readerOf, type Settings, settingsOf } from "./settings.ts"
@@ -184,21 +184,23 @@ export class Operation {
 
   /** Outside a transaction, a batch is one by itself. */
   private sendBatch(statements: ReadonlyArray<Statement>, commits: boolean): Task<Array<Rows>> {
+    const options = { prepare: statements.map(({ bulk }) => bulk !== true), tenant: this.securedTenant }
     const sent = Effect.withFiber(({ context }): Effect.Effect<ReadonlyArray<ReadonlyArray<object>>, SqlError> => {
       const borrow = this.borrower(context)
       if (borrow !== undefined) {
-        return borrow((session) => session.executeBatch!(statements.map(({ parameters, text }) => [text, parameters])))
+        return borrow((session) =>
+          (session as Session).executeBatchWith(statements.map(({ parameters, text }) => [text, parameters]), options)
+        )
       }
       const sql = untransformed(this.sql)
-      return sql.batch(statements.map(({ parameters, text }) => sql.unsafe(text, parameters)))
+      const batch = sql.batch(statements.map(({ parameters, text }) => sql.unsafe<object>(text, parameters)))
+      return Effect.provideService(batch, BatchOptions, options)
     })
-    const results = Effect.mapBoth(sent, {
+    return Effect.mapBoth(sent, {
       onFailure: (error) =>
         (commits ? fromCommitError : fromSqlError)(error, statements.map(({ text }) => text).join("; ")),
       onSuccess: (all) => all.map((rows) => rows.map((row): Rows[number] => Object.values(row)))
     })
-    const tenant = this.securedTenant
-    return tenant === undefined ? results : Effect.provideService(results, BatchTenant, tenant)
   }
 
   /**

@@ -1,5 +1,7 @@
 /** What a client was built with, for the calls that are handed only the client. */
 import * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
+import type * as Pool from "effect/Pool"
 import type * as Schedule from "effect/Schedule"
 import type { SqlClient } from "effect/sql/SqlClient"
 import type { Borrower } from "effect/sql/SqlConnection"
@@ -13,6 +15,7 @@ export interface Settings {
   readonly distributed?: boolean | undefined
   /** Lends a connection for one statement outside a transaction. */
   readonly borrow?: Borrower | undefined
+  readonly poolStats?: Effect.Effect<Pool.Stats> | undefined
   readonly replica?: SqlClient | undefined
 }
 

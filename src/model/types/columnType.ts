@@ -33,6 +33,8 @@ export interface ColumnType {
   readonly parse: (text: string) => unknown
   /** SQL that reads an expression as text, losing nothing. The default is a cast. */
   readonly read?: (expression: string) => string
+  /** As `read`, in a form that the server sets up faster, and that a driver turns into the same text. */
+  readonly readOne?: (expression: string) => string
   readonly native?: Native | undefined
   /** For a type that is read less exactly than it is stored: SQL for an expression cut to what is read of it. */
   readonly asRead?: (expression: string) => string

@@ -221,6 +221,7 @@ export const timestamptz: ColumnType = {
   asRead: (expression) => `date_bin('1 millisecond', ${expression}, '2000-01-01')`,
   resolution: { interval: "interval '1 millisecond'", cut: (text) => parseMillis(text) },
   read: readIso,
+  readOne: (expression) => `to_json(${expression})`,
   predictable: true,
   canonical: (text) => parseInstant(text).join(),
   // A value that was read and is given back has lost its microseconds, and is no change.

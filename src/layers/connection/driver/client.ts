@@ -104,7 +104,7 @@ export const makeClient = Effect.fnUntraced(function*(
     : (use) => pool.use((connection) => use(new Session(connection, around, tenantSetting)))
 
   const client = yield* Client.make({ ...common, acquirer, transactionAcquirer, borrower })
-  remember(client, { borrow: borrower })
+  remember(client, { borrow: borrower, poolStats: pool.stats })
   const transaction = Client.makeWithTransaction<Client.TransactionConnection, TransactionSession>({
     transactionService: client.transactionService as never,
     spanAttributes: common.spanAttributes,

@@ -1,5 +1,5 @@
 /** One lease of a driver's connection, as Effect's `SqlClient` wants it. */
-import type { BatchStatement, PgConnection, Row } from "@effect/sql-pg/PgConnection"
+import type { PgConnection, Row } from "@effect/sql-pg/PgConnection"
 import type * as Arr from "effect/Array"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -8,6 +8,8 @@ import type * as Scope from "effect/Scope"
 import type { Connection } from "effect/sql/SqlConnection"
 import type { SqlError } from "effect/sql/SqlError"
 import * as Stream from "effect/Stream"
+import { internalsOf } from "./internals.ts"
+import { type Batched, sendBatch } from "./preparedBatch.ts"
 
 type Values = ReadonlyArray<unknown>
 type Transform = (<A extends object>(rows: ReadonlyArray<A>) => ReadonlyArray<A>) | undefined
@@ -22,20 +24,24 @@ export interface Preamble {
   /** These control the transaction, and come first. */
   readonly controls: ReadonlyArray<string>
   /** This is the library's own business, which no hook sees. */
-  readonly setting: BatchStatement | undefined
-  /** A control that ends the batch, after the caller's statements. */
-  readonly closing?: string | undefined
+  readonly setting: Batched | undefined
   /** Is told how the batch that carried them ended, before any hook is. */
   readonly sent?: (exit: Exit.Exit<unknown, unknown>) => Effect.Effect<void>
 }
 
-/** The tenant that a batch outside a transaction runs as, under row-level security. */
-export const BatchTenant = Context.Reference<string | undefined>("effect-picard/BatchTenant", {
-  defaultValue: () => undefined
-})
+export interface BatchOptions {
+  /** The tenant that it runs as outside a transaction, under row-level security. */
+  readonly tenant?: string | undefined
+  /** For each statement, whether it is worth preparing. */
+  readonly prepare?: ReadonlyArray<boolean>
+}
+
+/** What Effect's `batch` has no place for. */
+export const BatchOptions = Context.Reference<BatchOptions>("effect-picard/BatchOptions", { defaultValue: () => ({}) })
 
 export class Session implements Connection {
   readonly connection: PgConnection
+  protected readonly inTransaction: boolean = false
   protected readonly around: Around | undefined
   protected readonly tenantSetting: string | undefined
 
@@ -46,15 +52,15 @@ export class Session implements Connection {
   }
 
   /** Sets what row-level security policies read. The settings are local, so they end with the transaction. */
-  protected setTenant(tenant: string): BatchStatement {
+  protected setTenant(tenant: string): Batched {
     const sql = "SELECT set_config('picard.tenant', $1, true)"
     return this.tenantSetting === undefined
-      ? { sql, params: [tenant] }
-      : { sql: `${sql}, set_config($2, $1, true)`, params: [tenant, this.tenantSetting] }
+      ? { sql, params: [tenant], prepare: true }
+      : { sql: `${sql}, set_config($2, $1, true)`, params: [tenant, this.tenantSetting], prepare: true }
   }
 
   /** Takes the preamble of the statement `text`, whose exit must close the scope. Undefined if there can be none. */
-  protected preamble(_text: string, _batched = false): Effect.Effect<Preamble, never, Scope.Scope> | undefined {
+  protected preamble(_text: string): Effect.Effect<Preamble, never, Scope.Scope> | undefined {
     return undefined
   }
 
@@ -62,12 +68,14 @@ export class Session implements Connection {
     return this.around === undefined ? query() : Effect.scoped(Effect.flatMap(this.around(text, values), query))
   }
 
-  private batch({ closing, controls, sent, setting }: Preamble, own: ReadonlyArray<BatchStatement>) {
-    const all: Array<BatchStatement> = controls.map((sql) => ({ sql }))
+  private batch({ controls, sent, setting }: Preamble, own: ReadonlyArray<Batched>) {
+    const all: Array<Batched> = controls.map((sql) => ({ sql }))
     if (setting !== undefined) all.push(setting)
-    const end = all.push(...own)
-    if (closing !== undefined) all.push({ sql: closing })
-    const results = Effect.map(this.connection.batch(all), (each) => each.slice(end - own.length, end))
+    const start = all.length
+    const results = Effect.map(
+      sendBatch(this.connection, all.concat(own), !this.inTransaction),
+      (each) => each.slice(start)
+    )
     const send = () => sent === undefined ? results : Effect.onExit(results, sent)
     const texts = [...controls, ...own.map(({ sql }) => sql)]
     return this.around === undefined || texts.length === 0
@@ -115,12 +123,14 @@ export class Session implements Connection {
   }
 
   executeBatch(statements: ReadonlyArray<readonly [string, Values]>) {
-    const own = statements.map(([sql, params]) => ({ sql, params }))
-    const preamble = this.preamble(own.map(({ sql }) => sql).join("; "), true)
+    return BatchOptions.use((options) => this.executeBatchWith(statements, options))
+  }
+
+  executeBatchWith(statements: ReadonlyArray<readonly [string, Values]>, { prepare, tenant }: BatchOptions) {
+    const own = statements.map(([sql, params], i) => ({ sql, params, prepare: prepare?.[i] }))
+    const preamble = this.preamble(own.map(({ sql }) => sql).join("; "))
     const results = preamble === undefined
-      ? BatchTenant.use((tenant) =>
-        this.batch({ controls: [], setting: tenant === undefined ? tenant : this.setTenant(tenant) }, own)
-      )
+      ? this.batch({ controls: [], setting: tenant === undefined ? tenant : this.setTenant(tenant) }, own)
       : Effect.scoped(Effect.flatMap(preamble, (taken) => this.batch(taken, own)))
     return Effect.map(results, (all) => all.map(({ rows }) => rows))
   }
@@ -138,13 +148,9 @@ export class Session implements Connection {
   }
 }
 
-interface Inspectable {
-  readonly connection?: { readonly "~@effect/sql-pg/PgConnection/internals"?: { readonly deadError?: () => unknown } }
-}
-
 /**
  * Whether the driver has seen this connection end. It has no public way to ask. Should this one go, the answer is
  * false, and a COMMIT that was never sent counts as unknown, which is safe.
  */
 export const hasEnded = (session: Connection): boolean =>
-  (session as Inspectable).connection?.["~@effect/sql-pg/PgConnection/internals"]?.deadError?.() !== undefined
+  internalsOf((session as Partial<Session>).connection)?.deadError?.() !== undefined

@@ -38,6 +38,7 @@ const tenantOf = (context: Context.Context<never>): string =>
   String(Context.getOrUndefined(context, Tenancy)?.tenant ?? "")
 
 export class TransactionSession extends Session {
+  protected override readonly inTransaction = true
   private readonly held: Array<string> = []
   /** Set while controls that were held are on their way. */
   private sending: Deferred.Deferred<void> | undefined
@@ -47,14 +48,6 @@ export class TransactionSession extends Session {
   private readonly savepoints: Array<Savepoint> = []
   private named = 0
   private unreleased = 0
-  /**
-   * A savepoint after which no statement has run. The server plans a statement in a batch anew each time, which doubles
-   * its cost. So a batch that opens one write's savepoint also opens the next one's, and that write goes prepared.
-   */
-  private spare: string | undefined
-  /** Each spare that goes unused stays open, so after the first no more are made. */
-  private spareWasted = false
-  private statements = 0
   /** Under row-level security: no fiber may change the setting between a sibling's check and its statement. */
   private readonly mutex: Semaphore.Semaphore | undefined
   /** Undefined if the setting is not known. */
@@ -70,54 +63,31 @@ export class TransactionSession extends Session {
     return this.held.length > 0 || (this.mutex !== undefined && this.tenant !== tenantOf(context))
   }
 
-  private countStatement(): number {
-    this.spareWasted ||= this.spare !== undefined
-    this.spare = undefined
-    return ++this.statements
-  }
-
-  private nextName(): string {
-    return `picard_${++this.named}`
-  }
-
   /** Takes what is held. Until that has been sent, no sibling's statement may overtake it. */
-  private takeControls(text: string, batched: boolean): Effect.Effect<Preamble, never, Scope.Scope> {
+  private takeControls(text: string): Effect.Effect<Preamble, never, Scope.Scope> {
     return Effect.uninterruptibleMask((restore) => {
       if (this.sending !== undefined) {
-        return restore(Effect.andThen(Deferred.await(this.sending), this.takeControls(text, batched)))
+        return restore(Effect.andThen(Deferred.await(this.sending), this.takeControls(text)))
       }
-      const position = this.countStatement()
       const repeats = this.mayNotHaveBegun && !CONTROL.test(text)
       const controls = [...repeats ? ["BEGIN"] : [], ...this.held.splice(0)]
       if (controls.length === 0) return Effect.succeed({ controls, setting: undefined })
       const sending = this.sending = Deferred.makeUnsafe<void>()
-      // A hook may keep a sibling's statement back until after this batch, where it would not be counted.
-      const spare =
-        batched && !this.spareWasted && this.around === undefined && controls.at(-1)!.startsWith("SAVEPOINT")
-          ? this.nextName()
-          : undefined
       const sent = (exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> =>
         Effect.sync(() => {
           if (this.sending !== sending) return
           if (controls[0].startsWith("BEGIN")) this.mayNotHaveBegun = exit._tag === "Failure"
-          if (exit._tag === "Success" && this.statements === position && this.held.length === 0) this.spare = spare
           this.sending = undefined
           Deferred.doneUnsafe(sending, Effect.void)
         })
-      return Effect.as(Effect.addFinalizer(sent), {
-        controls,
-        setting: undefined,
-        sent,
-        closing: spare && `SAVEPOINT ${spare}`
-      })
+      return Effect.as(Effect.addFinalizer(sent), { controls, setting: undefined, sent })
     })
   }
 
-  protected override preamble(text: string, batched = false): Effect.Effect<Preamble, never, Scope.Scope> | undefined {
-    this.countStatement()
+  protected override preamble(text: string): Effect.Effect<Preamble, never, Scope.Scope> | undefined {
     if (this.mutex === undefined) {
       return this.held.length > 0 || this.sending !== undefined || this.mayNotHaveBegun
-        ? this.takeControls(text, batched)
+        ? this.takeControls(text)
         : undefined
     }
     const withSetting = (preamble: Preamble) =>
@@ -135,7 +105,7 @@ export class TransactionSession extends Session {
           { ...preamble, setting: this.setTenant(wanted) }
         )
       })
-    return Effect.flatMap(Effect.andThen(this.mutex.takeScoped(1), this.takeControls(text, batched)), withSetting)
+    return Effect.flatMap(Effect.andThen(this.mutex.takeScoped(1), this.takeControls(text)), withSetting)
   }
 
   private control(text: string, prepare = false): Sent<void> {
@@ -160,11 +130,8 @@ export class TransactionSession extends Session {
 
   savepoint(depth: number, pipelined: boolean): Sent<void> {
     return Effect.suspend(() => {
-      const { spare } = this
-      this.spare = undefined
-      const name = spare ?? this.nextName()
+      const name = `picard_${++this.named}`
       this.savepoints[depth] = { name, pipelined }
-      if (spare !== undefined) return Effect.void
       return pipelined ? this.hold(`SAVEPOINT ${name}`) : this.control(`SAVEPOINT ${name}`)
     })
   }

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import type { Table } from "../../../model/table.ts"
 import type { Caller, Rows, Statement } from "../../../sql/statement.ts"
 import { Operation, type Task } from "../../connection/operation.ts"
+import { paced } from "./pacing.ts"
 import type { Checked } from "./tenantLock.ts"
 
 /** The slower ways of writing, for tables that have shown that they need them. */
@@ -41,11 +42,16 @@ export class Attempt extends Operation {
     return this.batch([])
   }
 
+  private pacedIfBulk<A>(statements: ReadonlyArray<Statement>, sent: Task<A>): Task<A> {
+    return statements.some(({ bulk }) => bulk) ? paced(this.sql, sent) : sent
+  }
+
   override batch(statements: ReadonlyArray<Statement>): Task<Array<Rows>> {
     return Effect.suspend(() => {
       const queued = this.queued.splice(0)
+      const sent = super.batch([...queued.map(([statement]) => statement), ...statements])
       return Effect.flatMap(
-        super.batch([...queued.map(([statement]) => statement), ...statements]),
+        queued.length + statements.length > 1 ? this.pacedIfBulk(statements, sent) : sent,
         (results) =>
           Effect.as(Effect.forEach(queued, ([, check], i) => check(results[i])), results.slice(queued.length))
       )
@@ -55,7 +61,7 @@ export class Attempt extends Operation {
   override run(statement: Statement): Task<Rows> {
     return Effect.suspend(() =>
       this.queued.length === 0
-        ? super.run(statement)
+        ? this.pacedIfBulk([statement], super.run(statement))
         : statement.batchable
         ? Effect.map(this.batch([statement]), ([rows]) => rows)
         : Effect.andThen(this.flush, super.run(statement))
