@@ -18,6 +18,7 @@ import * as Network from "./types/network.ts"
 import * as Numbers from "./types/numbers.ts"
 import * as Ranges from "./types/range.ts"
 import * as Scalars from "./types/scalars.ts"
+import * as Search from "./types/search.ts"
 import * as Time from "./types/time.ts"
 
 const refusalMessage = (caught: unknown): string => {
@@ -103,6 +104,9 @@ export const inet: Schema.String = column(Schema.String, Network.inet)
 
 /** A network, such as `"192.0.2.0/24"`. */
 export const cidr: Schema.String = column(Schema.String, Network.cidr)
+
+/** A document for full-text search, as PostgreSQL's text: `"'cat':2 'fat':1"`. `Tables` gives it a GIN index. */
+export const tsvector: Schema.String = column(Schema.String, Search.tsvector)
 
 const instantInJson = Schema.link<DateTime.Utc>()(Schema.String.annotate({ format: "date-time" }), {
   decode: SchemaGetter.transformEffect((text: string) =>

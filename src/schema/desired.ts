@@ -13,6 +13,7 @@ import {
   type Table
 } from "../model/table.ts"
 import type { ColumnType } from "../model/types/columnType.ts"
+import { tsvector } from "../model/types/search.ts"
 
 export interface DesiredIndex {
   readonly fields: ReadonlyArray<Field>
@@ -23,7 +24,12 @@ export interface DesiredIndex {
   readonly where: string | undefined
   /** The model asks for it in so many words, not by having a lookup or a foreign key. */
   readonly explicit: boolean
+  /** A `Column.tsvector` implies it, and any index that can search the column serves in its place. */
+  readonly forTextSearch?: true
 }
+
+/** The kinds of index that can search a tsvector. */
+export const SEARCH_METHODS = ["gin", "gist", "rum"]
 
 /** Fields by which the library finds rows. */
 export interface Search {
@@ -141,6 +147,12 @@ const indexesOf = (
       names(known.fields) === names(fields)
     )
     if (!twin) indexes.push({ fields, unique, nullsEqual: false, using, where, explicit: true })
+  }
+
+  for (const field of table.fields) {
+    if (field.storedAs !== tsvector) continue
+    if (indexes.some(({ fields, using }) => SEARCH_METHODS.includes(using) && fields.includes(field))) continue
+    indexes.push({ ...plainIndex([field]), using: "gin", forTextSearch: true })
   }
 
   // A deploy also looks among soft-deleted rows, which a unique index leaves out.

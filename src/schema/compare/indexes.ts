@@ -1,7 +1,14 @@
 /** How a table's indexes differ from the desired ones. One that was made by hand is kept, and serves if it can. */
 import { type Field, names, type Table } from "../../model/table.ts"
 import { createIndex, MARK } from "../ddl.ts"
-import { type DesiredIndex, type DesiredTable, plainIndex, type Search, startsWith } from "../desired.ts"
+import {
+  type DesiredIndex,
+  type DesiredTable,
+  plainIndex,
+  type Search,
+  SEARCH_METHODS,
+  startsWith
+} from "../desired.ts"
 import type { StoredIndex } from "../inspected.ts"
 import { beside, claimName } from "../names.ts"
 import {
@@ -52,6 +59,9 @@ const serves = (index: StoredIndex, { fields }: Search): boolean => {
     own.some(({ column }) => column === (skipsTenant ? second : first))
 }
 
+const searchesText = (index: StoredIndex, { column }: Field): boolean =>
+  index.valid && SEARCH_METHODS.includes(index.method) && columnsOf(index).includes(column)
+
 const describe = (searches: ReadonlyArray<Search>): string =>
   searches.map(({ fields, what }) => `the ${what} (${names(withoutTenant(fields))})`).join(" or ")
 
@@ -66,14 +76,16 @@ export const compareIndexes = (comparison: Comparison, desired: DesiredTable, dr
     index.nullsNotDistinct === wanted.nullsEqual && index.keys.length === wanted.fields.length &&
     leads(wanted.fields, index) && samePredicate(index, wanted)
   const standsFor = (index: StoredIndex, wanted: DesiredIndex): boolean =>
-    index.valid && index.method === wanted.using &&
-    [wanted.fields, withoutTenant(wanted.fields)].some((fields) =>
-      wanted.unique
-        ? index.unique && sameColumns(columnsOf(index), fields)
-        : wanted.explicit
-        ? leads(fields, index)
-        : sameColumns(columnsOf(index).slice(0, fields.length), fields)
-    ) && (index.predicate === null || samePredicate(index, wanted))
+    wanted.forTextSearch ?
+      searchesText(index, wanted.fields[0]) :
+      index.valid && index.method === wanted.using &&
+      [wanted.fields, withoutTenant(wanted.fields)].some((fields) =>
+        wanted.unique
+          ? index.unique && sameColumns(columnsOf(index), fields)
+          : wanted.explicit
+          ? leads(fields, index)
+          : sameColumns(columnsOf(index).slice(0, fields.length), fields)
+      ) && (index.predicate === null || samePredicate(index, wanted))
 
   const own = stored.indexes.filter(({ comment }) => comment === MARK)
   const byHand = stored.indexes.filter((index) =>
@@ -111,6 +123,8 @@ export const compareIndexes = (comparison: Comparison, desired: DesiredTable, dr
     unserved = unserved.filter((search) => !served.includes(search))
     const message = served.length > 0
       ? `no index serves ${describe(served)}.`
+      : wanted.forTextSearch && match === undefined
+      ? `no GIN index serves a search of ${names(wanted.fields)}.`
       : wanted.explicit && match === undefined
       ? `the ${wanted.unique ? "unique " : ""}index on (${names(withoutTenant(wanted.fields))}) does not exist.`
       : undefined
