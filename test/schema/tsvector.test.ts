@@ -16,7 +16,7 @@ suite("Column.tsvector", [], (test) => {
     const Item = item(fields)
     yield* Tables.create([Item])
     expect(yield* (yield* Store).create(Item, { body: "Fat cats" })).not.toHaveProperty("words")
-    expect(yield* (yield* Filter).find(Item, { select: ["words"] })).toEqual([{ words: "'cat':2 'fat':1" }])
+    expect(yield* (yield* Filter).many(Item, { select: ["words"] })).toEqual([{ words: "'cat':2 'fat':1" }])
     expect(yield* methods).toEqual(["gin (words)"])
     expect(yield* Tables.diff([Item])).toEqual([])
   })
