@@ -2,6 +2,7 @@
 import * as PgliteClient from "@effect/sql-pglite/PgliteClient"
 import { citext } from "@electric-sql/pglite/contrib/citext"
 import { hstore } from "@electric-sql/pglite/contrib/hstore"
+import { ltree } from "@electric-sql/pglite/contrib/ltree"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { SqlClient } from "effect/sql/SqlClient"
@@ -14,9 +15,11 @@ export interface LayerOptions {
   readonly dataDir?: string | undefined
 }
 
-/** An embedded database with one connection, in which `citext` and `hstore` can be created. */
+/** An embedded database with one connection, in which `citext`, `hstore` and `ltree` can be created. */
 export const layer = (options: LayerOptions = {}): Layer.Layer<PgliteClient.PgliteClient | SqlClient, SqlError> =>
   readSettings("The embedded database's", () => given(options, { dataDir: text })).pipe(
-    Effect.map(({ dataDir }) => PgliteClient.layer({ extensions: { citext, hstore }, ...dataDir && { dataDir } })),
+    Effect.map(({ dataDir }) =>
+      PgliteClient.layer({ extensions: { citext, hstore, ltree }, ...dataDir && { dataDir } })
+    ),
     Layer.unwrap
   )

@@ -9,17 +9,22 @@ import { annotation, TYPE_CHECK } from "./describe/marks.ts"
 import { Refusal, step } from "./problems.ts"
 import type { Fields } from "./shapes.ts"
 import { leafOf } from "./types/array.ts"
+import * as Bits from "./types/bits.ts"
 import type { ColumnType } from "./types/columnType.ts"
 import * as Declared from "./types/declared.ts"
+import * as Geometry from "./types/geometry.ts"
 import * as Hstore from "./types/hstore.ts"
 import * as Interval from "./types/interval.ts"
 import * as Json from "./types/json.ts"
+import * as Ltree from "./types/ltree.ts"
+import { multirange } from "./types/multirange.ts"
 import * as Network from "./types/network.ts"
 import * as Numbers from "./types/numbers.ts"
 import * as Ranges from "./types/range.ts"
 import * as Scalars from "./types/scalars.ts"
 import * as Search from "./types/search.ts"
 import * as Time from "./types/time.ts"
+import * as Xml from "./types/xml.ts"
 
 const refusalMessage = (caught: unknown): string => {
   if (caught instanceof Refusal) return caught.message
@@ -105,6 +110,26 @@ export const inet: Schema.String = column(Schema.String, Network.inet)
 /** A network, such as `"192.0.2.0/24"`. */
 export const cidr: Schema.String = column(Schema.String, Network.cidr)
 
+/** A MAC address of 6 bytes, read as `"08:00:2b:01:02:03"`. It takes hyphens and capitals too. */
+export const macaddr: Schema.String = column(Schema.String, Network.macaddr)
+
+/** As `macaddr`, of 8 bytes. */
+export const macaddr8: Schema.String = column(Schema.String, Network.macaddr8)
+
+/** Exactly `length` bits, as `"0101"`. */
+export const bit = (length: number): Schema.String =>
+  column(Schema.String, Bits.bit(length), { pattern: `^[01]{${length}}$` })
+
+/** `bit varying`: at most `length` bits, or any number of them, as `"0101"`. */
+export const varbit = (length?: number): Schema.String =>
+  column(Schema.String, Bits.varbit(length), { pattern: `^[01]{0,${length ?? ""}}$` })
+
+/** A path in a tree, as `"top.science"`. It contains itself and the paths below it. */
+export const ltree: Schema.String = column(Schema.String, Ltree.ltree)
+
+/** An XML document or fragment, kept and compared as its text. The server refuses one that is not well formed. */
+export const xml: Schema.String = column(Schema.String, Xml.xml)
+
 /** A document for full-text search, as PostgreSQL's text: `"'cat':2 'fat':1"`. `Tables` gives it a GIN index. */
 export const tsvector: Schema.String = column(Schema.String, Search.tsvector)
 
@@ -175,10 +200,11 @@ export interface Range<A> extends DiscreteRange<A> {
 
 type RangeSchema<R> = Schema.Codec<R | "empty">
 
-const range = <R>(type: ColumnType, bound: Schema.Top, more: Schema.Struct.Fields = {}): RangeSchema<R> => {
-  const ends = Schema.Struct({ lower: Schema.NullOr(bound), upper: Schema.NullOr(bound), ...more })
-  return column(Schema.Union([ends, Schema.Literal("empty")]), type) as never
-}
+const ends = (bound: Schema.Top, more: Schema.Struct.Fields | undefined): Schema.Top =>
+  Schema.Struct({ lower: Schema.NullOr(bound), upper: Schema.NullOr(bound), ...more })
+
+const range = <R>(type: ColumnType, bound: Schema.Top, more?: Schema.Struct.Fields): RangeSchema<R> =>
+  column(Schema.Union([ends(bound, more), Schema.Literal("empty")]), type) as never
 
 const withBounds = { bounds: Schema.optionalKey(Schema.Literals(Ranges.BOUNDS)) }
 
@@ -200,6 +226,71 @@ export const tsrange: RangeSchema<Range<string>> = range(Ranges.tsrange, timesta
 /** A range of instants, whose bounds are as in `timestamptz`. */
 export const tstzrange: RangeSchema<Range<DateTime.Utc>> = range(Ranges.tstzrange, timestamptz, withBounds)
 
+const ranges = <R>(type: ColumnType, bound: Schema.Top, more?: Schema.Struct.Fields): Schema.Codec<ReadonlyArray<R>> =>
+  column(Schema.Array(ends(bound, more)), multirange(type)) as never
+
+/** Ranges as in `int4range`. They are read in order, with those that touch joined. */
+export const int4multirange: Schema.Codec<ReadonlyArray<DiscreteRange<number>>> = ranges(Ranges.int4range, integer)
+
+/** Ranges as in `int8range`. They are read in order, with those that touch joined. */
+export const int8multirange: Schema.Codec<ReadonlyArray<DiscreteRange<bigint>>> = ranges(Ranges.int8range, bigint)
+
+/** Ranges as in `daterange`. They are read in order, with those that touch joined. */
+export const datemultirange: Schema.Codec<ReadonlyArray<DiscreteRange<string>>> = ranges(Ranges.daterange, date)
+
+/** Ranges as in `numrange`. They are read in order, with those that touch joined. */
+export const nummultirange: Schema.Codec<ReadonlyArray<Range<string>>> = ranges(Ranges.numrange, numeric, withBounds)
+
+/** Ranges as in `tsrange`. They are read in order, with those that touch joined. */
+export const tsmultirange: Schema.Codec<ReadonlyArray<Range<string>>> = ranges(Ranges.tsrange, timestamp, withBounds)
+
+/** Ranges as in `tstzrange`. They are read in order, with those that touch joined. */
+export const tstzmultirange: Schema.Codec<ReadonlyArray<Range<DateTime.Utc>>> = ranges(
+  Ranges.tstzrange,
+  timestamptz,
+  withBounds
+)
+
+export type { Point } from "./types/geometry.ts"
+
+const position = Schema.Struct({ x: Schema.Number, y: Schema.Number })
+
+/** A position in the plane. */
+export const point: Schema.Codec<Geometry.Point> = column(position, Geometry.point)
+
+/** The endless line on which `a·x + b·y + c = 0`. */
+export const line: Schema.Codec<{ readonly a: number; readonly b: number; readonly c: number }> = column(
+  Schema.Struct({ a: Schema.Number, b: Schema.Number, c: Schema.Number }),
+  Geometry.line
+)
+
+/** A line segment. */
+export const lseg: Schema.Codec<{ readonly start: Geometry.Point; readonly end: Geometry.Point }> = column(
+  Schema.Struct({ start: position, end: position }),
+  Geometry.lseg
+)
+
+/** A rectangle, by its corners with the least and the greatest coordinates. */
+export const box: Schema.Codec<{ readonly low: Geometry.Point; readonly high: Geometry.Point }> = column(
+  Schema.Struct({ low: position, high: position }),
+  Geometry.box
+)
+
+/** One or more points in a row. If it is closed, the last leads back to the first. */
+export const path: Schema.Codec<{ readonly points: ReadonlyArray<Geometry.Point>; readonly closed: boolean }> = column(
+  Schema.Struct({ points: Schema.Array(position), closed: Schema.Boolean }),
+  Geometry.path
+)
+
+/** An area, by its one or more corners. */
+export const polygon: Schema.Codec<ReadonlyArray<Geometry.Point>> = column(Schema.Array(position), Geometry.polygon)
+
+/** A circle, whose radius is not negative. */
+export const circle: Schema.Codec<{ readonly center: Geometry.Point; readonly radius: number }> = column(
+  Schema.Struct({ center: position, radius: Schema.Number }),
+  Geometry.circle
+)
+
 /**
  * Any other type: `schema` decodes the text that PostgreSQL gives for it, and encodes the text that it takes.
  * `sql` goes into statements as it is, so never build it from input.
@@ -207,6 +298,12 @@ export const tstzrange: RangeSchema<Range<DateTime.Utc>> = range(Ranges.tstzrang
 export const custom = <S extends Schema.Top & { readonly Encoded: string }>(
   sql: string,
   schema: S,
-  options?: { readonly extension?: string }
+  options?: {
+    readonly extension?: string
+    /** What stands between the elements of an array of the type, if that is no comma. That of `box` is known. */
+    readonly delimiter?: string
+  }
 ): Schema.decodeTo<S, Schema.String> =>
-  column(Schema.String, Declared.custom(sql, options?.extension)).pipe(Schema.decodeTo(schema as never)) as never
+  column(Schema.String, Declared.custom(sql, options?.extension, options?.delimiter)).pipe(
+    Schema.decodeTo(schema as never)
+  ) as never

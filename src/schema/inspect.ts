@@ -191,6 +191,7 @@ const TYPE = object({
   visible: "pg_type_is_visible(t.oid)",
   sql: "format_type(t.oid, nullif(u.modifier, -1))",
   extension: extensionOf("pg_type", `CASE WHEN ${IS_ARRAY} THEN t.typelem ELSE t.oid END`),
+  delimiter: "t.typdelim::text",
   notNull: "t.typnotnull",
   ofTable: "(SELECT relkind <> 'c' FROM pg_class WHERE oid = t.typrelid)",
   default: "pg_get_expr(t.typdefaultbin, 0)",

@@ -12,6 +12,8 @@ export interface TypeName extends Name {
   readonly sql: string
   /** The extension that it belongs to. */
   readonly extension: string | null
+  /** What stands between the elements of an array of it. */
+  readonly delimiter: string
 }
 
 export type StoredType =

@@ -131,6 +131,7 @@ export const versionQuery = (tables: ReadonlyArray<Table>): Statement => ({
 /** Types whose values are spelt and compared alike share a name here. */
 const family = (type: string): string =>
   type.replace(/^character varying(?:\(\d+\))?/, "text").replace(/^(?:smallint|bigint)/, "integer")
+    .replace(/^(?:"bit"|bit(?: varying)?(?:\(\d+\))?)(?=\[|$)/, "bit")
 
 const factsOf = ({ storedAs }: Field, column: CatalogColumn | undefined, view: boolean): ColumnFacts => {
   // A column that is not there keeps its declared type, so that the statement that uses it names the fault.

@@ -49,10 +49,10 @@ suite("Tables.create", [], (test) => {
   })
 
   test("installs the extension that a column's type needs", function*() {
-    const Item = item({ path: Column.custom("ltree", Schema.String, { extension: "ltree" }) })
-    const installed = column("SELECT extname::text FROM pg_extension WHERE extname = 'ltree'")
+    const Item = item({ span: Column.custom("seg", Schema.String, { extension: "seg" }) })
+    const installed = column("SELECT extname::text FROM pg_extension WHERE extname = 'seg'")
     const undone = Effect.andThen(Tables.create([Item]), Effect.flatMap(installed, Effect.fail))
-    expect([yield* installed, yield* Effect.flip(Transaction.run(undone))]).toEqual([[], ["ltree"]])
+    expect([yield* installed, yield* Effect.flip(Transaction.run(undone))]).toEqual([[], ["seg"]])
   })
 
   test("refuses an option that is misspelt or no boolean, and anything but a list of models", function*() {

@@ -21,5 +21,6 @@ export const versionOf = (url: string) =>
 export const installExtensions = [
   "CREATE SCHEMA extensions",
   "CREATE EXTENSION citext SCHEMA extensions",
-  "CREATE EXTENSION hstore SCHEMA extensions"
+  "CREATE EXTENSION hstore SCHEMA extensions",
+  "CREATE EXTENSION ltree SCHEMA extensions"
 ]

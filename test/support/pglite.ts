@@ -2,6 +2,8 @@ import { PgliteClient } from "@effect/sql-pglite"
 import { PGlite } from "@electric-sql/pglite"
 import { citext } from "@electric-sql/pglite/contrib/citext"
 import { hstore } from "@electric-sql/pglite/contrib/hstore"
+import { ltree } from "@electric-sql/pglite/contrib/ltree"
+import { seg } from "@electric-sql/pglite/contrib/seg"
 import { Effect } from "effect"
 import { installExtensions } from "./admin.ts"
 
@@ -18,7 +20,7 @@ const dropSchemas = `
   END $$`
 
 const start = async () => {
-  const instance = await PGlite.create({ extensions: { citext, hstore } })
+  const instance = await PGlite.create({ extensions: { citext, hstore, ltree, seg } })
   await instance.exec([...installExtensions, useExtensions].join(";"))
   return instance
 }

@@ -17,9 +17,17 @@ const quoteElement = (cell: Text): string => cell === null ? "NULL" : quoted(cel
 export const arrayLiteral = (cells: ReadonlyArray<Cell>): string =>
   `{${cells.map((cell) => quoteElement(textOf(cell))).join(",")}}`
 
-const BARE = /[^{},]+/y
+/** An element without quotes. */
+const bareOf = (delimiter: string): RegExp =>
+  new RegExp(`NULL(?=,)|[^{}\\u{${delimiter.codePointAt(0)!.toString(16)}}]+`, "uy")
 
-const parseArray = (text: string, element: (text: string) => unknown): Array<unknown> => {
+/** Whatever the delimiter, a comma may follow a quote or a NULL: the first release encrypted all arrays with commas. */
+const parseWith = (
+  delimiter: string,
+  bare: RegExp,
+  text: string,
+  element: (text: string) => unknown
+): Array<unknown> => {
   const open: Array<Array<unknown>> = [[]]
   // An array whose lower bound is not 1 starts with its bounds.
   for (let i = Math.max(text.indexOf("{"), 0); i < text.length && open.length > 0;) {
@@ -28,13 +36,13 @@ const parseArray = (text: string, element: (text: string) => unknown): Array<unk
       const [content, end] = unquote(text, i)
       innermost.push(element(content))
       i = end
-    } else if (text[i] === "{" || text[i] === "}" || text[i] === ",") {
+    } else if (text[i] === "{" || text[i] === "}" || text[i] === "," || text[i] === delimiter) {
       if (text[i] === "{") open.push(innermost[innermost.length] = [])
       else if (text[i] === "}") open.pop()
       i++
     } else {
-      BARE.lastIndex = i
-      const [token] = BARE.exec(text)!
+      bare.lastIndex = i
+      const [token] = bare.exec(text)!
       innermost.push(token === "NULL" ? null : element(token))
       i += token.length
     }
@@ -71,8 +79,14 @@ const sameItems = (leaf: ColumnType, a: unknown, b: unknown): boolean =>
 /** An array of `element`. An array of arrays is one array of several dimensions, as in PostgreSQL. */
 export const array = (element: ColumnType): ColumnType => {
   const leaf = leafOf(element)
+  const { arraysAs, delimiter = "," } = leaf
+  const bare = bareOf(delimiter)
+  const parseArray = (text: string, item: (text: string) => unknown): Array<unknown> =>
+    parseWith(delimiter, bare, text, item)
+  // An array that is compared as one text is spelt as the server spells it, which quotes no box.
+  const printElement = arraysAs === "text" ? (cell: Text): string => cell ?? "NULL" : quoteElement
   const printItem = (item: unknown, first: unknown): string => {
-    if (element === leaf) return quoteElement(item === null ? null : element.print(item))
+    if (element === leaf) return printElement(item === null ? null : element.print(item))
     const printed = element.print(item)
     if (printed === "{}" || dimensions(element, item) !== dimensions(element, first)) {
       throw new Refusal("inner arrays must all have one length, and not be empty. Use jsonb for ragged lists.")
@@ -86,11 +100,11 @@ export const array = (element: ColumnType): ColumnType => {
     extension: leaf.extension,
     print: (value) => {
       if (!Array.isArray(value)) throw expected("an array", value)
-      return `{${Array.from(value, (item, index) => within(index, () => printItem(item, value[0]))).join(",")}}`
+      return `{${Array.from(value, (item, index) => within(index, () => printItem(item, value[0]))).join(delimiter)}}`
     },
     parse: (text) => parseArray(text, leaf.parse),
     ...leaf.read && { read: readElements(leaf.read) },
-    ...leaf.sql === "json" && { comparable: (expression) => `${expression}::jsonb[]` },
+    ...arraysAs !== undefined && { comparable: (expression) => `${expression}::${arraysAs}` },
     predictable: leaf.predictable,
     canonical: (text) => JSON.stringify(parseArray(text, (item) => canonicalPart(leaf, item))),
     same: (a, b) => sameItems(leaf, parseArray(a, String), parseArray(b, String))

@@ -44,6 +44,12 @@ export interface ColumnType {
   readonly bind?: (parameter: string) => string
   /** SQL that makes an expression comparable, for a type with no equality of its own. */
   readonly comparable?: (expression: string) => string
+  /** The type to which an array of it is cast to be compared, if the array's own operators will not do. */
+  readonly arraysAs?: string
+  /** It has no B-tree, so it can be no key. */
+  readonly unordered?: true
+  /** What stands between the elements of an array of it. The default is a comma. */
+  readonly delimiter?: string | undefined
   /**
    * Whether printed text equals the text read back, after `canonical`. If not, a deploy asks the database how it
    * would spell the given values before it compares them.

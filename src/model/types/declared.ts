@@ -75,11 +75,23 @@ export const composite = (name: string, attributes: ReadonlyArray<Attribute>): C
   }
 }
 
+/** `box`, and two types of PostGIS. */
+const knownDelimiter = (sql: string): string | undefined => {
+  const name = /(\w+)"?\s*(?:\(.*\))?\s*$/.exec(sql)?.[1].toLowerCase()
+  return name === "box" ? ";" : name === "geometry" || name === "geography" ? ":" : undefined
+}
+
 /** A type that is known only by its text, so the database is asked how it spells and compares values. */
-export const custom = (sql: string, extension: string | undefined): ColumnType => ({
-  ...text,
-  sql,
-  kind: "other",
-  extension,
-  predictable: false
-})
+export const custom = (
+  sql: string,
+  extension: string | undefined,
+  delimiter: string | undefined = knownDelimiter(sql)
+): ColumnType => {
+  const type: ColumnType = { ...text, sql, kind: "other", extension, predictable: false }
+  if (delimiter === undefined || delimiter === ",") return type
+  if (typeof delimiter !== "string" || !/^[^\w\s{}"\\]$/.test(delimiter)) {
+    return { ...type, fault: `the delimiter of ${sql} must be one punctuation mark, such as ";".` }
+  }
+  // With a `bind`, a list of values is sent as text[], whose delimiter is the comma.
+  return { ...type, delimiter, bind: (parameter) => parameter }
+}

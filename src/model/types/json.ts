@@ -83,4 +83,9 @@ export const jsonb: ColumnType = {
   canonical: (text) => wouldRound(text) ? text : JSON.stringify(parseRounding(text), sortKeys)
 }
 
-export const json: ColumnType = { ...jsonb, sql: "json", comparable: (expression) => `${expression}::jsonb` }
+export const json: ColumnType = {
+  ...jsonb,
+  sql: "json",
+  arraysAs: "jsonb[]",
+  comparable: (expression) => `${expression}::jsonb`
+}

@@ -5,7 +5,7 @@ export const snakeCase = (name: string): string =>
 
 /** Why `name` cannot be a name, if it cannot. PostgreSQL would cut a longer one without a word. */
 export const nameFault = (name: string): string | undefined =>
-  typeof name !== "string" || name === "" || name.includes("\0") || Buffer.byteLength(name) > 63
+  typeof name !== "string" || name === "" || name.includes("\0") || !name.isWellFormed() || Buffer.byteLength(name) > 63
     ? `${JSON.stringify(name)} cannot be a name in PostgreSQL. Use 1 to 63 bytes, and no NUL.`
     : undefined
 

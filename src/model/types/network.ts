@@ -54,3 +54,23 @@ export const cidr: ColumnType = {
   },
   parse: (text) => text
 }
+
+/** A shorter address in a `macaddr8` would be padded, so each takes only its own length. */
+const macAddress = (sql: string, example: string): ColumnType => {
+  const form = new RegExp(`^${example.replace(/\w\w/g, "[\\da-f]{2}")}$`)
+  return {
+    sql,
+    kind: "other",
+    print: (value) => {
+      if (typeof value !== "string") throw expected("a MAC address in a string", value)
+      const address = value.toLowerCase().replaceAll("-", ":")
+      if (!form.test(address)) throw new Refusal(`expected a MAC address, such as "${example}".`)
+      return address
+    },
+    parse: (text) => text,
+    predictable: true
+  }
+}
+
+export const macaddr: ColumnType = macAddress("macaddr", "08:00:2b:01:02:03")
+export const macaddr8: ColumnType = macAddress("macaddr8", "08:00:2b:01:02:03:04:05")

@@ -26,6 +26,27 @@ export const double: ColumnType = {
   same: (a, b) => Object.is(Number(a), Number(b))
 }
 
+/** Whether `decimal` names the float `value`, which is an integer, and is not halfway to the next one. */
+const isClearly = (decimal: string, value: number): boolean => {
+  const { digits, point } = digitsOf(decimal)
+  const whole = BigInt(digits.padEnd(point, "0"))
+  return Number(`${whole}.1`) === value && Number(`${whole - 1n}.9`) === value
+}
+
+/**
+ * A double as PostgreSQL writes it. Unlike JavaScript, it turns to an exponent at 1e15 and below 1e-4, and takes more
+ * digits where the shortest decimal lies halfway between two floats, as 1e23 does.
+ */
+export const spellDouble = (value: number): string => {
+  const size = Math.abs(value)
+  if (size === 0 || !Number.isFinite(size) || (size >= 1e-4 && size < 1e15)) return textOf(value)!
+  let text = size.toExponential()
+  if (size > Number.MAX_SAFE_INTEGER) {
+    for (let places = digitsOf(text).digits.length; !isClearly(text, size); places++) text = size.toExponential(places)
+  }
+  return (value < 0 ? "-" : "") + text.replace(/(?<=e[+-])\d$/, "0$&")
+}
+
 /** The shortest decimal that names the same float of 32 bits: 0.1, and not 0.10000000149011612. */
 const asReal = (value: number): number => {
   const float = Math.fround(value)

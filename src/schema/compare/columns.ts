@@ -1,9 +1,10 @@
 /** How the columns of a table that exists differ from its model's fields. */
 import { type Field, quote, type Table } from "../../model/table.ts"
+import { leafOf } from "../../model/types/array.ts"
 import { literal } from "../../sql/literal.ts"
 import { alter, columnDefinition, defaultOf, isIdentity } from "../ddl.ts"
 import { withParts } from "../desired.ts"
-import { isNullable, sequenceOf, type StoredColumn, storedDefault, type StoredTable } from "../inspected.ts"
+import { baseOf, isNullable, sequenceOf, type StoredColumn, storedDefault, type StoredTable } from "../inspected.ts"
 import { conversionOf, isCompatible, isInteger, widens } from "./conversion.ts"
 import {
   columnOf,
@@ -194,6 +195,16 @@ const compareNulls = ({ stored, table }: Drift, field: Field, column: StoredColu
   }]
 }
 
+const compareDelimiter = (table: Table, { storedAs }: Field, column: StoredColumn): Array<Difference> => {
+  const type = baseOf(column.type)
+  if (storedAs.element === undefined || type.kind !== "array") return []
+  const { delimiter } = type.element
+  if (delimiter === (leafOf(storedAs).delimiter ?? ",")) return []
+  const message = `the column ${column.name} has "${delimiter}" between its elements. ` +
+    `Give Column.custom the option delimiter: "${delimiter}".`
+  return [{ steps: [], finding: found("error", table, message) }]
+}
+
 const compareColumn = (comparison: Comparison, drift: Drift, field: Field): Array<Difference> => {
   const { recomputed, retyped, stored, table } = drift
   const column = columnOf(stored, field)
@@ -212,7 +223,10 @@ const compareColumn = (comparison: Comparison, drift: Drift, field: Field): Arra
     })
   }
   if (retyped.includes(column.name)) differences.push(retype(comparison, table, field, column))
-  else if (isTable(stored)) differences.push(...compareSource(comparison, table, field, column))
+  else {
+    differences.push(...compareDelimiter(table, field, column))
+    if (isTable(stored)) differences.push(...compareSource(comparison, table, field, column))
+  }
   return [...differences, ...compareNulls(drift, field, column)]
 }
 

@@ -22,6 +22,7 @@ const FAMILIES = [
   /^(?:smallint|integer|bigint)$/,
   /^(?:real|double precision)$/,
   /^numeric/,
+  /^"?bit\b/,
   /^jsonb?$/
 ]
 
@@ -50,6 +51,7 @@ export const widens = (stored: StoredType, field: Field): boolean => {
   if (INTEGERS.includes(from)) return to === "numeric" || INTEGERS.indexOf(to) > INTEGERS.indexOf(from)
   const [[size, scale = 0], [newSize, newScale = 0]] = [numbersOf(from), numbersOf(to)]
   if (from.startsWith("character varying") && to.startsWith("character varying")) return newSize >= size
+  if (/^bit\b/.test(from) && to.startsWith("bit varying")) return newSize === undefined || newSize >= size
   if (from.startsWith("numeric") && to.startsWith("numeric")) {
     return to === "numeric" || (newScale >= scale && newSize - newScale >= size - scale)
   }
@@ -81,5 +83,6 @@ export const conversionOf = (table: Table, field: Field, stored: StoredType): Ar
   if (sql === "text" || sql.startsWith("character")) {
     return [using(`${field.sql}::text${sql.endsWith("[]") ? "::text[]" : ""}`)]
   }
+  if (/^bit\b/.test(sql)) return [using(`${field.sql}::text::varbit${element === undefined ? "" : "[]"}`)]
   return [using(widens(stored, field) ? `${field.sql}::${sql}` : `${field.sql}::text::${sql}`)]
 }

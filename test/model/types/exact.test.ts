@@ -3,7 +3,7 @@ import { Effect, Schema } from "effect"
 import { Deploy, Field, Filter, Model, Store, Tables, Transaction, Where } from "effect-picard"
 import { query, suite } from "../../support/harness.ts"
 import { Every, rows } from "./everyType.ts"
-import { samples } from "./samples.ts"
+import { samples, unordered } from "./samples.ts"
 
 const orderBy = { id: "asc" }
 
@@ -91,14 +91,14 @@ suite("every column type", [Every], (test) => {
           }
         }
       }
-      yield* found(0, (name, values) => ({ [`${name}List`]: Where.contains([values[1]]) }))
+      yield* found(0, (name, values) => name === "box" ? {} : ({ [`${name}List`]: Where.contains([values[1]]) }))
     })
   })
 
   test("serves as a lookup key", function*() {
     const deploy = yield* Deploy
-    const entries = Object.entries(samples).filter(([name]) => name !== "json")
-    for (const [index, part] of [entries.slice(0, 17), entries.slice(17)].entries()) {
+    const entries = Object.entries(samples).filter(([name]) => !unordered.includes(name))
+    for (const [index, part] of [entries.slice(0, 17), entries.slice(17, 34), entries.slice(34)].entries()) {
       const Keyed = Model.table(`keyed${index}`, {
         id: Schema.Int.pipe(Field.primaryKey, Field.generated),
         ...Object.fromEntries(part.map(([name, [schema]]) => [name, Schema.NullOr(schema).pipe(Field.lookup)]))

@@ -32,6 +32,8 @@ const Visit = Column.composite("Visit", {
 })
 const visit = { at: at("2024-03-10T06:30:00.123Z"), days: ["2024-03-04"], stay: "P1D", note: { big: 2n ** 70n } }
 
+const xy = (x, y) => ({ x, y })
+
 /** For each type, its schema, its name in the catalog, and distinct values that must come back as they were given. */
 export const samples = {
   text: [Column.text, "text", awkward],
@@ -109,5 +111,38 @@ export const samples = {
     { lower: at("2024-03-04T06:30:00.123Z"), upper: at("2024-11-03T05:30:00Z") },
     { lower: at(0), upper: null, bounds: "()" }
   ]],
-  custom: [Column.custom("pg_lsn", Schema.String), "pg_lsn", ["16/B374D848", "0/1"]]
+  custom: [Column.custom("pg_lsn", Schema.String), "pg_lsn", ["16/B374D848", "0/1"]],
+  macaddr: [Column.macaddr, "macaddr", ["08:00:2b:01:02:03", "ff:ff:ff:ff:ff:ff"]],
+  macaddr8: [Column.macaddr8, "macaddr8", ["08:00:2b:01:02:03:04:05", "00:00:00:00:00:00:00:00"]],
+  bit: [Column.bit(3), "bit(3)", ["010", "000"]],
+  varbit: [Column.varbit(9), "bit varying(9)", ["0", "", "00", "101010101"]],
+  ltree: [Column.ltree, "ltree", ["top.A_1", "", "NULL"]],
+  tsvector: [Column.tsvector, "tsvector", ["'a b':1A 'it''s'", ""]],
+  int4multirange: [Column.int4multirange, "int4multirange", [[{ lower: null, upper: 1 }, { lower: 2, upper: 3 }], []]],
+  int8multirange: [Column.int8multirange, "int8multirange", [[{ lower: 2n ** 62n, upper: null }], []]],
+  nummultirange: [Column.nummultirange, "nummultirange", [[{ lower: "1.0", upper: "2.50", bounds: "(]" }], []]],
+  datemultirange: [Column.datemultirange, "datemultirange", [
+    [{ lower: "0044-03-15 BC", upper: "2024-03-04" }, { lower: "2024-04-03", upper: null }],
+    []
+  ]],
+  tsmultirange: [Column.tsmultirange, "tsmultirange", [[{ lower: "2024-03-10T02:30:00.000001", upper: null }], []]],
+  tstzmultirange: [Column.tstzmultirange, "tstzmultirange", [
+    [{ lower: at(0), upper: at(1), bounds: "[]" }, { lower: at("2024-03-04T06:30:00.123Z"), upper: null }],
+    []
+  ]],
+  xml: [Column.xml, "xml", ["<a  b=\"1\">\\,{}</a>", "text <b/>", ""]],
+  // The first two of each shape are equal to PostgreSQL's own `=`, where there is one.
+  point: [Column.point, "point", [xy(0.1 + 0.2, 1e23), xy(0.3, 1e23), xy(-0, 5e-324), xy(NaN, -Infinity)]],
+  line: [Column.line, "line", [{ a: 1, b: -1, c: 0 }, { a: 2, b: -2, c: 0 }]],
+  lseg: [Column.lseg, "lseg", [{ start: xy(1, 2), end: xy(0, 0) }, { start: xy(1, 2), end: xy(0, 1e-7) }]],
+  box: [Column.box, "box", [{ low: xy(0, 0), high: xy(1, 2) }, { low: xy(-2, -1), high: xy(0, 0) }]],
+  path: [Column.path, "path", [
+    { points: [xy(0, 0), xy(1, 1e15)], closed: false },
+    { points: [xy(0, 0), xy(1, 1e15)], closed: true }
+  ]],
+  polygon: [Column.polygon, "polygon", [[xy(0, 0), xy(0, 4), xy(4, 0)], [xy(1, 1)]]],
+  circle: [Column.circle, "circle", [{ center: xy(0, 0), radius: 1.5 }, { center: xy(9, 9), radius: 1.5 }]]
 }
+
+/** The types that can be in no key. */
+export const unordered = ["json", "xml", "point", "line", "lseg", "box", "path", "polygon", "circle"]

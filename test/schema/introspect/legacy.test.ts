@@ -59,8 +59,8 @@ suite("the models of a legacy database", [], (test) => {
     expect(yield* filter.byId(exported.Oddity, 2)).toMatchObject({
       moods: ["calm", null, ""],
       grid: [[1, 2], [3, null]],
-      place: { streetName: "Main", line_1: "x", feeling: "calm", since: "2024-01-01", spot: "(1,2)" },
-      boxes: "{(1,1),(0,0);(2,2),(0,0)}",
+      place: { streetName: "Main", line_1: "x", feeling: "calm", since: "2024-01-01", spot: { x: 1, y: 2 } },
+      boxes: [1, 2].map((size) => ({ low: { x: 0, y: 0 }, high: { x: size, y: size } })),
       attributes: { a: "1" }
     })
   })

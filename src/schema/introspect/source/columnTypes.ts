@@ -42,7 +42,24 @@ const BUILT_IN = new Map<string, keyof typeof Column>([
     "numrange",
     "daterange",
     "tsrange",
-    "tstzrange"
+    "tstzrange",
+    "int4multirange",
+    "int8multirange",
+    "nummultirange",
+    "datemultirange",
+    "tsmultirange",
+    "tstzmultirange",
+    "point",
+    "line",
+    "lseg",
+    "box",
+    "path",
+    "polygon",
+    "circle",
+    "macaddr",
+    "macaddr8",
+    "tsvector",
+    "xml"
   ] as const).map((name) => [name, name] as const)
 ])
 
@@ -56,7 +73,9 @@ const constant = (name: keyof typeof Column): Typed => ({
 const builtIn = ({ name, sql }: TypeName): Typed | undefined => {
   const [size, scale] = sql.match(/-?\d+/g)?.map(Number) ?? []
   if (name === "json" || name === "jsonb") return { source: `Column.${name}(Schema.Json)` }
+  if (name === "varbit") return { source: `Column.varbit(${size ?? ""})`, schema: Column.varbit(size) }
   if (size !== undefined) {
+    if (name === "bit") return { source: `Column.bit(${size})`, schema: Column.bit(size) }
     if (name === "varchar") return { source: `Column.varchar(${size})`, schema: Column.varchar(size) }
     if (name === "bpchar") return { source: `Column.char(${size})`, schema: Column.char(size) }
     if (name === "numeric") {
@@ -116,7 +135,9 @@ export class Types {
     }
     if (type.extension !== null) {
       const { extension, name, visible } = type
-      return visible && name === extension && (name === "citext" || name === "hstore") ? constant(name) : undefined
+      return visible && name === extension && (name === "citext" || name === "hstore" || name === "ltree")
+        ? constant(name)
+        : undefined
     }
     if (type.schema === "pg_catalog") return builtIn(type)
     if (!this.declared.has(type.sql)) this.declared.set(type.sql, this.declare(type))
