@@ -6,6 +6,9 @@ const PARTS: ReadonlyArray<ReadonlyArray<string>> = [
   ["cli"],
   ["testing.ts"],
   ["testing"],
+  // `Testing.loadFile` reads files as the command does.
+  ["cli/files"],
+  ["cli/description.ts", "cli/failure.ts", "cli/host.ts"],
   ["index.ts", "copy.ts", "replication.ts", "pglite.ts"],
   ["inferred.ts"],
   ["layers"],

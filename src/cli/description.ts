@@ -1,6 +1,7 @@
 /** All that the command knows of a model beyond the public surface. */
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
+import { documentKey, membersOf } from "../model/alias.ts"
 import { tableOf } from "../model/describe/describe.ts"
 import { ownMarks } from "../model/describe/marks.ts"
 import type { Any } from "../model/shapes.ts"
@@ -190,15 +191,27 @@ const ofRelation: (relation: Relation) => Shape = cached((relation) => {
   return relation.keyMapping === undefined ? record : either([record, ofField(relation.keyMapping)])
 })
 
-const ofTable: (table: Table) => Shape = cached((table) => ({
-  ...NOTHING,
-  member: (key) => {
-    if (key === "$keep") return ofLiteral(true)
-    const field = table.field.get(String(key))
-    const relation = table.relations.get(String(key))
-    return field !== undefined ? ofField(field) : relation !== undefined ? ofRelation(relation) : NOTHING
+const ofTable: (table: Table) => Shape = cached((table) => {
+  const members = new Map(membersOf(table).map((member) => [documentKey(member), member]))
+  return {
+    ...NOTHING,
+    member: (key) => {
+      if (key === "$keep") return ofLiteral(true)
+      const member = members.get(String(key))
+      return member === undefined ? NOTHING : "marks" in member ? ofField(member) : ofRelation(member)
+    }
   }
-}))
+})
+
+/** A path of relations, with names in place of aliases. What is no alias stays as it is. */
+export const relationNames = (model: Any, keys: ReadonlyArray<string>): Array<string> => {
+  let table: Table | undefined = tableOf(model)
+  return keys.map((key) => {
+    const relation = [...table?.relations.values() ?? []].find(({ alias, name }) => alias === key || name === key)
+    table = relation?.target
+    return relation?.name ?? key
+  })
+}
 
 /** The shape of what `Model.document` decodes. */
 export const documentShape = (model: Any): Shape => ofTable(tableOf(model))

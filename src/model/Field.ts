@@ -76,6 +76,10 @@ export const version: Marker<"version", number | bigint> = mark("version", true)
 export const column = (name: string) => <S extends Schema.Top>(schema: S): S["Rebuild"] =>
   schema.annotate(annotation("column", name))
 
+/** The field's key in `Model.document` and in files, in place of its name. Typed records keep the name. */
+export const alias = (key: string) => <S extends Schema.Top>(schema: S): S["Rebuild"] =>
+  schema.annotate(annotation("alias", key))
+
 /** The column has this default, so that an insert may leave the field out. */
 const default_ = <const A>(value: A): <S extends Schema.Top>(
   schema: S & ([A] extends [S["Type"]] ? unknown : { readonly error: "The default does not have the field's type" })

@@ -19,6 +19,8 @@ export type OnDelete = "cascade" | "restrict" | "setNull" | "setDefault"
 
 /** The options of `belongsTo`, whose target is `T`. */
 export interface BelongsToOptions<T> {
+  /** The relation's key in `Model.document` and in files, in place of its name. */
+  readonly alias?: string
   /** This model's field that holds the target's primary key. */
   readonly foreignKey: ForeignKey
   /**
@@ -47,6 +49,8 @@ type Linked<T> =
 
 /** The options of `child`, whose target is `T`. They give either `foreignKey` or `groupingCriteria`. */
 export type ChildOptions<T> = Linked<T> & {
+  /** The relation's key in `Model.document` and in files, in place of its name. */
+  readonly alias?: string
   /** Copies fields of the parent into each deployed child: child field or path, to parent field. */
   readonly valueMapping?: { readonly [P in Path<T>]?: string }
   /** The parent owns the children: they go when a deploy leaves them out, and when the parent is deleted. */
@@ -61,6 +65,8 @@ export type ChildrenOptions<T> = ChildOptions<T> & {
 
 /** The options of `manyToMany`, whose target is `T`, through the model `Link`. */
 export interface ManyToManyOptions<T, Link> {
+  /** The relation's key in `Model.document` and in files, in place of its name. */
+  readonly alias?: string
   /** The model of the link table. */
   readonly through: () => Link
   /** The link's field that holds this model's primary key. */

@@ -7,9 +7,10 @@ import * as SchemaGetter from "effect/SchemaGetter"
 import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
 import * as Str from "effect/String"
+import { documentKey, documentKeyOf, membersOf, noSuchKey } from "./alias.ts"
 import { isTooDeep, MOST_DEPTH } from "./depth.ts"
 import { secretRefusal } from "./describe/codec.ts"
-import { at, checkOptions, isEntries, Refusal } from "./problems.ts"
+import { at, checkOptions, isEntries, LEAVE_OUT, Refusal } from "./problems.ts"
 import { fieldNamed } from "./request/fieldNames.ts"
 import { type BelongsTo, type Field, naturalKeyOf, noSuchField, type Relation, type Table } from "./table.ts"
 import { leafOf } from "./types/array.ts"
@@ -47,21 +48,23 @@ const ignored = Schema.optionalKey(Schema.Any.annotate({ readOnly: true })).pipe
   Schema.decodeTo(Schema.optionalKey(Schema.Any), { decode: SchemaGetter.omit(), encode: SchemaGetter.omit() })
 )
 
-const onlyKnown = (table: Table, members: Members, relations: boolean) => (value: unknown): Schema.FilterOutput =>
+/** What is said of a key that is no member. */
+type Unknown = (key: string) => string
+
+const onlyKnown = (members: Members, unknown: Unknown) => (value: unknown): Schema.FilterOutput =>
   Object.keys(isEntries(value) ? value : {})
     .filter((key) => !Object.hasOwn(members, key))
-    .map((key) => ({
-      path: [key],
-      issue: table.field.has(key) ? `${key} cannot be set here. Leave it out.` : noSuchField(table, key, relations)
-    }))
+    .map((key) => ({ path: [key], issue: unknown(key) }))
+
+const exampleField = (table: Table): Field => naturalKeyOf(table)[0] ?? table.fields[0]
 
 /** A Struct that lets unknown keys through to a check, which names them. */
-const closed = (table: Table, members: Members, relations: boolean): Schema.Top =>
+const closed = (members: Members, example: string, unknown: Unknown): Schema.Top =>
   Schema.StructWithRest(Schema.Struct(members), [Schema.Record(Schema.String, Schema.Any)]).annotate({
-    message: `expected an object of fields, such as { ${(naturalKeyOf(table)[0] ?? table.fields[0]).name}: … }`
+    message: `expected an object of fields, such as { ${example}: … }`
   }).check(
     // A structural check holds for the JSON side too, and so is in its JSON Schema.
-    Schema.makeFilter(onlyKnown(table, members, relations), {
+    Schema.makeFilter(onlyKnown(members, unknown), {
       "~structural": true,
       toJsonSchema: () => ({ propertyNames: { enum: Object.keys(members) } })
     })
@@ -84,30 +87,55 @@ const chosenFields = (table: Table, options: { readonly fields?: unknown }): Rea
 
 export const inputSchema = (table: Table, demand: boolean, options: { readonly fields?: unknown } = {}): Schema.Top => {
   const members = fieldMembers(chosenFields(table, options), demand)
-  const schema = closed(table, members, false)
+  const unknown: Unknown = (key) =>
+    table.field.has(key) ? `${key} cannot be set here. Leave it out.` : noSuchField(table, key, false)
+  const schema = closed(members, exampleField(table).name, unknown)
   // A misspelt field would otherwise be reported only as a missing one.
-  return demand ? guarded(schema, onlyKnown(table, members, false)) : schema
+  return demand ? guarded(schema, onlyKnown(members, unknown)) : schema
 }
 
 const reference = ({ keyMapping, target }: BelongsTo): Schema.Top =>
   keyMapping === undefined ? nested(target) : Schema.Union([nested(target), fieldInJson(keyMapping)])
+
+const listOf = (member: Schema.Top): Schema.Top =>
+  Schema.Array(member).annotate({ message: `expected an array. ${LEAVE_OUT}` })
 
 const relationInJson = (relation: Relation): Schema.Top => {
   switch (relation.kind) {
     case "belongsTo":
       return Schema.NullOr(reference(relation))
     case "manyToMany":
-      return Schema.Array(reference(relation.onward))
+      return listOf(reference(relation.onward))
     case "child":
       return Schema.NullOr(nested(relation.target))
     case "children":
       return relation.keyMapping === undefined
-        ? Schema.Array(nested(relation.target))
-        : Schema.Record(Schema.String, nested(relation.target))
+        ? listOf(nested(relation.target))
+        : Schema.Record(Schema.String, nested(relation.target)).annotate({
+          message: `expected an object keyed by ${documentKey(relation.keyMapping.field)}. ${LEAVE_OUT}`
+        })
   }
 }
 
 const nested = (table: Table): Schema.Top => Schema.suspend(() => recordSchema(table))
+
+const renamed = <A>(record: Readonly<Record<string, A>>, keys: ReadonlyMap<string, string>): Record<string, A> =>
+  Object.fromEntries(Object.entries(record).map(([key, value]) => [keys.get(key) ?? key, value]))
+
+/** The members are decoded under their aliases, so that an issue's path is that of the JSON, and renamed afterwards. */
+const underAliases = (table: Table, members: Members, identifier: string): Schema.Top => {
+  const aliased = membersOf(table).filter((member) => documentKey(member) !== member.name)
+  const toKey = new Map(aliased.map(({ name }) => [name, documentKeyOf(table, name)]))
+  const example = exampleField(table)
+  const json = closed(renamed(members, toKey), documentKey(example), (key) => noSuchKey(table, key))
+    .annotate({ identifier })
+  if (aliased.length === 0) return json
+  const toName = new Map(Array.from(toKey, ([name, key]) => [key, name]))
+  const typed = Schema.toType(closed(members, example.name, (key) => noSuchField(table, key)))
+  const rename = (keys: ReadonlyMap<string, string>) =>
+    SchemaGetter.transform((record: unknown): unknown => renamed(record as Record<string, unknown>, keys))
+  return json.pipe(Schema.decodeTo(typed, { decode: rename(toName), encode: rename(toKey) }))
+}
 
 const documents = new WeakMap<Table, Schema.Top>()
 
@@ -124,7 +152,7 @@ const recordSchema = (table: Table): Schema.Top => {
     }
     // The identifier is the schema's name in an OpenAPI document.
     const identifier = `${Str.snakeToPascal(table.name.replace(/\W/g, "_"))}Document`
-    documents.set(table, schema = closed(table, members, true).annotate({ identifier }))
+    documents.set(table, schema = underAliases(table, members, identifier))
   }
   return schema
 }

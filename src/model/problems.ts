@@ -82,6 +82,9 @@ export const kindOf = (value: unknown): string =>
     ? "an object"
     : `a ${typeof value}`
 
+/** For a collection that is given as something else, such as null. An empty one would delete what the parent owns. */
+export const LEAVE_OUT = "To keep the stored ones as they are, leave the key out."
+
 /** An object of named entries: no array, Map, Date or other built-in, whose entries would be missed. */
 export const isEntries = (value: unknown): value is Readonly<Record<string, unknown>> =>
   typeof value === "object" && value !== null &&

@@ -81,6 +81,7 @@ export interface Pair {
 
 interface Common {
   readonly name: string
+  readonly alias?: string
   readonly owner: Table
   readonly target: Table
 }
@@ -204,8 +205,12 @@ export const noSuchField = (table: Table, name: string, relations = true): strin
 export const MASK = "(hidden)"
 
 /** Key cells by field name, as errors carry them. */
-export const keyRecord = (fields: ReadonlyArray<Field>, cells: ReadonlyArray<Cell>): Record<string, Text> =>
-  Object.fromEntries(fields.map((field, index) => [field.name, field.marks.hidden ? MASK : textOf(cells[index])]))
+export const keyRecord = (
+  fields: ReadonlyArray<Field>,
+  cells: ReadonlyArray<Cell>,
+  nameOf = (field: Field): string => field.name
+): Record<string, Text> =>
+  Object.fromEntries(fields.map((field, index) => [nameOf(field), field.marks.hidden ? MASK : textOf(cells[index])]))
 
 /** Such as `name "Aurora" and class null`. */
 export const describeKey = (key: Readonly<Record<string, Cell>>): string =>

@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
-import { Column, Deploy, Field, Filter, Model, Relation, Store, Where } from "effect-picard"
-import { deploy, expectRows, failure, named, times } from "../deploy/helpers.ts"
+import { Column, Deploy, Field, Filter, Model, Relation, Store, Transaction, Where } from "effect-picard"
+import { deploy, expectRows, failure, named, run, times } from "../deploy/helpers.ts"
 import { suite } from "../support/harness.ts"
 
 class User extends Model.table("user", {
@@ -54,5 +54,52 @@ suite("Field.hidden", [User], (test) => {
     expect([plan.updated, JSON.stringify(plan).includes("secret")]).toEqual([1, false])
     yield* failure("StalePlan", deployer.apply(User, [{ name: "a", hash: "another" }], { plan }))
     expect((yield* failure("ValidationError", deploy(User, [{ name: "a", hash: "zq" }]))).message).not.toContain("zq")
+  })
+})
+
+class Pass extends Model.table("pass", {
+  ...named,
+  token: Schema.String.pipe(Field.hidden, Field.unique),
+  holderId: Schema.NullOr(Column.uuid).pipe(Field.hidden),
+  uses: Schema.NullOr(Column.integer)
+}) {
+  static readonly relations = { holder: Relation.belongsTo(() => User, { foreignKey: "holderId" }) }
+}
+
+suite("the server's words about a hidden field", [User, Pass], (test) => {
+  const masked = (tag, call) =>
+    Effect.tap(
+      failure(tag, call),
+      (error) => Effect.sync(() => expect(JSON.stringify([error, error.message])).not.toMatch(/secret|5ec2e7/))
+    )
+  const holderId = "5ec2e700-0000-4000-8000-000000000000"
+
+  test("lose its value, and keep the rest", function*() {
+    const store = yield* Store
+    const { id } = yield* store.create(Pass, { name: "a", token: "(secret)=(secret), x" })
+    const twin = { name: "b", token: "(secret)=(secret), x" }
+    for (const call of [store.create(Pass, twin), deploy(Pass, [twin])]) {
+      expect((yield* masked("QueryError", call)).columns).toContain("token")
+    }
+    yield* run("ALTER TABLE pass ADD CONSTRAINT few CHECK (uses < 5)")
+    expect((yield* masked("QueryError", store.save(Pass, { id, uses: 9 }))).constraint).toBe("few")
+    yield* run("UPDATE pass SET uses = 1", "ALTER TABLE pass ALTER uses SET NOT NULL")
+    expect((yield* masked("QueryError", store.create(Pass, { name: "c", token: "secret" }))).column).toBe("uses")
+    const visible = yield* failure("QueryError", store.create(Pass, { name: "a", token: "other", uses: 1 }))
+    expect(visible.detail).toContain(", a)")
+  })
+
+  test("lose it in a foreign key, at a commit, and where it does not fit the column", function*() {
+    const store = yield* Store
+    const pass = { name: "a", token: "secret" }
+    yield* masked("ForeignKeyError", store.create(Pass, { ...pass, holderId }))
+    yield* masked("ForeignKeyError", deploy(Pass, [{ ...pass, holderId }]))
+    yield* run(
+      "CREATE TABLE issued (token text PRIMARY KEY)",
+      "ALTER TABLE pass ADD CONSTRAINT issued FOREIGN KEY (token) REFERENCES issued DEFERRABLE INITIALLY DEFERRED"
+    )
+    yield* masked("ForeignKeyError", Transaction.run(store.create(Pass, pass)))
+    yield* run("ALTER TABLE pass DROP CONSTRAINT issued, ALTER token TYPE uuid USING NULL")
+    expect((yield* masked("QueryError", deploy(Pass, [pass]))).reason._tag).toBe("InvalidData")
   })
 })

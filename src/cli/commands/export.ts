@@ -5,7 +5,7 @@ import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import { Deploy, Model } from "../../index.ts"
-import { type AnyModel, documentShape } from "../description.ts"
+import { type AnyModel, documentShape, relationNames } from "../description.ts"
 import { type Failure, usage } from "../failure.ts"
 import { decoder, showPath } from "../files/decode.ts"
 import { type Format, formatOf } from "../files/formats.ts"
@@ -63,9 +63,11 @@ interface Include {
 }
 
 /** `decks.cabins` is `{ decks: { cabins: {} } }`. */
-const includeOf = (paths: ReadonlyArray<string> = []): Include => {
+const includeOf = (model: AnyModel, paths: ReadonlyArray<string> = []): Include => {
   const include: Include = Object.create(null)
-  for (const path of paths) path.split(".").reduce((level, name) => level[name] ??= Object.create(null), include)
+  for (const path of paths) {
+    relationNames(model, path.split(".")).reduce((level, name) => level[name] ??= Object.create(null), include)
+  }
   return include
 }
 
@@ -89,7 +91,12 @@ export const export_ = Command.make(
   Effect.fnUntraced(function*({ encrypted, hidden, out, ...flags }) {
     const config = yield* settings(flags)
     const model = yield* modelNamed(yield* loadModels(config), flags.model)
-    const options = { encrypted, hidden, where: yield* whereOf(model, flags.where), include: includeOf(flags.include) }
+    const options = {
+      encrypted,
+      hidden,
+      where: yield* whereOf(model, flags.where),
+      include: includeOf(model, flags.include)
+    }
     const layout = yield* LAYOUTS[flags.format ?? formatOf(out ?? "") ?? "json"]
     const encode = Schema.encodeUnknownEffect(Schema.Array(documentOf(model)))
 

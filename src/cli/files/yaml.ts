@@ -138,6 +138,25 @@ export const yamlRoots = (text: string): Roots => {
   return { count: roots.length, get: (index) => roots[index] }
 }
 
+/** Lines that a literal block keeps exactly: the first and the last have text, and only the last may end in a break. */
+const fitsBlock = (text: string): boolean => /^\S/.test(text) && /\S\n?$/.test(text) && !/[^\S\n]\n/.test(text)
+
+/** Control characters, and the spaces and breaks that parsers disagree about. */
+const AWKWARD = /[^\P{Cc}\n\t]|[^\S \n\t]/u
+
 /** One element of a list. Text that any version of YAML would take for something else is quoted. */
-export const yamlItem = (record: unknown): string =>
-  Yaml.stringify([record], { compat: "yaml-1.1", aliasDuplicateObjects: false, lineWidth: 0, blockQuote: "literal" })
+export const yamlItem = (record: unknown): string => {
+  const document = new Yaml.Document([record], { compat: "yaml-1.1", aliasDuplicateObjects: false })
+  Yaml.visit(document, {
+    Scalar: (place, node) => {
+      const { value } = node
+      if (typeof value !== "string") return
+      const merges = place === "key" && value === "<<"
+      if (merges || AWKWARD.test(value) || (value.includes("\n") && (place === "key" || !fitsBlock(value)))) {
+        node.type = "QUOTE_DOUBLE"
+      }
+    }
+  })
+  // The writer's own folding of quoted text loses spaces around line breaks.
+  return document.toString({ lineWidth: 0, blockQuote: "literal", doubleQuotedAsJSON: true })
+}

@@ -4,7 +4,7 @@ import { type Problems, Refusal } from "../../model/problems.ts"
 import { describeKey, emptyCells, type Field, keyRecord } from "../../model/table.ts"
 import { type Cell, sameCell } from "../../model/types/columnType.ts"
 import { isSettable } from "../../sql/write/single.ts"
-import { Copy, type Matched, type Node, pathOf, pathTo, Pending, type Row, type Value } from "../input/graph.ts"
+import { Copy, type Matched, namer, type Node, pathOf, pathTo, Pending, type Row, type Value } from "../input/graph.ts"
 import { cellOf, givenBy, heldValue, isSoftDeleted, valueOf } from "../input/values.ts"
 import { fail, type Planning } from "../stored/question.ts"
 import { isSpelt, type StoredRows } from "../stored/storedRows.ts"
@@ -32,7 +32,7 @@ export const keyOfRow = (row: Row): Array<Cell> => row.stored.table.key.map((fie
 
 const staleModel = (record: Matched): StaleModel => {
   const { row, table } = record
-  const key = keyRecord(table.key, keyOfRow(row))
+  const key = keyRecord(table.key, keyOfRow(row), namer(record))
   return new StaleModel({
     message: `${pathOf(record)}: the ${table.name} with ` +
       `${describeKey(key)} has changed since it was read. Read it again, and repeat the change.`,

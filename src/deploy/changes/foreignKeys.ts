@@ -2,10 +2,11 @@
 import { UnresolvedReference } from "../../errors.ts"
 import type { BelongsTo, Table } from "../../model/table.ts"
 import type { Node } from "../input/graph.ts"
-import { Copy, pathTo, type Value } from "../input/graph.ts"
+import { Copy, namer, pathTo, type Value } from "../input/graph.ts"
 import { cellOf, valuesOf } from "../input/values.ts"
 import { checkOwnKeys } from "../match/otherTenants.ts"
 import { danglingKey } from "../match/references.ts"
+import { insertedByOtherModels } from "../stored/otherModels.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
 import type { Change } from "./changes.ts"
@@ -44,8 +45,10 @@ export function* danglingKeys(
     if (raw.length === 0) continue
     const keys = raw.map(keyOfChange)
     const found = yield* workspace.storedRows(target).exist(relation, keys)
+    const others = found.includes(false) ? yield* insertedByOtherModels(workspace, target, target.key, keys) : []
     raw.forEach(({ record }, i) => {
-      if (!found[i]) dangling.push(danglingKey(relation, pathTo(record, written[0].name), keys[i].map(cellOf)))
+      if (found[i] || others[i] !== undefined) return
+      dangling.push(danglingKey(relation, pathTo(record, written[0].name), keys[i].map(cellOf), namer(record)))
     })
   }
   return dangling

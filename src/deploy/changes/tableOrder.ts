@@ -1,5 +1,6 @@
 /** The order of the tables of one step, as their foreign keys ask for it. */
 import { type BelongsTo, foreignKeysOf, type Table, withAncestors } from "../../model/table.ts"
+import { isOtherModelOf } from "../stored/otherModels.ts"
 import type { TableChanges } from "./changes.ts"
 
 export interface TableOrder {
@@ -21,7 +22,10 @@ export const tableOrder = (all: ReadonlyArray<TableChanges>): TableOrder => {
   const declared = all.flatMap((
     { storedRows: { table } }
   ) => [...table.foreignKeys, ...[...table.relations.values()].flatMap(foreignKeysOf)])
-  const keys = [...new Set(declared)].filter(({ owner, target }) => busy.has(owner) && busy.has(target))
+  const keys = [...new Set(declared)].flatMap((key) => [
+    key,
+    ...[...busy.keys()].filter((other) => isOtherModelOf(key.target, other)).map((target) => ({ ...key, target }))
+  ]).filter(({ owner, target }) => busy.has(owner) && busy.has(target))
   const left = declared.filter(({ foreignKey, owner }) =>
     busy.get(owner)?.updates.some(({ cells }) => foreignKey.some((field) => cells[field.index] !== undefined))
   )

@@ -11,7 +11,7 @@ import {
   updateRows,
   type Write as WriteSql
 } from "../../sql/write/bulk.ts"
-import { Copy, pathTo, Pending, type Row, type Value } from "../input/graph.ts"
+import { Copy, namer, pathTo, Pending, type Row, type Value } from "../input/graph.ts"
 import { cellOf, finalValue, isUnknown } from "../input/values.ts"
 import type { Change } from "./changes.ts"
 import type { Write } from "./schedule.ts"
@@ -41,7 +41,9 @@ const cellsOfChange = ({ cells, record, row }: Change): Cells =>
     }
     throw invalid(
       pathTo(record, record.table.fields[index].name),
-      `it needs the ${value.field.name} of a new ${value.stored.table.name}, which only an insert that must come later can tell. ` +
+      `it needs the ${
+        namer(record)(value.field)
+      } of a new ${value.stored.table.name}, which only an insert that must come later can tell. ` +
         "Give that value, or write the two rows in separate steps."
     )
   })

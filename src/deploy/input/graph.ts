@@ -1,4 +1,5 @@
 /** The input of a write, flattened: records, the references they make, and the rows that both turn out to mean. */
+import { documentKey, documentKeyOf } from "../../model/alias.ts"
 import { step } from "../../model/problems.ts"
 import { type BelongsTo, type Children, emptyCells, type Field, type Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
@@ -56,6 +57,8 @@ export interface Node {
   readonly parent: Node | undefined
   readonly label: string
   position: string | number | undefined
+  /** Whether messages name its fields and relations as a file does, which they do in a deploy. */
+  aliased: boolean
   /** Set on a reference: the relation of `parent` that it fills. */
   readonly reference: BelongsTo | undefined
   /** Set on a child of a collection that deletes orphans. */
@@ -152,6 +155,7 @@ export const makeNode = <Parent extends Node | undefined>(
   parent,
   label,
   position,
+  aliased: parent?.aliased === true,
   reference: undefined,
   collection: undefined,
   agreements: undefined,
@@ -167,7 +171,15 @@ export const makeReference = (
 
 /** A node's place in the input, such as `ship[2].decks.bridge`. */
 export const pathOf = ({ label, parent, position }: Node): string =>
-  (parent === undefined ? label : pathOf(parent) + (label === "" ? "" : step(label))) +
+  (parent === undefined ? label : label === "" ? pathOf(parent) : pathTo(parent, label)) +
   (position === undefined ? "" : step(position))
 
-export const pathTo = (node: Node, name: string): string => pathOf(node) + step(name)
+/** What messages about `node` call one of its fields or relations. */
+export const keyIn = ({ aliased, table }: Node, name: string): string => aliased ? documentKeyOf(table, name) : name
+
+/** What messages about `node` call a field of any table. */
+export const namer = ({ aliased }: Node) => (field: Field): string => aliased ? documentKey(field) : field.name
+
+export const keysIn = (node: Node, fields: ReadonlyArray<Field>): string => fields.map(namer(node)).join(", ")
+
+export const pathTo = (node: Node, name: string): string => pathOf(node) + step(keyIn(node, name))

@@ -1,14 +1,13 @@
 /** Documents become a graph of nodes. Every given value is validated here, before any I/O. */
 import * as DateTime from "effect/DateTime"
 import { MOST_DEPTH } from "../../model/depth.ts"
-import { invalid, isEntries, kindOf, Problems, Refusal } from "../../model/problems.ts"
+import { invalid, isEntries, kindOf, LEAVE_OUT, Problems, Refusal } from "../../model/problems.ts"
 import {
   type BelongsTo,
   type Children,
   type Field,
   type FieldPath,
   type ManyToMany,
-  names,
   noSuchField,
   type Relation,
   type Table
@@ -18,9 +17,12 @@ import { type Caller, tenantCell, tenantKey } from "../../sql/statement.ts"
 import {
   Copy,
   type Graph,
+  keyIn,
+  keysIn,
   makeGraph,
   makeNode,
   makeReference,
+  namer,
   NO_IDENTITY,
   type Node,
   pathOf,
@@ -61,6 +63,7 @@ export class Reader {
   /** Reads one top-level record. Its identity is left to the caller, as it depends on the kind of write. */
   root(input: unknown, position?: number, label = this.graph.table.name): Node {
     const node = makeNode(this.graph.table, undefined, label, position)
+    node.aliased = this.graph.nested
     this.graph.roots.push(node)
     this.record(node, input, NOTHING_INHERITED, 0)
     return node
@@ -85,7 +88,7 @@ export class Reader {
       this.problems.add(
         pathOf(node),
         `say which ${node.table.name} is meant: give ` +
-          `${[key, lookup].filter((fields) => fields.length > 0).map(names).join(", or ")}.`
+          `${[key, lookup].filter((fields) => fields.length > 0).map((fields) => keysIn(node, fields)).join(", or ")}.`
       )
     }
   }
@@ -99,7 +102,7 @@ export class Reader {
       else {
         this.problems.add(
           pathTo(node, field.name),
-          `it is missing. The ${node.table.name} is found by ${names(fields)}.` +
+          `it is missing. The ${node.table.name} is found by ${keysIn(node, fields)}.` +
             (field.nullable ? " Give a value, or null to mean the row that has none." : "")
         )
       }
@@ -229,11 +232,11 @@ export class Reader {
   private clear(holder: Node, node: Node, { foreignKey }: BelongsTo): void {
     const cleared = foreignKey.filter((field) => field.nullable && !field.demanded)
     if (cleared.length === 0) {
-      this.problems.add(pathOf(node), `${names(foreignKey)} cannot be null. Name a row.`)
+      this.problems.add(pathOf(node), `${keysIn(holder, foreignKey)} cannot be null. Name a row.`)
     }
     for (const field of cleared) {
       if ((holder.slots[field.index] ?? null) !== null) {
-        this.problems.add(pathOf(node), `it is null, but ${field.name} is set. Give one of the two.`)
+        this.problems.add(pathOf(node), `it is null, but ${keyIn(holder, field.name)} is set. Give one of the two.`)
       }
       holder.slots[field.index] = null
     }
@@ -248,10 +251,10 @@ export class Reader {
   ): void {
     const { keyMapping, kind, name, target } = relation
     if (kind !== "child" && !(keyMapping === undefined ? Array.isArray(input) : isEntries(input))) {
-      const shape = keyMapping === undefined ? "an array" : `an object keyed by ${keyMapping.field.name}`
+      const shape = keyMapping === undefined ? "an array" : `an object keyed by ${namer(parent)(keyMapping.field)}`
       return this.problems.add(
         pathTo(parent, name),
-        `expected ${shape}, but got ${kindOf(input)}. Use an empty one for none.`
+        `expected ${shape}, but got ${kindOf(input)}. ${LEAVE_OUT}`
       )
     }
     const collection = relation.deleteOrphans ? { relation, parent, loaded: false } : undefined

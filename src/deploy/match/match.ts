@@ -4,10 +4,11 @@
  */
 import { Problems } from "../../model/problems.ts"
 import { type Children, describeKey, type Field, keyRecord, mayNameShared, type Table } from "../../model/table.ts"
-import { type Graph, NO_IDENTITY, type Node, pathOf, pathTo, type Row, type Value } from "../input/graph.ts"
+import { type Graph, namer, NO_IDENTITY, type Node, pathOf, pathTo, type Row, type Value } from "../input/graph.ts"
 import { unpack } from "../input/leafGroups.ts"
 import { cellOf, givenValue, isSoftDeleted, valueOf, valuesOf, WAITING } from "../input/values.ts"
 import { farFields, linkOf } from "../stored/links.ts"
+import { insertedByOtherModels } from "../stored/otherModels.ts"
 import type { Planning } from "../stored/question.ts"
 import type { StoredRows } from "../stored/storedRows.ts"
 import type { Workspace } from "../stored/workspace.ts"
@@ -55,8 +56,8 @@ const takeReady = (group: Group): Array<Node> => {
 
 const identityOf = (node: Node): Array<Value> => node.identity.map((field) => givenValue(node, field) as Value)
 
-const describeIdentity = (fields: ReadonlyArray<Field>, values: ReadonlyArray<Value>): string =>
-  describeKey(keyRecord(fields, values.map(cellOf)))
+const describeIdentity = (node: Node, values: ReadonlyArray<Value>): string =>
+  describeKey(keyRecord(node.identity, values.map(cellOf), namer(node)))
 
 /** Whether the row holds the very times that were given, and not only ones that are read alike. */
 const isExactly = (row: Row, fields: ReadonlyArray<Field>, values: ReadonlyArray<Value>): boolean =>
@@ -108,11 +109,11 @@ class Matcher {
     const exact = alike.filter((row) => isExactly(row, node.identity, values))
     const live = exact.length > 0 ? exact : alike
     if (live.length > 1) {
-      const { identity, table } = node
+      const { table } = node
       this.problems.add(
         pathOf(node),
         `${live.length} rows of ${table.name} have ` +
-          `${describeIdentity(identity, values)}. Give the primary key, or remove the duplicates.`
+          `${describeIdentity(node, values)}. Give the primary key, or remove the duplicates.`
       )
     }
     if (live.length > 0) return live[0]
@@ -125,7 +126,7 @@ class Matcher {
   }
 
   private duplicate(node: Node, other: Node, values: ReadonlyArray<Value>): void {
-    const shared = describeIdentity(node.identity, values)
+    const shared = describeIdentity(node, values)
     this.problems.add(
       pathOf(node),
       `it is the same ${node.table.name} as ${pathOf(other)}: both have ${shared}. Keep one of the two.`
@@ -155,7 +156,7 @@ class Matcher {
         this.problems.add(
           pathTo(node, field.name),
           `it differs from the key of the ${table.name} with ` +
-            `${describeIdentity(identity, values)}, and a key cannot change.`
+            `${describeIdentity(node, values)}, and a key cannot change.`
         )
       }
     }
@@ -224,9 +225,10 @@ class Matcher {
       yield* storedRows.load(group.identity, unknown)
       index = yield* storedRows.indexAsRead(group.identity, () => tuples)
     }
+    const others = shared ? [] : yield* insertedByOtherModels(this.workspace, group.table, group.identity, tuples)
     let progress = false
     nodes.forEach((node, i) => {
-      const row = this.choose(node, tuples[i], index.find(tuples[i]))
+      const row = this.choose(node, tuples[i], index.find(tuples[i]) ?? others[i])
       if (
         row === undefined || (isSoftDeleted(row) && row.record === undefined) ||
         (shared && !mayBeShared(node))

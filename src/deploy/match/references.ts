@@ -1,8 +1,8 @@
 /** References and foreign keys that name no row. */
 import { ForeignKeyError, type UnresolvedReference } from "../../errors.ts"
-import { type BelongsTo, describeKey, keyRecord, names } from "../../model/table.ts"
+import { type BelongsTo, describeKey, type Field, keyRecord, MASK } from "../../model/table.ts"
 import { type Cell, type Text, textOf } from "../../model/types/columnType.ts"
-import { Copy, type Graph, type Node, pathOf, Pending } from "../input/graph.ts"
+import { Copy, type Graph, keyIn, namer, type Node, pathOf, Pending } from "../input/graph.ts"
 import { isKept } from "../input/keep.ts"
 import { cellOf, givenValue, isGone, WAITING } from "../input/values.ts"
 
@@ -24,12 +24,17 @@ export const unresolved = (
   }
 }
 
-export const danglingKey = (relation: BelongsTo, path: string, cells: ReadonlyArray<Cell>): UnresolvedReference =>
+export const danglingKey = (
+  relation: BelongsTo,
+  path: string,
+  cells: ReadonlyArray<Cell>,
+  nameOf = (field: Field): string => field.name
+): UnresolvedReference =>
   unresolved(
     relation,
     path,
-    keyRecord(relation.target.key, cells),
-    `Create the ${relation.target.name} first, or correct ${names(relation.foreignKey)}.`
+    keyRecord(relation.target.key, cells.map((cell, i) => relation.foreignKey[i].marks.hidden ? MASK : cell), nameOf),
+    `Create the ${relation.target.name} first, or correct ${relation.foreignKey.map(nameOf).join(", ")}.`
   )
 
 export const foreignKeyError = ([first, ...others]: ReadonlyArray<UnresolvedReference>): ForeignKeyError => {
@@ -45,11 +50,12 @@ const keyOf = (node: Node, prefix = ""): Record<string, Text> | undefined => {
   for (const field of node.identity) {
     const slot = node.slots[field.index]
     const value = slot instanceof Copy && slot.node.reference !== undefined
-      ? keyOf(slot.node, `${prefix}${slot.node.label}.`)
+      ? keyOf(slot.node, `${prefix}${keyIn(slot.node.parent!, slot.node.label)}.`)
       : givenValue(node, field)
     if (value === WAITING || value === undefined) return undefined
     const plain = value === null || typeof value !== "object" || value instanceof Pending
-    Object.assign(key, plain ? { [prefix + field.name]: textOf(cellOf(value)) } : value)
+    const hidden = node.reference?.foreignKey[node.table.key.indexOf(field)]?.marks.hidden
+    Object.assign(key, plain ? { [prefix + namer(node)(field)]: hidden ? MASK : textOf(cellOf(value)) } : value)
   }
   return key
 }

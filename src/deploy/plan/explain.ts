@@ -1,13 +1,14 @@
 /** A step's changes in the terms of a plan: natural keys, JSON values, and nothing secret. */
 import * as Schema from "effect/Schema"
+import { documentKey } from "../../model/alias.ts"
 import { MOST_DEPTH } from "../../model/depth.ts"
-import { Refusal, step } from "../../model/problems.ts"
+import { Refusal } from "../../model/problems.ts"
 import { type BelongsTo, type Field, foreignKeysOf, linksWithin, sameFields, type Table } from "../../model/table.ts"
 import { isSettable } from "../../sql/write/single.ts"
 import type { Removal } from "../changes/cascade.ts"
 import type { Change } from "../changes/changes.ts"
 import type { StepChanges } from "../changes/step.ts"
-import { pathOf, Pending, type Row, type Value } from "../input/graph.ts"
+import { pathOf, pathTo, Pending, type Row, type Value } from "../input/graph.ts"
 import { finalValue, heldValue, valuesOf } from "../input/values.ts"
 import { keyTooDeep, type Lead, Parents } from "../stored/parents.ts"
 import type { Planning } from "../stored/question.ts"
@@ -79,11 +80,11 @@ class Explainer {
         const parent = link && this.parents.find(link.target, valuesOf(row, link.foreignKey))
         if (parent === undefined) {
           const value = toJson(field, finalValue(row, field) as Value)
-          return [[value === null && link?.foreignKey.length === 1 ? link.name : field.name, value]]
+          return [[value === null && link?.foreignKey.length === 1 ? documentKey(link) : documentKey(field), value]]
         }
         return Object.entries(this.keyOf(parent, [...trail, row])).map((
           [name, value]
-        ) => [`${link!.name}.${name}`, value])
+        ) => [`${documentKey(link!)}.${name}`, value])
       })
     )
   }
@@ -109,7 +110,7 @@ class Explainer {
     if (key.includes(null)) return null
     const parent = this.parents.find(target, key)
     if (parent !== undefined) return this.keyOf(parent)
-    return Object.fromEntries(foreignKey.map((field, i) => [target.key[i].name, toJson(field, key[i])]))
+    return Object.fromEntries(foreignKey.map((field, i) => [documentKey(target.key[i]), toJson(field, key[i])]))
   }
 
   change(change: Change): PlannedChange {
@@ -123,10 +124,12 @@ class Explainer {
       .filter((field) => cells[field.index] !== undefined && !shown.includes(field))
       .filter((field) => isSettable(table, field) || (field.marks.primaryKey && !field.marks.tenant))
       .filter((field) => !(cells[field.index] instanceof Pending && record.slots[field.index] === undefined))
-      .map((field) => entry(field.name, () => toJson(field, heldValue(row, field)), toJson(field, cells[field.index]!)))
+      .map((field) =>
+        entry(documentKey(field), () => toJson(field, heldValue(row, field)), toJson(field, cells[field.index]!))
+      )
     const references = links.map((link) =>
       entry(
-        link.name,
+        documentKey(link),
         () => this.linked(link, link.foreignKey.map((field) => heldValue(row, field))),
         this.linked(link, valuesOf(row, link.foreignKey))
       )
@@ -141,7 +144,7 @@ class Explainer {
   }
 
   removal({ cause, row }: Removal): PlannedChange {
-    const path = pathOf(cause!.parent) + step(cause!.relation.name)
+    const path = pathTo(cause!.parent, cause!.relation.name)
     return { action: "delete", table: row.stored.table.name, key: this.keyOf(row), path, fields: [] }
   }
 }

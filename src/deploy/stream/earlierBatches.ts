@@ -1,4 +1,5 @@
 /** What the earlier batches of a streamed deploy touched, kept small enough for millions of rows. */
+import { documentKey } from "../../model/alias.ts"
 import { invalid } from "../../model/problems.ts"
 import { describeKey, type Field, keyRecord, type Table } from "../../model/table.ts"
 import { textOf } from "../../model/types/columnType.ts"
@@ -97,7 +98,7 @@ export class EarlierBatches {
       if (user === undefined) continue
       throw invalid(
         pathOf(cause!.parent),
-        `its ${cause!.relation.name} would delete a row that ${earlier(user.position)} ` +
+        `its ${documentKey(cause!.relation)} would delete a row that ${earlier(user.position)} ` +
           (keeper === undefined
             ? "refers to. Keep the row, or remove the reference."
             : "gives. List the row in one place.")
@@ -146,7 +147,9 @@ export class EarlierBatches {
         if (finder === undefined) continue
         throw invalid(
           pathOf(record),
-          `it makes a second ${name} with ${describeKey(keyRecord(lookup, tuples[i].map(cellOf)))}, by which ` +
+          `it makes a second ${name} with ${
+            describeKey(keyRecord(lookup, tuples[i].map(cellOf), documentKey))
+          }, by which ` +
             `${
               earlier(finder.position)
             }, in an earlier batch, found a row. Give it other values, or give that row's primary key there.`

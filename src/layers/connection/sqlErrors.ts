@@ -3,6 +3,7 @@ import * as Predicate from "effect/Predicate"
 import { isSqlError, type SqlError } from "effect/sql/SqlError"
 import { ForeignKeyError, QueryError, type QueryErrorReason } from "../../errors.ts"
 import { REFUSAL } from "../../sql/tenantGuard.ts"
+import { maskHidden } from "./maskHidden.ts"
 
 type Reason = QueryErrorReason["_tag"]
 
@@ -135,9 +136,12 @@ export const fromSqlError = ({ reason }: SqlError, query: string): QueryError | 
   if (refusal !== null) {
     return new QueryError({ reason: { _tag: "PermissionDenied" }, message: refusal[1], query })
   }
+  const { detail, message } = maskHidden(said ?? "", fields, query)
+  if (detail === undefined) delete fields.detail
+  else fields.detail = detail
   // 23001 is what a RESTRICT rule raises.
-  if (code === "23503" || code === "23001") return foreignKeyViolation(said ?? "", fields)
-  return queryError(REASONS[code] ?? REASONS[code.slice(0, 2)] ?? "Unknown", said ?? "", query, fields)
+  if (code === "23503" || code === "23001") return foreignKeyViolation(message, fields)
+  return queryError(REASONS[code] ?? REASONS[code.slice(0, 2)] ?? "Unknown", message, query, fields)
 }
 
 /** Whether a connection that was open has been lost. If none could be opened, nothing was sent. */

@@ -1,6 +1,7 @@
 /** Turns a model's field schemas into `Field`s, and refuses a definition that cannot work. */
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
+import { checkAlias } from "../alias.ts"
 import { type Problems, Refusal, step } from "../problems.ts"
 import type { Fields } from "../shapes.ts"
 import { type Field, names, quote } from "../table.ts"
@@ -8,6 +9,7 @@ import type { ColumnType } from "../types/columnType.ts"
 import { nameFault, snakeCase } from "../types/names.ts"
 import { text } from "../types/scalars.ts"
 import { makeCodec } from "./codec.ts"
+import { noteHiddenColumn } from "./hiddenColumns.ts"
 import { inferType } from "./inferType.ts"
 import { findMarks, type Marks } from "./marks.ts"
 
@@ -100,6 +102,13 @@ export const describeFields = (table: string, schemas: Fields, problems: Problem
       if (twin !== undefined) {
         throw new Refusal(`${twin.name} has the column "${field.column}" too. Give one another with Field.column.`)
       }
+      if ("alias" in field.marks) {
+        const members = Object.keys(schemas).map((other) =>
+          [other, fields.find((one) => one.name === other)?.marks.alias] as const
+        )
+        checkAlias(name, field.marks.alias, members)
+      }
+      if (field.marks.hidden) noteHiddenColumn(table, field.column)
       fields.push(field)
     } catch (caught) {
       problems.addRefusal(table + step(name), caught)

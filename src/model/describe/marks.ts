@@ -25,6 +25,7 @@ export type Marks =
   & { [R in Role]?: true }
   & {
     column?: string
+    alias?: string
     default?: { readonly value: unknown } | { readonly sql: string }
     defaultWith?: () => unknown
     computed?: string

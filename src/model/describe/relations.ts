@@ -1,6 +1,7 @@
 /** Resolves the names in a model's relations, and refuses a relation that cannot work. */
 import * as Arr from "effect/Array"
 import * as Predicate from "effect/Predicate"
+import { checkAlias } from "../alias.ts"
 import { at, checkOptions, invalid, Refusal, step, suggest } from "../problems.ts"
 import type * as Declared from "../Relation.ts"
 import { type Any, DefinitionId } from "../shapes.ts"
@@ -156,8 +157,10 @@ const describe = (name: string, owner: Table, declaration: Declaration, resolve:
     throw invalid(path, "expected a relation. Make it with one of the functions in Relation.")
   }
   if (owner.field.has(name)) throw invalid(path, "a field has the same name. Rename one of the two.")
-  checkOptions(path, declaration.options, OPTIONS[declaration.kind])
-  return at(path, () => {
+  checkOptions(path, declaration.options, [...OPTIONS[declaration.kind], "alias"])
+  const aliased = owner.fields.find(({ marks }) => marks.alias === name)
+  if (aliased !== undefined) throw invalid(path, `its name is the alias of ${aliased.name}. Change one.`)
+  const relation = at(path, (): Relation => {
     const target = resolve(modelOf(declaration.target))
     switch (declaration.kind) {
       case "belongsTo":
@@ -168,6 +171,14 @@ const describe = (name: string, owner: Table, declaration: Declaration, resolve:
         return children(declaration.kind, name, owner, target, declaration.options)
     }
   })
+  const { alias } = declaration.options
+  if (alias === undefined) return relation
+  at(path, () =>
+    checkAlias(name, alias, [
+      ...owner.fields.map((field) => [field.name, field.marks.alias] as const),
+      ...Array.from(declarationsOf(owner), ([other, declared]) => [other, declared?.options?.alias] as const)
+    ]))
+  return { ...relation, alias }
 }
 
 /** The `belongsTo` relations, or all the others, whose paths go through those and so must wait for them. */
