@@ -1,6 +1,7 @@
 import type { TableChanges } from "../changes/changes.ts"
 import type { StepChanges } from "../changes/step.ts"
 import { heldValue } from "../input/values.ts"
+import { newRowsOfOtherModels } from "../stored/otherModels.ts"
 import type { Workspace } from "../stored/workspace.ts"
 
 const applyTable = (changes: TableChanges): TableChanges => {
@@ -27,6 +28,9 @@ const applyTable = (changes: TableChanges): TableChanges => {
  */
 export const applyInMemory = (workspace: Workspace, step: StepChanges): StepChanges => {
   const tables = step.tables.map(applyTable)
+  for (const table of workspace.footprint.columns.keys()) {
+    for (const row of newRowsOfOtherModels(workspace, table, [])) workspace.storedRows(table).rows.push(row)
+  }
   for (const table of workspace.footprint.written) {
     for (const row of workspace.storedRows(table).rows) {
       row.isNew = false

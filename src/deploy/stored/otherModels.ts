@@ -1,7 +1,7 @@
 /** Several models may map one table. A row that a deploy inserts through one is there for foreign keys to the others. */
 import type { Field, Table } from "../../model/table.ts"
 import type { Row, Value } from "../input/graph.ts"
-import { finalValue, isGone, WAITING } from "../input/values.ts"
+import { finalValue, WAITING } from "../input/values.ts"
 import type { Planning } from "./question.ts"
 import type { Workspace } from "./workspace.ts"
 
@@ -16,33 +16,38 @@ export const isOtherModelOf = (table: Table, other: Table): boolean =>
     (other.tenantRoot?.sql === table.tenantRoot.sql &&
       other.tenantRoot.tenant.column === table.tenantRoot.tenant.column))
 
-/**
- * For each tuple, the row that another model inserts with these values in `fields`, as a row of `table`. Such a row is
- * only for referring to: it is not among the table's stored rows.
- */
+/** The rows that the current step inserts through other models, as rows of `table`, if their `fields` are known yet. */
+export const newRowsOfOtherModels = (workspace: Workspace, table: Table, fields: ReadonlyArray<Field>): Array<Row> => {
+  const stored = workspace.storedRows(table)
+  const needed = [...fields, ...table.key]
+  const rows: Array<Row> = []
+  for (const other of workspace.footprint.written) {
+    if (!isOtherModelOf(table, other)) continue
+    const sources = table.fields.map((field) => counterpart(other, field))
+    for (const row of workspace.storedRows(other).rows) {
+      if (!row.isNew) continue
+      const cells = sources.map((field) => {
+        const value = field && finalValue(row, field)
+        return value === WAITING ? undefined : value
+      })
+      if (needed.some(({ index }) => cells[index] === undefined)) continue
+      if (table.deletedAt !== undefined) cells[table.deletedAt.index] = null
+      if (table.version !== undefined) cells[table.version.index] = "1"
+      rows.push({ stored, cells, isNew: false, purged: false, decrypted: true, record: undefined })
+    }
+  }
+  return rows
+}
+
+/** For each tuple, such a row with these values. It is only for referring to, as it is not among the stored rows. */
 export function* insertedByOtherModels(
   workspace: Workspace,
   table: Table,
   fields: ReadonlyArray<Field>,
   tuples: ReadonlyArray<ReadonlyArray<Value>>
 ): Planning<Array<Row | Array<Row> | undefined>> {
-  const stored = workspace.storedRows(table)
-  const rows: Array<Row> = []
-  for (const other of workspace.footprint.written) {
-    if (!isOtherModelOf(table, other)) continue
-    const sources = table.fields.map((field) => counterpart(other, field))
-    const needed = [...fields, ...table.key]
-    for (const row of workspace.storedRows(other).inserted) {
-      const cells = sources.map((field) => {
-        const value = field && finalValue(row, field)
-        return value === WAITING ? undefined : value
-      })
-      if (isGone(row) || needed.some(({ index }) => cells[index] === undefined)) continue
-      if (table.deletedAt !== undefined) cells[table.deletedAt.index] = null
-      rows.push({ stored, cells, isNew: false, purged: false, decrypted: true, record: undefined })
-    }
-  }
+  const rows = newRowsOfOtherModels(workspace, table, fields)
   if (rows.length === 0) return []
-  const index = yield* stored.index(fields, () => tuples, rows)
+  const index = yield* workspace.storedRows(table).index(fields, () => tuples, rows)
   return tuples.map((tuple) => index.find(tuple))
 }

@@ -48,8 +48,6 @@ export class StoredRows implements Readable {
   /** The fields that are read of each row. */
   readonly columns: ReadonlyArray<Field>
   readonly rows: Array<Row> = []
-  /** Those of `rows` that this step or an earlier one inserts. */
-  readonly inserted: Array<Row> = []
   readonly locks: Locks
   readonly caller: Caller
   private sharedRows: StoredRows | undefined
@@ -107,9 +105,7 @@ export class StoredRows implements Readable {
   }
 
   insert(): Row {
-    const row = this.add(emptyCells(this.table), true)
-    this.inserted.push(row)
-    return row
+    return this.add(emptyCells(this.table), true)
   }
 
   /** Takes in rows of `columns`. One that is known already stays as it is known, with the changes planned for it. */

@@ -51,6 +51,17 @@ suite("two models of one table", [Crate, Item], (test) => {
     yield* expectCounts(deployer.applyAll(steps, { plan: yield* deployer.planAll(steps) }), { inserted: 2 })
     yield* expectRows(STORED, [["1", "a", null]])
   })
+
+  test("a plan's later step finds and changes such a row, and does not insert it again", function*() {
+    const deployer = yield* Deploy
+    const steps = [
+      Deploy.step(FullCrate, [{ title: "a" }, { title: "b", id: uuid(1) }]),
+      Deploy.step(Crate, [{ name: "a" }, { name: "c", id: uuid(1) }])
+    ]
+    const plan = yield* deployer.planAll(steps)
+    yield* expectCounts(deployer.applyAll(steps, { plan }), { inserted: 2, updated: 1, unchanged: 1 })
+    yield* expectRows("SELECT name FROM crate ORDER BY 1", [["a"], ["c"]])
+  })
 })
 
 class Product extends Model.table("product", { ...named, variant: Schema.NullOr(Schema.String).pipe(Field.lookup) }) {}
