@@ -4,6 +4,7 @@ import type * as SchemaAST from "effect/SchemaAST"
 import type { Simplify } from "effect/Types"
 import { tableOf } from "./describe/describe.ts"
 import { noteBase } from "./describe/incoming.ts"
+import { modelAt } from "./describe/location.ts"
 import { documentSchema, inputSchema } from "./document.ts"
 import {
   type Any,
@@ -13,6 +14,7 @@ import {
   type Document,
   type Fields,
   type Hooks,
+  type Location,
   type Options,
   type UpdateInput,
   type WithRole
@@ -27,7 +29,10 @@ export type {
   Id,
   Index,
   Key,
+  Location,
   Options,
+  PartitionBounds,
+  PartitionBy,
   Reference,
   Row,
   SaveInput,
@@ -77,6 +82,12 @@ export const table = <
   noteBase(
     Object.assign(Schema.Struct(fields as Fields), { [DefinitionId]: { name, options: options ?? {} } }) as Any
   ) as never
+
+/**
+ * The model, for a table of another name or in another schema. Equal calls give the same model, so it can be called
+ * for each request. A name that PostgreSQL cannot hold fails at the model's first use, with a `ValidationError`.
+ */
+export const at = <M extends Any>(model: M, location: Location): M => modelAt(model, location) as M
 
 // These three are suspended, so that they can be called before the models that `model` refers to are defined.
 

@@ -44,6 +44,20 @@ export interface Index<Name extends string = string> {
   readonly unique?: boolean
 }
 
+/** How rows are divided among a table's partitions. A list has one field. */
+export interface PartitionBy<Name extends string = string> {
+  readonly method: "range" | "list" | "hash"
+  readonly fields: ReadonlyArray<Name>
+}
+
+/** The rows of one partition, by the values `V` of the fields of `partitionBy`. `"default"` takes those of no other. */
+export type PartitionBounds<V = { readonly [field: string]: unknown }> =
+  | "default"
+  /** From `from` up to but not including `to`. Null is no bound. */
+  | { readonly from: { readonly [K in keyof V]?: V[K] | null }; readonly to: { readonly [K in keyof V]?: V[K] | null } }
+  | { readonly in: ReadonlyArray<V[keyof V] | null> }
+  | { readonly modulus: number; readonly remainder: number }
+
 /** The options of `Model.table`. `Name` is the names of the model's fields. */
 export interface Options<Name extends string = string, H = Hooks<never>> {
   /** The PostgreSQL schema. Without it, and without a dot in the table's name, the search path decides. */
@@ -60,7 +74,21 @@ export interface Options<Name extends string = string, H = Hooks<never>> {
   readonly indexes?: ReadonlyArray<Index<Name>>
   /** Check constraints by name. Each SQL condition goes into DDL as it is, so never build one from input. */
   readonly checks?: { readonly [name: string]: string }
+  /** Has `Tables` make a partitioned table. Its primary key, lookup and unique sets must have these fields. */
+  readonly partitionBy?: PartitionBy<Name>
+  /** The partitions that `Tables` makes with the table. Each is named `<table>_<key>`. */
+  readonly partitions?: { readonly [suffix: string]: PartitionBounds }
   readonly hooks?: H
+}
+
+/** Where `Model.at` puts a model. Each name is taken as it is, dots included. */
+export interface Location {
+  /** Alone, it also moves every related model that is in the same schema as this one. */
+  readonly schema?: string
+  /** The table's name. Related models then stay where they are. */
+  readonly table?: string
+  /** In place of `table`, for tables that move together: the new name of each, by its name without the schema. */
+  readonly tables?: { readonly [table: string]: string }
 }
 
 export interface Definition<Name extends string = string, H = unknown> {

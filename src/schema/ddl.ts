@@ -1,4 +1,5 @@
 /** The text of each statement that makes a part of a desired table. */
+import { partitionFields } from "../model/describe/partitions.ts"
 import { type Field, quote, type Table } from "../model/table.ts"
 import { type ColumnType, textOf } from "../model/types/columnType.ts"
 import { literal } from "../sql/literal.ts"
@@ -10,7 +11,7 @@ export const MARK = "effect-picard"
 
 export const list = (fields: ReadonlyArray<Field>): string => `(${fields.map((field) => field.sql).join(", ")})`
 
-export const alter = (table: Table, action: string): string => `ALTER TABLE ${table.sql} ${action}`
+export const alter = (table: Pick<Table, "sql">, action: string): string => `ALTER TABLE ${table.sql} ${action}`
 
 export const isIdentity = ({ marks, type }: Field): boolean =>
   marks.generated === true && type.kind === "integer" && !marks.default && !marks.version && !marks.computed
@@ -42,9 +43,11 @@ export const columnDefinition = (field: Field): string => {
 
 export const createTable = ({ primaryKey, table }: DesiredTable, temporary: boolean): string => {
   const body = [...table.fields.map(columnDefinition), `PRIMARY KEY ${list(primaryKey)}`].join(",\n  ")
+  const method = table.options.partitionBy?.method.toUpperCase()
+  const partitioning = method === undefined ? "" : ` PARTITION BY ${method} ${list(partitionFields(table))}`
   return temporary
-    ? `CREATE TEMPORARY TABLE ${table.sql} (\n  ${body}\n) ON COMMIT DROP`
-    : `CREATE TABLE ${table.sql} (\n  ${body}\n)`
+    ? `CREATE TEMPORARY TABLE ${table.sql} (\n  ${body}\n)${partitioning} ON COMMIT DROP`
+    : `CREATE TABLE ${table.sql} (\n  ${body}\n)${partitioning}`
 }
 
 export const createIndex = (table: Table, index: DesiredIndex, name: string): Array<string> => [

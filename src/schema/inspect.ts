@@ -1,14 +1,7 @@
 /** Reads the system catalogs in one statement, and so from one snapshot. It needs no privilege on the tables. */
-import type { Draft, Rows, Statement } from "../sql/statement.ts"
-import type {
-  Inspected,
-  InspectRequest,
-  StoredColumn,
-  StoredForeignKey,
-  StoredTable,
-  StoredType,
-  TypeName
-} from "./inspected.ts"
+import { BEFORE_EACH_INSERT } from "../sql/catalogQuery.ts"
+import type { Draft, Statement } from "../sql/statement.ts"
+import type { InspectRequest } from "./inspected.ts"
 
 const object = (entries: Readonly<Record<string, string>>): string =>
   `json_build_object(${Object.entries(entries).map(([key, sql]) => `'${key}', ${sql}`).join(", ")})`
@@ -148,12 +141,45 @@ const POLICIES = list(
   "p.polname"
 )
 
+const PARTITION_KEY = `(SELECT ${
+  object({
+    method: decode("k.partstrat", { r: "range", l: "list", h: "hash" }),
+    columns: list(
+      "(SELECT attname FROM pg_attribute WHERE attrelid = c.oid AND attnum = k.partattrs[place - 1])",
+      "generate_series(1, k.partnatts) place",
+      "place"
+    ),
+    sql: "pg_get_partkeydef(c.oid)"
+  })
+} FROM pg_partitioned_table k WHERE k.partrelid = c.oid)`
+
+const PARTITIONS = list(
+  object({ ...tableName("p"), bounds: "pg_get_expr(p.relpartbound, 0)" }),
+  "pg_inherits JOIN pg_class p ON p.oid = inhrelid AND p.relispartition WHERE inhparent = c.oid",
+  "p.relname"
+)
+
+const INSERT_TRIGGERS = list(
+  object({
+    definition: "pg_get_triggerdef(g.oid)",
+    source: `(SELECT prosrc FROM pg_proc f JOIN pg_language l ON l.oid = f.prolang
+      WHERE f.oid = g.tgfoid AND l.lanname = 'plpgsql')`
+  }),
+  `pg_trigger g WHERE g.tgrelid = c.oid AND g.tgenabled IN ('O', 'A')
+    AND g.tgtype & ${BEFORE_EACH_INSERT} = ${BEFORE_EACH_INSERT}`,
+  "g.tgname"
+)
+
 const TABLE = object({
   ...tableName("c"),
   requestedAs: list("n.sql", "named_tables n WHERE n.oid = c.oid", "n.sql"),
   kind: decode("c.relkind", { r: "table", p: "partitioned", v: "view", m: "materializedView", f: "foreign" }),
   temporary: "c.relpersistence = 't'",
   partitionOf: `CASE WHEN c.relispartition THEN ${otherTable("pg_partition_root(c.oid)")} END`,
+  partitionKey: PARTITION_KEY,
+  partitions: PARTITIONS,
+  replicaIdentityFull: "c.relreplident = 'f'",
+  insertTriggers: INSERT_TRIGGERS,
   extension: extensionOf("pg_class", "c.oid"),
   comment: "obj_description(c.oid, 'pg_class')",
   columns: COLUMNS,
@@ -209,16 +235,22 @@ const INSPECTED = object({
 })
 
 export const inspectStatement = (draft: Draft, request: InspectRequest): Statement => {
-  const { ancestors = false, schemas = [], tables = [], types = [] } = request
+  const { ancestors = false, partitionsOf = [], schemas = [], tables = [], types = [] } = request
   const text = `WITH RECURSIVE
     named_tables AS (SELECT DISTINCT sql, to_regclass(sql)::oid AS oid FROM unnest(${draft.list(tables)}::text[]) sql),
     named_types AS (SELECT DISTINCT sql, to_regtype(sql)::oid AS oid FROM unnest(${draft.list(types)}::text[]) sql),
     partition_keys(key, holder, target) AS MATERIALIZED (${PARTITION_KEYS}),
     reached(oid) AS (SELECT oid FROM named_tables ${ancestors ? ANCESTORS : ""}),
+    below(oid) AS (
+      SELECT to_regclass(sql)::oid FROM unnest(${draft.list(partitionsOf)}::text[]) sql
+      UNION SELECT inhrelid FROM below JOIN pg_inherits ON inhparent = below.oid
+    ),
     chosen AS (
       SELECT c.* FROM pg_class c JOIN pg_namespace s ON s.oid = c.relnamespace
       WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f')
-        AND (s.nspname = ANY(${draft.list(schemas)}::text[]) OR c.oid IN (SELECT oid FROM reached))
+        AND (s.nspname = ANY(${
+          draft.list(schemas)
+        }::text[]) OR c.oid IN (SELECT oid FROM reached UNION ALL TABLE below))
     ),
     used(oid, modifier) AS (
       SELECT a.atttypid, a.atttypmod FROM chosen c JOIN pg_attribute a ON ${liveColumns("c.oid")}
@@ -227,61 +259,4 @@ export const inspectStatement = (draft: Draft, request: InspectRequest): Stateme
     )
     SELECT ${INSPECTED}::text`
   return { ...draft.finish(text), bulk: true }
-}
-
-interface TypeRow extends TypeName {
-  readonly key: string
-  readonly kind: StoredType["kind"]
-  readonly notNull: boolean
-  readonly ofTable: boolean
-  readonly default: string | null
-  readonly labels: ReadonlyArray<string>
-  readonly parts: ReadonlyArray<{ readonly name: string; readonly type: string }>
-}
-
-/** As the statement gives it, with each type once, and keys in place of types. */
-interface Reply extends Omit<Inspected, "tables" | "types"> {
-  readonly tables: ReadonlyArray<
-    Omit<StoredTable, "columns"> & { readonly columns: ReadonlyArray<Omit<StoredColumn, "type"> & { type: string }> }
-  >
-  readonly types: ReadonlyArray<TypeRow>
-  readonly namedTypes: ReadonlyArray<readonly [sql: string, key: string]>
-}
-
-const distinct = (keys: ReadonlyArray<StoredForeignKey>): Array<StoredForeignKey> => [
-  ...new Map(keys.map((key) => [JSON.stringify([key.columns, key.target, key.targetColumns]), key])).values()
-]
-
-export const inspectedFrom = (rows: Rows): Inspected => {
-  const { namedTypes, tables, types, ...rest }: Reply = JSON.parse(rows[0][0] as string)
-  const byKey = new Map(types.map((row) => [row.key, row]))
-  const typeOf = (wanted: string): StoredType => {
-    const { default: fallback, key: _, kind, labels, notNull, ofTable, parts, ...name } = byKey.get(wanted)!
-    switch (kind) {
-      case "array":
-        return { ...name, kind, element: typeOf(parts[0].type) }
-      case "enum":
-        return { ...name, kind, labels }
-      case "domain":
-        return { ...name, kind, base: typeOf(parts[0].type), notNull, default: fallback }
-      case "composite":
-        return {
-          ...name,
-          kind,
-          ofTable,
-          attributes: parts.map((part) => ({ name: part.name, type: typeOf(part.type) }))
-        }
-      default:
-        return { ...name, kind }
-    }
-  }
-  return {
-    ...rest,
-    tables: tables.map((table) => ({
-      ...table,
-      partitionForeignKeys: distinct(table.partitionForeignKeys),
-      columns: table.columns.map((column) => ({ ...column, type: typeOf(column.type) }))
-    })),
-    types: new Map(namedTypes.map(([sql, key]) => [sql, typeOf(key)]))
-  }
 }

@@ -49,6 +49,8 @@ export interface StoredColumn {
   readonly generated: string | null
   /** It is generated when read, not stored. */
   readonly virtual: boolean
+  /** A trigger is seen to give it a value in each new row that has none. */
+  readonly filledByTrigger: boolean
   readonly comment: string | null
 }
 
@@ -99,6 +101,11 @@ export interface StoredPolicy {
   readonly withCheck: string | null
 }
 
+export interface StoredPartition extends Name {
+  /** `DEFAULT`, or its clause `FOR VALUES`. */
+  readonly bounds: string
+}
+
 export interface StoredTable extends Name {
   /** The entries of the request's `tables` that lead to it. */
   readonly requestedAs: ReadonlyArray<string>
@@ -106,6 +113,17 @@ export interface StoredTable extends Name {
   readonly temporary: boolean
   /** The partitioned table at the top of its tree, if it is a partition. */
   readonly partitionOf: Name | null
+  /** If it is partitioned. A column is null for an expression. */
+  readonly partitionKey: {
+    readonly method: "range" | "list" | "hash"
+    readonly columns: ReadonlyArray<string | null>
+    readonly sql: string
+  } | null
+  /** Those right below it. */
+  readonly partitions: ReadonlyArray<StoredPartition>
+  readonly replicaIdentityFull: boolean
+  /** An enabled trigger runs before each row is inserted, and so may fill any column. */
+  readonly hasInsertTrigger: boolean
   /** The extension that it belongs to. */
   readonly extension: string | null
   readonly comment: string | null
@@ -144,6 +162,8 @@ export interface InspectRequest {
   readonly tables?: ReadonlyArray<string>
   /** Also every table that the foreign keys of `tables` lead to, at any depth. */
   readonly ancestors?: boolean
+  /** Also the partitions, at any depth, of these among `tables`. */
+  readonly partitionsOf?: ReadonlyArray<string>
   /** Types by their names in SQL. One that does not exist is left out. */
   readonly types?: ReadonlyArray<string>
 }

@@ -3,8 +3,9 @@ import * as Effect from "effect/Effect"
 import { SqlClient } from "effect/sql/SqlClient"
 import { QueryError, type ValidationError } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
+import { boundsOf, checkSuffix } from "../../model/describe/partitions.ts"
 import { checkOptions, checkSwitch, invalid, kindOf } from "../../model/problems.ts"
-import type { Any } from "../../model/shapes.ts"
+import type { Any, PartitionBounds } from "../../model/shapes.ts"
 import type { Table } from "../../model/table.ts"
 import { checkDistributable } from "../../schema/compare/citus.ts"
 import {
@@ -16,12 +17,22 @@ import {
   type DiffOptions,
   writable
 } from "../../schema/compare/compare.ts"
-import { type Change, changesOf, type Finding, findingsOf, storedOf } from "../../schema/compare/difference.ts"
+import {
+  type Change,
+  changesOf,
+  type Comparison,
+  type Difference,
+  type Finding,
+  findingsOf,
+  storedOf
+} from "../../schema/compare/difference.ts"
+import { partitionAddition, partitionRemoval } from "../../schema/compare/partitions.ts"
 import { checkSettings, selectUnsetSettings } from "../../schema/compare/policySettings.ts"
 import { NOTHING } from "../../schema/compare/queries.ts"
 import { checkRelations } from "../../schema/compare/relations.ts"
 import { checkTypes } from "../../schema/compare/types.ts"
 import { typesOf } from "../../schema/desired.ts"
+import { checkPartitionKeys } from "../../schema/partitions.ts"
 import { hidesRows, selectTenants } from "../../schema/tenants.ts"
 import type { Tenancy } from "../../services/Tenancy.ts"
 import { advisoryLock } from "../../sql/locks.ts"
@@ -61,6 +72,7 @@ const tablesOf = (models: ReadonlyArray<Any>): Array<Table> => {
     throw invalid(twin.name, "two of the models have this table. Give the one with all of its columns.")
   }
   checkTypes(writable(tables))
+  checkPartitionKeys(writable(tables), tables)
   return tables
 }
 
@@ -117,6 +129,52 @@ export const create = (models: ReadonlyArray<Any>, options: CreateOptions = {}):
       })
       for (const change of changesOf(differences)) yield* ddl(operation, change.sql)
     }))
+  })
+
+const partitioned = (model: Any, name: string): Table => {
+  const table = tableOf(model)
+  if (table.options.partitionBy === undefined) throw invalid(table.name, "the model has no partitionBy. Add it.")
+  if (table.options.readOnly) throw invalid(table.name, "the model is read-only, so its table is left alone.")
+  checkSuffix(`${table.name}.name`, name)
+  return table
+}
+
+/** Gives whether there was anything to do. */
+const changePartitions = (
+  operation: Operation,
+  table: Table,
+  plan: (comparison: Comparison) => Array<Difference>
+): Task<boolean> =>
+  operation.atomic(Effect.gen(function*() {
+    yield* operation.run(advisoryLock(operation.draft(), "tables"))
+    const changes = changesOf(yield* withComparison(operation, [table], false, plan))
+    for (const change of changes) yield* ddl(operation, change.sql)
+    return changes.length > 0
+  }))
+
+/**
+ * Makes the partition `<table>_<name>`, with its table's policy, unless one with these bounds exists. It gives whether
+ * it made one, and may run in several processes at once.
+ */
+export const addPartition = <M extends Any>(
+  model: M,
+  name: string,
+  bounds: PartitionBounds<NoInfer<M["Type"]>>
+): Call<boolean> =>
+  call("addPartition", (operation) => {
+    const table = partitioned(model, name)
+    const checked = boundsOf(table, `${table.name}.bounds`, bounds)
+    return changePartitions(operation, table, (comparison) => partitionAddition(comparison, table, name, checked))
+  })
+
+/**
+ * Drops the partition `<table>_<name>`, with its rows of every tenant, and gives whether there was one. No hook runs.
+ * It fails if a foreign key refers to one of the rows.
+ */
+export const dropPartition = (model: Any, name: string): Call<boolean> =>
+  call("dropPartition", (operation) => {
+    const table = partitioned(model, name)
+    return changePartitions(operation, table, (comparison) => partitionRemoval(comparison, table, name))
   })
 
 /**

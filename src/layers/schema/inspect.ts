@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
-import { inspectedFrom, inspectStatement } from "../../schema/inspect.ts"
+import { inspectStatement } from "../../schema/inspect.ts"
 import type { Inspected, InspectRequest } from "../../schema/inspected.ts"
+import { inspectedFrom } from "../../schema/inspectReply.ts"
 import { withoutJit } from "../connection/jit.ts"
 import type { Operation, Task } from "../connection/operation.ts"
 

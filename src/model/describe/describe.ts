@@ -16,10 +16,24 @@ import {
 import { checkConstraints } from "./constraints.ts"
 import { checkIdentifier, describeFields } from "./fields.ts"
 import { noteClass, type Parent, takeParents } from "./incoming.ts"
+import { movedOf, namesOf, targetFrom } from "./location.ts"
+import { afterMove, inheritingKeys } from "./moved.ts"
+import { checkPartitions } from "./partitions.ts"
 import { describeRelations } from "./relations.ts"
 import { checkSharedRows, tenantRootOf, weighGuess, withTenantKey } from "./tenancy.ts"
 
-const OPTIONS = ["schema", "readOnly", "tenantVia", "sharedRows", "unique", "indexes", "checks", "hooks"]
+const OPTIONS = [
+  "schema",
+  "readOnly",
+  "tenantVia",
+  "sharedRows",
+  "unique",
+  "indexes",
+  "checks",
+  "partitionBy",
+  "partitions",
+  "hooks"
+]
 const HOOKS = [
   "beforeInsert",
   "afterInsert",
@@ -32,11 +46,6 @@ const HOOKS = [
 
 /** Whether a value is a model, as when looking through the exports of a module. */
 export const isModel = (value: unknown): value is Any => Predicate.hasProperty(value, DefinitionId)
-
-const splitName = (name: string, options: Options): readonly [schema: string | undefined, table: string] => {
-  const dot = options.schema === undefined ? name.indexOf(".") : -1
-  return dot < 0 ? [options.schema, name] : [name.slice(0, dot), name.slice(dot + 1)]
-}
 
 const ownedBy = (relation: Relation): ReadonlyArray<Children> => {
   const collection = relation.kind === "manyToMany" ? relation.links : relation
@@ -77,6 +86,9 @@ class Described implements Table {
   readonly tenant: Field | undefined
   readonly deletedAt: Field | undefined
   readonly version: Field | undefined
+  /** The table of the model that `Model.at` made this one from. */
+  readonly #base: Table | undefined
+  readonly #inheritKeys: ((held: Array<BelongsTo>) => void) | undefined
   /** Null if there is none. */
   #tenantRoot: TenantTable | null | undefined
   #parents: ReadonlyArray<BelongsTo> | undefined
@@ -89,13 +101,17 @@ class Described implements Table {
     const options = definition.options as Options
     checkOptions(definition.name, options, OPTIONS)
     checkOptions(`${definition.name}.hooks`, options.hooks ?? {}, HOOKS)
-    const [schemaName, tableName] = splitName(definition.name, options)
+    const [schemaName, tableName] = namesOf(model)
     const parts = schemaName === undefined ? [tableName] : [schemaName, tableName]
     const name = parts.join(".")
     at(name, () => parts.forEach(checkIdentifier))
 
+    const moved = movedOf(model)
+    const base = this.#base = moved && resolve(moved.base)
+    this.#inheritKeys = moved && inheritingKeys(this, base!, moved.move, resolve)
     const problems = new Problems()
-    const declared = describeFields(name, model.fields, problems)
+    // The copies share their compiled codecs. A field's identity tells its table.
+    const declared = base?.fields.map((field) => ({ ...field })) ?? describeFields(name, model.fields, problems)
     problems.throwIfAny()
     const fields = withTenantKey(name, model, options, declared)
     const primaryKey = fields.filter((field) => field.marks.primaryKey)
@@ -119,7 +135,15 @@ class Described implements Table {
     this.deletedAt = fields.find((field) => field.marks.deletedAt)
     this.version = fields.find((field) => field.marks.version)
     checkConstraints(this)
+    checkPartitions(this)
     checkSharedRows(this)
+  }
+
+  readonly #resolve = (target: unknown): Table => {
+    if (this.#base === undefined || !isModel(target)) return resolve(target)
+    const moved = targetFrom(this.model, target)
+    // A class that extends a moved model is the same table.
+    return moved[DefinitionId] === this.model[DefinitionId] ? this : resolve(moved)
   }
 
   get tenantVia(): BelongsTo | undefined {
@@ -133,18 +157,21 @@ class Described implements Table {
   }
 
   get parents(): ReadonlyArray<BelongsTo> {
-    return this.#parents ??= describeRelations(this, true, resolve) as ReadonlyArray<BelongsTo>
+    return this.#parents ??= describeRelations(this, true, this.#resolve) as ReadonlyArray<BelongsTo>
   }
 
   get foreignKeys(): ReadonlyArray<BelongsTo> {
     this.#foreignKeys ??= [...this.parents]
     takeParents(this.model).forEach(describeParent)
+    this.#inheritKeys?.(this.#foreignKeys)
     return this.#foreignKeys
   }
 
   get relations(): ReadonlyMap<string, Relation> {
     if (this.#relations === undefined) {
-      const all = [...this.parents, ...describeRelations(this, false, resolve)]
+      const before = this.#base?.relations
+      const all = [...this.parents, ...describeRelations(this, false, this.#resolve)]
+        .map((relation) => before === undefined ? relation : afterMove(relation, before.get(relation.name), resolve))
       const keys = all.flatMap(foreignKeysOf)
       for (const { owner, target } of keys) void (owner.tenantRoot, target.tenantRoot)
       this.#relations = new Map(all.map((relation) => [relation.name, relation]))

@@ -71,7 +71,8 @@ const dropColumn = ({ stored, table }: Drift, column: StoredColumn): Difference 
     destructive: true,
     ...renames.length > 0 && { note: `If this is a rename, keep the data with: ${renames.join("; or ")}` }
   }
-  const filled = isNullable(column) || (storedDefault(column) ?? column.identity ?? column.generated) !== null
+  const filled = isNullable(column) || column.filledByTrigger ||
+    (storedDefault(column) ?? column.identity ?? column.generated) !== null
   if (filled || table.options.readOnly) return { steps: [drop] }
   return {
     steps: [drop],
@@ -143,7 +144,27 @@ const setSource = (table: Table, field: Field): Array<Step> => {
   )
 }
 
-const compareSource = (comparison: Comparison, table: Table, field: Field, column: StoredColumn): Array<Difference> => {
+/** Whether the database is to supply the value, and the column has no default that would. */
+const needsTrigger = ({ managed, marks }: Field, column: StoredColumn): boolean =>
+  marks.generated === true && !(managed || marks.default || marks.tenant || marks.version) &&
+  (column.identity ?? column.generated ?? storedDefault(column)) === null
+
+const compareSource = (
+  comparison: Comparison,
+  { stored, table }: Drift,
+  field: Field,
+  column: StoredColumn
+): Array<Difference> => {
+  if (needsTrigger(field, column)) {
+    // What a trigger does cannot always be told, and a default would keep it from seeing that no value was given.
+    if (stored.hasInsertTrigger) return []
+    if (setSource(table, field).length === 0 && !isNullable(column) && !table.options.readOnly) {
+      const message =
+        `the column ${column.name} is generated, and has neither a default nor a BEFORE INSERT trigger. ` +
+        "Add one, or remove Field.generated."
+      return [{ steps: [], finding: found("error", table, message) }]
+    }
+  }
   if (hasSource(comparison, field, column)) return []
   const set = setSource(table, field)
   const actual = column.identity === null ? storedDefault(column) : "an identity"
@@ -157,7 +178,7 @@ const compareSource = (comparison: Comparison, table: Table, field: Field, colum
   return [{ steps: [...replaces ? [] : clearSource(table, field, column), ...set], finding }]
 }
 
-const retype = (comparison: Comparison, table: Table, field: Field, column: StoredColumn): Difference => {
+const retype = (comparison: Comparison, { stored, table }: Drift, field: Field, column: StoredColumn): Difference => {
   const isRemade = hasType(comparison, column.type, field.storedAs)
   const destructive = !isRemade && !widens(column.type, field)
   const convert = steps("columns", ...conversionOf(table, field, column.type)).map((step) =>
@@ -167,13 +188,14 @@ const retype = (comparison: Comparison, table: Table, field: Field, column: Stor
   )
   // A sequence goes on from where it is. Any other default may not fit the new type.
   const counts = isIdentity(field) && isInteger(column.type) && hasSource(comparison, field, column)
+  const isFilled = needsTrigger(field, column) && stored.hasInsertTrigger
   // An identity's sequence gets the new type with its column, and a serial's would still end at the old limit.
   const sequence = sequenceOf(column)
   const widen = sequence === undefined || destructive ? [] : steps("columns", `ALTER SEQUENCE ${sequence} AS bigint`)
   return {
     steps: counts
       ? [...convert, ...widen]
-      : [...clearSource(table, field, column), ...convert, ...setSource(table, field)],
+      : [...clearSource(table, field, column), ...convert, ...isFilled ? [] : setSource(table, field)],
     ...isRemade ? { cause: "types" } : { finding: typeFinding(table, field, column), cause: retyping(table, field) }
   }
 }
@@ -222,10 +244,10 @@ const compareColumn = (comparison: Comparison, drift: Drift, field: Field): Arra
       finding: found("error", table, `the column ${column.name} is computed, and the model would write it.`)
     })
   }
-  if (retyped.includes(column.name)) differences.push(retype(comparison, table, field, column))
+  if (retyped.includes(column.name)) differences.push(retype(comparison, drift, field, column))
   else {
     differences.push(...compareDelimiter(table, field, column))
-    if (isTable(stored)) differences.push(...compareSource(comparison, table, field, column))
+    if (isTable(stored)) differences.push(...compareSource(comparison, drift, field, column))
   }
   return [...differences, ...compareNulls(drift, field, column)]
 }

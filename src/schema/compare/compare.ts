@@ -18,6 +18,7 @@ import {
 } from "./constraints.ts"
 import { type Comparison, type Difference, type Drift, found, isTable, steps, storedOf } from "./difference.ts"
 import { addIndex, compareIndexes } from "./indexes.ts"
+import { comparePartitions } from "./partitions.ts"
 import { checkView, comparePolicy } from "./policy.ts"
 import { compareTypes, missingTypes } from "./types.ts"
 
@@ -133,7 +134,10 @@ export const creation = (
       const stored = storedOf(inspected, table)
       return stored && !isTable(stored)
         ? []
-        : comparePolicy(comparison, table, stored, new Map(), options.policies === true)
+        : [
+          ...comparePartitions(comparison, table, new Map(), options),
+          ...comparePolicy(comparison, table, stored, new Map(), options.policies === true)
+        ]
     })
   ]
 }
@@ -173,8 +177,14 @@ export const compare = (
     }
     const keys = feasibleKeys(comparison, desired, drifts).filter(({ target }) => isKnown(inspected, tables, target))
       .map((key) => options.distributed ? deferred(key) : key)
+    const partitions = comparePartitions(comparison, table, drifts, options)
     if (drift === undefined) {
-      return [missingTable(comparison, desired), ...missingForeignKeys(table, keys), ...policy()]
+      const missing = missingTable(comparison, desired)
+      return [
+        { ...missing, steps: [...missing.steps, ...partitions.flatMap((one) => one.steps)] },
+        ...missingForeignKeys(table, keys),
+        ...policy()
+      ]
     }
     return [
       ...compareColumns(comparison, drift),
@@ -182,6 +192,7 @@ export const compare = (
       ...compareIndexes(comparison, desired, drift),
       ...compareChecks(comparison, drift),
       ...compareForeignKeys(comparison, keys, drift, drifts),
+      ...partitions,
       ...policy()
     ]
   }

@@ -82,7 +82,11 @@ export const steps = (phase: Step["phase"], ...statements: ReadonlyArray<string>
 const inOrder = <A extends Pick<Step, "phase">>(all: ReadonlyArray<A>): Array<A> =>
   PHASES.flatMap((phase) => all.filter((step) => step.phase === phase))
 
-export const found = (severity: Finding["severity"], table: Table, message: string): Difference["finding"] => ({
+export const found = (
+  severity: Finding["severity"],
+  table: Pick<Table, "name">,
+  message: string
+): Difference["finding"] => ({
   severity,
   table: table.name,
   message

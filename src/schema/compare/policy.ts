@@ -2,6 +2,7 @@
 import { type Field, quote, sharesRows, type Table } from "../../model/table.ts"
 import { alter } from "../ddl.ts"
 import { baseOf, type StoredTable } from "../inspected.ts"
+import type { Named } from "../partitions.ts"
 import {
   columnOf,
   type Comparison,
@@ -25,15 +26,15 @@ const isCurrentTenant = (type: string): string =>
   type.replace(modifierOf(type), "").replace(/^character$/, "bpchar")
 
 /** The condition that the tenant column, of the row or of the ancestor that has it, passes `test`. */
-const conditionOf = (table: Table, test: string, depth = 0): string => {
+const conditionOf = (table: Table, on: Named, test: string, depth = 0): string => {
   const alias = depth === 0 ? undefined : `_parent${depth - 1}`
   const { tenant, tenantVia } = table
   if (tenantVia === undefined) return `${alias === undefined ? "" : `${alias}.`}${tenant!.sql} ${test}`
   const { foreignKey, target } = tenantVia
   const parent = `_parent${depth}`
-  const linked = target.key.map((field, i) => `${parent}.${field.sql} = ${alias ?? table.sql}.${foreignKey[i].sql}`)
+  const linked = target.key.map((field, i) => `${parent}.${field.sql} = ${alias ?? on.sql}.${foreignKey[i].sql}`)
   return `EXISTS (SELECT FROM ${target.sql} ${parent} WHERE ${linked.join(" AND ")} AND ${
-    conditionOf(target, test, depth + 1)
+    conditionOf(target, on, test, depth + 1)
   })`
 }
 
@@ -58,18 +59,22 @@ const wordsOf = (condition: string): string =>
     .replace(/(?<=FROM )(?:"[^"]*"|\w+)\.|(?:"[^"]*"|\w+)\.(?=(?:"[^"]*"|\w+)\.)/g, "")
     .replace(/["()\s]/g, "").toLowerCase()
 
-/** `stored` is undefined for a table that is yet to be made. Unless `wanted`, a policy that exists is only kept. */
+/**
+ * The policy is `on` the table or one of its partitions, which is `stored`, unless it is yet to be made. Unless
+ * `wanted`, a policy that exists is only kept.
+ */
 export const comparePolicy = (
   { inspected, same }: Comparison,
   table: Table,
   stored: StoredTable | undefined,
   drifts: ReadonlyMap<string, Drift>,
-  wanted: boolean
+  wanted: boolean,
+  on: Named = table
 ): Array<Difference> => {
   const root = table.tenantRoot
   if (root === undefined) return []
   const { tenant } = root
-  const storedRoot = root === table ? stored : storedOf(inspected, root)
+  const storedRoot = root === on ? stored : storedOf(inspected, root)
   const column = storedRoot && columnOf(storedRoot, tenant)
   const present = isCurrentTenant(column === undefined ? tenant.storedAs.sql : baseOf(column.type).sql)
   const retyped = columnsUsed(table).filter(([holder, { column }]) => drifts.get(holder.sql)?.retyped.includes(column))
@@ -79,11 +84,11 @@ export const comparePolicy = (
     ...sharesRows(table) ? [{ name: SHARED_POLICY, command: "select", present: "IS NULL", test: "IS NULL" }] : []
   ].map((one) => ({ ...one, policy: stored?.policies.find(({ name }) => name === one.name) }))
   const renew = policies.flatMap(({ command, name, policy, test }) => [
-    ...policy === undefined ? [] : steps("unlink", `DROP POLICY ${name} ON ${table.sql}`),
+    ...policy === undefined ? [] : steps("unlink", `DROP POLICY ${name} ON ${on.sql}`),
     ...steps(
       "secure",
-      `CREATE POLICY ${name} ON ${table.sql} ${command === "all" ? "" : "FOR SELECT "}USING (${
-        conditionOf(table, test)
+      `CREATE POLICY ${name} ON ${on.sql} ${command === "all" ? "" : "FOR SELECT "}USING (${
+        conditionOf(table, on, test)
       })`
     )
   ])
@@ -94,14 +99,14 @@ export const comparePolicy = (
   const holds = policies.every(({ command, policy, present }) =>
     policy?.command === command && policy.permissive && policy.roles.join() === "public" && policy.using !== null &&
     policy.withCheck === null && (root === table
-      ? same(`(${conditionOf(table, present)})`, `(${policy.using})`, stored)
-      : wordsOf(conditionOf(table, present)) === wordsOf(policy.using))
+      ? same(`(${conditionOf(table, on, present)})`, `(${policy.using})`, stored)
+      : wordsOf(conditionOf(table, on, present)) === wordsOf(policy.using))
   )
   const enable = stored?.rowSecurity && stored.forceRowSecurity
     ? []
-    : steps("secure", alter(table, "ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY"))
+    : steps("secure", alter(on, "ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY"))
   const mend = holds ? enable : [...renew, ...enable]
-  const finding = found("error", table, "row-level security does not keep its tenants apart.")
+  const finding = found("error", on, "row-level security does not keep its tenants apart.")
   const others = (stored?.policies ?? []).filter((other) =>
     other.permissive && !policies.some(({ policy }) => policy === other)
   )
@@ -110,8 +115,8 @@ export const comparePolicy = (
     ...mend.length === 0 ? [] : [{ steps: follows ? enable : mend, mend, finding }],
     ...others.map(({ name }) => ({
       steps: [],
-      mend: steps("secure", `DROP POLICY ${quote(name)} ON ${table.sql}`),
-      finding: found("warning", table, `the policy ${name} is permissive, so it can show the rows of other tenants.`)
+      mend: steps("secure", `DROP POLICY ${quote(name)} ON ${on.sql}`),
+      finding: found("warning", on, `the policy ${name} is permissive, so it can show the rows of other tenants.`)
     }))
   ]
 }

@@ -1,7 +1,7 @@
 /** A column's default, as a role of its field. */
 import * as Schema from "effect/Schema"
 import { parseLiteral } from "../../../sql/literal.ts"
-import { baseOf, sequenceOf, type StoredColumn, storedDefault } from "../../inspected.ts"
+import { baseOf, isNullable, sequenceOf, type StoredColumn, storedDefault } from "../../inspected.ts"
 import type { Typed } from "./columnTypes.ts"
 import { expression, string } from "./text.ts"
 
@@ -14,7 +14,7 @@ const sqlOf = (column: StoredColumn): string | undefined => {
 const INTEGERS = ["int2", "int4", "int8"]
 
 /** The source of the value that `text` spells, if it is one that the field's schema takes. */
-const valueSource = (column: StoredColumn, { asText, schema }: Typed, text: string): string | undefined => {
+export const valueSource = (column: StoredColumn, { asText, schema }: Typed, text: string): string | undefined => {
   const { kind, name } = baseOf(column.type)
   if (asText !== undefined) return undefined
   if (kind === "array") return text === "{}" ? "[]" : undefined
@@ -27,10 +27,14 @@ const valueSource = (column: StoredColumn, { asText, schema }: Typed, text: stri
   return fits(Number(text)) ? String(Number(text)) : undefined
 }
 
+/** A nullable column, or one with a default, is not demanded anyway. */
+export const isLeftToTrigger = (column: StoredColumn): boolean =>
+  column.filledByTrigger && !isNullable(column) && !hasDefault(column)
+
 /** Whether the database makes up a value, which a record could not be expected to know. */
 export const isMadeUp = (column: StoredColumn): boolean => {
   const sql = sqlOf(column)
-  return column.identity !== null || (sql !== undefined && parseLiteral(sql) === undefined)
+  return column.identity !== null || isLeftToTrigger(column) || (sql !== undefined && parseLiteral(sql) === undefined)
 }
 
 export const hasDefault = (column: StoredColumn): boolean => column.identity !== null || sqlOf(column) !== undefined

@@ -9,6 +9,7 @@ import { Types } from "./columnTypes.ts"
 import { fieldsSource } from "./fields.ts"
 import { moduleScope } from "./naming.ts"
 import { optionsSource } from "./options.ts"
+import { partitioningSource } from "./partitionBy.ts"
 import { referenceNames, relationsOf } from "./relations.ts"
 import { block, commented, group, indent, string } from "./text.ts"
 import { unstatedNotes } from "./unstated.ts"
@@ -53,9 +54,11 @@ export const moduleSource = (
     // A dot in the name would be taken for the end of a schema's.
     const dotted = table.name.includes(".") || (!isLocal(table) && table.schema.includes("."))
     const name = dotted || isLocal(table) ? table.name : `${table.schema}.${table.name}`
+    const partitioning = partitioningSource(outline, types)
     const options = [
       ...dotted ? [`schema: ${string(table.schema)}`] : [],
-      ...optionsSource(outline, links, via && nameOf(via))
+      ...optionsSource(outline, links, via && nameOf(via)),
+      ...partitioning.options
     ]
     const own = relations.get(outline)?.map(({ source }) => source)
     const source =
@@ -66,6 +69,7 @@ export const moduleSource = (
       ...outline.notes,
       ...scopings[i].notes,
       ...outward.map(outwardNote),
+      ...partitioning.notes,
       ...partitionNotes(table),
       ...unstatedNotes(outline, links)
     ]

@@ -1,0 +1,66 @@
+/** How the relations and foreign keys of a model from `Model.at` differ from those of the model that was moved. */
+import { invalid, step } from "../problems.ts"
+import type { Any } from "../shapes.ts"
+import { type BelongsTo, type Children, mayMixTenants, type Relation, sameFields, type Table } from "../table.ts"
+import { applyMove, type Move, movedOf, movesWith } from "./location.ts"
+
+type Resolve = (model: Any) => Table
+
+/** The rows' foreign key still names the original table, so they are found by its values and are not owned. */
+const byValues = (children: Children): Children => {
+  const { name, owner, target } = children
+  if (mayMixTenants(children)) {
+    throw invalid(
+      `${owner.name}.relations${step(name)}`,
+      `${target.name} has no tenant, so its rows could be another tenant's. Move it too, with tables.`
+    )
+  }
+  return { ...children, foreignKey: undefined, deleteOrphans: false, onDelete: undefined }
+}
+
+/** `relation` of a moved table, given that of the table that was moved. */
+export const afterMove = (relation: Relation, before: Relation | undefined, resolve: Resolve): Relation => {
+  const { owner } = relation
+  if (relation.kind === "children" || relation.kind === "child") {
+    return movesWith(owner.model, relation.target.model) ? relation : byValues(relation)
+  }
+  if (relation.kind !== "manyToMany" || before?.kind !== "manyToMany") return relation
+  const link = relation.links.target
+  if (movesWith(owner.model, link.model)) return relation
+  // A link table that stays behind leads where it did.
+  const move = movedOf(link.model)?.move
+  const target = move === movedOf(owner.model)!.move ? resolve(applyMove(move, before.target.model)) : before.target
+  const keyMapping = relation.onward.keyMapping && target.fields[relation.onward.keyMapping.index]
+  return { ...relation, target, links: byValues(relation.links), onward: { ...relation.onward, target, keyMapping } }
+}
+
+/**
+ * Gives a function that brings `held`, the foreign keys of the moved `table`, up to date with those that other models
+ * have declared for `base`. Those become known one by one, and a guess among them may be taken back.
+ */
+export const inheritingKeys = (
+  table: Table,
+  base: Table,
+  move: Move,
+  resolve: Resolve
+): (held: Array<BelongsTo>) => void => {
+  const copies = new Map<BelongsTo, BelongsTo>()
+  return (held) => {
+    const keys = base.foreignKeys
+    for (const [key, copy] of copies) {
+      if (keys.includes(key)) continue
+      copies.delete(key)
+      if (held.includes(copy)) held.splice(held.indexOf(copy), 1)
+    }
+    for (const key of keys) {
+      if (copies.has(key) || base.parents.includes(key)) continue
+      const target = resolve(applyMove(move, key.target.model))
+      const foreignKey = key.foreignKey.map(({ index }) => table.fields[index])
+      const copy = { ...key, owner: table, target, foreignKey, keyMapping: undefined }
+      copies.set(key, copy)
+      if (!held.some((other) => other.target.sql === target.sql && sameFields(other.foreignKey, foreignKey))) {
+        held.push(copy)
+      }
+    }
+  }
+}
