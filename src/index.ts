@@ -2,6 +2,7 @@ export * as Column from "./model/Column.ts"
 export * as Field from "./model/Field.ts"
 export * as Model from "./model/Model.ts"
 export * as Relation from "./model/Relation.ts"
+export * as Sql from "./model/Sql.ts"
 export * as Update from "./model/Update.ts"
 export * as Where from "./model/Where.ts"
 

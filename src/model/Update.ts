@@ -1,5 +1,5 @@
-/** Expressions for the `set` of `Store.update`. The database works them out, so concurrent ones are not lost. */
-import { Expression } from "./request/condition.ts"
+/** Expressions for the `set` of `Store.update`, and the `update` of an upsert. The database works them out, so concurrent ones are not lost. */
+import { Expression, type TemplateValue } from "./request/condition.ts"
 
 export type { Expression } from "./request/condition.ts"
 export type { Assignments } from "./request/types.ts"
@@ -15,6 +15,8 @@ export const decrement = <V extends Amount>(by: V): Expression<V> => new Express
 /** Multiplies the stored value. NULL stays NULL. */
 export const multiply = <V extends Amount>(by: V): Expression<V> => new Expression({ op: "*", operand: by })
 
-/** An expression in SQL, over the table's column names. Its values become parameters. */
-export const sql = (strings: TemplateStringsArray, ...values: ReadonlyArray<unknown>): Expression<never> =>
-  new Expression({ op: "sql", template: { strings, values } })
+/** An expression in SQL, over `Sql.field`s or column names. Its values become parameters. */
+export const sql = <Name extends string = never>(
+  strings: TemplateStringsArray,
+  ...values: ReadonlyArray<TemplateValue<Name>>
+): Expression<never, NoInfer<Name>> => new Expression({ op: "sql", template: { strings, values } })

@@ -2,10 +2,10 @@
  * Operators for `where`. A plain value always means equality, so data from a request can never become an operator.
  * Every condition is true or false, never unknown: `ne`, `notIn` and `not` match the rows that hold NULL.
  */
-import { type Comparison, Condition } from "./request/condition.ts"
+import { type Comparison, Condition, type SearchOptions, type TemplateValue } from "./request/condition.ts"
 
-export type { Condition } from "./request/condition.ts"
-export type { Where } from "./request/types.ts"
+export type { Condition, SearchOptions } from "./request/condition.ts"
+export type { Where } from "./request/criteria.ts"
 
 /** How text is compared. */
 export interface TextOptions {
@@ -113,6 +113,12 @@ export const none = <const W = {}>(...condition: [] | [W]): Condition<"rows", No
 /** The collection has no row that fails to match. An empty one passes. */
 export const every = <const W>(condition: W): Condition<"rows", W> => new Condition({ op: "every", operand: condition })
 
-/** A condition in SQL, over the table's column names. Its values become parameters, and it is always bracketed. */
-export const sql = (strings: TemplateStringsArray, ...values: ReadonlyArray<unknown>): Condition<"sql", never> =>
-  new Condition({ op: "sql", template: { strings, values } })
+/** Full-text search of a text or `tsvector` field. The text may come from a user. With no word in it, nothing matches. */
+export const search = (text: string, options?: SearchOptions): Condition<"search", string> =>
+  new Condition({ op: "search", operand: text, options })
+
+/** A condition in SQL, over `Sql.field`s or column names. Its values become parameters, and it is always bracketed. */
+export const sql = <Name extends string = never>(
+  strings: TemplateStringsArray,
+  ...values: ReadonlyArray<TemplateValue<Name>>
+): Condition<"sql", NoInfer<Name>> => new Condition({ op: "sql", template: { strings, values } })

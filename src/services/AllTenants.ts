@@ -4,22 +4,19 @@ import type * as Option from "effect/Option"
 import type * as Stream from "effect/Stream"
 import type { Simplify } from "effect/Types"
 import type { ModelNotFound, QueryError, TooManyRows, ValidationError } from "../errors.ts"
-import type { Aggregate, AggregateRequest, Group } from "../model/request/aggregates.ts"
+import type { AggregateRequest, Aggregates, Group } from "../model/request/aggregates.ts"
+import type { Criteria, Entry, Plain, Where } from "../model/request/criteria.ts"
 import type { Page } from "../model/request/page.ts"
-import type { NoStrays, Touches, WalkCriteria } from "../model/request/reach.ts"
+import type { NoStrays, Touches, WalkAggregate } from "../model/request/reach.ts"
 import type {
   CountRequest,
-  Criteria,
-  Entry,
   FilterRequest,
   FilterResult,
   FirstRequest,
   IdRequest,
   ManyRequest,
   OneRequest,
-  PageRequest,
-  Plain,
-  Where
+  PageRequest
 } from "../model/request/types.ts"
 import type { Any, FieldWith, Id, IfTenant, RelationsOf, TargetOf, ValueOf } from "../model/shapes.ts"
 import type { ReadError, ReadNeeds } from "./calls.ts"
@@ -101,16 +98,16 @@ export interface AllTenantsService {
 
   aggregate<
     M extends Any,
-    const C extends { readonly [name: string]: Aggregate<M> },
-    const G extends Plain<M> = never,
+    const C extends Aggregates<M>,
+    const G extends Plain<M> | (keyof C & string) = never,
     const W extends Where<M> = {}
   >(
     model: M,
     request:
       & Omit<AggregateRequest<M, G, C>, "where">
       & { readonly where?: W }
-      & NoInfer<NoStrays<WalkCriteria<M, { where: W }, "where">>>
-  ): ReadAll<Array<Group<M, G, C>>, WalkCriteria<M, { where: W }, "where">>
+      & NoInfer<NoStrays<WalkAggregate<M, W, G, C>>>
+  ): ReadAll<Array<Group<M, G, C>>, WalkAggregate<M, W, G, C>>
 }
 
 /** Reads across tenants, for a login, an admin's list or a job queue. `Layers.services` does not provide it. */

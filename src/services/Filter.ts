@@ -4,12 +4,12 @@ import type * as Option from "effect/Option"
 import type { Fragment } from "effect/sql/Statement"
 import type * as Stream from "effect/Stream"
 import type { ModelNotFound, QueryError, TooManyRows, ValidationError } from "../errors.ts"
-import type { Aggregate, AggregateRequest, Group } from "../model/request/aggregates.ts"
+import type { AggregateRequest, Aggregates, Group } from "../model/request/aggregates.ts"
+import type { Criteria, Plain, Where } from "../model/request/criteria.ts"
 import type { Page } from "../model/request/page.ts"
-import type { Declared, NoStrays, Walk, WalkCriteria } from "../model/request/reach.ts"
+import type { Declared, NoStrays, Walk, WalkAggregate, WalkCriteria } from "../model/request/reach.ts"
 import type {
   CountRequest,
-  Criteria,
   FilterRequest,
   FilterResult,
   FirstRequest,
@@ -17,9 +17,7 @@ import type {
   ManyRequest,
   OneRequest,
   PageRequest,
-  Plain,
-  Shape,
-  Where
+  Shape
 } from "../model/request/types.ts"
 import { urlParams } from "../model/request/urlParams.ts"
 import type { Any, Id } from "../model/shapes.ts"
@@ -108,16 +106,16 @@ export interface FilterService {
   /** Figures for each group of matching rows, ordered by `orderBy` and then by the group's fields. */
   aggregate<
     M extends Any,
-    const C extends { readonly [name: string]: Aggregate<M> },
-    const G extends Plain<M> = never,
+    const C extends Aggregates<M>,
+    const G extends Plain<M> | (keyof C & string) = never,
     const W extends Where<M> = {}
   >(
     model: M,
     request:
       & Omit<AggregateRequest<M, G, C>, "where">
       & { readonly where?: W }
-      & NoInfer<NoStrays<WalkCriteria<M, { where: W }, "where">>>
-  ): Read<Array<Group<M, G, C>>, WalkCriteria<M, { where: W }, "where">>
+      & NoInfer<NoStrays<WalkAggregate<M, W, G, C>>>
+  ): Read<Array<Group<M, G, C>>, WalkAggregate<M, W, G, C>>
 
   /**
    * The tenant's matching rows as a bracketed subquery with the table's columns, to use in Effect's `sql` template

@@ -1,16 +1,87 @@
 import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type { CryptoError, ModelNotFound, QueryError, ValidationError } from "../errors.ts"
-import type { Closure, Declared, NoStrays, WalkCriteria } from "../model/request/reach.ts"
-import type { Assignments, Plain, Where } from "../model/request/types.ts"
-import type { Any, CreateInput, FieldWith, IfTenant, Row, SaveInput, UpdateInput } from "../model/shapes.ts"
-import type { Deletes, IfAny, Inserts, ReadNeeds, Removal, Stale, Updates, Write } from "./calls.ts"
+import type { Plain, Where } from "../model/request/criteria.ts"
+import type { NestedInput } from "../model/request/nested.ts"
+import type { Closure, Declared, Follow, NoStrays, Walk, WalkCriteria } from "../model/request/reach.ts"
+import type { Assignments, FilterResult, Selectable, Shape } from "../model/request/types.ts"
+import type {
+  Any,
+  CreateInput,
+  FieldName,
+  FieldWith,
+  Id,
+  IfTenant,
+  IsKind,
+  LinkOf,
+  RelationName,
+  RelationsOf,
+  Row,
+  SaveInput,
+  TargetOf,
+  UpdateInput
+} from "../model/shapes.ts"
+import type {
+  Deletes,
+  IfAny,
+  Inserts,
+  ReadError,
+  ReadNeeds,
+  Removal,
+  SoftDeleted,
+  Stale,
+  Updates,
+  Write
+} from "./calls.ts"
 import type { Crypto } from "./Crypto.ts"
+import type { Checked as CheckedRequest } from "./Filter.ts"
 import type { Tenancy } from "./Tenancy.ts"
 
 type Found<M, W> = WalkCriteria<M, { where: W }, "where">
 
 type Checked<M, W> = NoInfer<NoStrays<Found<M, W>> | Declared<{ where: W }, { where: Where<M> }>>
+
+/**
+ * The input's keys are inferred as `K`, so that a call needs only what its own children do. The branch that names `K` is
+ * never taken, as it would let any key in.
+ */
+type Nesting<M, K extends PropertyKey> = M extends Any ? never : { readonly [P in K]?: unknown }
+
+type NewRow<M, K extends PropertyKey> = NoInfer<CreateInput<M> | NestedInput<M>> | Nesting<M, K>
+
+type Inserted<M, K> = [K & RelationName<M>] extends [never] ? M
+  : M | Closure<Follow<RelationsOf<M>[K & RelationName<M>], "nested">, "nested">
+
+type ReadBack<M, Q> = [keyof Q] extends [never] ? never : Walk<M, Q, keyof Shape<M>>
+
+/** With `true` or a list of fields, the call gives its rows, in the order of their keys, in place of their number. */
+type Returning<M> = boolean | ReadonlyArray<FieldName<M>> | undefined
+
+type Returned<M, R> = R extends true ? Array<Row<M>>
+  : R extends ReadonlyArray<unknown> ? Array<FilterResult<M, { select: R }>>
+  : number
+
+/** `T` if a field that is returned is encrypted. */
+type IfOpened<M, R, T> = R extends false | undefined ? never
+  : [Selectable<M, R> & FieldWith<M, "encrypted">] extends [never] ? never
+  : T
+
+type Removing<M, W, R> = { readonly where: W; readonly returning?: R } & Checked<M, W>
+
+type Removed<M, W, R, H, E = never, Stamped = SoftDeleted<Closure<M, "owned">>> = Removal<
+  Returned<M, R>,
+  Closure<M, "owned">,
+  H,
+  Found<M, W>,
+  E | IfOpened<M, R, CryptoError>,
+  Stamped,
+  true,
+  IfOpened<M, R, Crypto>
+>
+
+type LinkName<M> = {
+  [K in RelationName<M>]: IsKind<RelationsOf<M>[K], "manyToMany"> extends true ? K : never
+}[RelationName<M>]
 
 /** How `findOrCreate` finds its row. */
 export interface FindOrCreateOptions<M> {
@@ -22,8 +93,8 @@ export interface FindOrCreateOptions<M> {
 
 /** How an upsert finds its row, and what it then writes. */
 export interface UpsertOptions<M> extends FindOrCreateOptions<M> {
-  /** Which of the given fields a row that exists gets. The default is all. */
-  readonly update?: "all" | "nothing" | ReadonlyArray<keyof UpdateInput<M>> | undefined
+  /** What a row that exists gets: all or some of the given fields, or other values and expressions. The default is all. */
+  readonly update?: "all" | "nothing" | ReadonlyArray<keyof UpdateInput<M>> | Assignments<M> | undefined
 }
 
 /** How far `rekey` has come. */
@@ -46,11 +117,18 @@ type SoftDeleting<M> = [FieldWith<M, "deletedAt">] extends [never]
 
 /** Each call is atomic. Inside a transaction, one that fails leaves none of its writes, and the transaction goes on. */
 export interface StoreService {
-  /** Inserts a row, and returns it as stored. */
-  create<M extends Any>(model: M, input: NoInfer<CreateInput<M>>): Write<Row<M>, M, Inserts>
+  /** Inserts a row, with the children and links that it nests. Returns it as stored, or as `request` asks for it. */
+  create<M extends Any, K extends PropertyKey = never, const Q extends Shape<M> = {}>(
+    model: M,
+    input: NewRow<M, K>,
+    request?: CheckedRequest<M, Q, Shape<M>>
+  ): Write<FilterResult<M, Q>, Inserted<M, K>, Inserts, ReadError<ReadBack<M, Q>>, ReadNeeds<ReadBack<M, Q>>>
 
   /** Inserts any number of rows, each with its own fields, and returns them in input order. */
-  createMany<M extends Any>(model: M, inputs: NoInfer<ReadonlyArray<CreateInput<M>>>): Write<Array<Row<M>>, M, Inserts>
+  createMany<M extends Any, K extends PropertyKey = never>(
+    model: M,
+    inputs: ReadonlyArray<NewRow<M, K>>
+  ): Write<Array<Row<M>>, Inserted<M, K>, Inserts>
 
   /** Inserts the row if `input` has no primary key. Otherwise updates just the given fields of the row with that key. */
   save<M extends Any>(
@@ -89,37 +167,53 @@ export interface StoreService {
   ): Write<{ readonly row: Row<M>; readonly created: boolean; readonly revived?: boolean }, M, Inserts | Updates>
 
   /** Sets fields of the rows that match, and returns how many those are. */
-  update<M extends Any, const W extends Where<M>>(
+  update<M extends Any, const W extends Where<M>, const R extends Returning<M> = undefined>(
     model: M,
-    request: { readonly where: W; readonly set: NoInfer<Assignments<M>> } & Checked<M, W>
-  ): Write<number, M, Updates, never, ReadNeeds<Found<M, W>>>
+    request: { readonly where: W; readonly set: NoInfer<Assignments<M>>; readonly returning?: R } & Checked<M, W>
+  ): Write<Returned<M, R>, M, Updates, never, ReadNeeds<Found<M, W>>>
 
   /**
    * Deletes the rows that match, with all that they own, and returns how many matched. A model with `deletedAt` is
    * deleted softly. Fails if none matches.
    */
-  delete<M extends Any, const W extends Where<M>>(
+  delete<M extends Any, const W extends Where<M>, const R extends Returning<M> = undefined>(
     model: M,
-    request: { readonly where: W } & Checked<M, W>
-  ): Removal<number, Closure<M, "owned">, Deletes, Found<M, W>, ModelNotFound>
+    request: Removing<M, W, R>
+  ): Removed<M, W, R, Deletes, ModelNotFound>
 
   /** As `delete`, but returns 0 if no row matches. */
-  deleteMany<M extends Any, const W extends Where<M>>(
+  deleteMany<M extends Any, const W extends Where<M>, const R extends Returning<M> = undefined>(
     model: M,
-    request: { readonly where: W } & Checked<M, W>
-  ): Removal<number, Closure<M, "owned">, Deletes, Found<M, W>>
+    request: Removing<M, W, R>
+  ): Removed<M, W, R, Deletes>
 
   /** Brings back the soft-deleted rows that match, with the children that were deleted with them. */
-  restore<M extends Any, const W extends Where<M>>(
+  restore<M extends Any, const W extends Where<M>, const R extends Returning<M> = undefined>(
     model: M & NoInfer<SoftDeleting<M>>,
-    request: { readonly where: W } & Checked<M, W>
-  ): Removal<number, Closure<M, "owned">, Updates, Found<M, W>>
+    request: Removing<M, W, R>
+  ): Removed<M, W, R, Updates>
 
   /** Deletes for good the rows that match, whether soft-deleted or live, with all that they own. */
-  purge<M extends Any, const W extends Where<M>>(
+  purge<M extends Any, const W extends Where<M>, const R extends Returning<M> = undefined>(
     model: M,
-    request: { readonly where: W } & Checked<M, W>
-  ): Removal<number, Closure<M, "owned">, Deletes, Found<M, W>, never, never>
+    request: Removing<M, W, R>
+  ): Removed<M, W, R, Deletes, never, never>
+
+  /** Links the row `id` to the row `targetId` by a `manyToMany`, and says whether that link is new. */
+  link<M extends Any, K extends LinkName<M>>(
+    model: M,
+    relation: K,
+    id: NoInfer<Id<M>>,
+    targetId: NoInfer<Id<TargetOf<RelationsOf<M>[K]>>>
+  ): Write<boolean, LinkOf<RelationsOf<M>[K]>, Inserts | Updates>
+
+  /** Deletes that link, and says whether there was one. */
+  unlink<M extends Any, K extends LinkName<M>>(
+    model: M,
+    relation: K,
+    id: NoInfer<Id<M>>,
+    targetId: NoInfer<Id<TargetOf<RelationsOf<M>[K]>>>
+  ): Removal<boolean, Closure<LinkOf<RelationsOf<M>[K]>, "owned">, Deletes, never>
 
   /**
    * Re-encrypts the tenant's rows that another key wrote, and returns how many those were. Unlike the other calls it
@@ -135,5 +229,5 @@ export interface StoreService {
   >
 }
 
-/** Writes rows of one model for the current tenant. Nested records are for `Deploy`. */
+/** Writes rows for the current tenant. To update nested records, use `Deploy`. */
 export class Store extends Context.Service<Store, StoreService>()("effect-picard/Store") {}

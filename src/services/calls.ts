@@ -67,10 +67,10 @@ export type Stale<M> = IfAny<M, "version", StaleModel>
 /** The models among `M` that have one of the hooks `H`, which get whole rows. */
 type Hooked<M, H> = M extends unknown ? [keyof HooksOf<M> & H] extends [never] ? never : M : never
 
-type SoftDeleting<M> = M extends unknown ? IfAny<M, "deletedAt", M> : never
+export type SoftDeleted<M> = M extends unknown ? IfAny<M, "deletedAt", M> : never
 
 /** A delete or a restore of rows of the models `M`, which reads no encrypted field but for a hook. */
-export type Removal<A, M, H, Found, E = never, Stamped = SoftDeleting<M>, Now = true> = Now extends true ?
+export type Removal<A, M, H, Found, E = never, Stamped = SoftDeleted<M>, Now = true, R = never> = Now extends true ?
   Effect.Effect<
     A,
     | E
@@ -79,6 +79,7 @@ export type Removal<A, M, H, Found, E = never, Stamped = SoftDeleting<M>, Now = 
     | ForeignKeyError
     | IfAny<Hooked<M, H>, "encrypted", CryptoError>
     | HookError<M, H>,
+    | R
     | ReadNeeds<Found | Touches<M>>
     | IfAny<Stamped, "updatedBy", Audit>
     | IfAny<Hooked<M, H>, "encrypted", Crypto>

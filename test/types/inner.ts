@@ -2,7 +2,7 @@
 // model that has every feature.
 import { type Effect, Schema, Stream } from "effect"
 import type { DeployService, FilterService, Plan, StoreService } from "effect-picard"
-import { Column, Deploy, Field, Model, Where } from "effect-picard"
+import { Column, Deploy, Field, Model, Relation, Where } from "effect-picard"
 import type { UserError } from "../../src/layers/connection/methods.ts"
 import type { InnerDeploy } from "../../src/layers/deploy/layer.ts"
 import type { InnerFilter } from "../../src/layers/filter/layer.ts"
@@ -24,6 +24,12 @@ class Full extends Model.table(
   },
   { hooks: { afterSelect: failing, afterInsert: failing, afterUpdate: failing, afterDelete: failing } }
 ) {}
+
+class Linked extends Model.table("linked", { id: Column.uuid.pipe(Field.primaryKey) }) {
+  static readonly relations = {
+    others: Relation.manyToMany(() => Linked, { through: () => Full, from: "id", to: "id" })
+  }
+}
 
 const all = { where: Where.all }
 const steps = [Deploy.step(Full, [])] as const
@@ -57,6 +63,8 @@ const storeCalls = {
   deleteMany: store.deleteMany(Full, all),
   restore: store.restore(Full, all),
   purge: store.purge(Full, all),
+  link: store.link(Linked, "others", "", ""),
+  unlink: store.unlink(Linked, "others", "", ""),
   rekey: store.rekey(Full, { onProgress: failing })
 }
 

@@ -30,7 +30,7 @@ export type OnMatch = "compare" | "overwrite" | "keep" | { readonly overwrite: R
 
 export const keyOfRow = (row: Row): Array<Cell> => row.stored.table.key.map((field) => cellOf(valueOf(row, field)))
 
-const staleModel = (record: Matched): StaleModel => {
+export const staleModel = (record: Matched): StaleModel => {
   const { row, table } = record
   const key = keyRecord(table.key, keyOfRow(row), namer(record))
   return new StaleModel({
@@ -149,7 +149,7 @@ function* dropRespelt(
   }
 }
 
-const isStale = ({ row, slots }: Matched, { index }: Field): boolean =>
+export const isStale = ({ row, slots }: Matched, { index }: Field): boolean =>
   slots[index] !== undefined && slots[index] !== row.cells[index]
 
 /** The inserts for records that hold only fields, and whose rows are all new. */

@@ -60,10 +60,15 @@ export class Reader {
     this.problems = problems
   }
 
+  /** Whether errors give the keys that documents have. */
+  protected get namesByAlias(): boolean {
+    return this.graph.nested
+  }
+
   /** Reads one top-level record. Its identity is left to the caller, as it depends on the kind of write. */
   root(input: unknown, position?: number, label = this.graph.table.name): Node {
     const node = makeNode(this.graph.table, undefined, label, position)
-    node.aliased = this.graph.nested
+    node.aliased = this.namesByAlias
     this.graph.roots.push(node)
     this.record(node, input, NOTHING_INHERITED, 0)
     return node

@@ -1,21 +1,18 @@
 /** `Filter.byId`. With no request it is the commonest read, and takes a statement that is written once. */
-import * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
 import { notFoundByKey } from "../../deploy/changes/step.ts"
 import type { CryptoError, ModelNotFound, TooManyRows } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
-import { at, invalid, isEntries } from "../../model/problems.ts"
-import { Condition } from "../../model/request/condition.ts"
+import { at } from "../../model/problems.ts"
+import { keyValues } from "../../model/request/key.ts"
 import type { Any } from "../../model/shapes.ts"
-import { emptyCells, keyRecord, names, type Table } from "../../model/table.ts"
+import { emptyCells, keyRecord, type Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { operandOf } from "../../sql/conditions/operators.ts"
 import type { Entity } from "../../sql/read/assemble.ts"
-import { selectByKey } from "../../sql/read/byKey.ts"
+import { hasKey, selectByKey } from "../../sql/read/byKey.ts"
 import { mixesTenants } from "../../sql/read/implied.ts"
 import { type RawRequest, requestedLevel, SHAPE } from "../../sql/read/level.ts"
-import type { Source } from "../../sql/source.ts"
-import { Draft } from "../../sql/statement.ts"
 import type { Operation, Task } from "../connection/operation.ts"
 import type { RowError } from "../rows/hooks.ts"
 import { decodeOne, read, tooManyRows } from "../rows/read.ts"
@@ -24,16 +21,9 @@ import { readBatched } from "./batchByKey.ts"
 const OPTIONS = ["deleted", ...SHAPE, "lock"]
 
 const keyCells = (table: Table, id: unknown): Array<Cell> => {
-  const { key, name } = table
-  const whole = isEntries(id) && !DateTime.isDateTime(id) && !(id instanceof Condition)
-  if (key.length === 0 || (key.length > 1 && !whole)) {
-    throw invalid(name, `the primary key is (${names(key)}). Give it as an object.`)
-  }
-  return key.map((field) => at(`${name}.${field.name}`, () => operandOf(field, whole ? id[field.name] : id)))
+  const values = keyValues(table, id)
+  return table.key.map((field, i) => at(`${table.name}.${field.name}`, () => operandOf(field, values[i])))
 }
-
-const hasKey = (key: ReadonlyArray<Cell>) => (draft: Draft, from: Source): string =>
-  from.table.key.map((field, i) => `${from.column(field)} = ${draft.value(field.type, key[i])}`).join(" AND ")
 
 /** Whether the row is read whole, as the caller's own, and goes through no hook. */
 const isWhole = ({ caller }: Operation, table: Table): boolean =>

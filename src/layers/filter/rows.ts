@@ -103,7 +103,7 @@ export const page = Effect.fnUntraced(
     if (table.key.length === 0) {
       return yield* invalid(level.path, "pages need a primary key to break ties. Use many with an offset.")
     }
-    const hidden = level.order.find(({ field }) => field.marks.hidden)?.field
+    const hidden = level.order.find(({ field }) => "marks" in field && field.marks.hidden)?.field
     if (hidden !== undefined) {
       return yield* invalid(
         `${level.path}.orderBy`,

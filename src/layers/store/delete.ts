@@ -18,7 +18,7 @@ import type { RawRequest } from "../../sql/read/level.ts"
 import { source, type Visibility } from "../../sql/source.ts"
 import type { Selection } from "../../sql/write/lookups.ts"
 import { type DeleteKind, deleteSql } from "../../sql/write/stamps.ts"
-import { writable } from "../../sql/write/writable.ts"
+import { returnedFields, writable } from "../../sql/write/writable.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "../rows/attempt/attempt.ts"
 import { writePlanned } from "../rows/attempt/plannedWrite.ts"
@@ -26,7 +26,9 @@ import { hasHook, type RowError } from "../rows/hooks.ts"
 import { answer } from "../rows/planning.ts"
 import { notFound } from "../rows/read.ts"
 import { write } from "../rows/write.ts"
-import { writeMatches } from "./byCondition.ts"
+import { countOf, type Matches, matchesOf, type Matching, writeMatches } from "./byCondition.ts"
+
+const OPTIONS = ["where", "returning"]
 
 const softOwnersOf = ({ foreignKeys }: Table): Array<BelongsTo> =>
   foreignKeys.filter((key) => key.target.deletedAt !== undefined && isOwner(key))
@@ -56,16 +58,15 @@ const needsOwner = (table: Table, deleteKind: DeleteKind): boolean =>
 /** Locks the matches, and then all that they own, level by level. */
 const deletePlanned = (
   operation: Operation,
-  table: Table,
-  selection: Selection,
+  { returned, selection, table }: Matching,
   deleteKind: DeleteKind
-): Task<number, RowError> => {
+): Task<Matches, RowError> => {
   const footprint = new Footprint().addDeletion(table)
   if (needsOwner(table, deleteKind)) footprint.addGraph(makeGraph(table, false))
   return writePlanned(operation, {
     footprint,
     locksTenant: (workspace) => [...footprint.written].some((one) => !workspace.storedRows(one).traits.lockable),
-    body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<number, RowError> {
+    body: Effect.fnUntraced(function*(attempt: Attempt, workspace: Workspace): Steps<Matches, RowError> {
       const storedRows = workspace.storedRows(table)
       const matched = storedRows.addRead(
         yield* answer(attempt, readLocked(storedRows, selection, storedRows.locks.rows))
@@ -78,8 +79,9 @@ const deletePlanned = (
         markRemoved(removals)
         yield* checkOwners(attempt, workspace, table, matched)
       }
-      yield* write(attempt, withRemovals(workspace, [], removals))
-      return matched.length
+      const written = write(attempt, withRemovals(workspace, [], removals))
+      const result = matchesOf(attempt, storedRows, matched, returned)
+      return yield* deleteKind === "purge" ? Effect.tap(result, written) : Effect.andThen(written, result)
     })
   })
 }
@@ -87,51 +89,52 @@ const deletePlanned = (
 const deleteRows = (
   operation: Operation,
   table: Table,
-  where: unknown,
+  { returning, where }: RawRequest,
   deleteKind: DeleteKind,
   visibility: Visibility
-): Task<number, RowError> => {
+): Task<Matches, RowError> => {
   const selection: Selection = (draft) => {
     const from = source(draft, table, visibility)
     return [from, from.where(compileGuardedWhere(draft, from, where))]
   }
+  const matching = { table, where, selection, returned: returnedFields(table, returning) }
   const hooked = deleteKind === "restore"
     ? hasHook(table, "beforeUpdate", "afterUpdate")
     : hasHook(table, "beforeDelete", "afterDelete")
   if (table.owned.length > 0 || hooked || needsOwner(table, deleteKind)) {
     // A wrong condition is refused before any statement is sent.
     selection(operation.draft())
-    return deletePlanned(operation, table, selection, deleteKind)
+    return deletePlanned(operation, matching, deleteKind)
   }
   return Effect.flatMap(
-    writeMatches(operation, table, where, selection, (draft, from) => deleteSql(draft, from, deleteKind)),
-    (count) => count === undefined ? deletePlanned(operation, table, selection, deleteKind) : Effect.succeed(count)
+    writeMatches(operation, matching, (draft, from) => deleteSql(draft, from, deleteKind)),
+    (matches) => matches === undefined ? deletePlanned(operation, matching, deleteKind) : Effect.succeed(matches)
   )
 }
 
-export const deleteMany = (operation: Operation, model: Any, request: RawRequest): Task<number, RowError> => {
-  const table = writable(model, request, ["where"])
-  return deleteRows(operation, table, request.where, deletionOf(table), "live")
+export const deleteMany = (operation: Operation, model: Any, request: RawRequest): Task<Matches, RowError> => {
+  const table = writable(model, request, OPTIONS)
+  return deleteRows(operation, table, request, deletionOf(table), "live")
 }
 
 export const deleteSome = (
   operation: Operation,
   model: Any,
   request: RawRequest
-): Task<number, RowError | ModelNotFound> =>
+): Task<Matches, RowError | ModelNotFound> =>
   Effect.filterOrFail(
     deleteMany(operation, model, request),
-    (count) => count > 0,
+    (matches) => countOf(matches) > 0,
     () => notFound(tableOf(model), request.where)
   )
 
-export const purge = (operation: Operation, model: Any, request: RawRequest): Task<number, RowError> =>
-  deleteRows(operation, writable(model, request, ["where"]), request.where, "purge", "include")
+export const purge = (operation: Operation, model: Any, request: RawRequest): Task<Matches, RowError> =>
+  deleteRows(operation, writable(model, request, OPTIONS), request, "purge", "include")
 
-export const restore = (operation: Operation, model: Any, request: RawRequest): Task<number, RowError> => {
-  const table = writable(model, request, ["where"])
+export const restore = (operation: Operation, model: Any, request: RawRequest): Task<Matches, RowError> => {
+  const table = writable(model, request, OPTIONS)
   if (table.deletedAt === undefined) {
     throw invalid(table.name, "the model has no Field.deletedAt, so it keeps no deleted rows.")
   }
-  return deleteRows(operation, table, request.where, "restore", "only")
+  return deleteRows(operation, table, request, "restore", "only")
 }

@@ -6,9 +6,12 @@ import type { Entity } from "../../sql/read/assemble.ts"
 import { asPublic, type Keyless, type Method, methodsOf } from "../connection/methods.ts"
 import type { CommonError } from "../connection/operation.ts"
 import type { RowError } from "../rows/hooks.ts"
+import type { Matches } from "./byCondition.ts"
+import { create, createMany } from "./create.ts"
 import { deleteMany, deleteSome, purge, restore } from "./delete.ts"
+import { link, unlink } from "./link.ts"
 import { rekey } from "./rekey.ts"
-import { create, createMany, save, saveMany } from "./save.ts"
+import { save, saveMany } from "./save.ts"
 import { update } from "./update.ts"
 import { findOrCreate, type FoundOrCreated, upsert, upsertMany } from "./upsert.ts"
 
@@ -22,11 +25,13 @@ export interface InnerStore {
   readonly upsert: Method<Entity, Failure | StaleModel>
   readonly upsertMany: Method<Array<Entity>, Failure | StaleModel>
   readonly findOrCreate: Method<FoundOrCreated, Failure>
-  readonly update: Method<number, Failure>
-  readonly delete: Method<number, Failure | ModelNotFound>
-  readonly deleteMany: Method<number, Failure>
-  readonly restore: Method<number, Failure>
-  readonly purge: Method<number, Failure>
+  readonly update: Method<Matches, Failure>
+  readonly delete: Method<Matches, Failure | ModelNotFound>
+  readonly deleteMany: Method<Matches, Failure>
+  readonly restore: Method<Matches, Failure>
+  readonly purge: Method<Matches, Failure>
+  readonly link: Method<boolean, Failure>
+  readonly unlink: Method<boolean, Failure>
   readonly rekey: Method<number, Keyless<RowError>>
 }
 
@@ -45,6 +50,8 @@ const make = (sql: SqlClient): InnerStore => {
     deleteMany: method("deleteMany", deleteMany),
     restore: method("restore", restore),
     purge: method("purge", purge),
+    link: method("link", link),
+    unlink: method("unlink", unlink),
     rekey: reading("rekey", rekey)
   }
 }

@@ -10,7 +10,8 @@ import type { Field, Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { uniqueIndexOn } from "../../sql/catalog.ts"
 import { decodeRows, type Entity } from "../../sql/read/assemble.ts"
-import type { Rows, Sparse, Statement } from "../../sql/statement.ts"
+import type { Source } from "../../sql/source.ts"
+import type { Draft, Rows, Sparse, Statement } from "../../sql/statement.ts"
 import { writeSeveral } from "../../sql/write/several.ts"
 import { hasWholeKeys, insertOne, insertUndoable, updateOne } from "../../sql/write/single.ts"
 import { upsertOne } from "../../sql/write/upsert.ts"
@@ -20,6 +21,7 @@ import { cachedCatalog, cachedTable } from "../rows/attempt/catalogCache.ts"
 import { madeDefault } from "../rows/defaults.ts"
 import { decryptCells, encryptCells } from "../rows/encryption.ts"
 import { hasHook } from "../rows/hooks.ts"
+import { type Assigned, computedItems, fitsOneStatement } from "./assigned.ts"
 
 /** A longer list is quicker as arrays. */
 const MOST_ROWS = 8
@@ -61,7 +63,7 @@ const decryptsStored = ({ identity, slots, table }: Node): boolean =>
   identity !== NO_IDENTITY && table.fields.some(({ encrypted, index }) => encrypted && slots[index] === undefined)
 
 /** The row that a write returned can misfit the schema, through a default, a trigger or a column that was left out. */
-const afterCommit = (defect: unknown): Task<never> =>
+export const afterCommit = (defect: unknown): Task<never> =>
   defect instanceof ValidationError
     ? Effect.fail(
       new ValidationError({
@@ -187,10 +189,17 @@ export const upsertAlone = Effect.fnUntraced(
   function*(
     operation: Operation,
     node: Node,
-    { onMatch, revive = true }: Rules
+    { onMatch, revive = true }: Rules,
+    assigned?: Assigned
   ): Steps<{ row: Entity; inserted: boolean } | undefined, CryptoError> {
     const { identity: on, slots, table } = node
-    const listed = onMatch === "keep" ? undefined : typeof onMatch === "string" ? table.fields : onMatch.overwrite
+    const listed = assigned
+      ? []
+      : onMatch === "keep"
+      ? undefined
+      : typeof onMatch === "string"
+      ? table.fields
+      : onMatch.overwrite
     const update = listed?.filter((field) =>
       !on.includes(field) && (slots[field.index] !== undefined || !field.marks.defaultWith)
     )
@@ -200,13 +209,19 @@ export const upsertAlone = Effect.fnUntraced(
     if (
       operation.previewing || operation.caller.distributed || !canWrite(operation, node) ||
       !canInsert(operation, node) ||
-      !hasWholeKeys(table, changed as Sparse) || endsInSpace(node)
+      !hasWholeKeys(table, changed as Sparse) || endsInSpace(node) ||
+      (assigned !== undefined && (!fitsOneStatement(assigned) || endsInSpace(assigned.node)))
     ) return undefined
     const [stored] = yield* cachedCatalog(operation, [table])
     const index = uniqueIndexOn(stored, on, (field) => slots[field.index] === null)
     if (index === undefined || stored.traits.rules || stored.traits.statementTriggers) return undefined
     const [cells] = yield* cellsToSend(operation, table, [node], true)
-    const statement = upsertOne(operation.caller, { stored, index, on, update, revive }, cells)
+    const assignment = assigned && {
+      cells: assigned.node.slots.slice() as Array<Cell | undefined>,
+      computed: (draft: Draft, from: Source) => computedItems(draft, from, assigned)
+    }
+    if (assignment !== undefined) yield* encryptCells(operation, table, table.fields, [assignment.cells])
+    const statement = upsertOne(operation.caller, { stored, index, on, update, revive }, cells, assignment)
     const written = yield* run(
       operation,
       table,

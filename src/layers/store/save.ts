@@ -1,17 +1,16 @@
-/** The `Store` calls that create and save rows. */
+/** The `Store` calls that insert and save rows of one table. */
 import * as Effect from "effect/Effect"
 import { keyOfRow } from "../../deploy/changes/changes.ts"
 import { notFoundByKey, planStep, type Rules } from "../../deploy/changes/step.ts"
-import { type Graph, type Matched, NO_IDENTITY, type Node, pathOf, type Value } from "../../deploy/input/graph.ts"
+import { type Graph, type Matched, NO_IDENTITY, type Node, pathOf } from "../../deploy/input/graph.ts"
 import { Reader } from "../../deploy/input/reader.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
 import type { Workspace } from "../../deploy/stored/workspace.ts"
 import type { ModelNotFound, StaleModel } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import type { Any } from "../../model/shapes.ts"
-import { isOwner, keyRecord } from "../../model/table.ts"
+import { keyRecord } from "../../model/table.ts"
 import { type Entity, withoutHidden } from "../../sql/read/assemble.ts"
-import { lockRows } from "../../sql/write/lookups.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import type { Attempt } from "../rows/attempt/attempt.ts"
 import { renewable, writePlanned } from "../rows/attempt/plannedWrite.ts"
@@ -20,6 +19,7 @@ import { answer } from "../rows/planning.ts"
 import { readBack } from "../rows/readBack.ts"
 import { write } from "../rows/write.ts"
 import { writeFew, writeOne } from "./oneStatement.ts"
+import { lockOwners } from "./owners.ts"
 
 export type Identify = (reader: Reader, node: Node) => void
 
@@ -36,18 +36,6 @@ export const graphOf = (operation: Operation, model: Any, input: unknown, many: 
   return reader.graph
 }
 
-/** Locks the owners that `records` name before the records' own rows, which is the order in which a delete locks. */
-export const lockOwners = (attempt: Attempt, workspace: Workspace, records: ReadonlyArray<Node>): void => {
-  for (const { foreignKey, target } of records[0].table.foreignKeys.filter(isOwner)) {
-    const storedRows = workspace.storedRows(target)
-    const keys = records.map(({ slots }) => foreignKey.map(({ index }) => (slots[index] ?? null) as Value))
-    const selection = storedRows.selection(target.key, keys.filter((key) => !key.includes(null)))
-    if (selection !== undefined && storedRows.locks.parents !== undefined) {
-      attempt.queue(lockRows(storedRows.draft(), selection, storedRows.locks.parents))
-    }
-  }
-}
-
 const readsRows = ({ roots }: Graph): boolean => roots.some(({ identity }) => identity !== NO_IDENTITY)
 
 export interface WrittenGraph {
@@ -56,30 +44,52 @@ export interface WrittenGraph {
   readonly rows: Array<Entity>
 }
 
+export interface GraphOptions {
+  /** Whether no unique index keeps another call from inserting the same row. */
+  readonly mayDuplicate?: (workspace: Workspace) => boolean
+  /** A second write, of fields like those of `graph`, to the rows of the first. */
+  readonly afterwards?: {
+    readonly graph: Graph
+    readonly write: (
+      attempt: Attempt,
+      workspace: Workspace,
+      records: ReadonlyArray<Matched>
+    ) => Task<unknown, RowError | StaleModel>
+  } | undefined
+}
+
 /** Plans and writes the records of one table. `reread` gives another graph of the same input. */
 export const writeGraph = <E = never>(
   operation: Operation,
   first: Graph,
   reread: () => Graph,
   rules: Rules<E>,
-  mayDuplicate: (workspace: Workspace) => boolean = () => false
+  { afterwards, mayDuplicate }: GraphOptions = {}
 ): Task<WrittenGraph, E | RowError | StaleModel> => {
   if (first.roots.length === 0) return Effect.succeed({ records: [], rows: [] })
   const { table } = first
   const next = renewable(first, reread)
   const reads = readsRows(first)
+  const footprint = new Footprint().addGraph(first)
   return writePlanned(operation, {
-    footprint: new Footprint().addGraph(first),
-    locksTenant: (workspace) => reads && (!workspace.storedRows(table).traits.lockable || mayDuplicate(workspace)),
+    footprint: afterwards === undefined ? footprint : footprint.addGraph(afterwards.graph),
+    locksTenant: (workspace) =>
+      reads && (!workspace.storedRows(table).traits.lockable || mayDuplicate?.(workspace) === true),
     body: Effect.fnUntraced(
       function*(attempt: Attempt, workspace: Workspace): Steps<WrittenGraph, E | RowError | StaleModel> {
         const graph = next()
         if (reads) lockOwners(attempt, workspace, graph.roots)
         const { graph: { roots }, tables } = yield* answer(attempt, planStep(workspace, graph, rules))
         const returned = yield* write(attempt, tables, { wanted: table, contended: rules.ifAbsent === undefined })
+        if (afterwards !== undefined) yield* afterwards.write(attempt, workspace.fresh(), roots)
         return {
           records: roots,
-          rows: yield* readBack(attempt, workspace.storedRows(table), roots.map(({ row }) => row), returned)
+          rows: yield* readBack(
+            attempt,
+            workspace.storedRows(table),
+            roots.map(({ row }) => row),
+            afterwards ? [] : returned
+          )
         }
       }
     )
@@ -115,13 +125,15 @@ const saveRows = (
 }
 
 /** A record with no identity means no stored row, which could be absent or stale. */
-const createRows = (operation: Operation, model: Any, input: unknown, many: boolean): Task<Array<Entity>, RowError> =>
+export const insertRows = (
+  operation: Operation,
+  model: Any,
+  input: unknown,
+  many: boolean
+): Task<Array<Entity>, RowError> =>
   Effect.catchTag(saveRows(operation, model, input, many, asNew), ["ModelNotFound", "StaleModel"], Effect.die)
 
 const only = ([row]: ReadonlyArray<Entity>): Entity => row
-
-export const create = (operation: Operation, model: Any, input: unknown): Task<Entity, RowError> =>
-  Effect.map(createRows(operation, model, input, false), only)
 
 export const save = (
   operation: Operation,
@@ -129,9 +141,6 @@ export const save = (
   input: unknown
 ): Task<Entity, RowError | ModelNotFound | StaleModel> =>
   Effect.map(saveRows(operation, model, input, false, byKey), only)
-
-export const createMany = (operation: Operation, model: Any, inputs: unknown): Task<Array<Entity>, RowError> =>
-  createRows(operation, model, inputs, true)
 
 export const saveMany = (
   operation: Operation,

@@ -1,13 +1,14 @@
 /** The `Store` calls that insert a row unless there is one with the same values. */
 import * as Effect from "effect/Effect"
-import type { OnMatch } from "../../deploy/changes/changes.ts"
+import { isStale, keyOfRow, type OnMatch, staleModel } from "../../deploy/changes/changes.ts"
 import type { Rules } from "../../deploy/changes/step.ts"
-import { type Graph, NO_IDENTITY } from "../../deploy/input/graph.ts"
+import { type Graph, type Matched, NO_IDENTITY } from "../../deploy/input/graph.ts"
 import { isSoftDeleted } from "../../deploy/input/values.ts"
+import type { Workspace } from "../../deploy/stored/workspace.ts"
 import { QueryError, type StaleModel } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { groupBy } from "../../model/groupBy.ts"
-import { at, checkOptions, checkSwitch, invalid, Refusal } from "../../model/problems.ts"
+import { at, checkOptions, checkSwitch, invalid, isEntries, Refusal } from "../../model/problems.ts"
 import { plainField } from "../../model/request/fieldNames.ts"
 import type { Any } from "../../model/shapes.ts"
 import { type Field, noSuchField, type Table } from "../../model/table.ts"
@@ -18,12 +19,15 @@ import { ISOLATION, keepsSnapshot } from "../../sql/locks.ts"
 import { type Entity, withoutHidden } from "../../sql/read/assemble.ts"
 import { selectOne } from "../../sql/read/byKey.ts"
 import type { RawRequest } from "../../sql/read/level.ts"
+import { havingKeys } from "../../sql/write/bulk.ts"
 import { isSettable } from "../../sql/write/single.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import { queryError } from "../connection/sqlErrors.ts"
+import type { Attempt } from "../rows/attempt/attempt.ts"
 import { cachedTable } from "../rows/attempt/catalogCache.ts"
 import type { RowError } from "../rows/hooks.ts"
 import { decodeOne } from "../rows/read.ts"
+import { type Assigned, assignPlanned, graphOfAssigned, readAssigned } from "./assigned.ts"
 import { upsertAlone } from "./oneStatement.ts"
 import { graphOf, type Identify, writeGraph, type WrittenGraph } from "./save.ts"
 
@@ -62,6 +66,8 @@ const onMatchOf = (table: Table, update: unknown = "all"): OnMatch => {
 interface Upserts {
   readonly read: () => Graph
   readonly rules: Rules
+  /** What a stored row gets, if that is not the given values. */
+  readonly assigned: Assigned | undefined
 }
 
 const upsertsOf = (
@@ -76,10 +82,14 @@ const upsertsOf = (
   checkOptions(table.name, options, known)
   checkSwitch(`${table.name}.revive`, options.revive)
   const identify = identifier(table, options.on)
+  const assigned = isEntries(options.update)
+    ? readAssigned(operation, table, options.update, `${table.name}.update`)
+    : undefined
   return {
+    assigned,
     read: () => graphOf(operation, model, input, many, identify),
     rules: {
-      onMatch: onMatchOf(table, known.includes("update") ? options.update : "nothing"),
+      onMatch: onMatchOf(table, known.includes("update") && assigned === undefined ? options.update : "nothing"),
       revive: options.revive !== false
     }
   }
@@ -97,10 +107,32 @@ const identitiesOf = ({ roots, table }: Graph): Array<Identity> =>
 const indexFor = (stored: StoredTable, [fields, nulls]: Identity): UniqueIndex | undefined =>
   uniqueIndexOn(stored, fields, (field) => nulls.includes(field))
 
+/** A row that is revived counts as new, and keeps the values that its record gave it. */
+const assignToStored = (assigned: Assigned) =>
+  Effect.fnUntraced(
+    function*(
+      attempt: Attempt,
+      workspace: Workspace,
+      records: ReadonlyArray<Matched>
+    ): Steps<void, RowError | StaleModel> {
+      const { table } = assigned.node
+      const stored = records.filter(({ row }) => !row.isNew && !isSoftDeleted(row))
+      const stale = table.version && stored.find((record) => isStale(record, table.version!))
+      if (stale !== undefined) return yield* staleModel(stale)
+      if (stored.length === 0) return
+      yield* assignPlanned(
+        attempt,
+        workspace,
+        havingKeys(workspace.storedRows(table), stored.map(({ row }) => keyOfRow(row))),
+        assigned
+      )
+    }
+  )
+
 const writeUpserts = (
   operation: Operation,
   graph: Graph,
-  { read, rules }: Upserts
+  { assigned, read, rules }: Upserts
 ): Task<WrittenGraph, RowError | StaleModel> => {
   const { table } = graph
   const identities = identitiesOf(graph)
@@ -109,7 +141,11 @@ const writeUpserts = (
     graph,
     read,
     rules,
-    (workspace) => identities.some((identity) => indexFor(workspace.storedRows(table), identity) === undefined)
+    {
+      mayDuplicate: (workspace) =>
+        identities.some((identity) => indexFor(workspace.storedRows(table), identity) === undefined),
+      afterwards: assigned && { graph: graphOfAssigned(assigned), write: assignToStored(assigned) }
+    }
   )
   /** Whether a row with the very identity of a record is in the way, though no search found it. */
   const isUnseen = (error: unknown): error is QueryError =>
@@ -137,7 +173,9 @@ const UPSERT = ["on", "update", "revive"]
 const upsertRows = (operation: Operation, upserts: Upserts): Task<Array<Entity>, RowError | StaleModel> => {
   const graph = upserts.read()
   return Effect.flatMap(
-    graph.roots.length === 1 ? upsertAlone(operation, graph.roots[0], upserts.rules) : Effect.undefined,
+    graph.roots.length === 1
+      ? upsertAlone(operation, graph.roots[0], upserts.rules, upserts.assigned)
+      : Effect.undefined,
     (done) =>
       done === undefined
         ? Effect.map(

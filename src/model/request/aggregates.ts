@@ -1,12 +1,10 @@
 /** The types of `Filter.aggregate`. */
 import type { Simplify } from "effect/Types"
 import type { ValueOf } from "../shapes.ts"
+import type { Computation, Figure, Summable } from "./computed.ts"
 import type { Condition } from "./condition.ts"
-import type { Criteria, Direction, FieldWhere, Plain, Widen } from "./types.ts"
-
-type Summable<M> = {
-  [K in Plain<M>]: NonNullable<ValueOf<M, K>> extends number | bigint | string ? K : never
-}[Plain<M>]
+import type { Criteria, FieldWhere, Plain } from "./criteria.ts"
+import type { Direction } from "./types.ts"
 
 /** One figure for each group. `count: "*"` counts rows; the others pass over NULLs. */
 export type Aggregate<M> =
@@ -17,15 +15,12 @@ export type Aggregate<M> =
   | { readonly min: Plain<M> }
   | { readonly max: Plain<M> }
 
-type Figure<M, A> = A extends { readonly count: unknown } | { readonly countDistinct: unknown } ? number
-  : A extends { readonly sum: infer K } ? Widen<ValueOf<M, K>> | null
-  : A extends { readonly avg: infer K } ? (NonNullable<ValueOf<M, K>> extends number ? number : string) | null
-  : A extends { readonly min: infer K } | { readonly max: infer K } ? ValueOf<M, K> | null
-  : never
+/** The `compute` of `aggregate`: figures, and values of each row that `groupBy` names. `Sql.value` can be either. */
+export type Aggregates<M> = { readonly [name: string]: Aggregate<M> | Computation<M> }
 
 /** A group: its `groupBy` fields `G`, and the figures `C` by their names. */
 export type Group<M, G extends string, C> = Simplify<
-  { readonly [K in G]: ValueOf<M, K> } & { readonly [K in keyof C]: Figure<M, C[K]> }
+  { readonly [K in Exclude<G, keyof C>]: ValueOf<M, K> } & { readonly [K in keyof C]: Figure<M, C[K]> }
 >
 
 type Having<Row> = { readonly [K in keyof Row]?: FieldWhere<Row[K]> } | Condition<"logic", Having<Row>>

@@ -1,4 +1,4 @@
-/** The values that `Where` and `Update` make. They are class instances, so no JSON can pass for one. */
+/** The values that `Where`, `Update` and `Sql` make. They are class instances, so no JSON can pass for one. */
 
 export type Comparison = "<" | "<=" | ">" | ">="
 
@@ -7,7 +7,22 @@ export interface SqlTemplate {
   readonly values: ReadonlyArray<unknown>
 }
 
+/** How `Where.search` reads its text. */
+export interface SearchOptions {
+  /** A text search configuration. The default is the one in the field's `computed` expression, or else the server's. */
+  readonly language?: string | undefined
+  /** By default all `"words"` must occur. A `"phrase"` has them in order. `"web"` knows quotes, `or` and a leading `-`. */
+  readonly syntax?: "words" | "phrase" | "web" | undefined
+}
+
+export interface Search {
+  readonly op: "search"
+  readonly operand: unknown
+  readonly options: SearchOptions | undefined
+}
+
 export type Test =
+  | Search
   | { readonly op: "all" }
   | { readonly op: "and" | "or"; readonly operands: ReadonlyArray<unknown> }
   | { readonly op: "not" | "some" | "none" | "every"; readonly operand: unknown }
@@ -37,10 +52,34 @@ export type Formula =
   | { readonly op: "sql"; readonly template: SqlTemplate }
 
 /** A new value that the database works out from the row, made by `Update`. */
-export class Expression<out Operand = unknown> {
+export class Expression<out Operand = unknown, out Name = never> {
+  declare readonly "~fields"?: Name
   declare readonly "~operand": Operand
   readonly "~formula": Formula
   constructor(formula: Formula) {
     this["~formula"] = formula
+  }
+}
+
+/** A field of the row inside a template, made by `Sql.field`. */
+export class FieldReference<out Name extends string = string> {
+  readonly "~field": Name
+  constructor(name: Name) {
+    this["~field"] = name
+  }
+}
+
+/** Any value. It is spelt out so that the compiler finds the names of the fields among a template's values. */
+export type TemplateValue<Name extends string> = FieldReference<Name> | {} | null | undefined
+
+/** A value of the type `A` that the database works out from the fields `Name`, made by `Sql.value`. */
+export class SqlValue<out A = unknown, out Name extends string = string> {
+  declare readonly "~type": A
+  declare readonly "~fields": Name
+  readonly "~schema": unknown
+  readonly "~template": SqlTemplate
+  constructor(schema: unknown, template: SqlTemplate) {
+    this["~schema"] = schema
+    this["~template"] = template
   }
 }

@@ -12,12 +12,14 @@ import type {
   TableName,
   TargetOf
 } from "../shapes.ts"
-import type { Condition } from "./condition.ts"
-import type { Entry, Plain, Selectable, ToOneName } from "./types.ts"
+import type { RelationOf } from "./computed.ts"
+import type { Condition, SqlValue } from "./condition.ts"
+import type { Entry, Plain } from "./criteria.ts"
+import type { Direction, Readable, ToOneName } from "./types.ts"
 
 type Edges = "all" | "parents" | "nested" | "owned"
 
-type Follow<R, E extends Edges> = E extends "all" ? TargetOf<R> | LinkOf<R>
+export type Follow<R, E extends Edges> = E extends "all" ? TargetOf<R> | LinkOf<R>
   : R extends { readonly kind: "belongsTo" } ? E extends "parents" ? TargetOf<R> : never
   : E extends "parents" ? R extends { readonly kind: "manyToMany" } ? TargetOf<R> : never
   : [E, R] extends ["nested", unknown] | ["owned", { readonly options: { readonly deleteOrphans: true } }]
@@ -82,21 +84,44 @@ export type WalkKeys<M, W> = W extends object ? {
   }[keyof W]
   : never
 
-export type WalkOrder<M, O> = O extends ReadonlyArray<infer Item> ? WalkOrder<M, Item>
+export type WalkOrder<M, O, Computed = never> = O extends ReadonlyArray<infer Item> ? WalkOrder<M, Item, Computed>
   : O extends object ? {
       [K in keyof O]-?: K extends ToOneName<M>
         ? Across<M, K> | ({} extends Pick<O, K> ? Anywhere<M> : WalkOrder<Target<M, K>, O[K]>)
-        : K extends Plain<M> ? never
+        : K extends Plain<M> | symbol ? never
+        : K extends Computed ? O[K] extends Direction | undefined ? never : Stray<`Order ${K & string} "asc" or "desc"`>
         : NoField<M, K>
     }[keyof O]
   : never
+
+type WalkFigure<M, C> = C extends SqlValue ? never
+  : C extends { readonly rank: infer Searches } ? WalkKeys<M, Searches> | StrayOptions<C, "rank">
+  : RelationOf<C> extends infer R extends RelationName<M> ?
+      | Across<M, R>
+      | WalkWhere<Target<M, R>, Entry<C, "where">>
+      | StrayOptions<C, "count" | "exists" | "sum" | "avg" | "min" | "max" | "where" | "deleted">
+  : never
+
+export type WalkCompute<M, C> = C extends object ? string extends keyof C ? Anywhere<M>
+  : {
+    [K in keyof C]-?: K extends FieldName<M> | RelationName<M> ? Stray<`The name "${K}" is taken. Choose another`>
+      : WalkFigure<M, C[K]>
+  }[keyof C]
+  : never
+
+/** As `Walk`, for `aggregate` with the condition `W`, the groups `G` and the figures `C`. */
+export type WalkAggregate<M, W, G, C> =
+  | WalkCriteria<M, { where: W }, "where">
+  | WalkCompute<M, [G & keyof C] extends [never] ? undefined : Pick<C, G & keyof C>>
 
 type IncludeOptions<M, K> =
   | "where" |
   "deleted" |
   "select" |
+  "omit" |
+  "compute" |
   "include"
-  | (K extends ToOneName<M> ? never : "orderBy" | "limit" | "offset")
+  | (K extends ToOneName<M> ? "required" : "orderBy" | "limit" | "offset")
 
 export type WalkIncluded<M, Q, Options> = Q extends false | undefined ? never
   : Q extends true ? Walk<M, {}, never>
@@ -122,11 +147,14 @@ export type WalkCriteria<M, Q, Options> =
   | WalkWhere<M, Entry<Q, "where">>
   | StrayOptions<Q, Options>
 
+type ComputedName<C> = C extends object ? keyof C : never
+
 /** All that a request touches and reads, and its strays. */
 export type Walk<M, Q, Options> =
   | WalkCriteria<M, Q, Options>
-  | Reads<M, Selectable<M, Entry<Q, "select">>>
-  | WalkOrder<M, Entry<Q, "orderBy">>
+  | Reads<M, Readable<M, Q>>
+  | WalkCompute<M, Entry<Q, "compute">>
+  | WalkOrder<M, Entry<Q, "orderBy">, ComputedName<Entry<Q, "compute">>>
   | WalkInclude<M, Entry<Q, "include">>
 
 type Messages<Found> = Found extends Stray<infer Message> ? Message : never

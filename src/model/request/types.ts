@@ -1,52 +1,9 @@
 /** The types of requests, and of the rows that answer them. */
 import type { Simplify } from "effect/Types"
 import type { FieldName, FieldWith, Managed, RelationName, RelationsOf, TargetOf, ValueOf, Visible } from "../shapes.ts"
-import type { Condition, Expression } from "./condition.ts"
-
-/** A bound to compare with need not be a valid value of the field. */
-export type Widen<T> = T extends string ? string : T extends number ? number : T extends bigint ? bigint : T
-
-type Part<T> = T extends string ? string
-  : T extends ReadonlyArray<infer E> ? ReadonlyArray<E | Part<E>>
-  : T extends { readonly lower: infer Bound } ? Partial<T> | NonNullable<Bound>
-  : T extends object ? { readonly [K in keyof T]?: T[K] | Part<T[K]> }
-  : unknown extends T ? unknown
-  : never
-
-/** What can stand for a field of type `T` in `where`. */
-export type FieldWhere<T> =
-  | T
-  | Condition<"equality", T | null>
-  | Condition<"order", Widen<NonNullable<T>>>
-  | Condition<"text", Widen<T>>
-  | Condition<"part", Part<T>>
-  | Condition<"json", never>
-  | Condition<"logic", FieldWhere<T>>
-
-/** The fields that rows can be found or ordered by. */
-export type Plain<M> = Exclude<FieldName<M>, FieldWith<M, "encrypted">>
-
-type ToOne = { readonly kind: "belongsTo" | "child" }
-
-type CollectionWhere<T> = Condition<"rows", Where<T>> | Condition<"logic", CollectionWhere<T>>
-
-type RelationWhere<R> = R extends ToOne ? ParentWhere<TargetOf<R>> : CollectionWhere<TargetOf<R>>
-
-type ParentWhere<T> = Where<T> | null | Condition<"equality", null> | Condition<"logic", ParentWhere<T>>
-
-// An encrypted field is listed only so that the compiler says why it is refused.
-export type Conditions<M> = {
-  readonly [K in FieldName<M> | RelationName<M>]?: K extends RelationName<M> ? RelationWhere<RelationsOf<M>[K]>
-    : K extends Plain<M> ? FieldWhere<ValueOf<M, K>>
-    : { readonly error: "Rows cannot be found by an encrypted field" }
-}
-
-/** Which rows of the model `M`: an object whose entries must all match, or an operator of `Where`. */
-export type Where<M> =
-  | Conditions<M>
-  | Condition<"all" | "sql", never>
-  | Condition<"logic", Where<M>>
-  | Condition<"tuples", { readonly [K in Plain<M>]?: ValueOf<M, K> }>
+import type { Computation, ComputedFields } from "./computed.ts"
+import type { Expression } from "./condition.ts"
+import type { Criteria, Entry, Plain, ToOne, Widen } from "./criteria.ts"
 
 /** Unless it is said, nulls come last in ascending order and first in descending order. */
 export type Direction = `${"asc" | "desc"}${"" | " nulls first" | " nulls last"}`
@@ -60,25 +17,36 @@ export type Order<M> = {
 /** Entries count in the order in which they are written. */
 export type OrderBy<M> = Order<M> | ReadonlyArray<Order<M>>
 
-export type Lock = `for ${"update" | "no key update" | "share" | "key share"}${"" | " skip locked" | " nowait"}`
+/** `object` lets an order through that has only computed names. `WalkOrder` checks those. */
+export type ComputedOrder<M> = Order<M> & object & { readonly [Symbol.iterator]?: never }
 
-/** Which rows, at any level of a request. */
-export interface Criteria<M> {
-  readonly where?: Where<M>
-  /** Soft-deleted rows are left out unless this says otherwise. */
-  readonly deleted?: "include" | "only" | undefined
-}
+export type RequestOrder<M> = OrderBy<M> | ComputedOrder<M> | ReadonlyArray<Order<M> | ComputedOrder<M>>
+
+/** Marks the `omit` of the library's own request types; see `Omitted`. */
+export type AnyOmit = { readonly "~declared"?: never }
+
+export type Lock = `for ${"update" | "no key update" | "share" | "key share"}${"" | " skip locked" | " nowait"}`
 
 /** What to read of each row. */
 export interface Shape<M> {
   /** The default is every field that is not hidden. */
   readonly select?: ReadonlyArray<FieldName<M>> | undefined
+  /** In place of `select`: every field that is not hidden, but for these. */
+  readonly omit?: (ReadonlyArray<FieldName<M>> & AnyOmit) | undefined
+  /** Further values for each row, by the names that they get in it and in `orderBy`. */
+  readonly compute?: { readonly [name: string]: Computation<M> } | undefined
   readonly include?: Include<M> | undefined
+}
+
+/** A request for a `belongsTo` or a `child` inside `include`. */
+export interface ToOneRequest<M> extends Criteria<M>, Shape<M> {
+  /** Drops the rows that lack this one, so that it is never null. */
+  readonly required?: boolean | undefined
 }
 
 /** A request for a collection inside `include`. `limit` and `offset` count for each parent. */
 export interface CollectionRequest<M> extends Criteria<M>, Shape<M> {
-  readonly orderBy?: OrderBy<M> | undefined
+  readonly orderBy?: RequestOrder<M> | undefined
   readonly limit?: number | undefined
   readonly offset?: number | undefined
 }
@@ -88,7 +56,7 @@ export type Include<M> = {
   readonly [K in RelationName<M>]?:
     | boolean
     | undefined
-    | (RelationsOf<M>[K] extends ToOne ? Criteria<TargetOf<RelationsOf<M>[K]>> & Shape<TargetOf<RelationsOf<M>[K]>>
+    | (RelationsOf<M>[K] extends ToOne ? ToOneRequest<TargetOf<RelationsOf<M>[K]>>
       : CollectionRequest<TargetOf<RelationsOf<M>[K]>>)
 }
 
@@ -119,7 +87,7 @@ export type CountRequest<M> = Criteria<M> & { readonly distinct?: ReadonlyArray<
 /** What `Filter.page` takes. A cursor holds only for the `orderBy` that gave it. */
 export interface PageRequest<M> extends Criteria<M>, Shape<M> {
   /** The primary key breaks ties. */
-  readonly orderBy?: OrderBy<M> | undefined
+  readonly orderBy?: RequestOrder<M> | undefined
   readonly size: number
   /** The `next` of the page before. */
   readonly after?: string | null | undefined
@@ -129,10 +97,8 @@ type Settable<M> = Exclude<FieldName<M>, FieldWith<M, Managed | "primaryKey" | "
 
 /** The `set` of an update. Keys, the tenant and the fields that the library sets cannot be in it. */
 export type Assignments<M> = {
-  readonly [K in Settable<M>]?: ValueOf<M, K> | Expression<Widen<ValueOf<M, K>>> | undefined
+  readonly [K in Settable<M>]?: ValueOf<M, K> | Expression<Widen<ValueOf<M, K>>, Plain<M>> | undefined
 }
-
-export type Entry<Q, K> = K extends keyof Q ? Q[K] : undefined
 
 /** The fields that may be read for `select`. */
 export type Selectable<M, S> = S extends ReadonlyArray<infer K> ? K & string : Visible<M>
@@ -142,12 +108,36 @@ type Selected<M, S> = [S] extends [undefined] ? Visible<M>
   : NonNullable<S> extends ReadonlyArray<infer K> ? number extends NonNullable<S>["length"] ? never : K & string
   : never
 
-type Wrap<R, A> = R extends ToOne ? A | null
+/**
+ * The fields that `omit` may leave out. A request type from which `select` was taken, to promise whole rows, still has
+ * the `omit` that it was declared with, and that does not count.
+ */
+type Omitted<O> = O extends ReadonlyArray<infer K> ? "~declared" extends keyof O ? never : K : never
+
+/** The fields that `omit` is sure to leave out. */
+export type SurelyOmitted<O> = [O] extends [ReadonlyArray<infer K>]
+  ? number extends O["length"] ? never : K extends unknown ? [O] extends [Listing<O, K>] ? K : never : never
+  : never
+
+/** Those of the tuples `O` that have `K`. */
+type Listing<O, K> = O extends ReadonlyArray<infer Item> ? K extends Item ? O : never : never
+
+type Sure<M, Q> = Exclude<Selected<M, Entry<Q, "select">>, Omitted<Entry<Q, "omit">>>
+
+/** The fields that may be read for a request. */
+export type Readable<M, Q> = Exclude<Selectable<M, Entry<Q, "select">>, SurelyOmitted<Entry<Q, "omit">>>
+
+type Wrap<R, A, Q> = R extends ToOne ?
+  [Exclude<Q, false | undefined>] extends [{ readonly required: true }] ? A : A | null
   : R extends { readonly kind: "children"; readonly options: { readonly keyMapping: string } }
     ? { readonly [key: string]: A }
   : Array<A>
 
-type Related<R, Q> = Wrap<R, FilterResult<TargetOf<R>, [Extract<Q, object>] extends [never] ? {} : Extract<Q, object>>>
+type Related<R, Q> = Wrap<
+  R,
+  FilterResult<TargetOf<R>, [Extract<Q, object>] extends [never] ? {} : Extract<Q, object>>,
+  Q
+>
 
 type Included<M, I> =
   & {
@@ -164,14 +154,15 @@ type Included<M, I> =
   }
 
 /** A row of `M` with exactly what the request `Q` selects and includes. */
-export type FilterResult<M, Q> = [Entry<Q, "select" | "include">] extends [undefined]
+export type FilterResult<M, Q> = [Entry<Q, "select" | "omit" | "compute" | "include">] extends [undefined]
   // Spelt as `Row` is, so that the two agree where the model is a type parameter.
   ? { readonly [K in Visible<M>]: ValueOf<M, K> }
   : Shaped<M, Q>
 
 export type Shaped<M, Q> = Simplify<
-  & { readonly [K in Selected<M, Entry<Q, "select">>]: ValueOf<M, K> }
-  & { readonly [K in Exclude<Selectable<M, Entry<Q, "select">>, Selected<M, Entry<Q, "select">>>]?: ValueOf<M, K> }
+  & { readonly [K in Sure<M, Q>]: ValueOf<M, K> }
+  & { readonly [K in Exclude<Readable<M, Q>, Sure<M, Q>>]?: ValueOf<M, K> }
+  & ComputedFields<M, Entry<Q, "compute">>
   & ([Entry<Q, "include">] extends [undefined] ? unknown
     : undefined extends Entry<Q, "include"> ? Partial<Included<M, NonNullable<Entry<Q, "include">>>>
     : Included<M, Entry<Q, "include">>)

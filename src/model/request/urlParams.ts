@@ -8,8 +8,8 @@ import { at, checkOptions, invalid, Refusal, suggest } from "../problems.ts"
 import type { Any, ValueOf } from "../shapes.ts"
 import type { Field, Table } from "../table.ts"
 import * as Where from "../Where.ts"
+import type { FieldWhere, Plain } from "./criteria.ts"
 import { plainField } from "./fieldNames.ts"
-import type { FieldWhere, Plain } from "./types.ts"
 import { type Parameter, parametersOf, printCondition } from "./urlOperators.ts"
 
 export interface UrlParamsOptions<W extends string = string, O extends string = string> {

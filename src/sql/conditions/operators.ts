@@ -7,10 +7,9 @@ import { jsonb } from "../../model/types/json.ts"
 import { printText } from "../../model/types/scalars.ts"
 import { TRUE } from "../source.ts"
 import { type Draft, unnest } from "../statement.ts"
+import { type Searched, searchOperands } from "./search.ts"
 
-export interface Subject {
-  readonly sql: string
-  readonly type: ColumnType
+export interface Subject extends Searched {
   readonly toOperand: (value: unknown) => Cell
 }
 
@@ -182,6 +181,8 @@ export const compileTest = (draft: Draft, subject: Subject, value: unknown, dept
     case "containedBy":
     case "overlaps":
       return containment(draft, subject, test.op, test.operand)
+    case "search":
+      return searchOperands(draft, subject, test).join(" @@ ")
     case "hasKey":
       if (type.kind !== "json" && type.sql !== "hstore") {
         throw new Refusal(`Where.hasKey does not apply to ${type.sql}.`)

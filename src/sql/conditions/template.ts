@@ -1,10 +1,12 @@
 import * as DateTime from "effect/DateTime"
 import { isEntries, kindOf, Refusal } from "../../model/problems.ts"
-import type { SqlTemplate } from "../../model/request/condition.ts"
+import { FieldReference, type SqlTemplate } from "../../model/request/condition.ts"
+import { plainField } from "../../model/request/fieldNames.ts"
 import { arrayLiteral } from "../../model/types/array.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { bytea, printText } from "../../model/types/scalars.ts"
 import { printInstant } from "../../model/types/time.ts"
+import type { Source } from "../source.ts"
 import type { Draft } from "../statement.ts"
 import { printJson } from "./operators.ts"
 
@@ -48,8 +50,8 @@ const checkBrackets = (code: string): void => {
   }
 }
 
-/** The SQL of `Where.sql` or `Update.sql`, in brackets. */
-export const compileTemplate = (draft: Draft, { strings, values }: SqlTemplate): string => {
+/** The SQL of a template, in brackets. Its `Sql.field`s are those of `from`. */
+export const compileTemplate = (draft: Draft, { strings, values }: SqlTemplate, from?: Source): string => {
   if (!Array.isArray(strings) || !("raw" in strings) || strings.includes(undefined)) {
     throw new Refusal("sql is a template tag. Write sql`…`, with values in ${…}.")
   }
@@ -60,8 +62,13 @@ export const compileTemplate = (draft: Draft, { strings, values }: SqlTemplate):
   checkBrackets(code)
   let text = strings[0]
   values.forEach((value, index) => {
-    const [cell, cast] = typed(value)
-    text += draft.parameter(cell) + cast + strings[index + 1]
+    if (value instanceof FieldReference && from !== undefined) {
+      text += from.column(plainField(from.table, value["~field"]))
+    } else {
+      const [cell, cast] = typed(value)
+      text += draft.parameter(cell) + cast
+    }
+    text += strings[index + 1]
   })
   return `(${text}${text.includes("--") ? "\n" : ""})`
 }

@@ -25,6 +25,7 @@ import { compileTemplate } from "./template.ts"
 const subjectOf = (from: Source, field: Field): Subject => ({
   sql: from.column(field),
   type: field.type,
+  marks: field.marks,
   toOperand: field.toOperand
 })
 
@@ -87,7 +88,7 @@ const relationCondition = (
 
 const rowTest = (draft: Draft, from: Source, test: Test, path: string, depth: Depth): string => {
   if (test.op === "all") return TRUE
-  if (test.op === "sql") return compileTemplate(draft, test.template)
+  if (test.op === "sql") return compileTemplate(draft, test.template, from)
   if (test.op === "tupleIn") return tupleIn(draft, from, test.fields, test.operand)
   const inner = (index?: number): string => `${path}.${test.op}${index === undefined ? "" : step(index)}`
   const combined = logic(

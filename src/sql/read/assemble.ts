@@ -31,8 +31,8 @@ const generalBuilder = (fields: Decodable): Builder => (row, positions) => {
 const compiled = new WeakMap<Decodable, Builder>()
 
 /**
- * An object literal is several times faster to fill than an object whose keys come from a list. Only the model's field
- * names go into the code, as JSON strings. Where making code is forbidden, the general builder serves.
+ * An object literal is several times faster to fill than an object whose keys come from a list. Only the names of
+ * fields and computed values go into the code, as JSON strings. Where making code is forbidden, the general builder serves.
  */
 const compiledBuilder = (fields: Decodable): Builder => {
   let builder = compiled.get(fields)
@@ -111,8 +111,8 @@ export const assemble = (
   { implied, levels, positions, tenants, withTenant }: Select,
   split: ReadonlyArray<Rows>
 ): Array<Array<Entity>> => {
-  const entities = levels.map(({ fields, table }, i) => {
-    const decoded = decodeRows(table, fields, split[i], positions[i])
+  const entities = levels.map(({ table, values }, i) => {
+    const decoded = decodeRows(table, values, split[i], positions[i])
     for (const one of implied[i]) {
       if ("value" in one) { for (const entity of decoded) entity[one.field.name] = one.value }
     }

@@ -10,6 +10,10 @@ import type { Draft, Sparse, Statement } from "../statement.ts"
 export const equalTo = (draft: Draft, from: Source, fields: ReadonlyArray<Field>, cells: Sparse): Array<string> =>
   fields.map((field) => equals(draft, { sql: from.column(field), type: field.type }, cells[field.index]!))
 
+/** The condition that a row has `key`, which has a cell for each field of its primary key. */
+export const hasKey = (key: ReadonlyArray<Cell>) => (draft: Draft, from: Source): string =>
+  from.table.key.map((field, i) => `${from.column(field)} = ${draft.value(field.type, key[i])}`).join(" AND ")
+
 const selectBy = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse, from: Source): string => {
   const where = from.where(...equalTo(draft, from, by, cells))
   return `SELECT ${rowList(from.column, table.fields)} FROM ${from.from}${where}`

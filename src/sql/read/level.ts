@@ -1,22 +1,33 @@
 /** Checks a request, and resolves it into a tree of levels: the model's rows, and one level for each include. */
 import { tableOf } from "../../model/describe/describe.ts"
-import { at, checkOptions, invalid, isEntries, kindOf, Refusal, step, suggest } from "../../model/problems.ts"
+import {
+  at,
+  checkOptions,
+  checkSwitch,
+  invalid,
+  isEntries,
+  kindOf,
+  Refusal,
+  step,
+  suggest
+} from "../../model/problems.ts"
 import { fieldNamed, plainField } from "../../model/request/fieldNames.ts"
 import type { Any } from "../../model/shapes.ts"
 import { type Field, isToOne, type Relation, type Table } from "../../model/table.ts"
 import { listOf } from "../conditions/operators.ts"
-import type { Visibility } from "../source.ts"
+import { allComputedOf, type Computed } from "./computed.ts"
+import { type Criteria, criteriaOf } from "./criteria.ts"
 import { type Term, termsOf, withKey } from "./order.ts"
 
-export interface Level {
+export interface Level extends Criteria {
   readonly table: Table
   /** How it hangs from the level above. */
   readonly relation: Relation | undefined
-  /** Its place in the request. */
-  readonly path: string
+  /** Whether a row of the level above is dropped if it has none of this one. */
+  readonly required: boolean
   readonly fields: ReadonlyArray<Field>
-  readonly where: unknown
-  readonly visibility: Visibility
+  /** Its fields, and then what it computes. */
+  readonly values: ReadonlyArray<Field | Computed>
   readonly order: ReadonlyArray<Term>
   readonly limit: number | undefined
   readonly offset: number | undefined
@@ -29,11 +40,11 @@ export interface Level {
 export type RawRequest = Readonly<Record<string, unknown>>
 
 export const CRITERIA = ["where", "deleted"]
-export const SHAPE = ["select", "include"]
+export const SHAPE = ["select", "omit", "compute", "include"]
 export const SLICE = ["orderBy", "limit", "offset"]
 
-const TO_ONE = [...CRITERIA, ...SHAPE]
-const COLLECTION = [...TO_ONE, ...SLICE]
+const TO_ONE = [...CRITERIA, ...SHAPE, "required"]
+const COLLECTION = [...CRITERIA, ...SHAPE, ...SLICE]
 const MOST_INCLUDE_DEPTH = 32
 const LOCK = /^for (?:update|no key update|share|key share)(?: skip locked| nowait)?$/
 
@@ -42,17 +53,17 @@ export const wholeNumber = (path: string, value: unknown, least = 0): number => 
   throw invalid(path, `expected a whole number of at least ${least}.`)
 }
 
-const visibilityOf = (table: Table, deleted: unknown, path: string): Visibility => {
-  if (deleted === undefined) return "live"
-  if (deleted !== "include" && deleted !== "only") throw invalid(`${path}.deleted`, `expected "include" or "only".`)
-  if (deleted === "only" && table.deletedAt === undefined) {
-    throw invalid(`${path}.deleted`, `${table.name} has no Field.deletedAt, so it keeps no deleted rows.`)
-  }
-  return deleted
-}
+export const fieldsNamed = (table: Table, names: unknown): ReadonlyArray<Field> =>
+  [...new Set(listOf(names))].map((name) => fieldNamed(table, name))
 
-const selectedFields = (table: Table, select: unknown): ReadonlyArray<Field> =>
-  [...new Set(listOf(select))].map((name) => fieldNamed(table, name))
+const selectedFields = (table: Table, { omit, select }: RawRequest, path: string): ReadonlyArray<Field> => {
+  if (omit === undefined) {
+    return select === undefined ? table.visible : at(`${path}.select`, () => fieldsNamed(table, select))
+  }
+  if (select !== undefined) throw invalid(`${path}.omit`, "it cannot stand beside select. Give one of the two.")
+  const omitted = at(`${path}.omit`, () => fieldsNamed(table, omit))
+  return table.visible.filter((field) => !omitted.includes(field))
+}
 
 const distinctFields = (table: Table, distinct: unknown, selected: ReadonlyArray<Field>): ReadonlyArray<Field> => {
   const names = distinct === true ? selected.map((field) => field.name) : listOf(distinct)
@@ -88,12 +99,12 @@ export const levelOf = (
   relation?: Relation,
   depth = 0
 ): Level => {
-  const { distinct = false, include, limit, lock, offset, orderBy, select } = request
-  if ("where" in request && request.where === undefined) {
-    throw invalid(`${path}.where`, "it is undefined. Leave it out, or say Where.all.")
-  }
-  const fields = select === undefined ? table.visible : at(`${path}.select`, () => selectedFields(table, select))
-  const terms = orderBy === undefined ? [] : termsOf(table, orderBy, `${path}.orderBy`)
+  const { compute, distinct = false, include, limit, lock, offset, orderBy, required } = request
+  const { visibility, where } = criteriaOf(table, request, path)
+  checkSwitch(`${path}.required`, required)
+  const fields = selectedFields(table, request, path)
+  const computed = compute === undefined ? [] : allComputedOf(table, compute, `${path}.compute`)
+  const terms = orderBy === undefined ? [] : termsOf(table, orderBy, `${path}.orderBy`, computed)
   // Where several rows claim to be the one child, the first by key is taken.
   const picks = limit !== undefined || offset !== undefined || distinct !== false || relation?.kind === "child"
   return {
@@ -101,8 +112,10 @@ export const levelOf = (
     relation,
     path,
     fields,
-    where: request.where,
-    visibility: visibilityOf(table, request.deleted, path),
+    values: computed.length === 0 ? fields : [...fields, ...computed],
+    required: required === true,
+    where,
+    visibility,
     order: picks ? withKey(table, terms) : terms,
     limit: limit === undefined ? undefined : wholeNumber(`${path}.limit`, limit),
     offset: offset === undefined ? undefined : wholeNumber(`${path}.offset`, offset),

@@ -2,16 +2,17 @@ import { at, invalid, isEntries, kindOf, Refusal, step } from "../../model/probl
 import { plainField } from "../../model/request/fieldNames.ts"
 import { type Field, isToOne, type Relation, type Table } from "../../model/table.ts"
 import { checkDepth } from "../conditions/operators.ts"
+import type { Computed } from "./computed.ts"
 
 export interface Sorting {
   readonly descending: boolean
   readonly nullsFirst: boolean
 }
 
-/** One term of an ORDER BY: a field of the row, or of the row that to-one relations lead to. */
+/** One term of an ORDER BY: a computed value, or a field of the row or of the one that to-one relations lead to. */
 export interface Term extends Sorting {
   readonly via: ReadonlyArray<Relation>
-  readonly field: Field
+  readonly field: Field | Computed
 }
 
 export const sortingOf = (direction: unknown): Sorting => {
@@ -37,14 +38,23 @@ export const orderEntries = (orderBy: unknown, path: string): Array<OrderEntry> 
     ? orderBy.flatMap((order, index) => entriesOf(order, path + step(index)))
     : entriesOf(orderBy, path)
 
-export const termsOf = (table: Table, orderBy: unknown, path: string, via: ReadonlyArray<Relation> = []): Array<Term> =>
+export const termsOf = (
+  table: Table,
+  orderBy: unknown,
+  path: string,
+  computed: ReadonlyArray<Computed>,
+  via: ReadonlyArray<Relation> = []
+): Array<Term> =>
   orderEntries(orderBy, path).flatMap(([name, value, place]) =>
     at(place, () => {
       const relation = table.relations.get(name)
-      if (relation === undefined) return [{ via, field: plainField(table, name, true), ...sortingOf(value) }]
+      if (relation === undefined) {
+        const field = computed.find((one) => one.name === name) ?? plainField(table, name, true)
+        return [{ via, field, ...sortingOf(value) }]
+      }
       if (!isToOne(relation)) throw new Refusal(`${name} is a collection. Order it inside its include.`)
       checkDepth(via.length)
-      return termsOf(relation.target, value, place, [...via, relation])
+      return termsOf(relation.target, value, place, [], [...via, relation])
     })
   )
 

@@ -7,11 +7,11 @@ import { invalid } from "../../model/problems.ts"
 import type { Field, FieldPath } from "../../model/table.ts"
 import type { ColumnType } from "../../model/types/columnType.ts"
 import { type Reading, reading, selectList } from "../columns.ts"
-import { comparable } from "../conditions/operators.ts"
-import { compileWhere } from "../conditions/where.ts"
-import { joined, keyed, readable, related, type Source, TRUE, valueAt } from "../source.ts"
+import { and, comparable } from "../conditions/operators.ts"
+import { exists, joined, keyed, readable, related, type Source, TRUE, valueAt } from "../source.ts"
 import type { Draft, Statement } from "../statement.ts"
 import { tenantOfRow } from "../tenantGuard.ts"
+import { whereSql } from "./criteria.ts"
 import { type Implied, impliedOf, mixesTenants } from "./implied.ts"
 import type { Level } from "./level.ts"
 import { sortingSql, type Term } from "./order.ts"
@@ -35,7 +35,7 @@ export interface Select {
   readonly statement: Statement
   /** Each level comes after the one above it. */
   readonly levels: ReadonlyArray<Level>
-  /** For each level, where in a row its fields are, and after them its tenant, and its key or its order's values. Or `UNREAD`. */
+  /** For each level, where in a row its values are, and after them its tenant, and its key or its order's values. Or `UNREAD`. */
   readonly positions: ReadonlyArray<ReadonlyArray<number>>
   /** For each level, where in a row its tenant is, if that is read. */
   readonly tenants: ReadonlyArray<number | undefined>
@@ -75,11 +75,23 @@ const sourceOf = (
 const clause = (keyword: string, items: ReadonlyArray<string>): string =>
   items.length === 0 ? "" : ` ${keyword} ${items.join(", ")}`
 
-export const termSql = (draft: Draft, from: Source, term: Term): string =>
-  comparable(term.field.type, valueAt(draft, from, term.via, term.field))
+const valueSql = (draft: Draft, from: Source, { field, via }: Pick<Term, "field" | "via">): string =>
+  "compute" in field ? field.compute(draft, from) : valueAt(draft, from, via, field)
 
+export const termSql = (draft: Draft, from: Source, term: Term): string =>
+  comparable(term.field.type, valueSql(draft, from, term))
+
+const hasIncluded = (draft: Draft, from: Source, included: Level): string => {
+  const far = joined(draft, included.table, from, included.visibility)
+  return exists(far, related(draft, included.relation!, from.column, far), conditionOf(draft, far, included))
+}
+
+/** A level's `where`, and that its rows have each include that is required. */
 export const conditionOf = (draft: Draft, from: Source, level: Level): string =>
-  level.where === undefined ? TRUE : compileWhere(draft, from, level.where, `${level.path}.where`)
+  and([
+    whereSql(draft, from, level),
+    ...level.includes.filter(({ required }) => required).map((included) => hasIncluded(draft, from, included))
+  ])
 
 const firstOfEach = (draft: Draft, from: Source, level: Level): string => {
   const { distinct, order, table, visibility } = level
@@ -124,9 +136,9 @@ const readsTenant = ({ caller }: Draft, { fields, relation, table }: Level): boo
   ((caller.scope === "all" && relation === undefined) || fields.some(({ encrypted }) => encrypted))
 
 const tenantsOf = (draft: Draft, levels: ReadonlyArray<Level>, positions: Select["positions"]): Select["tenants"] =>
-  levels.map((level, i) => readsTenant(draft, level) ? positions[i][level.fields.length] : undefined)
+  levels.map((level, i) => readsTenant(draft, level) ? positions[i][level.values.length] : undefined)
 
-/** What a level returns: its fields, perhaps its tenant, and then a keyed collection's key or the order's values. */
+/** What a level returns: its values, perhaps its tenant, and then a keyed collection's key or the order's values. */
 const outputsOf = (
   draft: Draft,
   from: Source,
@@ -136,8 +148,10 @@ const outputsOf = (
 ): Array<Output | undefined> => {
   const key = keyMappingOf(level)
   const extras = key !== undefined ? [key] : withOrderValues ? level.order : []
-  const outputs = level.fields.map((field): Output | undefined =>
-    implied.some((one) => one.field === field)
+  const outputs = level.values.map((field): Output | undefined =>
+    "compute" in field ?
+      { sql: field.compute(draft, from), type: field.type, exact: false } :
+      implied.some((one) => one.field === field)
       ? undefined
       : { sql: from.column(field), type: field.storedAs, exact: false }
   )
@@ -149,9 +163,7 @@ const outputsOf = (
       exact: true
     })
   }
-  for (const { field, via } of extras) {
-    outputs.push({ sql: valueAt(draft, from, via, field), type: field.type, exact: true })
-  }
+  for (const extra of extras) outputs.push({ sql: valueSql(draft, from, extra), type: extra.field.type, exact: true })
   return outputs
 }
 

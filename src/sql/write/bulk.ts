@@ -1,10 +1,11 @@
 /** Writes of any number of rows, each row with its own fields, as one statement with an array for each column. */
 import type { Field } from "../../model/table.ts"
+import type { Cell } from "../../model/types/columnType.ts"
 import { columnOf, type StoredTable } from "../catalog.ts"
 import { selectList } from "../columns.ts"
-import { aliased, joinedOwn, type Source, TRUE, type Visibility } from "../source.ts"
+import { aliased, joinedOwn, keyed, type Source, TRUE, type Visibility } from "../source.ts"
 import { type ArrayColumn, type Draft, type Sparse, type Statement, unnest } from "../statement.ts"
-import { anyOf } from "./lookups.ts"
+import { anyOf, type Selection } from "./lookups.ts"
 import { type DeleteKind, deleteSql, insertStamps, updateStamps } from "./stamps.ts"
 
 /** The SQL of a write, to which `gate` is one more condition. It calls its table `TARGET`. */
@@ -111,6 +112,14 @@ const withKeys = (draft: Draft, stored: StoredTable, target: Source, rows: Reado
   const { from, values } = given(draft, stored, rows, () => undefined, (field) => !key.includes(field))
   const listed = `SELECT ${key.map((field) => values.get(field)).join(", ")} FROM ${from}`
   return [...conditions, `(${key.map(target.column).join(", ")}) IN (${listed})`]
+}
+
+/** Exactly the rows with `keys`, each of which has a cell for each field of the primary key. */
+export const havingKeys = (stored: StoredTable, keys: ReadonlyArray<ReadonlyArray<Cell>>): Selection => (draft) => {
+  const { fields, key } = stored.table
+  const from = keyed(draft, stored.table)
+  const rows = keys.map((cells) => fields.map((field): Cell | undefined => cells[key.indexOf(field)]))
+  return [from, from.where(...withKeys(draft, stored, from, rows))]
 }
 
 /** Each row gives its key. */

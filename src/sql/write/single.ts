@@ -101,11 +101,16 @@ export const insertOne: ForRow = reusing((draft, table, cells) => {
 })
 
 /** The SQL of an expression of `Update`, for `field`. Throws a `Refusal`. */
-export const compileExpression = (draft: Draft, from: Source, field: Field, expression: Expression): string => {
+export const compileExpression = (
+  draft: Draft,
+  from: Source,
+  field: Field,
+  expression: Expression<unknown, unknown>
+): string => {
   const formula = expression["~formula"]
   const { type } = field
   if (field.encrypted) throw new Refusal("the database cannot compute with an encrypted field. Give a value.")
-  if (formula.op === "sql") return compileTemplate(draft, formula.template)
+  if (formula.op === "sql") return compileTemplate(draft, formula.template, from)
   if (type.kind !== "integer" && type.kind !== "float" && type.kind !== "numeric") {
     throw new Refusal(`this expression needs a number, and the field is ${type.sql}.`)
   }
@@ -165,11 +170,26 @@ export const updateOne: ForRow = reusing((draft, table, cells) => {
   return draft.batchable(`WITH written AS (${update} ${whole}) SELECT ${columns} FROM written ${from.alias}`)
 })
 
-/** A write that gives the number of rows it touched, which the drivers report in different ways. */
-export const counting = (draft: Draft, table: Table, write: string): Statement => {
-  const count = `WITH written AS (${write} RETURNING 1) SELECT count(*)::text FROM written`
-  if (!write.includes(FALSE)) return draft.batchable(count)
+/**
+ * A write to `from` that gives the `returned` fields of its rows, in the order of their keys. Without those it gives
+ * their number, which the drivers report in different ways.
+ */
+export const reporting = (
+  draft: Draft,
+  from: Source,
+  write: string,
+  returned: ReadonlyArray<Field> | undefined
+): Statement => {
+  const { table } = from
   // Citus fails if it can tell that no shard has a match. A second mention of the table, which reads nothing, names one.
-  const anchor = keyed(draft, table, "include")
-  return draft.batchable(`${count} WHERE NOT EXISTS (SELECT FROM ${anchor.from}${anchor.where()} LIMIT 0)`)
+  const anchor = write.includes(FALSE) ? keyed(draft, table, "include") : undefined
+  const where = anchor ? ` WHERE NOT EXISTS (SELECT FROM ${anchor.from}${anchor.where()} LIMIT 0)` : ""
+  if (returned === undefined) {
+    return draft.batchable(`WITH written AS (${write} RETURNING 1) SELECT count(*)::text FROM written${where}`)
+  }
+  const columns = [...new Set([...table.key, ...returned])].map(from.column).join(", ")
+  return draft.batchable(
+    `WITH written AS (${write} RETURNING ${columns}) SELECT ${rowList(from.column, returned) || "NULL"} ` +
+      `FROM written ${from.alias}${where} ORDER BY ${table.key.map(from.column).join(", ")}`
+  )
 }

@@ -10,7 +10,7 @@ import { and } from "../conditions/operators.ts"
 import { equalTo } from "../read/byKey.ts"
 import { MOST_SHAPES, reusing } from "../reuse.ts"
 import { exists, keyed, type Source, TRUE } from "../source.ts"
-import type { Caller, Draft, Sparse, Statement } from "../statement.ts"
+import { type Caller, Draft, type Sparse, type Statement } from "../statement.ts"
 import { assignments, bareColumn, insertSql, isMeant, parentsExist, returnsItsInserts } from "./single.ts"
 
 export interface Upsert {
@@ -32,10 +32,17 @@ const readsAs = (draft: Draft, from: Source, field: Field, cells: Sparse): strin
   return `${column} >= ${value} AND ${column} <= ${value} + ${resolution.interval} - interval '1 microsecond'`
 }
 
+/** What a stored row gets in place of the given values: other cells, and the SET items of expressions. */
+export interface Assignment {
+  readonly cells: Sparse
+  readonly computed: (draft: Draft, from: Source) => ReadonlyArray<string>
+}
+
 const compile = (
   draft: Draft,
   { index, on, revive, stored: { table, traits }, update }: Upsert,
-  cells: Sparse
+  cells: Sparse,
+  assignment?: Assignment
 ): Statement => {
   // ON CONFLICT fails if the index has gone, but would settle for one in which NULLs differ.
   const sameIndex = on.some((field) => cells[field.index] === null)
@@ -43,8 +50,8 @@ const compile = (
     : TRUE
   const from = keyed(draft, table)
   const columns = rowList(from.column, table.fields)
-  const changed = cells.map((cell, i) => update?.includes(table.fields[i]) ? cell : undefined)
-  const set = update === undefined ? "" : assignments(draft, from, changed)
+  const changed = assignment?.cells ?? cells.map((cell, i) => update?.includes(table.fields[i]) ? cell : undefined)
+  const set = update === undefined ? "" : assignments(draft, from, changed, assignment?.computed(draft, from))
   // A stored secret that does not open means a wrong key, under which the write must not stand.
   const noSecrets = table.fields.filter(({ encrypted, index }) =>
     encrypted && set !== "" && changed[index] === undefined
@@ -85,7 +92,8 @@ const indexesOf = (fields: ReadonlyArray<Field> | undefined): string | undefined
  * is needed: the row is soft-deleted, holds a secret, has another version, or was written meanwhile, or a foreign key
  * names no row.
  */
-export const upsertOne = (caller: Caller, upsert: Upsert, cells: Sparse): Statement => {
+export const upsertOne = (caller: Caller, upsert: Upsert, cells: Sparse, assignment?: Assignment): Statement => {
+  if (assignment !== undefined) return compile(new Draft(caller), upsert, cells, assignment)
   const { index, on, revive, stored, update } = upsert
   const known = compilers.get(index) ?? new Map<string, ReturnType<typeof reusing>>()
   const name = `${indexesOf(on)} ${indexesOf(update)} ${revive}`

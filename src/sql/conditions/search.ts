@@ -1,0 +1,41 @@
+/** Full-text search. The text is a parameter, and none of these functions can find a syntax error in it. */
+import { checkOptions, Refusal } from "../../model/problems.ts"
+import type { Search } from "../../model/request/condition.ts"
+import type { Field } from "../../model/table.ts"
+import type { ColumnType } from "../../model/types/columnType.ts"
+import { printText } from "../../model/types/scalars.ts"
+import type { Draft } from "../statement.ts"
+
+export interface Searched {
+  readonly sql: string
+  readonly type: ColumnType
+  /** The expression of a computed column. */
+  readonly marks?: Pick<Field["marks"], "computed">
+}
+
+const PARSERS = new Map([["words", "plainto_tsquery"], ["phrase", "phraseto_tsquery"], ["web", "websearch_to_tsquery"]])
+
+/** A query in another language than its document's has other stems, and finds too little without a word. */
+const languageOf = ({ marks }: Searched): string | undefined =>
+  /\bto_tsvector\s*\(\s*'([^']+)'\s*(?:::\s*regconfig\s*)?,/i.exec(marks?.computed ?? "")?.[1]
+
+/** The SQL of the document and of the query. Throws a `Refusal`. */
+export const searchOperands = (
+  draft: Draft,
+  searched: Searched,
+  { operand, options = {} }: Search
+): readonly [document: string, query: string] => {
+  const { sql, type } = searched
+  checkOptions("Where.search", options, ["language", "syntax"])
+  const { language = languageOf(searched), syntax = "words" } = options
+  const parser = PARSERS.get(syntax)
+  if (parser === undefined) throw new Refusal(`the syntax must be one of: ${[...PARSERS.keys()].join(", ")}.`)
+  if (type.sql !== "tsvector" && type.kind !== "text") {
+    throw new Refusal(`a search needs text or a tsvector, and the field is ${type.sql}.`)
+  }
+  const config = language === undefined ? "" : `${draft.parameter(printText(language))}::regconfig, `
+  return [
+    type.sql === "tsvector" ? sql : `to_tsvector(${config}${sql}::text)`,
+    `${parser}(${config}${draft.parameter(printText(operand))}::text)`
+  ]
+}
