@@ -5,6 +5,7 @@ import { startServer } from "../../test/support/server.ts"
 import { contenders, contendersNote } from "../contenders/index.mjs"
 import { dataNote } from "../data/world.mjs"
 import { copy } from "../extras/copy.mjs"
+import { counts } from "../extras/counts.ts"
 import { encrypted } from "../extras/encrypted.mjs"
 import { importTime } from "../extras/importTime.mjs"
 import { million } from "../extras/million.mjs"
@@ -19,7 +20,7 @@ import { compare } from "./compare.mjs"
 import { bench, root } from "./prepare.mjs"
 import { roundsNote } from "./race.mjs"
 
-const extras = { copy, scaling, million, encrypted, via: tenantVia, import: importTime, types: typeCheck }
+const extras = { copy, scaling, million, encrypted, via: tenantVia, counts, import: importTime, types: typeCheck }
 
 // Neither the disk nor background work should land on whichever contender happens to be running.
 const settings = { shared_buffers: "512MB", max_wal_size: "8GB", checkpoint_timeout: "1h", autovacuum: false }

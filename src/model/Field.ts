@@ -45,7 +45,7 @@ export const lookup: Marker<"lookup"> = mark("lookup", true)
 /** Stored as ciphertext in a text column. It cannot be filtered on, ordered by or part of a key. */
 export const encrypted: Marker<"encrypted"> = mark("encrypted", true)
 
-/** The database supplies a value when none is given: a random UUID, an identity, or the current time. */
+/** The database supplies a value when none is given: a random UUID, an identity, the current time, or what a trigger sets. */
 export const generated: Marker<"generated"> = mark("generated", true)
 
 /** No two rows of one tenant have the same value. `Tables` creates the index. */

@@ -31,6 +31,11 @@ export interface BelongsToOptions<T> {
   /** The target's field that a bare value stands for: with `"name"`, `"Aurora"` means `{ name: "Aurora" }`. */
   readonly keyMapping?: FieldName<T>
   readonly onDelete?: OnDelete
+  /**
+   * The foreign key names a row of this target only where `field` has `value`, and rows of other models otherwise.
+   * Collections over that key follow this, and a reference is always `required`.
+   */
+  readonly polymorphic?: { readonly field: string; readonly value: string | number }
 }
 
 type Linked<T> =

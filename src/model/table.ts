@@ -86,7 +86,16 @@ interface Common {
   readonly target: Table
 }
 
+/** The field that tells to which table a polymorphic foreign key leads, and its cell for one of them. */
+export interface Discriminator {
+  readonly field: Field
+  readonly cell: string
+  /** The foreign key, and then `field`. */
+  readonly fields: ReadonlyArray<Field>
+}
+
 export interface BelongsTo extends Common {
+  readonly discriminator?: Discriminator | undefined
   readonly kind: "belongsTo"
   /** Corresponds to `target.key`. */
   readonly foreignKey: ReadonlyArray<Field>
@@ -98,6 +107,7 @@ export interface BelongsTo extends Common {
 }
 
 export interface Children extends Common {
+  readonly discriminator?: Discriminator | undefined
   readonly kind: "children" | "child"
   /** The child's fields that correspond to `owner.key`; undefined with grouping criteria. */
   readonly foreignKey: ReadonlyArray<Field> | undefined
@@ -126,6 +136,18 @@ export type Relation = BelongsTo | Children | ManyToMany
 export const emptyCells = <A>(table: Table): Array<A | undefined> => new Array(table.fields.length)
 
 export const isToOne = (relation: Relation): boolean => relation.kind === "belongsTo" || relation.kind === "child"
+
+/** All fields that decide which row a foreign key names. */
+export const linkFields = ({ discriminator, foreignKey }: BelongsTo): ReadonlyArray<Field> =>
+  discriminator?.fields ?? foreignKey
+
+/** Whether a row's foreign key leads to the link's target, and not to another table of a polymorphic relation. */
+export const leadsBy = ({ discriminator }: BelongsTo, valueOf: (field: Field) => unknown): boolean =>
+  discriminator === undefined || valueOf(discriminator.field) === discriminator.cell
+
+/** The key of the target that a row names. It is null if the row's foreign key leads elsewhere. */
+export const keyBy = <A>(link: BelongsTo, valueOf: (field: Field) => A): Array<A | null> =>
+  link.foreignKey.map(leadsBy(link, valueOf) ? (field) => valueOf(field) : () => null)
 
 /** Whether the foreign key names an owner: a row whose delete takes the key's holder with it. */
 export const isOwner = ({ owner, target }: BelongsTo): boolean =>
@@ -163,7 +185,7 @@ export const foreignKeysOf = (relation: Relation): ReadonlyArray<BelongsTo> => {
   if (relation.kind === "manyToMany") {
     return [...foreignKeysOf(relation.links), { ...relation.onward, name: relation.target.tableName }]
   }
-  const { foreignKey, onDelete, owner, target } = relation
+  const { discriminator, foreignKey, onDelete, owner, target } = relation
   if (foreignKey === undefined) return []
   return [{
     kind: "belongsTo",
@@ -173,7 +195,8 @@ export const foreignKeysOf = (relation: Relation): ReadonlyArray<BelongsTo> => {
     foreignKey,
     required: true,
     keyMapping: undefined,
-    onDelete
+    onDelete,
+    discriminator
   }]
 }
 

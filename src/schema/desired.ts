@@ -80,7 +80,7 @@ const needsWholeKey = (table: Table, tables: ReadonlyArray<Table>): boolean =>
   hasKeyWithinTenant(table) && !table.options.sharedRows &&
   [table, ...tables, ...[...table.relations.values()].flatMap(foreignKeysOf).map(({ owner }) => owner)]
     .flatMap(({ relations }) => [...relations.values()].flatMap(foreignKeysOf))
-    .some((key) => key.target.sql === table.sql && linksByKey(key.owner, key))
+    .some((key) => key.target.sql === table.sql && key.discriminator === undefined && linksByKey(key.owner, key))
 
 export const startsWith = (fields: ReadonlyArray<Field>, prefix: ReadonlyArray<Field>): boolean =>
   prefix.every((field) => fields.slice(0, prefix.length).includes(field))
@@ -89,14 +89,19 @@ interface Link {
   readonly fields: ReadonlyArray<Field>
   readonly target: Table
   readonly single: boolean
+  /** It is indexed with its type, and the database cannot check it. */
+  readonly polymorphic: boolean
   readonly onDelete: OnDelete | undefined
 }
 
 /** A foreign key may be declared by the table that holds it, or by a collection of another. */
 const linksFrom = (holder: Table, tables: ReadonlyArray<Table>): Array<Link> =>
   tables.flatMap((table) => [...table.relations.values()]).flatMap((relation) =>
-    foreignKeysOf(relation).filter(({ owner }) => owner === holder).map(({ foreignKey, onDelete, target }) => ({
-      fields: foreignKey,
+    foreignKeysOf(relation).filter(({ owner }) => owner === holder).map((
+      { discriminator, foreignKey, onDelete, target }
+    ) => ({
+      fields: discriminator?.fields ?? foreignKey,
+      polymorphic: discriminator !== undefined,
       target,
       single: relation.kind === "child",
       onDelete
@@ -167,7 +172,7 @@ const indexesOf = (
 
 const foreignKeysFrom = (table: Table, links: ReadonlyArray<Link>): Array<DesiredForeignKey> => {
   const keys: Array<DesiredForeignKey> = []
-  for (const { fields: own, onDelete, target } of links) {
+  for (const { fields: own, onDelete, target } of links.filter(({ polymorphic }) => !polymorphic)) {
     const byKey = target.tenant === undefined || target.options.sharedRows === true ||
       linksByKey(table, { onDelete, target })
     // A view can be no target, and a row with no tenant column has none with which to name a tenant's row.

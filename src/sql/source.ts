@@ -1,5 +1,13 @@
 /** The one place where a model becomes a table reference, so that no statement can forget the tenant. */
-import { type Field, type FieldPath, mayMixTenants, type Relation, type Table } from "../model/table.ts"
+import {
+  type BelongsTo,
+  type Children,
+  type Field,
+  type FieldPath,
+  mayMixTenants,
+  type Relation,
+  type Table
+} from "../model/table.ts"
 import type { Draft } from "./statement.ts"
 import { hasOneOwner, type Reach, type RowTenant, tenantGuards, tenantOfRow, tenantOnward } from "./tenantGuard.ts"
 
@@ -103,18 +111,30 @@ const pathEquals = (draft: Draft, from: Source, { field, via }: FieldPath, value
   )
 }
 
+/** For a polymorphic relation, the condition that the row which holds its foreign key has its type. */
+const hasType = (
+  draft: Draft,
+  { discriminator }: BelongsTo | Children,
+  holder: (field: Field) => string
+): Array<string> =>
+  discriminator === undefined ? [] : [`${holder(discriminator.field)} = ${draft.parameter(discriminator.cell)}`]
+
 /** The condition that a row of `far` belongs, by `relation`, to the row whose fields `near` gives. */
 export const related = (draft: Draft, relation: Relation, near: (field: Field) => string, far: Source): string => {
   switch (relation.kind) {
     case "belongsTo":
-      return relation.foreignKey.map((field, i) => `${far.column(far.table.key[i])} = ${near(field)}`).join(" AND ")
+      return relation.foreignKey.map((field, i) => `${far.column(far.table.key[i])} = ${near(field)}`).concat(
+        hasType(draft, relation, near)
+      ).join(" AND ")
     case "manyToMany": {
       const link = joined(draft, relation.links.target, far)
       return exists(link, related(draft, relation.links, near, link), related(draft, relation.onward, link.column, far))
     }
     default: {
       const { owner, pairs, target } = relation
-      const conditions = pairs.map((pair) => pathEquals(draft, far, pair.far, near(pair.near)))
+      const conditions = pairs.map((pair) => pathEquals(draft, far, pair.far, near(pair.near))).concat(
+        hasType(draft, relation, far.column)
+      )
       if (mayMixTenants(relation) && !draft.caller.distributed) {
         conditions.push(hasOneOwner(draft, owner, target, owner.key.map(near)))
       }

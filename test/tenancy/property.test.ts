@@ -1,6 +1,20 @@
 import { expect } from "@effect/vitest"
-import { Effect, Layer, Random, Redacted, Stream } from "effect"
-import { AllTenants, Deploy, Filter, Layers, Store, Tables, Transaction, Update, Where } from "effect-picard"
+import { Effect, Layer, Random, Redacted, Schema, Stream } from "effect"
+import {
+  AllTenants,
+  Deploy,
+  Field,
+  Filter,
+  Layers,
+  Model,
+  Relation,
+  Sql,
+  Store,
+  Tables,
+  Transaction,
+  Update,
+  Where
+} from "effect-picard"
 import { randomUUID } from "node:crypto"
 import { deploy, run, uuid } from "../deploy/helpers.ts"
 import { asTenant, key, query, suite } from "../support/harness.ts"
@@ -17,6 +31,25 @@ const PARENTS = {
   grant: { roleId: "role" },
   member: { roleId: "role", mentorId: "member" }
 }
+
+/** A doc's recipients as its links to roles. */
+class Sharing extends Model.table("doc", Doc.fields) {
+  static readonly relations = {
+    roles: Relation.manyToMany(() => Role, { through: () => Share, from: "docId", to: "roleId" })
+  }
+}
+class Share extends Model.table(
+  "recipient",
+  {
+    ...Recipient.fields,
+    name: Schema.String.pipe(Field.defaultWith(() => "e")),
+    note: Schema.String.pipe(Field.defaultWith(() => "null"))
+  },
+  { tenantVia: "doc" }
+) {
+  static readonly relations = { doc: Relation.belongsTo(() => Sharing, { foreignKey: "docId" }) }
+}
+
 const SHARING = ["role", "grant"]
 
 const as = (tenant) => tenant === null ? Effect.provide(Layers.sharedRows) : asTenant(tenant)
@@ -36,6 +69,11 @@ const seed = (tenant) => {
   ]))
 }
 
+const isOwn = (owner) => ({ note, secret }) => [`${owner}`, "null"].includes(note) && (secret ?? note) === note
+
+const returningOwn = (tenant, write) =>
+  Effect.map(write, (rows) => expect(within(rows).every(isOwn(tenant))).toBe(true))
+
 /** A write by `tenant` that names rows of anyone. */
 const randomWrite = Effect.fnUntraced(function*(tenant, stored) {
   const [store, deployer] = [yield* Store, yield* Deploy]
@@ -51,6 +89,11 @@ const randomWrite = Effect.fnUntraced(function*(tenant, stored) {
   const row = { name, ...set, ...links }
   const computed = Object.fromEntries(Object.entries(links).map(([field, id]) => [field, Update.sql`${id}`]))
   const emptied = { doc: { recipients: [] }, recipient: { signatures: [] }, role: { grants: [] } }[table]
+  const role = yield* idIn("role")
+  const nested = {
+    doc: { recipients: [{ name, note: set.note, role: { id: role } }] },
+    role: { grants: [{ name, note: set.note }] }
+  }[table]
   const write = yield* Random.choice([
     store.create(model, row),
     store.createMany(model, [row, { ...row, name: "e" }]),
@@ -64,6 +107,16 @@ const randomWrite = Effect.fnUntraced(function*(tenant, stored) {
     store.update(model, { where: { id }, set: { ...set, ...links } }),
     store.update(model, { where: { name }, set: { ...set, ...computed } }),
     store.deleteMany(model, { where: { id } }),
+    returningOwn(tenant, store.update(model, { where: Where.all, set, returning: true })),
+    returningOwn(tenant, store.deleteMany(model, { where: { name: "e" }, returning: ["note"] })),
+    store.upsert(model, row, { update: { ...set, ...links, note: Update.sql`${Sql.field("note")} || ''` } }),
+    store.upsertMany(model, [{ id, ...row }], { update: { ...set, ...computed } }),
+    returningOwn(tenant, store.create(model, { ...row, ...nested }, { include: INCLUDES[table] })),
+    ...tenant === null
+      ? []
+      : [yield* idIn("doc")].flatMap((
+        doc
+      ) => [store.link(Sharing, "roles", doc, role), store.unlink(Sharing, "roles", doc, role)]),
     deployer.apply(model, [row]),
     deployer.apply(model, [{ id, ...row, ...emptied }]),
     deployer.applyStream(model, Stream.make(row)),
@@ -94,7 +147,6 @@ const checkReads = Effect.fnUntraced(function*(tenant, table, stored) {
   const rows = stored.filter((row) => row.table === table && row.tenant !== "nobody")
   const visible = rows.filter((row) => row.tenant === tenant || row.tenant === null).map(({ id }) => id).toSorted()
   const include = INCLUDES[table]
-  const isOwn = (owner) => ({ note, secret }) => [`${owner}`, "null"].includes(note) && (secret ?? note) === note
 
   const read = yield* as(tenant)(filter.many(model, { include }))
   expect(read.map(({ id }) => id).toSorted()).toEqual(visible)
@@ -102,6 +154,22 @@ const checkReads = Effect.fnUntraced(function*(tenant, table, stored) {
   expect(yield* as(tenant)(filter.aggregate(model, { compute: { n: { count: "*" } } }))).toEqual([{
     n: visible.length
   }])
+
+  for (const [name, relation] of Object.entries(model.relations).filter(([name]) => name in include)) {
+    const compute = { n: { count: name }, last: { max: `${name}.note` } }
+    const figures = yield* as(tenant)(filter.many(model, { select: ["id"], compute }))
+    const related = (id) => [read.find((row) => row.id === id)[name] ?? []].flat()
+    for (const { id, last, n } of figures) {
+      expect([n, last]).toEqual([related(id).length, related(id).map(({ note }) => note).toSorted().at(-1) ?? null])
+    }
+    if (relation.kind !== "belongsTo") continue
+    const having = yield* as(tenant)(filter.many(model, { include: { [name]: { required: true } } }))
+    expect(having.map(({ id }) => id).toSorted()).toEqual(visible.filter((id) => related(id).length > 0))
+  }
+  const found = yield* as(tenant)(filter.many(model, { where: { name: Where.search("b", { language: "simple" }) } }))
+  expect(found.map(({ id }) => id).toSorted()).toEqual(
+    read.filter(({ name }) => name === "b").map(({ id }) => id).toSorted()
+  )
 
   const everyones = yield* all.many(model, { include })
   expect(everyones.map(({ $tenant, id }) => `${$tenant} ${id}`).toSorted())

@@ -107,7 +107,9 @@ export function* cascade(workspace: Workspace, start: ReadonlyArray<Removal>): P
         if (locking !== undefined) yield locking
       }
       // A tree in one table is read in one statement, and not level by level.
-      const tree = table.owned.find((relation) => relation.target === table && relation.foreignKey !== undefined)
+      const tree = table.owned.find((relation) =>
+        relation.target === table && relation.foreignKey !== undefined && relation.discriminator === undefined
+      )
       if (tree !== undefined) {
         const links = linksOf(tree, parents.map(({ row }) => row))
         const wanted = searchOf(tree.foreignKey!, links)?.wanted

@@ -1,9 +1,9 @@
 /** The check of foreign keys that were given as plain values. */
 import { UnresolvedReference } from "../../errors.ts"
-import type { BelongsTo, Table } from "../../model/table.ts"
+import { type BelongsTo, linkFields, type Table } from "../../model/table.ts"
 import type { Node } from "../input/graph.ts"
 import { Copy, namer, pathTo, type Value } from "../input/graph.ts"
-import { cellOf, valuesOf } from "../input/values.ts"
+import { cellOf, keyNamed } from "../input/values.ts"
 import { checkOwnKeys } from "../match/otherTenants.ts"
 import { danglingKey } from "../match/references.ts"
 import { insertedByOtherModels } from "../stored/otherModels.ts"
@@ -28,11 +28,11 @@ export function* danglingKeys(
 ): Planning<Array<UnresolvedReference>> {
   const dangling: Array<UnresolvedReference> = []
   for (const relation of table.foreignKeys) {
-    const { foreignKey, target } = relation
-    const written = foreignKey.filter((field) => field !== table.tenant)
+    const { target } = relation
+    const written = linkFields(relation).filter((field) => field !== table.tenant)
     if (written.length === 0) continue
     const triggers = table.deletedAt === undefined ? written : [...written, table.deletedAt]
-    const keyOfChange = ({ row }: Change): Array<Value> => valuesOf(row, foreignKey)
+    const keyOfChange = ({ row }: Change): Array<Value> => keyNamed(row, relation)
     if (relation === table.tenantVia) {
       const keys = () =>
         changes.filter(({ cells }) => written.some(({ index }) => cells[index] !== undefined)).map(keyOfChange)

@@ -1,10 +1,10 @@
 /** Looks ahead to the later steps of a deploy, so that a step deletes no row that one of them moves. */
 import { ValidationError } from "../../errors.ts"
 import { groupBy } from "../../model/groupBy.ts"
-import type { BelongsTo, Field, Table } from "../../model/table.ts"
+import { type BelongsTo, type Field, linkFields, type Table } from "../../model/table.ts"
 import type { Graph, Node, Row, Value } from "../input/graph.ts"
 import { unpack } from "../input/leafGroups.ts"
-import { givenValue, heldValue, valuesOf, WAITING } from "../input/values.ts"
+import { givenValue, heldValue, keyHeld, keyNamed, WAITING } from "../input/values.ts"
 import { match } from "../match/match.ts"
 import type { Planning } from "../stored/question.ts"
 import type { StoredRows } from "../stored/storedRows.ts"
@@ -31,8 +31,8 @@ export interface Move {
 const keysSetBy = ({ identity, slots, table }: Node): Array<BelongsTo> =>
   identity.length === 0 ?
     [] :
-    table.foreignKeys.filter(({ foreignKey }) =>
-      foreignKey.some((field) =>
+    table.foreignKeys.filter((link) =>
+      linkFields(link).some((field) =>
         field !== table.tenant && slots[field.index] !== undefined && !identity.includes(field)
       )
     )
@@ -92,7 +92,7 @@ export function* laterMoves(workspace: Workspace, later: ReadonlyArray<LaterStep
       const keys = keysSetBy(record).filter((key) => upward.get(record.table)!.includes(key))
       moves.push({
         row: originals.get(row),
-        from: keys.map((key) => [key, key.foreignKey.map((field) => heldValue(row, field))])
+        from: keys.map((key) => [key, keyHeld(row, key)])
       })
     }
     const after = matched.map(([record, row]) => cellsAfter(scratch.storedRows(record.table), row))
@@ -127,7 +127,7 @@ export function* orphansUnder(
         seen.add(row)
         const removal = removalOf.get(row)
         if (removal?.deleteKind === "purge") orphans.add(removal.cause!.orphan)
-        else for (const key of onward) links.push([key, valuesOf(row, key.foreignKey)])
+        else for (const key of onward) links.push([key, keyNamed(row, key)])
       }
     }
   }

@@ -3,7 +3,7 @@ import { groupBy } from "../../model/groupBy.ts"
 import type { Children, Table } from "../../model/table.ts"
 import type { MatchedGraph } from "../input/graph.ts"
 import { keptRows } from "../input/keep.ts"
-import { heldValue, isGone, isSoftDeleted, valuesOf } from "../input/values.ts"
+import { heldValue, isGone, isSoftDeleted, keyNamed } from "../input/values.ts"
 import { softTargetOf } from "../stored/links.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
@@ -19,7 +19,7 @@ function* withoutSoftDeletedLinks(
   const onward = softTargetOf(relation)
   if (onward === undefined || found.length === 0) return found
   const storedRows = workspace.storedRows(onward.target)
-  const keys = found.map(({ row }) => valuesOf(row, onward.foreignKey))
+  const keys = found.map(({ row }) => keyNamed(row, onward))
   yield* storedRows.load(onward.target.key, keys)
   const index = yield* storedRows.index(onward.target.key, () => keys)
   return found.filter((_, i) => !index.all(keys[i]).some(isGone))

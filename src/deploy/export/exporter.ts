@@ -6,6 +6,8 @@ import {
   type Children,
   type Field,
   type FieldPath,
+  leadsBy,
+  linkFields,
   linksWithin,
   type ManyToMany,
   naturalKeyOf,
@@ -15,7 +17,7 @@ import { type Cell, textOf } from "../../model/types/columnType.ts"
 import { type Entity, unreadable } from "../../sql/read/assemble.ts"
 import { childrenOf } from "../changes/cascade.ts"
 import type { Row } from "../input/graph.ts"
-import { isSoftDeleted, valuesOf } from "../input/values.ts"
+import { isSoftDeleted, keyNamed, valuesOf } from "../input/values.ts"
 import { farFields } from "../stored/links.ts"
 import { keyTooDeep, type Lead, Parents } from "../stored/parents.ts"
 import type { Planning } from "../stored/question.ts"
@@ -86,8 +88,8 @@ export class Exporter {
     return parents.map((parent) => preloaded.membersOf(relation, parent))
   }
 
-  private *loadParents(table: Table, rows: ReadonlyArray<Row>, key: ReadonlyArray<Field>): Planning<void> {
-    if (this.preloaded === undefined) yield* this.parents.load(rows.map((row): Lead => [table, valuesOf(row, key)]))
+  private *loadParents(table: Table, rows: ReadonlyArray<Row>, keyOf: (row: Row) => Lead[1]): Planning<void> {
+    if (this.preloaded === undefined) yield* this.parents.load(rows.map((row): Lead => [table, keyOf(row)]))
   }
 
   private *loadMembers(relation: Children, parents: ReadonlyArray<Row>): Planning<Array<Row>> {
@@ -99,7 +101,7 @@ export class Exporter {
   }
 
   private *follow(relation: BelongsTo, rows: ReadonlyArray<Row>): Planning<Array<Row>> {
-    yield* this.loadParents(relation.target, rows, relation.foreignKey)
+    yield* this.loadParents(relation.target, rows, (row) => keyNamed(row, relation))
     const parents = rows.flatMap((row) => this.parentOf(row, relation) ?? [])
     for (const row of yield* overridden(this.workspace, relation.target, parents)) this.overridden.add(row)
     return parents
@@ -117,7 +119,7 @@ export class Exporter {
       fields: this.workspace.storedRows(shape.table).columns,
       rows: encrypted.map((row) => row.cells)
     }
-    yield* this.loadParents(shape.table, rows, shape.table.key)
+    yield* this.loadParents(shape.table, rows, (row) => valuesOf(row, shape.table.key))
     for (const relation of shape.references) yield* this.follow(relation, rows)
     for (const { links, onward } of shape.lists) yield* this.follow(onward, yield* this.loadMembers(links, rows))
     for (const [relation, inner] of depth < MOST_NESTING ? shape.children : []) {
@@ -127,8 +129,8 @@ export class Exporter {
     }
   }
 
-  private parentOf(row: Row, { foreignKey, target }: BelongsTo): Row | undefined {
-    const parent = this.parents.find(target, valuesOf(row, foreignKey))
+  private parentOf(row: Row, link: BelongsTo): Row | undefined {
+    const parent = this.parents.find(link.target, keyNamed(row, link))
     return parent === undefined || isSoftDeleted(parent) ? undefined : parent
   }
 
@@ -144,9 +146,9 @@ export class Exporter {
     for (const field of fields) {
       let told = false
       for (const relation of references) {
-        if (!relation.foreignKey.includes(field)) continue
+        if (!linkFields(relation).includes(field)) continue
         const parent = this.parentOf(row, relation)
-        const cleared = relation.foreignKey.length === 1 && cellAt(row, field) === null
+        const cleared = linkFields(relation).length === 1 && cellAt(row, field) === null
         if (cleared) entity[relation.name] = null
         else if (parent !== undefined) entity[relation.name] ??= this.reference(parent, relation, trail, depth + 1)
         told ||= cleared || parent !== undefined
@@ -170,7 +172,9 @@ export class Exporter {
     const { table } = row.stored
     if (trail.length > MOST_DEPTH) throw keyTooDeep(table)
     return naturalKeyOf(table).flatMap((field) => {
-      const link = trail.includes(row) ? undefined : table.parents.find(({ foreignKey }) => foreignKey.includes(field))
+      const link = trail.includes(row)
+        ? undefined
+        : table.parents.find((one) => one.foreignKey.includes(field) && leadsBy(one, (type) => cellAt(row, type)))
       const parent = link !== undefined && this.parents.keyLinks(table).includes(link)
         ? this.parentOf(row, link)
         : undefined

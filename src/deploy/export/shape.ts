@@ -52,7 +52,7 @@ const keyedBy = (path: FieldPath | undefined): ReadonlyArray<Field> =>
 const exportedFields = (table: Table, via: Children | undefined, { encrypted, hidden }: Secrets): Array<Field> => {
   const mappings = via === undefined ? [] : [via.keyMapping, ...via.valueMapping.map(({ far }) => far)]
   const supplied = [
-    ...via?.foreignKey ?? [],
+    ...via?.discriminator?.fields ?? via?.foreignKey ?? [],
     ...keyedBy(via?.keyMapping),
     ...mappings.flatMap((path) => path?.via.length === 0 ? [path.field] : [])
   ]
@@ -137,9 +137,13 @@ export const naturalOrder = (table: Table, via: ReadonlyArray<BelongsTo> = []): 
   const key = naturalKeyOf(table)
   const links = linksWithin(table.parents, key)
   return key.flatMap((field) => {
-    const link = links.find(({ foreignKey }) => foreignKey.includes(field))
+    const [link, ...others] = links.filter(({ foreignKey }) => foreignKey.includes(field))
     if (link === undefined) return [{ via, field, descending: false, nullsFirst: true }]
     const first = key.find((part) => link.foreignKey.includes(part)) === field
-    return first && via.length < MOST_ORDER_DEPTH ? naturalOrder(link.target, [...via, link]) : []
+    return first && via.length < MOST_ORDER_DEPTH
+      ? [link, ...others.filter(({ discriminator }) => discriminator)].flatMap((one) =>
+        naturalOrder(one.target, [...via, one])
+      )
+      : []
   })
 }

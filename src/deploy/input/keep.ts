@@ -3,7 +3,7 @@
  * nothing, so a row with several owners is listed under each and still has one record.
  */
 import { isEntries, type Problems } from "../../model/problems.ts"
-import { type Children, naturalKeyOf } from "../../model/table.ts"
+import { type Children, linkFields, naturalKeyOf } from "../../model/table.ts"
 import { type Graph, makeReference, type Node, pathTo, type Reference, type Row } from "./graph.ts"
 
 export const hasKeepMark = (member: unknown): member is Readonly<Record<string, unknown>> =>
@@ -36,7 +36,7 @@ export const keptNode = (
   for (const key in input) {
     const relation = target.relations.get(key)
     const field = target.field.get(key)
-    const fields = relation === undefined ? field && [field] : relation.kind === "belongsTo" ? relation.foreignKey : []
+    const fields = relation === undefined ? field && [field] : relation.kind === "belongsTo" ? linkFields(relation) : []
     if (input[key] === undefined || fields === undefined || fields.some((one) => naming.includes(one))) continue
     problems.add(pathTo(node, key), "a member with $keep only names its row. Give this in the row's own record.")
   }

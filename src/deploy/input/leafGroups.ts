@@ -8,12 +8,13 @@ import { Copy, type Graph, type Leaf, type LeafGroup, makeNode, type Node } from
 
 /**
  * Whether a member that holds only fields can mean no row but one of its collection, all of which is read anyway. The
- * foreign key must be one field: by several, a read for other parents can bring this parent's rows too.
+ * foreign key must be one field, with no type beside it: by several, a read for other parents can bring this parent's rows too.
  */
 export const isPackable = (node: Node): node is Leaf => {
   const { agreements, collection, identity } = node
   const foreignKey = collection?.relation.foreignKey
-  return foreignKey?.length === 1 && agreements === undefined && identity.length > 1 && identity.includes(foreignKey[0])
+  return foreignKey?.length === 1 && collection!.relation.discriminator === undefined && agreements === undefined &&
+    identity.length > 1 && identity.includes(foreignKey[0])
 }
 
 /** Moves `leaf`, the graph's last record, into a leaf group. Its node is left blank, to be used for the next member. */

@@ -5,6 +5,7 @@ import { invalid, isEntries, kindOf, LEAVE_OUT, Problems, Refusal } from "../../
 import {
   type BelongsTo,
   type Children,
+  type Discriminator,
   type Field,
   type FieldPath,
   type ManyToMany,
@@ -31,9 +32,9 @@ import {
 import { hasKeepMark, keptNode } from "./keep.ts"
 import { isPackable, pack } from "./leafGroups.ts"
 
-/** What a parent puts into a child: its own field's value, or the key under which the child stands. */
+/** What a parent puts into a child: its own field's value, its type, or the key under which the child stands. */
 interface Inherited extends FieldPath {
-  readonly value: Copy | string
+  readonly value: Copy | Discriminator | string
 }
 
 const NOTHING_INHERITED: ReadonlyArray<Inherited> = []
@@ -168,7 +169,13 @@ export class Reader {
         ? inherited.filter(({ via }) => via[0] === relation).map((one) => ({ ...one, via: one.via.slice(1) }))
         : NOTHING_INHERITED
       const value = relations?.includes(relation) ? input[relation.name] : passed.length > 0 ? {} : undefined
-      if (value !== undefined) this.reference(node, relation, relation.name, value, passed, depth)
+      if (value === undefined || (value === null && relation.discriminator !== undefined)) continue
+      this.reference(node, relation, relation.name, value, passed, depth)
+    }
+    for (const relation of relations ?? []) {
+      if (relation.kind === "belongsTo" && relation.discriminator && input[relation.name] === null) {
+        this.clearPolymorphic(node, relation, input)
+      }
     }
     return relations
   }
@@ -199,6 +206,7 @@ export class Reader {
       else node.slots[field.index] = value
       return
     }
+    if (typeof value !== "string") return void (node.slots[field.index] = value.cell)
     try {
       const cell = field.toCell(field.fromText(value))
       if (own !== undefined && (own instanceof Copy || !sameCell(field.type, own, cell))) {
@@ -226,6 +234,15 @@ export class Reader {
     this.fill(node, bare ? { [keyMapping.name]: input } : input, inherited, depth + 1)
     this.identify(node)
     this.graph.references.push(node)
+    if (relation.discriminator !== undefined) {
+      const { cell, field } = relation.discriminator
+      if ((holder.slots[field.index] ??= cell) !== cell) {
+        return this.problems.add(
+          pathOf(node),
+          `${keyIn(holder, field.name)} says that the row belongs to something else. Give one of the two.`
+        )
+      }
+    }
     foreignKey.forEach((field, i) => {
       const copy = new Copy(node, target.key[i])
       if (has(holder, field)) (holder.agreements ??= []).push([field, copy])
@@ -247,6 +264,24 @@ export class Reader {
     }
   }
 
+  /** One null among several polymorphic references does not say what becomes of a row that has another type. */
+  private clearPolymorphic(holder: Node, relation: BelongsTo, input: Readonly<Record<string, unknown>>): void {
+    const { cell, field } = relation.discriminator!
+    const type = holder.slots[field.index]
+    if (type !== undefined && type !== cell) return
+    const node = makeReference(holder, relation, relation.name)
+    const siblings = holder.table.parents.filter(({ discriminator }) => discriminator?.field === field)
+    if (type === undefined && siblings.some(({ name }) => input[name] !== null)) {
+      const all = siblings.map(({ name }) => keyIn(holder, name)).join(", ")
+      return this.problems.add(
+        pathOf(node),
+        `the row may belong to something else. To clear that too, give null for each of ${all}.`
+      )
+    }
+    this.clear(holder, node, relation)
+    if (type === undefined && field.nullable) holder.slots[field.index] = null
+  }
+
   private adopt(
     parent: Node,
     relation: Children,
@@ -254,7 +289,7 @@ export class Reader {
     depth: number,
     each: (node: Node, input: unknown, inherited: ReadonlyArray<Inherited>) => void
   ): void {
-    const { keyMapping, kind, name, target } = relation
+    const { discriminator, keyMapping, kind, name, target } = relation
     if (kind !== "child" && !(keyMapping === undefined ? Array.isArray(input) : isEntries(input))) {
       const shape = keyMapping === undefined ? "an array" : `an object keyed by ${namer(parent)(keyMapping.field)}`
       return this.problems.add(
@@ -266,6 +301,7 @@ export class Reader {
     if (collection !== undefined) this.graph.collections.push(collection)
     const inherited = [...relation.valueMapping, ...(relation.foreignKey === undefined ? [] : relation.pairs)]
       .map(({ far, near }): Inherited => ({ via: far.via, field: far.field, value: new Copy(parent, near) }))
+    if (discriminator !== undefined) inherited.push({ via: [], field: discriminator.field, value: discriminator })
     const { collections, records, references } = this.graph
     // A leaf adds itself to the graph, and nothing else.
     const size = (): number => collections.length + records.length + references.length
@@ -304,7 +340,9 @@ export class Reader {
       this.record(node, member, inherited, depth + 1)
       this.identify(node)
       // An only child needs no key of its own.
-      if (relation.kind === "child" && node.identity === NO_IDENTITY) node.identity = relation.foreignKey ?? NO_IDENTITY
+      if (relation.kind === "child" && node.identity === NO_IDENTITY) {
+        node.identity = relation.discriminator?.fields ?? relation.foreignKey ?? NO_IDENTITY
+      }
     })
   }
 

@@ -1,5 +1,5 @@
 /** The values that rows hold, and those that they will hold once the step is written. */
-import type { Field } from "../../model/table.ts"
+import { type BelongsTo, type Field, keyBy } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { Copy, type Matched, type Node, Pending, type Row, type Value } from "./graph.ts"
 
@@ -57,6 +57,12 @@ export const valueOf = (row: Row, field: Field): Value => known(finalValue(row, 
 
 export const valuesOf = (row: Row, fields: ReadonlyArray<Field>): Array<Value> =>
   fields.map((field) => valueOf(row, field))
+
+/** The key of the row that `row` names by `link`. */
+export const keyNamed = (row: Row, link: BelongsTo): Array<Value> => keyBy(link, (field) => valueOf(row, field))
+
+/** As `keyNamed`, before the step. */
+export const keyHeld = (row: Row, link: BelongsTo): Array<Value> => keyBy(link, (field) => heldValue(row, field))
 
 /** A value as far as it is known: a pending one is null until the write. */
 export const cellOf = (value: Value): Cell => value instanceof Pending ? value.cell ?? null : value

@@ -174,7 +174,7 @@ class Matcher {
     yield* this.loadCollections(storedRows, nodes)
     const covering = new Set(
       this.graph.collections.filter(({ loaded, relation }) =>
-        loaded && relation.foreignKey?.every((field) => identity.includes(field))
+        loaded && (relation.discriminator?.fields ?? relation.foreignKey)?.every((field) => identity.includes(field))
       )
     )
     let unread = nodes.filter(({ collection }) => !covering.has(collection!)).map(identityOf)

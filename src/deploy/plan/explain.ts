@@ -3,13 +3,22 @@ import * as Schema from "effect/Schema"
 import { documentKey } from "../../model/alias.ts"
 import { MOST_DEPTH } from "../../model/depth.ts"
 import { Refusal } from "../../model/problems.ts"
-import { type BelongsTo, type Field, foreignKeysOf, linksWithin, sameFields, type Table } from "../../model/table.ts"
+import {
+  type BelongsTo,
+  type Field,
+  foreignKeysOf,
+  leadsBy,
+  linkFields,
+  linksWithin,
+  sameFields,
+  type Table
+} from "../../model/table.ts"
 import { isSettable } from "../../sql/write/single.ts"
 import type { Removal } from "../changes/cascade.ts"
 import type { Change } from "../changes/changes.ts"
 import type { StepChanges } from "../changes/step.ts"
 import { pathOf, pathTo, Pending, type Row, type Value } from "../input/graph.ts"
-import { finalValue, heldValue, valuesOf } from "../input/values.ts"
+import { finalValue, heldValue, keyHeld, keyNamed, valueOf, valuesOf } from "../input/values.ts"
 import { keyTooDeep, type Lead, Parents } from "../stored/parents.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
@@ -76,11 +85,14 @@ class Explainer {
     const links = trail.includes(row) ? [] : this.parents.keyLinks(table)
     return Object.fromEntries(
       this.naturalKey(table).flatMap((field): Array<[string, Schema.Json]> => {
-        const link = links.find(({ foreignKey }) => foreignKey.includes(field))
-        const parent = link && this.parents.find(link.target, valuesOf(row, link.foreignKey))
+        const link = links.find((one) => linkFields(one).includes(field) && leadsBy(one, (type) => valueOf(row, type)))
+        const parent = link && this.parents.find(link.target, keyNamed(row, link))
         if (parent === undefined) {
           const value = toJson(field, finalValue(row, field) as Value)
-          return [[value === null && link?.foreignKey.length === 1 ? documentKey(link) : documentKey(field), value]]
+          return [[
+            value === null && link && linkFields(link).length === 1 ? documentKey(link) : documentKey(field),
+            value
+          ]]
         }
         return Object.entries(this.keyOf(parent, [...trail, row])).map((
           [name, value]
@@ -93,16 +105,17 @@ class Explainer {
   changedLinks({ cells, row }: Change): Array<BelongsTo> {
     const { table } = row.stored
     return linksWithin(this.linksOf(table), table.fields).filter((link) =>
-      link.foreignKey.some((field) => field !== table.tenant && cells[field.index] !== undefined) &&
+      linkFields(link).some((field) => field !== table.tenant && cells[field.index] !== undefined) &&
+      [valueOf, heldValue].some((value) => leadsBy(link, (type) => value(row, type))) &&
       !(row.isNew && this.parents.keyLinks(table).includes(link))
     )
   }
 
   leads(change: Change): Array<Lead> {
     const { row } = change
-    return this.changedLinks(change).flatMap(({ foreignKey, target }): Array<Lead> => [
-      [target, valuesOf(row, foreignKey)],
-      [target, foreignKey.map((field) => heldValue(row, field))]
+    return this.changedLinks(change).flatMap((link): Array<Lead> => [
+      [link.target, keyNamed(row, link)],
+      [link.target, keyHeld(row, link)]
     ])
   }
 
@@ -119,7 +132,10 @@ class Explainer {
     const entry = (field: string, before: () => Schema.Json, after: Schema.Json): FieldChange =>
       row.isNew ? { field, after } : { field, before: before(), after }
     const links = this.changedLinks(change)
-    const shown = [...(row.isNew ? this.naturalKey(table) : []), ...links.flatMap((link) => link.foreignKey)]
+    const shown = [
+      ...(row.isNew ? this.naturalKey(table) : []),
+      ...links.filter((link) => leadsBy(link, (type) => valueOf(row, type))).flatMap(linkFields)
+    ]
     const fields = table.fields
       .filter((field) => cells[field.index] !== undefined && !shown.includes(field))
       .filter((field) => isSettable(table, field) || (field.marks.primaryKey && !field.marks.tenant))
@@ -130,8 +146,8 @@ class Explainer {
     const references = links.map((link) =>
       entry(
         documentKey(link),
-        () => this.linked(link, link.foreignKey.map((field) => heldValue(row, field))),
-        this.linked(link, valuesOf(row, link.foreignKey))
+        () => this.linked(link, keyHeld(row, link)),
+        this.linked(link, keyNamed(row, link))
       )
     )
     return {

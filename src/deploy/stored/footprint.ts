@@ -27,6 +27,8 @@ export class Footprint {
     let fields = this.columns.get(table)
     if (fields === undefined) {
       fields = new Set([...table.key, ...table.lookup, ...(table.deletedAt === undefined ? [] : [table.deletedAt])])
+      // Neither part of a polymorphic key means anything alone.
+      for (const { discriminator } of table.parents) for (const field of discriminator?.fields ?? []) fields.add(field)
       this.columns.set(table, fields)
     }
     return fields
@@ -77,7 +79,9 @@ export class Footprint {
         if (relation.kind === "manyToMany" && relation.links.target === table) return relation.ends
         if (relation.kind !== "child" || relation.target !== table || relation.foreignKey === undefined) continue
         // Rows of the table that belong to no such parent would all be told alike.
-        if (!relation.foreignKey.some((field) => field.nullable)) return relation.foreignKey
+        if (!relation.foreignKey.some((field) => field.nullable)) {
+          return relation.discriminator?.fields ?? relation.foreignKey
+        }
       }
     }
     return naturalKeyOf(table)

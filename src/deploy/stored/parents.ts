@@ -4,7 +4,7 @@ import { MOST_DEPTH } from "../../model/depth.ts"
 import { misfit } from "../../model/problems.ts"
 import { type BelongsTo, type Field, linksWithin, naturalKeyOf, type Table } from "../../model/table.ts"
 import type { Row, Value } from "../input/graph.ts"
-import { valuesOf } from "../input/values.ts"
+import { keyNamed, valuesOf } from "../input/values.ts"
 import type { Planning } from "./question.ts"
 import type { StoredRows } from "./storedRows.ts"
 import { TupleMap } from "./tupleMap.ts"
@@ -72,7 +72,7 @@ export class Parents {
         const row = this.find(target, key)
         if (row === undefined || this.followed.has(row)) return []
         this.followed.add(row)
-        return this.keyLinks(target).map((link): Lead => [link.target, valuesOf(row, link.foreignKey)])
+        return this.keyLinks(target).map((link): Lead => [link.target, keyNamed(row, link)])
       })
     }
   }

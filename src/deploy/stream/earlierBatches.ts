@@ -6,7 +6,7 @@ import { textOf } from "../../model/types/columnType.ts"
 import type { TableChanges } from "../changes/changes.ts"
 import type { PlannedStep } from "../changes/step.ts"
 import { Copy, type MatchedGraph, NO_IDENTITY, type Node, pathOf, type Row, type Value } from "../input/graph.ts"
-import { cellOf, isSoftDeleted, valuesOf } from "../input/values.ts"
+import { cellOf, isSoftDeleted, keyNamed, valuesOf } from "../input/values.ts"
 import type { Planning } from "../stored/question.ts"
 import { DigestMap } from "./digestMap.ts"
 import { writtenBy } from "./laterRecords.ts"
@@ -183,13 +183,14 @@ export class EarlierBatches {
       name(keyText(row), use)
     }
     for (const { inserts, storedRows, updates } of tables) {
-      for (const { foreignKey, target } of storedRows.table.foreignKeys.filter((link) => written.has(link.target))) {
+      for (const link of storedRows.table.foreignKeys.filter(({ target }) => written.has(target))) {
+        const { foreignKey, target } = link
         for (const { cells, record, row } of inserts.concat(updates)) {
           const isRaw = foreignKey.some(({ index, marks }) =>
             !marks.tenant && (cells[index] ?? null) !== null && !(record.slots[index] instanceof Copy)
           )
           if (!isRaw) continue
-          name(textFor(target, target.key, valuesOf(row, foreignKey)), {
+          name(textFor(target, target.key, keyNamed(row, link)), {
             position: positionOf(record),
             byLookup: false
           })

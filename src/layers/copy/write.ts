@@ -13,7 +13,7 @@ import type { StoredRows } from "../../deploy/stored/storedRows.ts"
 import { openWorkspace, type Workspace } from "../../deploy/stored/workspace.ts"
 import type { CryptoError, ForeignKeyError } from "../../errors.ts"
 import { invalid, step } from "../../model/problems.ts"
-import type { BelongsTo, Field, Table } from "../../model/table.ts"
+import { type BelongsTo, type Field, keyBy, type Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { copyInto, createStage, insertStaged, needsStaging, STAGE, stampCells } from "../../sql/write/copy.ts"
 import { printCell } from "../../sql/write/copyText.ts"
@@ -112,7 +112,7 @@ class References {
 
   add(rows: ReadonlyArray<Cells>, first: number): void {
     rows.forEach((row, i) => {
-      const cells = this.relation.foreignKey.map(({ index }) => row[index] ?? null)
+      const cells = keyBy(this.relation, ({ index }) => row[index] ?? null)
       const key = cells.length === 1 ? cells[0] : JSON.stringify(cells)
       if (!cells.includes(null) && !this.keys.has(key)) this.keys.set(key, { cells, position: first + i })
     })

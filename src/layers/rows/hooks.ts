@@ -5,7 +5,7 @@ import { Copy, pathTo, type Row } from "../../deploy/input/graph.ts"
 import { cellOf, heldValue, isUnknown } from "../../deploy/input/values.ts"
 import type { CryptoError } from "../../errors.ts"
 import { invalid, isEntries, Problems, Refusal } from "../../model/problems.ts"
-import { type Field, noSuchField, type Table } from "../../model/table.ts"
+import { type Field, linkFields, noSuchField, type Table } from "../../model/table.ts"
 import { sameCell } from "../../model/types/columnType.ts"
 import type { Entity } from "../../sql/read/assemble.ts"
 import { fromUser, type UserError } from "../connection/methods.ts"
@@ -37,7 +37,7 @@ const valuesOf = ({ cells, row }: Change): Entity => {
 const isFixed = ({ record }: Change, field: Field): boolean =>
   field.marks.primaryKey === true || field.marks.tenant === true || field.marks.version === true ||
   record.identity.includes(field) || (record.slots[field.index] instanceof Copy && !field.encrypted) ||
-  record.table.foreignKeys.some(({ foreignKey }) => foreignKey.includes(field))
+  record.table.foreignKeys.some((link) => linkFields(link).includes(field))
 
 const amend = (change: Change, amendments: Entity, hook: HookName, problems: Problems): void => {
   const { cells, record, row } = change

@@ -7,7 +7,7 @@ import type { Workspace } from "../../deploy/stored/workspace.ts"
 import { QueryError } from "../../errors.ts"
 import { at, invalid, isEntries, kindOf, step } from "../../model/problems.ts"
 import { Expression } from "../../model/request/condition.ts"
-import { type Field, noSuchField, type Table } from "../../model/table.ts"
+import { type Field, linkFields, noSuchField, type Table } from "../../model/table.ts"
 import { type Cell, readAsText } from "../../model/types/columnType.ts"
 import { columnList, selectList } from "../../sql/columns.ts"
 import { locked } from "../../sql/locks.ts"
@@ -62,9 +62,7 @@ export const computedItems = (draft: Draft, from: Source, { expressions, node }:
 /** Whether one statement can assign them: no new value has to be validated, or shown to a hook, before it is written. */
 export const fitsOneStatement = ({ expressions, node: { slots, table } }: Assigned): boolean =>
   !hasHook(table, "beforeUpdate", "afterUpdate") && hasWholeKeys(table, slots as Sparse) &&
-  expressions.every(([field]) =>
-    !field.checked && !table.foreignKeys.some(({ foreignKey }) => foreignKey.includes(field))
-  )
+  expressions.every(([field]) => !field.checked && !table.foreignKeys.some((link) => linkFields(link).includes(field)))
 
 /** Each of `rows` has a key, and then the values of the expressions. */
 export const graphOfAssigned = ({ expressions, node }: Assigned, rows: Rows = [[]]): Graph => {

@@ -42,6 +42,9 @@ const linkOf = (model: Any, name: string, id: unknown, targetId: unknown): reado
     })
   addEnd(table, links.foreignKey!, id)
   addEnd(target, onward.foreignKey, targetId)
+  for (const { discriminator } of [links, onward]) {
+    if (discriminator !== undefined) ends[discriminator.field.name] = discriminator.field.fromCell(discriminator.cell)
+  }
   return [links.target.model, ends]
 }
 

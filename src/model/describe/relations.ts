@@ -10,12 +10,14 @@ import {
   type Children,
   type Field,
   type FieldPath,
+  linkFields,
   type ManyToMany,
   names,
   type Pair,
   type Relation,
   type Table
 } from "../table.ts"
+import { checkNoRule, declaredDiscriminator, discriminatorOf } from "./polymorphic.ts"
 
 type Resolve = (model: unknown) => Table
 
@@ -25,7 +27,7 @@ type Declaration =
   | Declared.Relation<"manyToMany", Any, Declared.ManyToManyOptions<Any, Any>>
 
 const OPTIONS = {
-  belongsTo: ["foreignKey", "required", "keyMapping", "onDelete"],
+  belongsTo: ["foreignKey", "required", "keyMapping", "onDelete", "polymorphic"],
   child: ["foreignKey", "groupingCriteria", "valueMapping", "deleteOrphans", "onDelete"],
   children: ["foreignKey", "groupingCriteria", "valueMapping", "deleteOrphans", "keyMapping", "onDelete"],
   manyToMany: ["through", "from", "to", "keyMapping", "deleteOrphans"]
@@ -74,7 +76,7 @@ const checkRule = (rule: Declared.OnDelete | undefined, foreignKey: ReadonlyArra
 const belongsTo = (name: string, owner: Table, target: Table, options: Declared.BelongsToOptions<Any>): BelongsTo => {
   const foreignKey = foreignKeyOf(owner, options.foreignKey, target)
   checkRule(options.onDelete, foreignKey)
-  return {
+  const relation: BelongsTo = {
     kind: "belongsTo",
     name,
     owner,
@@ -84,6 +86,10 @@ const belongsTo = (name: string, owner: Table, target: Table, options: Declared.
     keyMapping: options.keyMapping === undefined ? undefined : comparable(fieldOf(target, options.keyMapping)),
     onDelete: options.onDelete
   }
+  // A reference that named no row would leave the old key beside the new type.
+  return options.polymorphic === undefined
+    ? relation
+    : { ...relation, required: true, discriminator: discriminatorOf(relation, options.polymorphic) }
 }
 
 const pathOf = (table: Table, path: string): FieldPath => {
@@ -129,7 +135,21 @@ const children = (
   }
   const pairs = foreignKey?.map((field, index) => ({ near: owner.key[index], far: { via: [], field } })) ?? grouping
   const deleteOrphans = options.deleteOrphans === true
-  return { kind, name, owner, target, foreignKey, pairs, keyMapping, valueMapping, deleteOrphans, onDelete }
+  const discriminator = foreignKey && declaredDiscriminator(target, foreignKey, owner)
+  if (discriminator !== undefined) checkNoRule(onDelete)
+  return {
+    kind,
+    name,
+    owner,
+    target,
+    foreignKey,
+    discriminator,
+    pairs,
+    keyMapping,
+    valueMapping,
+    deleteOrphans,
+    onDelete
+  }
 }
 
 const manyToMany = (
@@ -140,8 +160,9 @@ const manyToMany = (
   { deleteOrphans = false, from, keyMapping, to }: Declared.ManyToManyOptions<Any, Any>
 ): ManyToMany => {
   const links = children("children", name, owner, link, { foreignKey: from, deleteOrphans })
-  const onward = belongsTo(name, link, target, { foreignKey: to, required: true, ...keyMapping && { keyMapping } })
-  const ends = Arr.union(links.foreignKey!, onward.foreignKey)
+  const plain = belongsTo(name, link, target, { foreignKey: to, required: true, ...keyMapping && { keyMapping } })
+  const onward = { ...plain, discriminator: declaredDiscriminator(link, plain.foreignKey, target) }
+  const ends = Arr.union(links.discriminator?.fields ?? links.foreignKey!, linkFields(onward))
   return { kind: "manyToMany", name, owner, target, links, onward, ends }
 }
 

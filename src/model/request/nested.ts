@@ -7,8 +7,10 @@ type Option<R, Name> = R extends { readonly options: infer O } ? NonNullable<Ent
 
 type Listed<Names> = Names extends ReadonlyArray<infer Name> ? Name : Names
 
+type TypeField<R> = Entry<Option<R, "polymorphic">, "field"> & string
+
 /** The fields that a `belongsTo` sets. */
-type KeyOf<R> = R extends { readonly kind: "belongsTo" } ? Listed<Option<R, "foreignKey">> : never
+type KeyOf<R> = R extends { readonly kind: "belongsTo" } ? Listed<Option<R, "foreignKey">> | TypeField<R> : never
 
 /** A field, or the relation with which a path starts. */
 type Head<Path> = Path extends `${infer Name}.${string}` ? Name : Path
@@ -33,13 +35,23 @@ type Demanded<M> = {
 }[keyof CreateInput<M>]
 
 type Either<Relation extends string, Keys> = [Keys] extends [never] ? unknown
-  : { readonly [K in Relation]: {} } | { readonly [K in Keys & string]: {} }
+  : { [R in Relation]: { readonly [K in R]: {} } }[Relation] | { readonly [K in Keys & string]: {} }
+
+/** The references that can set the fields of `R`: itself, or those of one polymorphic key. */
+type Alternatives<M, R> = {
+  [K in RelationName<M>]: [KeyOf<RelationsOf<M>[K]>, KeyOf<R>] extends [KeyOf<R>, KeyOf<RelationsOf<M>[K]>] ? K : never
+}[RelationName<M>]
+
+/** The fields of `R` that a new row must give, unless it gives a reference. A parent sets the type with the key. */
+type Missing<M, R, Filled> = Exclude<KeyOf<R>, TypeField<R>> extends Filled ? never
+  : Exclude<KeyOf<R> & Demanded<M>, Filled>
 
 /** A foreign key that a new row needs is given by its fields or by a reference. */
 type Parents<M, Filled> = UnionToIntersection<
   {
     [R in RelationName<M>]: {
-      readonly either: R extends Filled ? unknown : Either<R, Exclude<KeyOf<RelationsOf<M>[R]> & Demanded<M>, Filled>>
+      readonly either: R extends Filled ? unknown
+        : Either<Alternatives<M, RelationsOf<M>[R]>, Missing<M, RelationsOf<M>[R], Filled>>
     }
   }[RelationName<M>]
 > extends { readonly either: infer All } ? All : unknown

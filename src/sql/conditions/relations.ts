@@ -4,7 +4,7 @@
  * a flat list of CTEs, each holding the keys that match at one link, and each planned once and run once.
  */
 import { Refusal } from "../../model/problems.ts"
-import type { Relation } from "../../model/table.ts"
+import { linkFields, type Relation } from "../../model/table.ts"
 import { exists, joined, related, type Source } from "../source.ts"
 import type { Draft } from "../statement.ts"
 
@@ -32,7 +32,7 @@ const listed = (
   condition: (far: Source, chain: Chain) => string
 ): string => {
   const fields = relation.kind === "belongsTo"
-    ? relation.foreignKey
+    ? linkFields(relation)
     : (relation.kind === "manyToMany" ? relation.links : relation).pairs.map((pair) => pair.near)
   const ctes = outer ?? []
   const all = joined(draft, near.table, undefined, "include")

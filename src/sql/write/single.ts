@@ -9,13 +9,14 @@ import {
   type Field,
   hasKeyWithinTenant,
   isOwner,
+  linkFields,
   mayNameShared,
   type Table
 } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { BEFORE_EACH_INSERT } from "../catalogQuery.ts"
 import { rowList } from "../columns.ts"
-import { and, FALSE, operandOf } from "../conditions/operators.ts"
+import { and, FALSE, operandOf, or } from "../conditions/operators.ts"
 import { compileTemplate } from "../conditions/template.ts"
 import { literal } from "../literal.ts"
 import { equalTo } from "../read/byKey.ts"
@@ -27,14 +28,16 @@ import { insertStamps, updateStamps } from "./stamps.ts"
 
 /** The references that `cells` set to a row, wholly or in part. */
 export const referencesIn = (table: Table, cells: Sparse): ReadonlyArray<BelongsTo> =>
-  table.foreignKeys.filter(({ foreignKey }) =>
-    foreignKey.some((field) => field !== table.tenant && cells[field.index] !== undefined) &&
-    foreignKey.every((field) => cells[field.index] !== null)
+  table.foreignKeys.filter((relation) =>
+    linkFields(relation).some((field) => field !== table.tenant && cells[field.index] !== undefined) &&
+    linkFields(relation).every((field) => cells[field.index] !== null)
   )
 
 /** Whether one statement can check the foreign keys in `cells`: not if the stored row holds a part of one. */
 export const hasWholeKeys = (table: Table, cells: Sparse): boolean =>
-  referencesIn(table, cells).every(({ foreignKey }) => foreignKey.every((field) => cells[field.index] !== undefined))
+  referencesIn(table, cells).every((relation) =>
+    linkFields(relation).every((field) => cells[field.index] !== undefined)
+  )
 
 /**
  * A parent that owns the row is locked, so that a delete of it waits and then finds the row. A foreign key would not
@@ -43,7 +46,7 @@ export const hasWholeKeys = (table: Table, cells: Sparse): boolean =>
 export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string =>
   and(
     referencesIn(table, cells).map((relation) => {
-      const { target } = relation
+      const { discriminator, target } = relation
       const existsIn = (parent: Source, lock = ""): string => {
         const named = related(draft, relation, (field) => draft.value(field.type, cells[field.index]!), parent)
         const single = relation === table.tenantVia && hasKeyWithinTenant(target)
@@ -52,7 +55,13 @@ export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string 
         return `EXISTS (SELECT FROM ${parent.from}${parent.where(named, single)}${lock})`
       }
       const own = existsIn(keyed(draft, target), isOwner(relation) ? " FOR KEY SHARE" : "")
-      return mayNameShared(relation) ? `(${own} OR ${existsIn(keyed(draft, target, "live", true))})` : own
+      return or([
+        ...discriminator
+          ? [`${draft.parameter(cells[discriminator.field.index]!)} <> ${draft.parameter(discriminator.cell)}`]
+          : [],
+        own,
+        ...mayNameShared(relation) ? [existsIn(keyed(draft, target, "live", true))] : []
+      ])
     })
   )
 
