@@ -2,7 +2,7 @@
  * For the compiler, and not to be imported. To write a program's declarations, TypeScript must name each type that it
  * infers from this package, and it finds a name only at the top level of an entry.
  */
-export type { DiscreteRange, Range } from "./model/Column.ts"
+export type { DiscreteRange, Point, Range } from "./model/Column.ts"
 export type { Marked } from "./model/Field.ts"
 export type { InputOptions, Model } from "./model/Model.ts"
 export type * from "./model/Relation.ts"

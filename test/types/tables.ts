@@ -23,6 +23,11 @@ class Site extends Model.table(
 expectTypeOf<Site["at"]>().toEqualTypeOf<Column.Point>()
 expectTypeOf<Site["open"]>().toEqualTypeOf<ReadonlyArray<Column.Range<DateTime.Utc>>>()
 filter.many(Site, { where: { at: { x: 1, y: 2 }, open: Where.overlaps([{ lower: null, upper: null }]) } })
+declare const now: DateTime.Utc
+filter.many(Site, { where: { area: Where.contains({ x: 1, y: 2 }), open: Where.contains(now) } })
+filter.many(Site, { where: { at: Where.containedBy({ center: { x: 0, y: 0 }, radius: 1 }) } })
+// @ts-expect-error A box holds no number.
+filter.many(Site, { where: { area: Where.contains(1) } })
 // @ts-expect-error A point has two coordinates.
 filter.many(Site, { where: { at: { x: 1 } } })
 // @ts-expect-error A multirange keeps no empty range.

@@ -1,11 +1,23 @@
 /** The types that say which rows a request means. */
 import type { FieldName, FieldWith, RelationName, RelationsOf, TargetOf, ValueOf } from "../shapes.ts"
+import type { Point } from "../types/geometry.ts"
 import type { Condition } from "./condition.ts"
 
 export type Entry<Q, K> = K extends keyof Q ? Q[K] : undefined
 
 /** A bound to compare with need not be a valid value of the field. */
 export type Widen<T> = T extends string ? string : T extends number ? number : T extends bigint ? bigint : T
+
+type Area =
+  | { readonly low: Point; readonly high: Point }
+  | { readonly center: Point; readonly radius: number }
+  | ReadonlyArray<Point>
+
+/** What a shape or a multirange relates to, besides values of its own type. */
+type Relative<T> = T extends Point ? Area
+  : T extends Area ? Point
+  : T extends ReadonlyArray<{ readonly lower: infer Bound }> ? NonNullable<Bound>
+  : never
 
 type Part<T> = T extends string ? string
   : T extends ReadonlyArray<infer E> ? ReadonlyArray<E | Part<E>>
@@ -20,7 +32,7 @@ export type FieldWhere<T> =
   | Condition<"equality", T | null>
   | Condition<"order", Widen<NonNullable<T>>>
   | Condition<"text" | "search", Widen<T>>
-  | Condition<"part", Part<T>>
+  | Condition<"part", Part<T> | Relative<T>>
   | Condition<"json", never>
   | Condition<"logic", FieldWhere<T>>
 

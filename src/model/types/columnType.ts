@@ -69,6 +69,8 @@ export interface ColumnType {
   readonly member?: ColumnType
   /** For a container whose operators are not `@>`, `<@` and `&&`. */
   readonly containment?: { readonly contains: string; readonly containedBy: string; readonly overlaps: string }
+  /** For a container: the types that an operator takes, if they are not just its own. None means no such operator. */
+  readonly operands?: () => Partial<Record<"contains" | "containedBy" | "overlaps", ReadonlyArray<ColumnType>>>
   /** The extension that provides the type. */
   readonly extension?: string | undefined
   /** A type of the user's own that must exist first: an enum's labels, or a composite's attributes. */

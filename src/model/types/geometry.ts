@@ -56,6 +56,7 @@ const shape = (
   comparable: (expression) => `${expression}::text`,
   arraysAs: "text[]",
   unordered: true,
+  operands: () => operandsOf(sql),
   predictable: true
 })
 
@@ -97,7 +98,6 @@ export const box: ColumnType = {
     const [high, low] = pointsOf(numbers)
     return { low, high }
   }),
-  member: point,
   delimiter: ";",
   // A parameter with this delimiter cannot be read as text[].
   arraysAs: "text"
@@ -113,16 +113,27 @@ export const path: ColumnType = shape("path", /^(?:\[p(?:,p)*\]|\(p(?:,p)*\))$/,
   return brackets[0] + points + brackets[1]
 }, (numbers, text) => ({ points: pointsOf(numbers), closed: text[0] === "(" }))
 
-export const polygon: ColumnType = {
-  ...shape("polygon", /^\(p(?:,p)*\)$/, "((0,0),(1,2),(2,0))", (value) => `(${printPoints(value)})`, pointsOf),
-  member: point
-}
+export const polygon: ColumnType = shape(
+  "polygon",
+  /^\(p(?:,p)*\)$/,
+  "((0,0),(1,2),(2,0))",
+  (value) => `(${printPoints(value)})`,
+  pointsOf
+)
 
-export const circle: ColumnType = {
-  ...shape("circle", /^<p,n>$/, "<(0,0),1>", (value) => {
-    const parts = printParts(value, { center: printPoint, radius: printNumber })
-    if (+parts[1] < 0) throw new Refusal("it cannot be negative.", ".radius")
-    return `<${parts}>`
-  }, ([x, y, radius]) => ({ center: { x, y }, radius })),
-  member: point
+export const circle: ColumnType = shape("circle", /^<p,n>$/, "<(0,0),1>", (value) => {
+  const parts = printParts(value, { center: printPoint, radius: printNumber })
+  if (+parts[1] < 0) throw new Refusal("it cannot be negative.", ".radius")
+  return `<${parts}>`
+}, ([x, y, radius]) => ({ center: { x, y }, radius }))
+
+/** An area relates to points, and to areas of its own type. */
+const operandsOf = (sql: string): ReturnType<NonNullable<ColumnType["operands"]>> => {
+  const areas = [box, polygon, circle]
+  const own = areas.filter((area) => area.sql === sql)
+  return {
+    contains: own.length === 0 ? [] : [...own, point],
+    containedBy: sql === point.sql ? areas : own,
+    overlaps: own
+  }
 }

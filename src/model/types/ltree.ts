@@ -9,6 +9,7 @@ export const ltree: ColumnType = {
   sql: "ltree",
   kind: "container",
   extension: "ltree",
+  operands: () => ({ overlaps: [] }),
   print: (value) => {
     const path = printText(value)
     if (path !== "" && !path.split(".").every((label) => LABEL.test(label))) {

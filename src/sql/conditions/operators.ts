@@ -2,6 +2,7 @@
 import * as Schema from "effect/Schema"
 import { isEntries, kindOf, Refusal } from "../../model/problems.ts"
 import { Condition, type Test } from "../../model/request/condition.ts"
+import { leafOf } from "../../model/types/array.ts"
 import type { Cell, ColumnType } from "../../model/types/columnType.ts"
 import { jsonb } from "../../model/types/json.ts"
 import { printText } from "../../model/types/scalars.ts"
@@ -99,6 +100,27 @@ export const printJson = (value: unknown): string => {
 
 const CONTAINMENT = { contains: "@>", containedBy: "<@", overlaps: "&&" }
 
+/** `value` as the first of `operands` that it is a value of. */
+const shapeOperand = (
+  draft: Draft,
+  type: ColumnType,
+  op: string,
+  operands: ReadonlyArray<ColumnType>,
+  value: unknown
+): string => {
+  if (operands.length === 0) throw new Refusal(`Where.${op} does not apply to ${type.sql}.`)
+  const reasons: Array<string> = []
+  for (const operand of operands) {
+    try {
+      return `${draft.parameter(operand.print(value))}::${operand.sql}`
+    } catch (caught) {
+      if (!(caught instanceof Refusal)) throw caught
+      reasons.push(`For a ${operand.sql}${caught.within}, ${caught.message}`)
+    }
+  }
+  throw new Refusal(`the value does not suit Where.${op} on ${type.sql}. ${reasons.join(" ")}`)
+}
+
 const containment = (draft: Draft, subject: Subject, op: keyof typeof CONTAINMENT, value: unknown): string => {
   const { sql, type } = subject
   const operator = (type.containment ?? CONTAINMENT)[op]
@@ -109,6 +131,12 @@ const containment = (draft: Draft, subject: Subject, op: keyof typeof CONTAINMEN
     throw new Refusal(`Where.${op} does not apply to ${type.sql}.`)
   }
   if (value === null) throw new Refusal(`Where.${op} needs a value, not null.`)
+  const operands = type.operands?.()[op]
+  if (operands !== undefined) return `${sql} ${operator} ${shapeOperand(draft, type, op, operands, value)}`
+  // An array that is compared as one text still has elements to contain.
+  if (type.element !== undefined && leafOf(type).arraysAs === "text") {
+    return `${sql}::text[] ${operator} ${draft.parameter(operandOf(subject, value))}::${type.sql}::text[]`
+  }
   try {
     const cast = type.kind === "array" ? "" : `::${type.sql}`
     return `${comparable(type, sql)} ${operator} ${draft.parameter(operandOf(subject, value))}${cast}`

@@ -91,7 +91,7 @@ suite("every column type", [Every], (test) => {
           }
         }
       }
-      yield* found(0, (name, values) => name === "box" ? {} : ({ [`${name}List`]: Where.contains([values[1]]) }))
+      yield* found(0, (name, values) => ({ [`${name}List`]: Where.contains([values[1]]) }))
     })
   })
 

@@ -60,6 +60,26 @@ suite("shapes, bits, paths and multiranges", [], (test) => {
     expect(yield* ranges(Where.overlaps([span(2, 4)]))).toEqual([0, 1])
   })
 
+  test("areas contain and overlap each other, and points lie in areas", function*() {
+    const square = (low, high) => ({
+      box: { low: xy(low, low), high: xy(high, high) },
+      polygon: [xy(low, low), xy(low, high), xy(high, high), xy(high, low)],
+      circle: { center: xy((low + high) / 2, (low + high) / 2), radius: (high - low) / 2 }
+    })
+    const points = yield* holding("point", Column.point, [xy(2, 2), xy(20, 20)])
+    for (const name of ["box", "polygon", "circle"]) {
+      const find = yield* holding(name, samples[name][0], [square(0, 4)[name], square(10, 14)[name]])
+      expect(yield* find(Where.contains(square(1, 3)[name]))).toEqual([0])
+      expect(yield* find(Where.containedBy(square(9, 15)[name]))).toEqual([1])
+      expect(yield* find(Where.overlaps(square(1, 13)[name]))).toEqual([0, 1])
+      expect(yield* points(Where.containedBy(square(0, 4)[name]))).toEqual([0])
+      expect(yield* messageOf(find(Where.contains(1)))).toContain("For a point, expected { x, y }")
+    }
+    expect(yield* messageOf(points(Where.contains(xy(1, 1))))).toContain("does not apply to point")
+    const paths = yield* holding("ltree", Column.ltree, [])
+    expect(yield* messageOf(paths(Where.overlaps("a")))).toContain("does not apply to ltree")
+  })
+
   test("another spelling is read in the usual one, and is no change to a deploy", function*() {
     const Item = item({
       name: Column.text.pipe(Field.lookup),
