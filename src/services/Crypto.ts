@@ -4,7 +4,7 @@ import type { CryptoError } from "../errors.ts"
 
 /** Where encrypted values are stored. */
 export interface CryptoPlace {
-  /** The table's name, without its schema. */
+  /** The table's name as its model declares it, without its schema. `Model.at` does not change it. */
   readonly table: string
   readonly column: string
   /** The tenant as PostgreSQL spells it, or undefined for a shared model. */

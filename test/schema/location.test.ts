@@ -1,10 +1,10 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, Schema } from "effect"
-import { Column, Deploy, Field, Filter, Model, Relation, Store, Tables, Where } from "effect-picard"
+import { Effect, Redacted, Schema } from "effect"
+import { Column, Deploy, Field, Filter, Layers, Model, Relation, Store, Tables, Where } from "effect-picard"
 import { setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
 import { column, Folder, Note, outcome, owned, Pin } from "../layers/store/support.ts"
-import { asTenant, query, suite, tenantB } from "../support/harness.ts"
+import { asTenant, key, query, suite, tenantB } from "../support/harness.ts"
 import { Doc, models as tenancy, Recipient, Signature } from "../tenancy/models.ts"
 import { run } from "./support.ts"
 
@@ -150,6 +150,17 @@ suite("Model.at", office, (test) => {
       expect(yield* outcome(store.save(here(Signature), { id, name: "t" }))).toBe("ModelNotFound")
       expect(yield* outcome(store.create(here(Signature), { recipientId, name: "t" }))).toBe("ForeignKeyError")
     }))
+  })
+
+  test("opens a key ring's values in rows that SQL has moved", function*() {
+    const Vault = Model.table("vault", { ...owned, pin: Column.text.pipe(Field.encrypted) })
+    const Old = Model.at(Vault, { table: "old" })
+    const withRing = Effect.provide(Layers.keyRing({ current: "a", keys: { a: Redacted.make(key) } }))
+    yield* Tables.create([Vault, Old])
+    yield* withRing((yield* Store).create(Vault, { pin: "1234" }))
+    yield* run("INSERT INTO old SELECT * FROM vault")
+    expect(yield* column("SELECT left(pin, 5) FROM old")).toEqual(["p1:a:"])
+    expect(yield* withRing((yield* Filter).many(Old))).toMatchObject([{ pin: "1234" }])
   })
 
   test("refuses to leave behind rows that could be another tenant's", function*() {

@@ -28,7 +28,7 @@ interface Readers {
   batch: Batch | undefined
 }
 
-const readersByContext = new WeakMap<Context.Context<never>, Map<Table, Readers>>()
+const readersByContext = new WeakMap<Context.Context<never>, WeakMap<Table, Readers>>()
 
 /** With this for an answer, each fiber reads alone. */
 const READ_ALONE: Found = new Map()
@@ -67,7 +67,7 @@ export const readBatched = (operation: Operation, table: Table, key: Cell, alone
   operation.inTransaction || !canSelectByKeys(table) ? alone() : Effect.withFiber(({ id }) => {
     const { context, sql } = operation
     let tables = readersByContext.get(context)
-    if (tables === undefined) readersByContext.set(context, tables = new Map())
+    if (tables === undefined) readersByContext.set(context, tables = new WeakMap())
     let readers = tables.get(table)
     if (readers?.sql !== sql) tables.set(table, readers = { sql, lastFiber: id, batch: undefined })
     const concurrent = readers.lastFiber !== id

@@ -1,6 +1,7 @@
 /** Encrypted cells on their way to and from the database. All functions work in place. */
 import * as Effect from "effect/Effect"
 import { CryptoError } from "../../errors.ts"
+import { declaredTableName } from "../../model/describe/location.ts"
 import { groupBy } from "../../model/groupBy.ts"
 import type { Field, Table } from "../../model/table.ts"
 import { type Cell, textOf } from "../../model/types/columnType.ts"
@@ -13,7 +14,7 @@ type Direction = "encrypt" | "decrypt" | "fingerprint"
 type Cells = ReadonlyArray<Array<unknown>>
 
 export const placeOf = ({ caller }: Operation, table: Table, field: Field): CryptoPlace => ({
-  table: table.tableName,
+  table: declaredTableName(table.model),
   column: field.column,
   tenant: (table.tenantRoot && tenantCell(table, caller)) ?? undefined
 })
@@ -38,7 +39,7 @@ const convert = Effect.fnUntraced(function*(
     : Array.from(
       groupBy(filled, (row) => textOf(row[tenantAt] as Cell)),
       ([tenant, group]) =>
-        [{ table: table.tableName, column: field.column, tenant: tenant ?? undefined }, group] as const
+        [{ table: declaredTableName(table.model), column: field.column, tenant: tenant ?? undefined }, group] as const
     )
   for (const [place, group] of groups) {
     const converted = yield* crypto[direction](group.map((row) => row[position] as string), place).pipe(

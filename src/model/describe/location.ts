@@ -40,6 +40,12 @@ export const namesOf = (model: Any): Names => {
   return movedOf(model)?.names ?? (dot < 0 ? [schema, name] : [name.slice(0, dot), name.slice(dot + 1)])
 }
 
+/** The table's name before any move. Encrypted values are bound to it, so that they open wherever their rows go. */
+export const declaredTableName = (model: Any): string => {
+  const moved = movedOf(model)
+  return moved === undefined ? namesOf(model)[1] : declaredTableName(moved.base)
+}
+
 const derive = (base: Any, name: string, moved: Moved | ValidationError): Any => {
   const definition: Definition = { name, options: base[DefinitionId].options }
   moves.set(definition, moved)
