@@ -240,7 +240,8 @@ suite("partitioned tables beside a second writer", [], (test) => {
     const { id } = yield* store.create(Ticket, { name: "a", state: "open" })
     const writes = [
       ["done", store.save(Ticket, { id, size: 1 })],
-      ["open", store.update(Ticket, { where: { id }, set: { size: 2 } })]
+      ["open", store.update(Ticket, { where: { id }, set: { size: 2 } })],
+      ["done", (yield* Deploy).apply(Ticket, [{ name: "a", size: 3 }])]
     ]
     for (const [i, [state, write]] of writes.entries()) {
       const outside = yield* Effect.context()

@@ -72,6 +72,8 @@ export class Retries {
     if (error instanceof ForeignKeyError) return error.path === "" && attempt.assumedKeys && this.tryRowByRow()
     if (!(error instanceof QueryError)) return false
     switch (error.code) {
+      // At READ COMMITTED, the first means that a row to lock has moved to another partition.
+      case "40001":
       case "40P01":
         return this.outermost && this.deadlocks++ < MOST_RETRIES
       case "23505":
