@@ -197,6 +197,13 @@ suite("Polymorphic relations", models, (test) => {
     })
   })
 
+  test("a parent under another table name keeps its type", function*() {
+    yield* seed
+    yield* run("CREATE TABLE old AS TABLE photo")
+    const old = yield* (yield* Filter).one(Model.at(Photo, { table: "old" }), { include: { comments: true } })
+    expect(names(old.comments)).toEqual(["x", "y"])
+  })
+
   test("a definition that could mix types or tenants is refused", function*() {
     const filter = yield* Filter
     const holder = (fields, relations = owners()) =>

@@ -5,13 +5,12 @@ import type {
   Crypto,
   FilterRequest,
   FilterService,
-  Model,
   Page,
   PageRequest,
   StoreService,
   Tenancy
 } from "effect-picard"
-import { Sql, Update, Where } from "effect-picard"
+import { Column, Field, Model, Relation, Sql, Update, Where } from "effect-picard"
 import { Deck, Mission, Ship } from "../support/fleet.ts"
 import { errorsOf, needsOf, successOf } from "./exact.ts"
 import { Account, Author, type Banned, Book, Genre } from "./library.ts"
@@ -166,3 +165,18 @@ errorsOf(store.link(Book, "tags", "", "")).extract<Banned>().toBeNever()
 store.link(Mission, "ship", "", "")
 // @ts-expect-error A tag's key is no number.
 store.link(Book, "tags", "", 1)
+
+const key = Column.integer.pipe(Field.primaryKey, Field.generated)
+class Post extends Model.table("post", { id: key }) {
+  static readonly relations = { notes: Relation.children(() => Note, { foreignKey: "ownerId" }) }
+}
+class Note extends Model.table("note", { id: key, ownerType: Schema.String, ownerId: Column.integer }) {
+  static readonly relations = {
+    post: Relation.belongsTo(() => Post, { foreignKey: "ownerId", polymorphic: { field: "ownerType", value: "post" } }),
+    note: Relation.belongsTo(() => Note, { foreignKey: "ownerId", polymorphic: { field: "ownerType", value: "note" } })
+  }
+}
+store.create(Post, { notes: [{}] })
+store.create(Note, { note: { id: 1 } })
+// @ts-expect-error A key needs its type.
+store.create(Note, { ownerId: 1 })

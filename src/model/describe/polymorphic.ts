@@ -5,6 +5,7 @@ import { plainField } from "../request/fieldNames.ts"
 import type { Any } from "../shapes.ts"
 import { type BelongsTo, type Discriminator, type Field, names, sameFields, type Table } from "../table.ts"
 import { textOf } from "../types/columnType.ts"
+import { declaredTableName, movedOf } from "./location.ts"
 
 const hasTenants = ({ options, tenant }: Table): boolean => tenant !== undefined || options.tenantVia !== undefined
 
@@ -54,7 +55,13 @@ export const declaredDiscriminator = (
   target: Table
 ): Discriminator | undefined => {
   const all = holder.parents.filter((parent) => parent.discriminator && sameFields(parent.foreignKey, foreignKey))
-  const own = all.filter((parent) => parent.target.sql === target.sql)
+  const exact = all.filter((parent) => parent.target.sql === target.sql)
+  // A table that `Model.at` has moved keeps its type.
+  const own = exact.length > 0
+    ? exact
+    : all.filter((parent) =>
+      declaredTableName(parent.target.model) === declaredTableName(target.model) && movedOf(target.model)
+    )
   if (all.length > 0 && own.length !== 1) {
     throw new Refusal(
       `${holder.name}.${
