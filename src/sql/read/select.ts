@@ -116,9 +116,14 @@ export const matches = (draft: Draft, level: Level): string => {
   return `FROM ${from.from}${from.where(conditionOf(draft, from, level), firstOfEach(draft, from, level))}`
 }
 
+/**
+ * The server keeps the plan of a prepared statement only if it can see that the limit is small, and planning costs as
+ * much as reading a page. Larger limits are parameters, so that they make no further statements to prepare.
+ */
+const MOST_INLINE_LIMIT = 101
+
 export const sliceSql = (draft: Draft, limit: number | undefined, offset: number | undefined): string =>
-  // A prepared statement's plan depends on a small limit being in its text.
-  (limit === undefined ? "" : ` LIMIT ${limit <= 2 ? limit : draft.parameter(String(limit))}`) +
+  (limit === undefined ? "" : ` LIMIT ${limit <= MOST_INLINE_LIMIT ? limit : draft.parameter(String(limit))}`) +
   (offset === undefined ? "" : ` OFFSET ${draft.parameter(String(offset))}`)
 
 interface Output {
@@ -163,7 +168,12 @@ const outputsOf = (
       exact: true
     })
   }
-  for (const extra of extras) outputs.push({ sql: valueSql(draft, from, extra), type: extra.field.type, exact: true })
+  for (const extra of extras) {
+    const { field, via } = extra
+    // An integer that is decoded too is known to be exact.
+    const exact = !(field.type.kind === "integer" && via.length === 0 && level.values.includes(field))
+    outputs.push({ sql: valueSql(draft, from, extra), type: field.type, exact })
+  }
   return outputs
 }
 
@@ -182,9 +192,11 @@ const flat = (
   const from = sourceOf(draft, level, options)
   const implied = impliedOf(draft.caller, level)
   const columns: Array<string> = []
-  const positions = outputsOf(draft, from, level, implied, options.withOrderValues).map((output) =>
-    output === undefined ? UNREAD : columns.push(reading(output.type, output.sql, output.exact).sql) - 1
-  )
+  const positions = outputsOf(draft, from, level, implied, options.withOrderValues).map((output, i) => {
+    if (output === undefined) return UNREAD
+    const { sql } = reading(output.type, output.sql, output.exact)
+    return i >= level.values.length && columns.includes(sql) ? columns.indexOf(sql) : columns.push(sql) - 1
+  })
   const order = level.order.map((term) => termSql(draft, from, term))
   const query = `SELECT ${selectList(columns, level.fields.filter((_, i) => positions[i] !== UNREAD)) || "NULL"}` +
     body(draft, from, level, options.condition?.(draft, from) ?? TRUE, order)
