@@ -1,6 +1,8 @@
 /** The roles that a field can have. Each is piped onto the field's schema, in any order. */
 import * as Schema from "effect/Schema"
-import { annotation, type Marks, type Role } from "./describe/marks.ts"
+import { annotation, type EncryptionOptions, type Marks, type Role } from "./describe/marks.ts"
+
+export type { EncryptionOptions }
 
 type Mark = Role | "default" | "computed"
 
@@ -44,6 +46,12 @@ export const lookup: Marker<"lookup"> = mark("lookup", true)
 
 /** Stored as ciphertext in a text column. It cannot be filtered on, ordered by or part of a key. */
 export const encrypted: Marker<"encrypted"> = mark("encrypted", true)
+
+/** As `encrypted`, for a table or a column that was renamed, or a column that still holds plain text. */
+export const encryptedWith = (options: EncryptionOptions): Marker<"encrypted"> => (schema) =>
+  Schema.make(schema.annotate({ ...annotation("encrypted", true), ...annotation("encryption", options) }).ast, {
+    schema
+  })
 
 /** The database supplies a value when none is given: a random UUID, an identity, the current time, or what a trigger sets. */
 export const generated: Marker<"generated"> = mark("generated", true)

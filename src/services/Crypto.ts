@@ -4,8 +4,9 @@ import type { CryptoError } from "../errors.ts"
 
 /** Where encrypted values are stored. */
 export interface CryptoPlace {
-  /** The table's name as its model declares it, without its schema. `Model.at` does not change it. */
+  /** The table's name as its model declares it, without its schema, or the field's `boundTo`. `Model.at` keeps it. */
   readonly table: string
+  /** The column's name, or the field's `boundTo`. */
   readonly column: string
   /** The tenant as PostgreSQL spells it, or undefined for a shared model. */
   readonly tenant: string | undefined
@@ -24,4 +25,9 @@ export class Crypto extends Context.Service<Crypto, {
   readonly fingerprint: Cipher
   /** How the values of the key that writes begin, if the format tells. Re-encryption finds the others by it. */
   readonly currentPrefix?: (place: CryptoPlace) => Effect.Effect<string, CryptoError>
+  /**
+   * Whether a value has the marked form that `encrypt` gives, under any key, be it one that is gone. Such a value is
+   * never taken for plain text. A field with `plainText` needs this.
+   */
+  readonly isCiphertext?: (value: string) => boolean
 }>()("effect-picard/Crypto") {}

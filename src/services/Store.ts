@@ -99,7 +99,7 @@ export interface UpsertOptions<M> extends FindOrCreateOptions<M> {
 
 /** How far `rekey` has come. */
 export interface RekeyProgress {
-  /** The rows that are rewritten and committed. */
+  /** The rows that are rewritten and committed or, with `check`, that would be. */
   readonly rows: number
 }
 
@@ -107,6 +107,8 @@ export interface RekeyProgress {
 export interface RekeyOptions<E, R> {
   /** The rows of one transaction. The default is 500. */
   readonly batchSize?: number | undefined
+  /** Writes and locks nothing: opens every value, and counts the rows that hold plain text or a value of another key. */
+  readonly check?: boolean | undefined
   /** Runs after each batch. */
   readonly onProgress?: ((progress: RekeyProgress) => Effect.Effect<void, E, R>) | undefined
 }
@@ -216,8 +218,8 @@ export interface StoreService {
   ): Removal<boolean, Closure<LinkOf<RelationsOf<M>[K]>, "owned">, Deletes, never>
 
   /**
-   * Re-encrypts the tenant's rows that another key wrote, and returns how many those were. Unlike the other calls it
-   * commits batch by batch, so that it can be stopped and run again. No value, audit field or version changes.
+   * Encrypts the tenant's rows that hold plain text or a value of another key, and returns how many those were. Unlike
+   * the other calls it commits batch by batch, so that it can be stopped and run again. No value, audit field or version changes.
    */
   rekey<M extends Any, E = never, R = never>(
     model: M,

@@ -1,7 +1,9 @@
 import { expect } from "@effect/vitest"
+import { fileURLToPath } from "node:url"
 import { postgres } from "../support/databases.ts"
 import { Deck, Mission, Ship } from "../support/fleet.ts"
 import { key, query, suite, tenantA, tenantB } from "../support/harness.ts"
+import { Token } from "./fixtures/plainText.ts"
 import { project } from "./fixtures/project.ts"
 
 const v1 = `v1:${Buffer.alloc(32, 1).toString("base64")}`
@@ -51,5 +53,22 @@ suite("the command's keys", [Ship, Deck, Mission], (test) => {
     expect(lost).toMatchObject({ code: 7, stderr: expect.stringMatching(`${tenantA}.*needs the key "v1"`) })
     expect((yield* run("rekey", { env })).stdout).toContain("1 row in 2 tenants.")
     expect((yield* run("export Ship --encrypted", { env: { PICARD_KEY_RING: v2 } })).stdout).toContain("0042")
+  })
+}, [postgres])
+
+suite("rekey --check", [Token], (test) => {
+  test("says whether any tenant or shared row has plain text left", function*() {
+    const { run } = yield* project({}, { models: fileURLToPath(new URL("fixtures/plainText.ts", import.meta.url)) })
+    const options = { env: { PICARD_KEY_RING: v1 } }
+    yield* query("INSERT INTO token VALUES (1, 'a', 'one'), (2, 'b', 'two'), (3, NULL, 'three')")
+    expect(yield* run("rekey --check", options)).toMatchObject({ code: 2, stdout: expect.stringContaining("3 rows") })
+    yield* run("rekey --tenant a", options)
+    const some = yield* run("rekey --check --json", options)
+    expect([some.code, JSON.parse(some.stdout)]).toEqual([2, { rows: 2, tenants: 2, tables: { token: 2 } }])
+    yield* run("rekey", options)
+    expect((yield* run("rekey --check", options)).code).toBe(0)
+    expect(yield* query("SELECT DISTINCT left(value, 6) AS start FROM token")).toEqual([{ start: "p1:v1:" }])
+    yield* query("UPDATE token SET value = (SELECT value FROM token WHERE id = 1)")
+    expect(yield* run("rekey --check", options)).toMatchObject({ code: 7, stderr: expect.stringContaining("id \"3\"") })
   })
 }, [postgres])

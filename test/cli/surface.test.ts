@@ -18,7 +18,7 @@ const COMMANDS = {
   "plan": `${STEPS} --out --exit-code`,
   "deploy": `${STEPS} --plan --strict`,
   "export": "--models --tenant --shared --data-dir --out --format --where --include --encrypted --hidden",
-  "rekey": "--models --tenant --data-dir",
+  "rekey": "--models --tenant --check --data-dir",
   "erase": "--models --tenant --confirm --batch-size --data-dir",
   "migrate": "new up down status exec baseline mark",
   "migrate new": `--models --diff --allow-data-loss --policies ${PLACE}`,

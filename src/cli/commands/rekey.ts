@@ -3,7 +3,7 @@ import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { CryptoError, Layers, type RekeyProgress, Store, Tables } from "../../index.ts"
 import { type AnyModel, factsOf } from "../description.ts"
-import { Failure } from "../failure.ts"
+import { Failure, Pending } from "../failure.ts"
 import * as Flags from "../flags.ts"
 import { Host } from "../host.ts"
 import { counted, print } from "../output.ts"
@@ -20,6 +20,7 @@ const parameters = {
   models: Flags.models,
   // The config file's tenant is not used: a key is safe to drop only when every tenant is done.
   only: Flags.text("tenant", "id", "Only this tenant's rows (default: all tenants, and shared tables and rows)"),
+  check: Flags.toggle("check", "Write nothing: open every value, and exit with 2 if rows are left to encrypt"),
   dataDir: Flags.dataDir
 }
 
@@ -50,7 +51,7 @@ const naming = (tenant: string | undefined) => (error: unknown): unknown =>
 export const rekey = Command.make(
   "rekey",
   parameters,
-  Effect.fnUntraced(function*({ names, only, ...flags }) {
+  Effect.fnUntraced(function*({ check, names, only, ...flags }) {
     if (!(yield* Host).env.PICARD_KEY_RING) {
       return yield* new Failure({
         kind: "key",
@@ -74,9 +75,9 @@ export const rekey = Command.make(
         const { table } = factsOf(model)
         const before = tables.get(table)!
         const onProgress = ({ rows }: RekeyProgress) =>
-          show(`Rekeying ${table}: ${before + rows} rows`, done, jobs.length)
+          show(`${check ? "Checking" : "Rekeying"} ${table}: ${before + rows} rows`, done, jobs.length)
         yield* onProgress({ rows: 0 })
-        const rows = yield* store.rekey(model, { onProgress }).pipe(
+        const rows = yield* store.rekey(model, { check, onProgress }).pipe(
           Effect.provide(tenant === undefined ? Layers.sharedRows : Layers.tenancy(tenant)),
           Effect.mapError(naming(tenant))
         )
@@ -89,16 +90,21 @@ export const rekey = Command.make(
     yield* print({ rows, tenants, tables: Object.fromEntries(tables) }, () =>
       [
         ...Array.from(tables, ([table, count]) => `  ${table}: ${count}`),
-        `Re-encrypted ${counted(rows, "row")} in ${counted(tenants, "tenant")}.`
+        check
+          ? `Found ${counted(rows, "row")} with plain text or another key in ${counted(tenants, "tenant")}.`
+          : `Re-encrypted ${counted(rows, "row")} in ${counted(tenants, "tenant")}.`
       ].join("\n"))
+    if (check && rows > 0) return yield* new Pending()
   })
 ).pipe(
   Command.withShortDescription("Re-encrypt stored values with the newest key"),
   Command.withDescription(
-    "Re-encrypt stored values with the first key of PICARD_KEY_RING. It can be stopped, and run again."
+    "Re-encrypt stored values, and plain text that a model accepts, with the first key of PICARD_KEY_RING. " +
+      "It can be stopped, and run again."
   ),
   Command.withExamples([
     { command: "PICARD_KEY_RING=\"v2:$NEW_KEY,v1:$OLD_KEY\" picard rekey", description: "Every model and tenant" },
-    { command: "picard rekey Ship --tenant $TENANT", description: "One model in one tenant" }
+    { command: "picard rekey Ship --tenant $TENANT", description: "One model in one tenant" },
+    { command: "picard rekey --check", description: "Whether any plain text or older key is left" }
   ])
 )

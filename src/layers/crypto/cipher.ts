@@ -70,7 +70,8 @@ export const allOpened = (
       new CryptoError({
         message:
           "a stored value does not open. Check that the key is the one that wrote it (a value that begins with p1: " +
-          "needs Layers.keyRing or PICARD_KEY_RING), and that the value is not altered, copied from elsewhere, or plain text."
+          "needs Layers.keyRing or PICARD_KEY_RING), and that the value is not altered, copied from elsewhere, or plain text. " +
+          "After a rename, give the old names in Field.encryptedWith({ boundTo })."
       })
     )
     : Effect.succeed(values as ReadonlyArray<string>)

@@ -28,6 +28,7 @@ export interface OpenRing {
 
 const FORMAT = "p1"
 const ID = /^[\w.-]{1,64}$/
+const STORED = /^p1:[\w.-]{1,64}:[A-Za-z\d+/]{39,}={0,2}$/
 
 export const openRing = Effect.fnUntraced(function*(ring: KeyRing): Effect.fn.Return<OpenRing, CryptoError> {
   const entries = Predicate.isObject(ring?.keys) ? Object.entries(ring.keys) : []
@@ -93,5 +94,6 @@ export const ringCrypto = (
   decrypt: (values, place) => Effect.flatMap(ringFor(place), (ring) => decrypt(ring, values, place)),
   fingerprint: (values, place) =>
     Effect.map(ringFor(place), ({ current, keys }) => fingerprintAll(keys.get(current)!, values)),
-  currentPrefix: (place) => Effect.map(ringFor(place), prefixOf)
+  currentPrefix: (place) => Effect.map(ringFor(place), prefixOf),
+  isCiphertext: (value) => STORED.test(value)
 })

@@ -111,7 +111,8 @@ class Described implements Table {
     this.#inheritKeys = moved && inheritingKeys(this, base!, moved.move, resolve)
     const problems = new Problems()
     // The copies share their compiled codecs. A field's identity tells its table.
-    const declared = base?.fields.map((field) => ({ ...field })) ?? describeFields(name, model.fields, problems)
+    const declared = base?.fields.map((field) => ({ ...field })) ??
+      describeFields(name, parts.at(-1)!, model.fields, problems)
     problems.throwIfAny()
     const fields = withTenantKey(name, model, options, declared)
     const primaryKey = fields.filter((field) => field.marks.primaryKey)

@@ -9,6 +9,7 @@ import type { ColumnType } from "../types/columnType.ts"
 import { nameFault, snakeCase } from "../types/names.ts"
 import { text } from "../types/scalars.ts"
 import { makeCodec } from "./codec.ts"
+import { checkBinding, checkEncryption } from "./encryption.ts"
 import { noteHiddenColumn } from "./hiddenColumns.ts"
 import { inferType } from "./inferType.ts"
 import { findMarks, type Marks } from "./marks.ts"
@@ -43,6 +44,7 @@ const checkRoles = (marks: Marks, type: ColumnType, nullable: boolean): void => 
   if ("defaultWith" in marks && typeof marks.defaultWith !== "function") {
     throw new Refusal("Field.defaultWith takes a function that makes the value. For a constant, use Field.default.")
   }
+  if ("encryption" in marks) checkEncryption(marks.encryption!)
   if (marks.primaryKey && nullable) throw new Refusal("a primary key cannot be null. Remove Schema.NullOr.")
   if (marks.deletedAt && !nullable) throw new Refusal("deletedAt is null in a live row. Wrap it in Schema.NullOr.")
   if (marks.version && (type.kind !== "integer" || nullable)) {
@@ -93,7 +95,12 @@ const describeField = (name: string, schema: unknown, index: number): Field => {
   }
 }
 
-export const describeFields = (table: string, schemas: Fields, problems: Problems): ReadonlyArray<Field> => {
+export const describeFields = (
+  table: string,
+  declaredName: string,
+  schemas: Fields,
+  problems: Problems
+): ReadonlyArray<Field> => {
   const fields: Array<Field> = []
   for (const [name, schema] of Object.entries(schemas)) {
     try {
@@ -102,13 +109,15 @@ export const describeFields = (table: string, schemas: Fields, problems: Problem
       if (twin !== undefined) {
         throw new Refusal(`${twin.name} has the column "${field.column}" too. Give one another with Field.column.`)
       }
+      checkBinding(declaredName, field, fields)
       if ("alias" in field.marks) {
         const members = Object.keys(schemas).map((other) =>
           [other, fields.find((one) => one.name === other)?.marks.alias] as const
         )
         checkAlias(name, field.marks.alias, members)
       }
-      if (field.marks.hidden) noteHiddenColumn(table, field.column)
+      // The server quotes a row that fails a check, and with it any plain text.
+      if (field.marks.hidden || field.marks.encryption?.plainText) noteHiddenColumn(table, field.column)
       fields.push(field)
     } catch (caught) {
       problems.addRefusal(table + step(name), caught)

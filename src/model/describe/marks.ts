@@ -21,6 +21,19 @@ export const ROLES = [
 
 export type Role = typeof ROLES[number]
 
+/** For an encrypted field that was renamed, or whose column still holds plain text. */
+export interface EncryptionOptions {
+  /** The names to which a key ring binds the values, in place of the present ones. The table's is without its schema. */
+  readonly boundTo?: { readonly table?: string; readonly column?: string } | undefined
+  /**
+   * Accepts plain text in the column while it is being encrypted. With `"write"`, new values are stored as plain text
+   * too, for processes that do not decrypt yet. With `"read"`, they are encrypted. It needs a key ring.
+   */
+  readonly plainText?: "write" | "read" | undefined
+  /** Values that match are plain text, although they could be ciphertext: tokens in hex or base64, for example. */
+  readonly plainPattern?: RegExp | undefined
+}
+
 export type Marks =
   & { [R in Role]?: true }
   & {
@@ -29,6 +42,7 @@ export type Marks =
     default?: { readonly value: unknown } | { readonly sql: string }
     defaultWith?: () => unknown
     computed?: string
+    encryption?: EncryptionOptions
     type?: ColumnType
   }
 

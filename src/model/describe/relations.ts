@@ -17,6 +17,7 @@ import {
   type Relation,
   type Table
 } from "../table.ts"
+import { writesPlainText } from "./encryption.ts"
 import { checkNoRule, declaredDiscriminator, discriminatorOf } from "./polymorphic.ts"
 
 type Resolve = (model: unknown) => Table
@@ -128,6 +129,11 @@ const children = (
   for (const { far, near } of valueMapping) {
     if (near.encrypted && !far.field.encrypted) {
       throw new Refusal(`valueMapping would store the encrypted ${near.name} in the clear. Encrypt ${far.field.name}.`)
+    }
+    if (near.encrypted && !writesPlainText(near) && writesPlainText(far.field)) {
+      throw new Refusal(
+        `valueMapping would store the encrypted ${near.name} in the clear. Give ${far.field.name} plainText: "read".`
+      )
     }
     if (near.managed || near.marks.version || far.field.managed || far.field.marks.version) {
       throw new Refusal(`valueMapping cannot copy ${near.name} to ${far.field.name}: the library sets one of them.`)

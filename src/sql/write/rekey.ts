@@ -9,30 +9,34 @@ import { keyed, source, TRUE } from "../source.ts"
 import { type Draft, type Rows, type Statement, unnest } from "../statement.ts"
 import { anyOf } from "./lookups.ts"
 
-/** Each encrypted field, with the start of the values that the current key wrote. */
-export type Prefixes = ReadonlyMap<Field, string>
+/** Each encrypted field, with the start of the values that the current key wrote, or undefined to read them all. */
+export type Prefixes = ReadonlyMap<Field, string | undefined>
 
-/** Locks the next rows after the key `after` that hold a value of another key. Each is its key, then those fields. */
+/** The next rows after the key `after` that may hold a value of another key. Each is its key, then those fields. */
 export const selectStale = (
   draft: Draft,
   table: Table,
   prefixes: Prefixes,
   after: ReadonlyArray<Cell> | undefined,
-  limit: number
+  limit: number,
+  lock: boolean
 ): Statement => {
   const from = source(draft, table, "include")
   const stale = or(
     [...prefixes].map(([field, prefix]) =>
-      `(${from.column(field)} <> '' AND NOT starts_with(${from.column(field)}, ${draft.parameter(prefix)}))`
+      prefix === undefined
+        ? `${from.column(field)} <> ''`
+        : `(${from.column(field)} <> '' AND NOT starts_with(${from.column(field)}, ${draft.parameter(prefix)}))`
     )
   )
+  const key = table.key.map(from.column).join(", ")
   const later = after === undefined
     ? TRUE
-    : `(${table.key.map(from.column).join(", ")}) > (` +
+    : `(${key}) > (` +
       `${table.key.map((field, i) => draft.value(field.type, after[i])).join(", ")})`
   return draft.finish(
     `SELECT ${columnList(from.column, [...table.key, ...prefixes.keys()])} FROM ${from.from}` +
-      `${from.where(later, stale)}${locked(from)} LIMIT ${draft.parameter(String(limit))}`
+      `${from.where(later, stale)}${lock ? locked(from) : ` ORDER BY ${key}`} LIMIT ${draft.parameter(String(limit))}`
   )
 }
 
