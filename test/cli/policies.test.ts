@@ -1,24 +1,23 @@
 import { expect } from "@effect/vitest"
 import { Effect } from "effect"
-import { Tables } from "effect-picard"
 import { execute, uniqueName } from "../support/admin.ts"
 import { postgres, TestSchema } from "../support/databases.ts"
 import { Deck, Ship } from "../support/fleet.ts"
-import { key, suite, tenantA } from "../support/harness.ts"
+import { createTables, key, suite, tenantA } from "../support/harness.ts"
 import { project } from "./fixtures/project.ts"
 
 suite("the command under row-level security", [], (test) => {
   test("sees its tenant's rows, and refuses to rekey or migrate those that it cannot see", function*() {
-    yield* Tables.create([Ship, Deck], { policies: true })
-    const [role, { name, url }] = [uniqueName(), yield* TestSchema]
+    yield* createTables([Ship, Deck], { policies: true })
+    const [role, { adminUrl, name, url }] = [uniqueName(), yield* TestSchema]
     yield* Effect.acquireRelease(
       execute(
-        url,
+        adminUrl,
         `CREATE ROLE ${role} LOGIN PASSWORD '${role}'`,
         `GRANT USAGE, CREATE ON SCHEMA ${name} TO ${role}`,
         `GRANT ALL ON ALL TABLES IN SCHEMA ${name} TO ${role}`
       ),
-      () => Effect.orDie(execute(url, `DROP OWNED BY ${role}`, `DROP ROLE ${role}`))
+      () => Effect.orDie(execute(adminUrl, `DROP OWNED BY ${role}`, `DROP ROLE ${role}`))
     )
     const { run } = yield* project({ "migrations/1_all.sql": "UPDATE ship SET class = 'tug';" })
     const env = { DATABASE_URL: Object.assign(new URL(url), { username: role, password: role }).href }

@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Option, Redacted, Schema } from "effect"
 import { Column, Field, Filter, Model, Store, Tables } from "effect-picard"
-import { query, suite } from "../support/harness.ts"
+import { createTables, query, suite } from "../support/harness.ts"
 
 const id = Column.integer.pipe(Field.primaryKey)
 const secret = Schema.String.pipe(Field.encrypted)
@@ -75,7 +75,7 @@ suite("roles", [Vault], (test) => {
     for (const [index, [column, given]] of keys.entries()) {
       const key = column.pipe(Field.primaryKey, Schema.brand("Key"), Field.generated)
       const Keyed = Model.table(`keyed${index}`, { key, part: Column.text.pipe(Field.primaryKey) })
-      yield* Tables.create([Keyed])
+      yield* createTables([Keyed])
       const generated = yield* store.create(Keyed, { part: "p" })
       yield* store.create(Keyed, { key: given, part: "p" })
       expect(typeof generated.key).toBe(typeof given)

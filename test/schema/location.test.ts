@@ -35,7 +35,7 @@ class Person extends Model.table("person", { ...owned, name: Column.text.pipe(Fi
 class Follow extends Model.table("follow", { ...owned, fromId: Column.uuid, toId: Column.uuid }) {}
 
 suite("Model.at", office, (test) => {
-  test("with a schema, takes the related models along", function*() {
+  test.as("operator")("with a schema, takes the related models along", function*() {
     const schema = yield* scratchSchema("_a")
     const moved = office.map((model) => Model.at(model, { schema }))
     const [deploy, store] = [yield* Deploy, yield* Store]

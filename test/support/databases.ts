@@ -3,7 +3,7 @@ import type { SqlClient } from "effect/sql/SqlClient"
 import type { SqlError } from "effect/sql/SqlError"
 import { pglite } from "./pglite.ts"
 import { driverClient, postgres, TestSchema } from "./postgres.ts"
-import { chosenBinaries, pgbouncer } from "./variant.ts"
+import { chosenBinaries, pgbouncer, restricted } from "./variant.ts"
 
 export interface Database {
   readonly name: string
@@ -12,9 +12,11 @@ export interface Database {
 }
 
 /**
- * What a behaviour suite runs on: `describe.each(databases)("$name", ({ layer }) => ...)`. A run for another server
- * or a pooler leaves out PGlite, to which they make no difference.
+ * What a behaviour suite runs on: `describe.each(databases)("$name", ({ layer }) => ...)`. A run for another server,
+ * a pooler or a restricted role leaves out PGlite, to which they make no difference.
  */
-export const databases: ReadonlyArray<Database> = chosenBinaries ?? pgbouncer ? [postgres] : [postgres, pglite]
+export const databases: ReadonlyArray<Database> = chosenBinaries || pgbouncer || restricted
+  ? [postgres]
+  : [postgres, pglite]
 
 export { driverClient, pglite, postgres, TestSchema }

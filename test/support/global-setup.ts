@@ -3,8 +3,9 @@ import type { TestProject } from "vitest/node"
 import { execute, installExtensions, uniqueName, versionOf } from "./admin.ts"
 import { scheduleCleanup } from "./cleanup.ts"
 import { startPgBouncer } from "./pgbouncer.ts"
+import { createRoles } from "./privileges.ts"
 import { startServer } from "./server.ts"
-import { pgbouncer } from "./variant.ts"
+import { pgbouncer, restricted } from "./variant.ts"
 
 declare module "vitest" {
   interface ProvidedContext {
@@ -14,6 +15,8 @@ declare module "vitest" {
     readonly serverVersion: number
     /** The loopback port of the PgBouncer in front of it, if this run has one. */
     readonly poolerPort: number | undefined
+    /** The start of the names of the restricted roles, if this run has them. */
+    readonly rolePrefix: string | undefined
   }
 }
 
@@ -37,7 +40,10 @@ const createDatabase = async (serverUrl: string) => {
 
 export default async (project: TestProject) => {
   const { stop, url } = await (process.env.DATABASE_URL ? createDatabase(process.env.DATABASE_URL) : startServer())
-  await Effect.runPromise(execute(url, ...installExtensions))
+  const prefix = restricted ? uniqueName() : undefined
+  const roles = prefix === undefined ? [] : createRoles(prefix, new URL(url).pathname.slice(1))
+  await Effect.runPromise(execute(url, ...roles, ...installExtensions))
+  project.provide("rolePrefix", prefix)
   project.provide("postgresUrl", url)
   project.provide("serverVersion", await Effect.runPromise(versionOf(url)))
   const pooler = pgbouncer === undefined ? undefined : await startPgBouncer(pgbouncer, url)

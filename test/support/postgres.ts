@@ -2,13 +2,17 @@ import { PgClient } from "@effect/sql-pg"
 import { Context, Effect, Layer, Redacted } from "effect"
 import { Layers } from "effect-picard"
 import { randomUUID } from "node:crypto"
-import { inject } from "vitest"
+import { expect, inject } from "vitest"
 import { execute, uniqueName } from "./admin.ts"
+import { type Role, roleFor, withLogin } from "./privileges.ts"
 
 /** The schema that a test runs in. Any client or child process given `url` works in it too, with no pooler. */
 export class TestSchema extends Context.Service<TestSchema, {
   readonly name: string
+  /** In a restricted run, it logs in as the role of the test's file. */
   readonly url: string
+  /** The same with all rights, to set the test up. */
+  readonly adminUrl: string
 }>()("effect-picard/test/TestSchema") {}
 
 export const withSearchPath = (databaseUrl: string, schema: string) => {
@@ -20,6 +24,17 @@ export const withSearchPath = (databaseUrl: string, schema: string) => {
   return url.href
 }
 
+/** The role of a test that needs another than its file's. "superuser" is for tests whose own SQL changes roles. */
+export const TestRole = Context.Reference<Role | "superuser" | undefined>("effect-picard/test/TestRole", {
+  defaultValue: () => undefined
+})
+
+/** `url` for one of the roles of a restricted run. In any other run it stays as it is. */
+export const urlAs = (url: string, role: Role | "superuser" = roleFor(expect.getState().testPath!)) => {
+  const prefix = inject("rolePrefix")
+  return prefix === undefined || role === "superuser" ? url : withLogin(url, `${prefix}_${role}`, prefix)
+}
+
 /** A new, empty schema, dropped with its contents when the scope closes. */
 const schema = Effect.gen(function*() {
   const url = inject("postgresUrl")
@@ -28,7 +43,8 @@ const schema = Effect.gen(function*() {
     execute(url, `CREATE SCHEMA ${name}`),
     () => Effect.orDie(execute(url, `DROP SCHEMA IF EXISTS ${name} CASCADE`))
   )
-  return TestSchema.of({ name, url: withSearchPath(url, name) })
+  const adminUrl = withSearchPath(url, name)
+  return TestSchema.of({ name, url: urlAs(adminUrl, yield* TestRole), adminUrl })
 })
 
 /** PgBouncer 1.18 refuses a URL's `options`, so the search path comes with a role that is made for the schema. */

@@ -5,3 +5,6 @@ export const chosenBinaries = process.env.TEST_POSTGRES_BIN || undefined
 
 /** The PgBouncer program, which is then put between the tests' pools and the server. */
 export const pgbouncer = process.env.TEST_PGBOUNCER || undefined
+
+/** Whether the library's calls run as the roles of docs/privileges.md, in place of a superuser. */
+export const restricted = Boolean(process.env.TEST_RESTRICTED)

@@ -1,10 +1,10 @@
 import { expect } from "@effect/vitest"
 import { Context, Effect, Stream } from "effect"
-import { AllTenants, Layers, Store, Tables, Tenancy, Transaction, Where } from "effect-picard"
+import { AllTenants, Layers, Store, Tenancy, Transaction, Where } from "effect-picard"
 import { deploy, expectRows, failure, times, uuid } from "../deploy/helpers.ts"
 import { through } from "../layers/connection/support.ts"
 import { asRole } from "../layers/rows/support.ts"
-import { asTenant, suite, tenantA, tenantB } from "../support/harness.ts"
+import { asTenant, createTables, suite, tenantA, tenantB } from "../support/harness.ts"
 import { Doc, Member, models, Recipient, Role } from "./models.ts"
 
 const across = (read) =>
@@ -90,9 +90,9 @@ suite("AllTenants", models, (test) => {
     ]])
   })
 
-  test.live("under policies that bind its role, it fails rather than reading nothing", function*() {
+  test.as("operator").live("under policies that bind its role, it fails rather than reading nothing", function*() {
     yield* members
-    yield* Tables.create(models, { policies: true })
+    yield* createTables(models, { policies: true })
     const reads = [
       (all) => all.many(Member),
       (all) => all.count(Member, { where: Where.all }),

@@ -1,11 +1,11 @@
 import { expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
-import { Column, Deploy, Filter, Layers, Model, Relation, Store, Tables, Transaction, Where } from "effect-picard"
+import { Column, Deploy, Filter, Layers, Model, Relation, Store, Transaction, Where } from "effect-picard"
 import * as Copy from "effect-picard/copy"
 import { deploy, expectNoWrite, expectRows, failure, named, refused, run } from "../deploy/helpers.ts"
 import { through } from "../layers/connection/support.ts"
 import { asRole } from "../layers/rows/support.ts"
-import { asTenant, suite, tenantA, tenantB } from "../support/harness.ts"
+import { asTenant, createTables, suite, tenantA, tenantB } from "../support/harness.ts"
 import { Doc, Grant, Member, models, Role } from "./models.ts"
 
 const shared = Effect.provide(Layers.sharedRows)
@@ -61,7 +61,7 @@ suite("sharedRows", models, (test) => {
       static readonly relations = { grant: Relation.belongsTo(() => Grant, { foreignKey: "grantId", required: true }) }
     }
     const records = [{ name: "a", grant: { role: "admin", name: "all" } }]
-    yield* Effect.all([Tables.create([Use]), builtIn, deploy(Use, records)])
+    yield* Effect.all([createTables([Use]), builtIn, deploy(Use, records)])
     expect(yield* (yield* Deploy).export(Use)).toEqual(records)
   })
 
@@ -96,13 +96,13 @@ suite("sharedRows", models, (test) => {
 
 suite("sharedRows", models, (test) => {
   test.live("writing them under policies that bind the role is refused, and does not pass for no rows", function*() {
-    yield* Effect.all([builtIn, Tables.create(models, { policies: true })])
+    yield* Effect.all([builtIn, createTables(models, { policies: true })])
     const update = Store.use((store) => store.update(Role, { where: Where.all, set: { note: "x" } }))
     const { message } = yield* failure("QueryError", asRole(undefined, { rowLevelSecurity: true })(shared(update)))
     expect(message).toContain("from Layers.sharedRows")
   })
 
-  test("COPY writes them deliberately, and reads and refers to them as a tenant", function*() {
+  test.as("loader")("COPY writes them deliberately, and reads and refers to them as a tenant", function*() {
     yield* shared(Copy.write(Role, [{ name: "admin", secret: "s" }]))
     const [{ id, secret, teamId }] = yield* Stream.runCollect(Copy.read(Role))
     expect([secret, teamId]).toEqual(["s", null])

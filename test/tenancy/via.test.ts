@@ -20,7 +20,7 @@ import { deploy, expectNoWrite, expectRows, failure, refused, run } from "../dep
 import { through } from "../layers/connection/support.ts"
 import { asRole } from "../layers/rows/support.ts"
 import { column, outcome, untilBlocking } from "../layers/store/support.ts"
-import { asTenant, key, suite, tenantA, tenantB } from "../support/harness.ts"
+import { asTenant, createTables, key, suite, tenantA, tenantB } from "../support/harness.ts"
 import { Doc, Grant, models, Recipient, Role, Signature } from "./models.ts"
 
 const contract = (note) => [{
@@ -70,35 +70,38 @@ suite("tenantVia", models, (test) => {
   })
 
   test("the tables that it makes pass the check, and need no change", function*() {
-    yield* Tables.create(models, { policies: true })
+    yield* createTables(models, { policies: true })
     expect(yield* Tables.check(models, { policies: true })).toEqual([])
     expect(yield* Tables.diff(models, { policies: true })).toEqual([])
     yield* run("ALTER POLICY picard_tenant ON recipient USING (EXISTS (SELECT FROM doc _parent0 WHERE id = doc_id))")
     expect(yield* Tables.check(models, { policies: true })).toMatchObject([{ severity: "error", table: "recipient" }])
   })
 
-  test("a link's other key has its foreign key, and a change of type renews the policies below", function*() {
-    const define = (type) => {
-      const id = type.pipe(Field.primaryKey, Field.generated)
-      const teamId = (type === Column.integer ? Column.uuid : Schema.String).pipe(Field.tenant)
-      const [Post, Tag] = ["post", "tag"].map((name) => Model.table(name, { id, teamId }))
-      class Link extends Model.table("link", { id, postId: type, tagId: type }, { tenantVia: "post" }) {
-        static readonly relations = {
-          post: Relation.belongsTo(() => Post, { foreignKey: "postId" }),
-          tag: Relation.belongsTo(() => Tag, { foreignKey: "tagId" })
+  test.as("operator")(
+    "a link's other key has its foreign key, and a change of type renews the policies below",
+    function*() {
+      const define = (type) => {
+        const id = type.pipe(Field.primaryKey, Field.generated)
+        const teamId = (type === Column.integer ? Column.uuid : Schema.String).pipe(Field.tenant)
+        const [Post, Tag] = ["post", "tag"].map((name) => Model.table(name, { id, teamId }))
+        class Link extends Model.table("link", { id, postId: type, tagId: type }, { tenantVia: "post" }) {
+          static readonly relations = {
+            post: Relation.belongsTo(() => Post, { foreignKey: "postId" }),
+            tag: Relation.belongsTo(() => Tag, { foreignKey: "tagId" })
+          }
         }
+        return [Post, Tag, Link]
       }
-      return [Post, Tag, Link]
+      const [narrow, wide] = [Column.integer, Column.bigint].map(define)
+      yield* createTables(narrow, { policies: true })
+      yield* deploy(narrow[0], [{ id: 1 }])
+      yield* deploy(narrow[1], [{ id: 2 }])
+      yield* deploy(narrow[2], [{ postId: 1, tagId: 2 }])
+      yield* failure("ForeignKeyError", (yield* Store).delete(narrow[1], { where: Where.all }))
+      yield* run(...(yield* Tables.diff(wide, { policies: true })).map(({ sql }) => sql))
+      expect(yield* Tables.check(wide, { policies: true })).toEqual([])
     }
-    const [narrow, wide] = [Column.integer, Column.bigint].map(define)
-    yield* Tables.create(narrow, { policies: true })
-    yield* deploy(narrow[0], [{ id: 1 }])
-    yield* deploy(narrow[1], [{ id: 2 }])
-    yield* deploy(narrow[2], [{ postId: 1, tagId: 2 }])
-    yield* failure("ForeignKeyError", (yield* Store).delete(narrow[1], { where: Where.all }))
-    yield* run(...(yield* Tables.diff(wide, { policies: true })).map(({ sql }) => sql))
-    expect(yield* Tables.check(wide, { policies: true })).toEqual([])
-  })
+  )
 
   test("a definition that cannot tell a row's tenant is refused", function*() {
     const id = Column.uuid.pipe(Field.primaryKey)
@@ -134,9 +137,9 @@ suite("tenantVia", models, (test) => {
     yield* refused(Replication.createSlot(Signature, "signatures"), "signature")
   })
 
-  test.live("the policies keep raw SQL to the tenant, and let it only read shared rows", function*() {
+  test.as("operator").live("the policies keep raw SQL to the tenant, and let it only read shared rows", function*() {
     yield* Effect.provide(deploy(Role, [{ name: "admin", grants: [{ name: "all" }] }]), Layers.sharedRows)
-    yield* Tables.create(models, { policies: true })
+    yield* createTables(models, { policies: true })
     yield* asRole(undefined, { rowLevelSecurity: true })(Effect.gen(function*() {
       yield* both
       yield* deploy(Recipient, [{ doc: "contract", name: "ann", role: "admin" }])

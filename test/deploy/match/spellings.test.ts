@@ -1,8 +1,8 @@
 import { expect } from "@effect/vitest"
 import { DateTime, Effect, Schema } from "effect"
-import { Column, Field, Filter, Model, Relation, Store, Tables, Transaction } from "effect-picard"
+import { Column, Field, Filter, Model, Relation, Store, Transaction } from "effect-picard"
 import { postgres } from "../../support/databases.ts"
-import { asTenant, suite } from "../../support/harness.ts"
+import { asTenant, createTables, suite } from "../../support/harness.ts"
 import { base, deploy, deployAll, expectCounts, expectRows, failure, named, refused, run } from "../helpers.ts"
 
 const tenanted = (column) => Model.table("note", { ...named, organizationId: column.pipe(Field.tenant) })
@@ -30,7 +30,7 @@ suite("Values that the database spells in its own way", [], (test) => {
         code: column.pipe(Field.lookup),
         note: Schema.NullOr(Schema.String)
       }) {}
-      yield* Tables.create([Box, Jar])
+      yield* createTables([Box, Jar])
       yield* deploy(Box, [{ name: "a", jars: [{ code: stored, note: "kept" }] }, { name: "b" }])
       const steps = deployAll([Box, [{ name: "a", jars: [] }]], [Box, [{ name: "b", jars: [{ code: given }] }]])
       yield* expectCounts(steps, { updated: 1, unchanged: 2 })
@@ -44,7 +44,7 @@ suite("Values that the database spells in its own way", [], (test) => {
   ]) {
     test(`a record may name its own tenant, which is ${name}, and no other`, function*() {
       const Note = tenanted(column)
-      yield* Tables.create([Note])
+      yield* createTables([Note])
       yield* expectCounts(deploy(Note, [{ name: "a", organizationId: same }]), { inserted: 1 }).pipe(asTenant(tenant))
       yield* refused(deploy(Note, [{ name: "a", organizationId: other }]), "note[0].organizationId").pipe(
         asTenant(tenant)
@@ -54,7 +54,7 @@ suite("Values that the database spells in its own way", [], (test) => {
 
   test("two spellings of a citext tenant take one lock", function*() {
     const Note = tenanted(Column.citext)
-    yield* Tables.create([Note])
+    yield* createTables([Note])
     yield* Transaction.run(Effect.gen(function*() {
       for (const tenant of ["acme", "ACME"]) yield* deploy(Note, [{ name: "a" }]).pipe(asTenant(tenant))
       yield* expectRows("SELECT count(*)::int FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()", [[

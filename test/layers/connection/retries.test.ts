@@ -36,7 +36,7 @@ suite("Transaction.run with retry", [Part], (test) => {
     expect((yield* names).map((name) => name[0])).toEqual(["0", "1"])
   })
 
-  test.live("runs the victim of a deadlock again", function*() {
+  test.as("superuser").live("runs the victim of a deadlock again", function*() {
     yield* Effect.all([add("a"), add("b")])
     const both = collide({}, [hit("a"), () => hit("b")], [hit("b"), () => hit("a")])
     expect(yield* withPool({ startupParameters: { deadlock_timeout: "20ms" } })(both)).toBeGreaterThan(2)

@@ -1,9 +1,9 @@
 import { PgClient } from "@effect/sql-pg"
 import { expect } from "@effect/vitest"
 import { Context, Effect, Redacted, Stream } from "effect"
-import { Deploy, Filter, Store, Tables, Tenancy, Transaction, Where } from "effect-picard"
+import { Deploy, Filter, Store, Tenancy, Transaction, Where } from "effect-picard"
 import { execute, uniqueName } from "../../support/admin.ts"
-import { asTenant, query, suite, tenantA, tenantB } from "../../support/harness.ts"
+import { asTenant, createTables, query, suite, tenantA, tenantB } from "../../support/harness.ts"
 import { TestSchema } from "../../support/postgres.ts"
 import { Folder, Note, outcome, Part, Pin } from "../store/support.ts"
 import { add, names, through, withPool } from "./support.ts"
@@ -16,18 +16,18 @@ const found = Filter.use((filter) => Effect.map(filter.many(Part, all), (rows) =
 
 /** Runs `body` as a role that is no superuser, on one connection, with the part "a" in tenantA and "b" in tenantB. */
 const guarded = Effect.fnUntraced(function*(body, options = {}) {
-  const { name: schema, url } = yield* TestSchema
+  const { adminUrl, name: schema } = yield* TestSchema
   const role = uniqueName()
-  yield* Tables.create(models, { policies: true })
   yield* Effect.all([add("a"), asB(add("b"))])
+  yield* createTables(models, { policies: true })
   yield* Effect.acquireRelease(
     execute(
-      url,
+      adminUrl,
       `CREATE ROLE ${role} LOGIN PASSWORD '${role}'`,
       `GRANT USAGE ON SCHEMA ${schema} TO ${role}`,
       `GRANT ALL ON ALL TABLES IN SCHEMA ${schema} TO ${role}`
     ),
-    () => Effect.orDie(execute(url, `DROP OWNED BY ${role}`, `DROP ROLE ${role}`))
+    () => Effect.orDie(execute(adminUrl, `DROP OWNED BY ${role}`, `DROP ROLE ${role}`))
   )
   const login = { username: role, password: Redacted.make(role) }
   yield* withPool({ ...login, rowLevelSecurity: true, maxConnections: 1, ...options })(Effect.scoped(Effect.gen(body)))
@@ -54,7 +54,7 @@ suite("Row-level security", models, (test) => {
     })
   })
 
-  test.live("raw SQL cannot write for another tenant", function*() {
+  test.as("operator").live("raw SQL cannot write for another tenant", function*() {
     yield* guarded(function*() {
       const insert = query("INSERT INTO part (organization_id, name) VALUES ($1, 'x')", [tenantB])
       expect(yield* outcome(Transaction.run(insert))).toBe("AuthorizationError")

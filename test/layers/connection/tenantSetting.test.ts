@@ -15,17 +15,18 @@ const found = Filter.use((filter) => Effect.map(filter.many(Part, { where: Where
 
 /** Puts a policy that reads `app.org` on the table, and gives the URL of a role that it binds. */
 const secure = Effect.fnUntraced(function*(table, tenant = ORG) {
-  const [role, { name, url }] = [uniqueName(), yield* TestSchema]
+  const [role, { adminUrl, name, url }] = [uniqueName(), yield* TestSchema]
   yield* Effect.acquireRelease(
     execute(
-      url,
+      adminUrl,
       `ALTER TABLE ${name}.${table} ENABLE ROW LEVEL SECURITY`,
       `CREATE POLICY own ON ${name}.${table} USING (organization_id = ${tenant})`,
       `CREATE ROLE ${role} LOGIN PASSWORD '${role}'`,
+      `GRANT TEMPORARY ON DATABASE ${new URL(url).pathname.slice(1)} TO ${role}`,
       `GRANT USAGE ON SCHEMA ${name} TO ${role}`,
       `GRANT ALL ON ALL TABLES IN SCHEMA ${name} TO ${role}`
     ),
-    () => Effect.orDie(execute(url, `DROP OWNED BY ${role}`, `DROP ROLE ${role}`))
+    () => Effect.orDie(execute(adminUrl, `DROP OWNED BY ${role}`, `DROP ROLE ${role}`))
   )
   return Object.assign(new URL(url), { username: role, password: role }).href
 })

@@ -1,12 +1,14 @@
 import { expect } from "@effect/vitest"
 import { DateTime, Effect, Schema, Stream } from "effect"
-import { Column, Field, Filter, Model, Relation, Store, Tables, Transaction, Where } from "effect-picard"
+import { Column, Field, Filter, Model, Relation, Store, Transaction, Where } from "effect-picard"
 import * as Copy from "effect-picard/copy"
 import { SqlClient } from "effect/sql/SqlClient"
+import { inject } from "vitest"
 import { Every, rows } from "../../model/types/everyType.ts"
 import { Deck, Ship } from "../../support/fleet.ts"
-import { asTenant, performer, query, suite, tenantA, tenantB } from "../../support/harness.ts"
+import { asTenant, createTables, performer, query, suite, tenantA, tenantB } from "../../support/harness.ts"
 import { postgres } from "../../support/postgres.ts"
+import { restricted } from "../../support/variant.ts"
 import { asRole } from "../rows/support.ts"
 
 const collect = Stream.runCollect
@@ -28,7 +30,10 @@ class Part extends Model.table("part", {
 
 suite("COPY", [Ship, Deck, Part], (test) => {
   test("a role with only table grants can leave an identity key out, also where rows are staged", function*() {
-    yield* asRole()(Copy.write(Part, [{ label: "a" }]))
+    const write = Copy.write(Part, [{ label: "a" }])
+    // A restricted run has such a role already, and gives a new one no temporary tables.
+    if (restricted) yield* query(`REVOKE ALL ON SEQUENCE part_id_seq FROM ${inject("rolePrefix")}_app`)
+    yield* restricted ? write : asRole()(write)
     expect(yield* query("SELECT id, label FROM part")).toEqual([{ id: 1, label: "a" }])
   })
 
@@ -49,7 +54,7 @@ suite("COPY", [Ship, Deck, Part], (test) => {
   })
 
   test("changes no value of any type, in or out", function*() {
-    yield* Tables.create([Every])
+    yield* createTables([Every])
     const orderBy = { id: "asc" }
     yield* Copy.write(Every, rows)
     expect(yield* (yield* Filter).many(Every, { orderBy })).toEqual(rows)

@@ -1,8 +1,8 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
-import { Column, Field, Model, Relation, Tables } from "effect-picard"
+import { Column, Field, Model, Relation } from "effect-picard"
 import { deploy, expectNoWrite, expectRows, failure, named, refused, rows } from "../../deploy/helpers.ts"
-import { suite } from "../../support/harness.ts"
+import { createTables, suite } from "../../support/harness.ts"
 
 const setUp = Effect.fnUntraced(function*(hooks) {
   const Task = Model.table(
@@ -20,7 +20,7 @@ const setUp = Effect.fnUntraced(function*(hooks) {
       tasks: Relation.children(() => Task, { foreignKey: "listId", keyMapping: "name", deleteOrphans: true })
     }
   }
-  yield* Tables.create([List, Task])
+  yield* createTables([List, Task])
   return (tasks) => deploy(List, [{ name: "l", tasks }])
 })
 

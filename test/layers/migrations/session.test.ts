@@ -3,6 +3,7 @@ import { Effect, Fiber } from "effect"
 import { Migrations } from "effect-picard"
 import { pglite, postgres } from "../../support/databases.ts"
 import { query, suite } from "../../support/harness.ts"
+import { restricted } from "../../support/variant.ts"
 import {
   AT_GATE,
   closedGate,
@@ -26,32 +27,39 @@ const session = query(`SELECT current_user::text AS role, session_user::text AS 
 const meddle = `CREATE TEMP TABLE scratch (); SET lock_timeout = '7s'; SET work_mem = '9MB'; SET app.tenant = 'a';
   SELECT act_as('b'); SELECT pg_catalog.set_config('search_path', '', false); SET ROLE pg_monitor;`
 
-describe.each([{ name: "PostgreSQL", layer: postgres.layerWith({ maxConnections: 1 }) }, pglite])(
+describe.each([
+  { name: "PostgreSQL", layer: postgres.layerWith({ maxConnections: 1 }) },
+  ...restricted ? [] : [pglite]
+])(
   "a migration's session on $name",
   ({ layer }) => {
-    it.effect("neither the next file nor the pool gets a file's settings, role or temporary tables", () =>
-      Effect.gen(function*() {
-        yield* query("SET work_mem = '5MB'")
-        yield* query("SELECT set_config('app.region', 'eu', false), set_config('app.user', 'a', false)")
-        yield* query(
-          "CREATE FUNCTION act_as(text) RETURNS text LANGUAGE sql AS $$ SELECT set_config('app.user', $1, false) $$"
-        )
-        const before = yield* session
-        const dir = yield* folderWith({
-          "1_a.sql": meddle,
-          "2_b.sql": `${NO_TRANSACTION}${meddle} RESET ROLE; SET SESSION AUTHORIZATION pg_monitor`,
-          ...creating("3_c")
-        })
-        yield* Migrations.up({ dir })
-        expect(yield* session).toEqual(before)
-        write(dir, "4_d.sql", `${NO_TRANSACTION}${meddle} SELECT 1/0`)
-        yield* Effect.flip(Migrations.up({ dir }))
-        expect(yield* session).toEqual(before)
-        expect(yield* tables).toEqual(["c"])
-        expect(yield* column("SELECT failure FROM picard_migrations WHERE id = 4")).toEqual([
-          expect.stringContaining("division by zero")
-        ])
-      }).pipe(Effect.scoped, Effect.provide(layer)))
+    // Its files change roles, as only a superuser may.
+    it.effect.skipIf(restricted)(
+      "neither the next file nor the pool gets a file's settings, role or temporary tables",
+      () =>
+        Effect.gen(function*() {
+          yield* query("SET work_mem = '5MB'")
+          yield* query("SELECT set_config('app.region', 'eu', false), set_config('app.user', 'a', false)")
+          yield* query(
+            "CREATE FUNCTION act_as(text) RETURNS text LANGUAGE sql AS $$ SELECT set_config('app.user', $1, false) $$"
+          )
+          const before = yield* session
+          const dir = yield* folderWith({
+            "1_a.sql": meddle,
+            "2_b.sql": `${NO_TRANSACTION}${meddle} RESET ROLE; SET SESSION AUTHORIZATION pg_monitor`,
+            ...creating("3_c")
+          })
+          yield* Migrations.up({ dir })
+          expect(yield* session).toEqual(before)
+          write(dir, "4_d.sql", `${NO_TRANSACTION}${meddle} SELECT 1/0`)
+          yield* Effect.flip(Migrations.up({ dir }))
+          expect(yield* session).toEqual(before)
+          expect(yield* tables).toEqual(["c"])
+          expect(yield* column("SELECT failure FROM picard_migrations WHERE id = 4")).toEqual([
+            expect.stringContaining("division by zero")
+          ])
+        }).pipe(Effect.scoped, Effect.provide(layer))
+    )
   }
 )
 

@@ -1,10 +1,10 @@
 import { expect } from "@effect/vitest"
 import { Effect, Stream } from "effect"
-import { Column, Field, Filter, Model, Relation, Store, Tables, Transaction, Update, Where } from "effect-picard"
+import { Column, Field, Filter, Model, Relation, Store, Transaction, Update, Where } from "effect-picard"
 import { SqlClient } from "effect/sql/SqlClient"
 import { deploy, expectRows, times } from "../../deploy/helpers.ts"
 import { Deck, Ship } from "../../support/fleet.ts"
-import { suite } from "../../support/harness.ts"
+import { createTables, suite } from "../../support/harness.ts"
 import { through, withPool } from "../connection/support.ts"
 import { outcome } from "../store/support.ts"
 import { asRole, Card, counted, counting, List } from "./support.ts"
@@ -80,7 +80,7 @@ suite("Round trips", models, (test) => {
   })
 
   test.live("under row-level security", function*() {
-    yield* Tables.create(models, { policies: true })
+    yield* createTables(models, { policies: true })
     const { options, trips } = yield* counting
     const counts = yield* asRole(undefined, { ...options, rowLevelSecurity: true })(Effect.gen(function*() {
       const [filter, store] = [yield* Filter, yield* Store]

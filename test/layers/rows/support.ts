@@ -29,16 +29,16 @@ export const counted = {
 /** Runs an effect on a pool whose role has only `grants` on the schema's tables, and nothing on its sequences. */
 export const asRole = (grants = "SELECT, INSERT, UPDATE, DELETE", options = {}) =>
   Effect.fnUntraced(function*(effect) {
-    const { name: schema, url } = yield* TestSchema
+    const { adminUrl, name: schema } = yield* TestSchema
     const role = uniqueName()
     yield* Effect.acquireRelease(
       execute(
-        url,
+        adminUrl,
         `CREATE ROLE ${role} LOGIN PASSWORD '${role}'`,
         `GRANT USAGE ON SCHEMA ${schema} TO ${role}`,
         `GRANT ${grants} ON ALL TABLES IN SCHEMA ${schema} TO ${role}`
       ),
-      () => Effect.orDie(execute(url, `DROP OWNED BY ${role}`, `DROP ROLE ${role}`))
+      () => Effect.orDie(execute(adminUrl, `DROP OWNED BY ${role}`, `DROP ROLE ${role}`))
     )
     return yield* withPool({ username: role, password: Redacted.make(role), ...options })(effect)
   })

@@ -184,17 +184,17 @@ suite("Erasing a tenant on a server", [], (test) => {
     expect(yield* query("SELECT role_id FROM doc WHERE id = 199")).toEqual([{ role_id: 1 }])
   })
 
-  test.live("refuses a role that policies bind, and works for one that bypasses them", function*() {
+  test.as("operator").live("refuses a role that policies bind, and works for one that bypasses them", function*() {
     const { erase } = yield* office
-    const [role, { name, url }] = [uniqueName(), yield* TestSchema]
+    const [role, { adminUrl, name }] = [uniqueName(), yield* TestSchema]
     yield* Effect.acquireRelease(
       execute(
-        url,
+        adminUrl,
         `CREATE ROLE ${role} LOGIN PASSWORD '${role}'`,
         `GRANT USAGE ON SCHEMA ${name} TO ${role}`,
         `GRANT ALL ON ALL TABLES IN SCHEMA ${name} TO ${role}`
       ),
-      () => Effect.orDie(execute(url, `DROP OWNED BY ${role}`, `DROP ROLE ${role}`))
+      () => Effect.orDie(execute(adminUrl, `DROP OWNED BY ${role}`, `DROP ROLE ${role}`))
     )
     const asRole = withPool({ username: role, password: Redacted.make(role), rowLevelSecurity: true })
     yield* run("ALTER TABLE signature ENABLE ROW LEVEL SECURITY")

@@ -1,8 +1,8 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
-import { Column, Field, Model, Relation, Store, Tables, Transaction } from "effect-picard"
+import { Column, Field, Model, Relation, Store, Transaction } from "effect-picard"
 import { base, expectRows, failure, named, refused, run, times, uuid } from "../../deploy/helpers.ts"
-import { asTenant, suite, tenantB } from "../../support/harness.ts"
+import { asTenant, createTables, suite, tenantB } from "../../support/harness.ts"
 
 class Post extends Model.table("post", {
   ...named,
@@ -41,7 +41,7 @@ const handMade = run(
 )
 const COUNTS = `SELECT ${["post", "part", "post_tag"].map((table) => `(SELECT count(*)::int FROM ${table})`)}`
 
-for (const [tables, create] of [["its own", Tables.create([Post, Part, Tag, PostTag])], ["hand-made", handMade]]) {
+for (const [tables, create] of [["its own", createTables([Post, Part, Tag, PostTag])], ["hand-made", handMade]]) {
   const setUp = Effect.gen(function*() {
     yield* create
     const store = yield* Store

@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Schema } from "effect"
-import { Deploy, Field, Filter, Model, Store, Tables, Transaction, Where } from "effect-picard"
-import { query, suite } from "../../support/harness.ts"
+import { Deploy, Field, Filter, Model, Store, Transaction, Where } from "effect-picard"
+import { createTables, query, suite } from "../../support/harness.ts"
 import { Every, rows } from "./everyType.ts"
 import { samples, unordered } from "./samples.ts"
 
@@ -103,7 +103,7 @@ suite("every column type", [Every], (test) => {
         id: Schema.Int.pipe(Field.primaryKey, Field.generated),
         ...Object.fromEntries(part.map(([name, [schema]]) => [name, Schema.NullOr(schema).pipe(Field.lookup)]))
       })
-      yield* Tables.create([Keyed])
+      yield* createTables([Keyed])
       const records = part.flatMap(([name, [, , values]]) => values.map((value) => ({ [name]: value })))
       expect(yield* deploy.apply(Keyed, records)).toMatchObject({ inserted: records.length })
       expect(yield* deploy.apply(Keyed, records)).toMatchObject({ inserted: 0, unchanged: records.length })

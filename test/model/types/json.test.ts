@@ -1,8 +1,8 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Redacted, Schema } from "effect"
-import { Column, Deploy, Field, Filter, Layers, Model, Store, Tables, Where } from "effect-picard"
+import { Column, Deploy, Field, Filter, Layers, Model, Store, Where } from "effect-picard"
 import { postgres, TestSchema } from "../../support/databases.ts"
-import { query, stack, suite } from "../../support/harness.ts"
+import { createTables, query, stack, suite } from "../../support/harness.ts"
 
 const Doc = Model.table("doc", {
   id: Column.integer.pipe(Field.primaryKey),
@@ -56,7 +56,7 @@ it.effect("a row of 17 MB passes through Layers.postgres", () =>
     const Big = Model.table("big", { id: Doc.fields.id, parts: Column.array(Column.text) })
     const part = "x".repeat(17 * 2 ** 20)
     const row = yield* Effect.andThen(
-      Tables.create([Big]),
+      createTables([Big]),
       Store.use((store) => store.create(Big, { id: 1, parts: [`"${part}`] }))
     )
       .pipe(Effect.provide(stack(Layers.postgres({ url: Redacted.make(url) })), { local: true }))

@@ -4,7 +4,7 @@ import { Column, Deploy, Field, Filter, Model, Store, Tables, Where } from "effe
 import { column } from "../../layers/store/support.ts"
 import { introspected } from "../../schema/introspect/support.ts"
 import { item, migrate, run } from "../../schema/support.ts"
-import { query, suite } from "../../support/harness.ts"
+import { createTables, query, suite } from "../../support/harness.ts"
 import { samples } from "./samples.ts"
 
 const xy = (x, y) => ({ x, y })
@@ -14,7 +14,7 @@ const messageOf = (effect) => Effect.map(Effect.flip(effect), ({ message }) => m
 /** Stores `values` in a new table, and gives a function from a condition to the positions of those that meet it. */
 const holding = Effect.fnUntraced(function*(name, value, values) {
   const Held = Model.table(`${name}_held`, { id: Column.integer.pipe(Field.primaryKey), value })
-  yield* Tables.create([Held])
+  yield* createTables([Held])
   yield* (yield* Store).createMany(Held, values.map((one, id) => ({ id, value: one })))
   const filter = yield* Filter
   return (condition) =>
@@ -88,7 +88,7 @@ suite("shapes, bits, paths and multiranges", [], (test) => {
       words: Column.tsvector,
       pages: Column.array(Column.xml)
     })
-    yield* Tables.create([Item])
+    yield* createTables([Item])
     const deploy = yield* Deploy
     const pages = ["<?xml version=\"1.0\"?><a/>"]
     const given = { name: "a", ranges: [span(7, 9), span(1, 3), span(3, 4)], mac: "08-00-2B-01-02-03", words: "b a b" }
@@ -103,7 +103,7 @@ suite("shapes, bits, paths and multiranges", [], (test) => {
     const frames = (options) => Column.array(Schema.NullOr(Column.custom("frame", Schema.String, options)))
     const box = Column.custom("box", Schema.String)
     const Item = item({ box, boxes: Column.array(box), frames: frames({ delimiter: ";" }) })
-    yield* Tables.create([Item])
+    yield* createTables([Item])
     const boxes = ["(1,1),(0,0)", "(3,3),(1,1)"]
     const { id } = yield* (yield* Store).create(Item, { box: boxes[0], boxes, frames: [null, ...boxes] })
     expect(yield* column("SELECT area(boxes[2]) + area(frames[2]) FROM item")).toEqual([5])
@@ -118,13 +118,13 @@ suite("shapes, bits, paths and multiranges", [], (test) => {
   test("an array of boxes that was encrypted with commas still opens", function*() {
     const secret = (element) => item({ boxes: Column.array(Schema.NullOr(element)).pipe(Field.encrypted) })
     const boxes = [null, "(1,1),(0,0)", null, "(3,3),(1,1)", "(2,2),(1,1)"]
-    yield* Tables.create([secret(Column.text)])
+    yield* createTables([secret(Column.text)])
     yield* (yield* Store).create(secret(Column.text), { boxes })
     expect(yield* (yield* Filter).many(secret(Column.custom("box", Schema.String)))).toMatchObject([{ boxes }])
   })
 
-  test("a migration never pads or cuts bits", function*() {
-    yield* Tables.create([item({ flags: Column.bit(3) })])
+  test.as("migrator")("a migration never pads or cuts bits", function*() {
+    yield* createTables([item({ flags: Column.bit(3) })])
     yield* (yield* Store).create(item({ flags: Column.bit(3) }), { flags: "101" })
     for (const flags of [Column.bit(4), Column.varbit(2)]) {
       expect((yield* Effect.flip(migrate([item({ flags })]))).reason.cause.code).toMatch(/^220/)
@@ -134,12 +134,12 @@ suite("shapes, bits, paths and multiranges", [], (test) => {
   })
 
   test("a shape is refused as a key, and takes a GiST index", function*() {
-    expect(yield* messageOf(Tables.create([item({ at: Column.point.pipe(Field.lookup) })])))
+    expect(yield* messageOf(createTables([item({ at: Column.point.pipe(Field.lookup) })])))
       .toMatch(/^item\.at: at is point, which PostgreSQL cannot put in a key/)
-    expect(yield* messageOf(Tables.create([item({ at: Column.box }, { indexes: [{ fields: ["at"] }] })])))
+    expect(yield* messageOf(createTables([item({ at: Column.box }, { indexes: [{ fields: ["at"] }] })])))
       .toMatch(/^item\.indexes\[0\]: at is box/)
     const Item = item({ at: Column.box }, { indexes: [{ fields: ["at"], using: "gist" }] })
-    yield* Tables.create([Item])
+    yield* createTables([Item])
     expect(yield* Tables.check([Item])).toEqual([])
   })
 

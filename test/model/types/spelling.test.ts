@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
-import { Column, Deploy, Field, Filter, Model, Store, Tables } from "effect-picard"
-import { query, suite } from "../../support/harness.ts"
+import { Column, Deploy, Field, Filter, Model, Store } from "effect-picard"
+import { createTables, query, suite } from "../../support/harness.ts"
 import { Every } from "./everyType.ts"
 import { at } from "./samples.ts"
 
@@ -41,7 +41,7 @@ suite("spellings", [Every], (test) => {
       span: Column.interval.pipe(Field.lookup),
       price: Column.decimal(4, 2).pipe(Field.lookup)
     })
-    yield* Tables.create([Keyed])
+    yield* createTables([Keyed])
     yield* deploy.apply(Keyed, [{ name: "Ärger", span: "P1D", price: "1" }])
     expect(yield* deploy.apply(Keyed, [{ name: "äRGER", span: "PT24H", price: "1.0" }])).toMatchObject({ inserted: 0 })
   })
@@ -86,7 +86,7 @@ suite("spellings", [Every], (test) => {
     const [{ schema }] = yield* query("SELECT current_schema()::text AS schema")
     const Pair = Column.composite(`${schema}.order`, { user: Column.enum(`${schema}.Select`, ["a", "b"]) })
     const Named = Model.table("named", { pair: Pair.pipe(Field.primaryKey), pairs: Column.array(Pair) })
-    yield* Tables.create([Named])
+    yield* createTables([Named])
     const row = { pair: { user: "b" }, pairs: [{ user: "a" }] }
     yield* (yield* Deploy).apply(Named, [row])
     expect(yield* (yield* Deploy).apply(Named, [row])).toMatchObject({ unchanged: 1 })
@@ -96,7 +96,7 @@ suite("spellings", [Every], (test) => {
   test("a custom type is read and written through its schema", function*() {
     const Bits = Column.custom("bit(4)", Schema.Literals(["0001", "0010"]).transform(["read", "write"]))
     const Grant = Model.table("grant", { id: Column.integer.pipe(Field.primaryKey), right: Bits })
-    yield* Tables.create([Grant])
+    yield* createTables([Grant])
     const store = yield* Store
     expect(yield* store.create(Grant, { id: 1, right: "write" })).toEqual({ id: 1, right: "write" })
     expect(yield* query(`SELECT "right"::int AS bits FROM "grant"`)).toEqual([{ bits: 2 }])

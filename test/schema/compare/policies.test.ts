@@ -25,7 +25,7 @@ const seenBy = (tenant) =>
   Effect.andThen(query("SELECT set_config('picard.tenant', $1, true)", [tenant]), column("SELECT id FROM note"))
 
 suite("policies", [], (test) => {
-  test("bind the owner too, and show no row when the setting is unset or empty", function*() {
+  test.as("superuser")("bind the owner too, and show no row when the setting is unset or empty", function*() {
     yield* Tables.create([noteOf(Column.integer)], { policies: true })
     yield* run("INSERT INTO note VALUES (1, 10), (2, 20)")
     yield* asOwner(Effect.gen(function*() {
@@ -35,7 +35,7 @@ suite("policies", [], (test) => {
     }))
   })
 
-  test("do not cut a longer tenant to the column's length", function*() {
+  test.as("superuser")("do not cut a longer tenant to the column's length", function*() {
     yield* Tables.create([noteOf(Column.char(3))])
     yield* Tables.create([noteOf(Column.char(3))], { policies: true })
     yield* run("INSERT INTO note VALUES (1, 'abc'), (2, 'a')")
