@@ -28,7 +28,8 @@ export interface OpenRing {
 
 const FORMAT = "p1"
 const ID = /^[\w.-]{1,64}$/
-const STORED = /^p1:[\w.-]{1,64}:[A-Za-z\d+/]{39,}={0,2}$/
+/** With `{39,}` in place of the two repeats, a long value would overflow the stack. */
+const STORED = /^p1:[\w.-]{1,64}:[A-Za-z\d+/]{39}[A-Za-z\d+/]*={0,2}$/
 
 export const openRing = Effect.fnUntraced(function*(ring: KeyRing): Effect.fn.Return<OpenRing, CryptoError> {
   const entries = Predicate.isObject(ring?.keys) ? Object.entries(ring.keys) : []

@@ -7,8 +7,8 @@ import type { EncryptionOptions } from "../../model/describe/marks.ts"
 /** A ring's mark, of any version, whatever is left of the body. */
 const MARK = /^\s*p\d+:/
 
-/** As long as the shortest body: a nonce, one byte and a tag. */
-const BODY = /^[A-Za-z\d+/]{39,}={0,2}$/
+/** As long as the shortest body: a nonce, one byte and a tag. `{39,}` would overflow the stack on a long one. */
+const BODY = /^[A-Za-z\d+/]{39}[A-Za-z\d+/]*={0,2}$/
 
 /** A mark, or a body: alone, as the single key writes it, or after what is left of a mark. */
 const resemblesCiphertext = (value: string): boolean =>

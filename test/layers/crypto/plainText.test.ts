@@ -1,7 +1,20 @@
-import { expect } from "@effect/vitest"
+import { expect, it } from "@effect/vitest"
 import { Deferred, Effect, Fiber, Redacted, Schema, Stream } from "effect"
-import { AllTenants, Column, Deploy, Field, Filter, Layers, Model, Relation, Store, Transaction } from "effect-picard"
+import {
+  AllTenants,
+  Column,
+  Crypto,
+  Deploy,
+  Field,
+  Filter,
+  Layers,
+  Model,
+  Relation,
+  Store,
+  Transaction
+} from "effect-picard"
 import * as Copy from "effect-picard/copy"
+import { isPlainText } from "../../../src/layers/crypto/plainText.ts"
 import { base, deploy, expectNoWrite, expectRows, failure, named, refused, rows, run } from "../../deploy/helpers.ts"
 import { postgres } from "../../support/databases.ts"
 import { asTenant, key, query, suite, tenantB } from "../../support/harness.ts"
@@ -148,6 +161,22 @@ ringSuite("plain text in an encrypted column", (test) => {
     expect(yield* pins(after.Safe)).toEqual(["old", "plain"])
   })
 
+  test("is not written by a valueMapping from a field that is encrypted", function*() {
+    class Safe extends Model.table("safe", { ...named, pin: text.pipe(Field.encrypted) }) {
+      static readonly relations = {
+        locks: Relation.children(() => writing.Lock, {
+          groupingCriteria: { name: "name" },
+          valueMapping: { pin: "pin" }
+        })
+      }
+    }
+    const { message } = yield* failure(
+      "ValidationError",
+      deploy(Safe, [{ name: "a", pin: "1", locks: [{ name: "a" }] }])
+    )
+    expect(message).toContain("in the clear")
+  })
+
   test("stays whole in a column that is too short, and shows in no error", function*() {
     yield* deploy(before.Safe, safes("hunter2"))
     yield* run("ALTER TABLE safe ALTER pin TYPE varchar(20), ADD CHECK (name <> 'bad')")
@@ -193,3 +222,10 @@ ringSuite("plain text in an encrypted column", (test) => {
     })
   }
 }, [postgres])
+
+it.effect("a value of many megabytes is told apart too", () =>
+  withRing(Crypto.useSync(({ isCiphertext }) => {
+    const body = "A".repeat(20_000_000)
+    const plain = [`p1:one:${body}`, body, `${body}!`].map((value) => isPlainText(value, {}, isCiphertext))
+    expect(plain).toEqual([false, false, true])
+  })))

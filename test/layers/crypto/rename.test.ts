@@ -27,7 +27,9 @@ const renamed = Effect.andThen(
 suite("boundTo", [Safe], (test) => {
   test("lets the models from before and after a rename open each other's values", function*() {
     yield* renamed
-    yield* run("CREATE VIEW safe AS SELECT id, organization_id, name, code AS pin, spare FROM vault")
+    yield* run(
+      "CREATE VIEW safe WITH (security_invoker) AS SELECT id, organization_id, name, code AS pin, spare FROM vault"
+    )
     yield* ring()(deploy(Vault, [{ name: "b", code: "2" }]))
     yield* ring()(deploy(Safe, [{ name: "c", pin: "3" }]))
     expect(yield* ring("two")(Store.use((store) => store.rekey(Vault)))).toBe(3)
