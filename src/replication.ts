@@ -11,6 +11,7 @@ import { type Keyless, typed, withOperation } from "./layers/connection/methods.
 import type { Operation, Task } from "./layers/connection/operation.ts"
 import { asQueryError } from "./layers/connection/sqlErrors.ts"
 import { decodeChanges, storedOf } from "./layers/replication/decode.ts"
+import { faithfulness } from "./layers/replication/faithful.ts"
 import { openFeed } from "./layers/replication/feed.ts"
 import * as Slots from "./layers/replication/slots.ts"
 import { tableOf } from "./model/describe/describe.ts"
@@ -101,8 +102,9 @@ const feed = (model: Any, slot: string): Stream.Stream<unknown, Keyless<CryptoEr
         Slots.checkNoTransaction(operation, table)
         const confirmed = yield* Slots.confirmedOf(operation, table, slot)
         const stored = yield* storedOf(operation, table)
+        const check = yield* faithfulness(operation, table)
         return (yield* openFeed(sql.config, slot, confirmed)).pipe(
-          Stream.mapEffect((batch) => typed(decodeChanges(operation, stored, batch))),
+          Stream.mapEffect((batch) => typed(Effect.andThen(check(batch), decodeChanges(operation, stored, batch)))),
           Stream.flattenIterable
         )
       }))

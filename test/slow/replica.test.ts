@@ -1,14 +1,11 @@
 import { afterAll, beforeAll, expect, it } from "@effect/vitest"
 import { Effect, Redacted, Stream } from "effect"
 import { Database, Deploy, Filter, Layers, Store, Tables, Transaction, Where } from "effect-picard"
-import { execFileSync } from "node:child_process"
-import { appendFileSync, readFileSync, rmSync, writeFileSync } from "node:fs"
-import { join } from "node:path"
 import { add, names, on } from "../layers/connection/support.ts"
 import { column, outcome, Part } from "../layers/store/support.ts"
 import { execute } from "../support/admin.ts"
 import { asTenant, tenantB } from "../support/harness.ts"
-import { startServer } from "../support/server.ts"
+import { startPair } from "../support/server.ts"
 
 let primary, standby, standbyUrl
 
@@ -26,18 +23,7 @@ const caughtUp = Effect.suspend(() =>
 )
 
 beforeAll(async () => {
-  ;[primary, standby] = await Promise.all([startServer(), startServer()])
-  await Promise.all([primary.crash(), standby.crash()])
-  const file = (name) => join(standby.dataDir, name)
-  const command = readFileSync(file("postmaster.opts"))
-  rmSync(standby.dataDir, { recursive: true })
-  execFileSync("cp", ["-a", primary.dataDir, standby.dataDir])
-  writeFileSync(file("postmaster.opts"), command)
-  execFileSync("cp", ["-a", file("PG_VERSION"), file("standby.signal")])
-  appendFileSync(file("postgresql.conf"), `port = ${standby.port}\nprimary_conninfo = '${primary.url}'\n`)
-  await primary.restart()
-  await standby.restart()
-  standbyUrl = primary.url.replace(`:${primary.port}/`, `:${standby.port}/`)
+  ;({ primary, standby, standbyUrl } = await startPair())
   await Effect.runPromise(
     Effect.andThen(pool(primary.url)(Effect.andThen(Tables.create([Part]), add("old"))), caughtUp)
   )

@@ -159,6 +159,56 @@ suite("replication", [Ship, Deck], ({ live: test }) => {
     expect((yield* Effect.flip(take(Ship, slot, 2))).message).toMatch(/REPLICA IDENTITY FULL/)
   })
 
+  for (const column of ["organization_id", "class"]) {
+    test(`fails on changes from when ${column} had another name, and keeps them`, function*() {
+      const slot = yield* slotFor(Ship)
+      yield* create("a")
+      yield* take(Ship, slot, 1)
+      yield* query(`ALTER TABLE ship RENAME ${column} TO former`)
+      yield* query("UPDATE ship SET name = 'b'")
+      yield* query(`ALTER TABLE ship RENAME former TO ${column}`)
+      yield* create("c")
+      for (const _ of [1, 2]) {
+        expect((yield* Effect.flip(take(Ship, slot, 1))).message).toContain(`no column "${column}"`)
+      }
+    })
+  }
+
+  test("reads a column that was added later as null", function*() {
+    const slot = yield* slotFor(Ship)
+    yield* create("a")
+    yield* query("ALTER TABLE ship DROP class")
+    yield* query("UPDATE ship SET name = 'b'")
+    yield* query("ALTER TABLE ship ADD class text")
+    expect((yield* take(Ship, slot, 2))[1].row).toMatchObject({ name: "b", class: null })
+  })
+
+  for (
+    const [change, note, mended] of [
+      ["DELETE FROM log", "text", false],
+      ["UPDATE log SET id = 2", "text", false],
+      ["DELETE FROM log", "text NOT NULL", true]
+    ]
+  ) {
+    test(`fails on a partition that logged only its key: ${change}, ${note}`, function*() {
+      class Log extends Model.table("log", {
+        id: Column.integer.pipe(Field.primaryKey),
+        note: Schema.NullOr(Schema.String)
+      }) {}
+      yield* query(`CREATE TABLE log (id int PRIMARY KEY, note ${note}) PARTITION BY RANGE (id)`)
+      const slot = yield* slotFor(Log)
+      yield* query("CREATE TABLE log_all PARTITION OF log DEFAULT")
+      yield* query("INSERT INTO log VALUES (1, 'a')")
+      yield* query(change)
+      if (mended) yield* Replication.createSlot(Log, slot)
+      expect((yield* Effect.flip(take(Log, slot, 2))).message).toMatch(/REPLICA IDENTITY FULL/)
+      if (mended) return
+      yield* Effect.all([Replication.dropSlot(Log, slot), Replication.createSlot(Log, slot)])
+      yield* Effect.all([query("INSERT INTO log VALUES (3, NULL)"), query("DELETE FROM log WHERE id = 3")])
+      expect((yield* take(Log, slot, 2))[1]).toMatchObject({ _tag: "Delete", row: { id: 3, note: null } })
+    })
+  }
+
   test("refuses a field whose column is not there, which would read as null", function*() {
     const slot = yield* slotFor(Ship)
     yield* query("ALTER TABLE ship DROP class")

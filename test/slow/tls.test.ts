@@ -1,6 +1,8 @@
 import { afterAll, beforeAll, expect, it } from "@effect/vitest"
-import { ConfigProvider, Effect, Fiber, Redacted } from "effect"
+import { ConfigProvider, Effect, Fiber, Redacted, Stream } from "effect"
 import { Database, Layers } from "effect-picard"
+import * as Copy from "effect-picard/copy"
+import { SqlClient } from "effect/sql/SqlClient"
 import { execFileSync } from "node:child_process"
 import { appendFileSync, chmodSync, chownSync, readFileSync, statSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
@@ -57,6 +59,11 @@ it.live.each([
   ["sslmode=allow", /^encrypted$/, /^plain$/],
   ["sslmode=prefer", /^encrypted$/, /^plain$/],
   ["sslmode=prefer&sslrootcert=stranger.crt", /certificate/, /^plain$/],
+  ["ssl=true", /^encrypted$/],
+  ["sslmode=require&sslsni=0&ssl_min_protocol_version=TLSv1.3", /^encrypted$/],
+  ["sslmode=require&channel_binding=require&host=localhost", /certificate/],
+  ["sslmode=require&channel_binding=require&host=localhost&sslrootcert=ca.crt", /^encrypted$/],
+  ["sslaccept=strict&sslcert=ca.crt&host=localhost", /^encrypted$/],
   ["sslmode=require", /^encrypted$/],
   ["sslmode=require&sslrootcert=ca.crt", /^encrypted$/],
   ["sslmode=require&sslrootcert=stranger.crt", /certificate/],
@@ -78,6 +85,12 @@ it.live.each([
       expect(yield* attempt(layerOf(plain, settings))).toMatch(without)
     })
 )
+
+it.live("a client certificate still works after a COPY", () =>
+  on(layerOf(secure, `${CLIENT}&sslpassword=hunter2`, { connectionTTL: 0 }))(Effect.gen(function*() {
+    const copy = Stream.mkString(Stream.decodeText(Copy.readRaw((yield* SqlClient)`SELECT 1`)))
+    expect(yield* Effect.all([copy, copy, column(ENCRYPTED)])).toEqual(["1\n", "1\n", ["encrypted"]])
+  })))
 
 it.live("TLS comes from the PG variables, or from the ssl option", () =>
   Effect.gen(function*() {

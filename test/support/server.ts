@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process"
 import { randomUUID } from "node:crypto"
 import { once } from "node:events"
-import { appendFile, readFile, writeFile } from "node:fs/promises"
+import { appendFile, readFile, rm, writeFile } from "node:fs/promises"
 import { type AddressInfo, createServer } from "node:net"
 import { join } from "node:path"
 import { promisify } from "node:util"
@@ -60,6 +60,24 @@ export const freePort = async () => {
   const { port } = listener.address() as AddressInfo
   await once(listener.close(), "close")
   return port
+}
+
+/** Starts a primary and a standby that follows it. `standbyUrl` has the primary's login, as the standby does. */
+export const startPair = async (settings: Settings = {}) => {
+  const [primary, standby] = await Promise.all([startServer(settings), startServer(settings)])
+  await Promise.all([primary.crash(), standby.crash()])
+  const file = (name: string) => join(standby.dataDir, name)
+  // Unlike Node's own, this copy keeps the files' owner.
+  const copy = (from: string, to: string) => promisify(execFile)("cp", ["-a", from, to])
+  const command = await readFile(file("postmaster.opts"))
+  await rm(standby.dataDir, { recursive: true })
+  await copy(primary.dataDir, standby.dataDir)
+  await writeFile(file("postmaster.opts"), command)
+  await copy(file("PG_VERSION"), file("standby.signal"))
+  await appendFile(file("postgresql.conf"), `port = ${standby.port}\nprimary_conninfo = '${primary.url}'\n`)
+  await primary.restart()
+  await standby.restart()
+  return { primary, standby, standbyUrl: primary.url.replace(`:${primary.port}/`, `:${standby.port}/`) }
 }
 
 /** Starts a new PostgreSQL server on a free loopback port. `settings` override the defaults. */

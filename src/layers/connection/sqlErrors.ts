@@ -114,6 +114,9 @@ const foreignKeyViolation = (text: string, { constraint, detail = "", table = ""
 /** The message of an error that one of our statements raised on purpose, inside the server's words for a failed cast. */
 const REFUSED = new RegExp(`${REFUSAL}(.*\\.)`, "s")
 
+/** How the server refuses a setting at the start of a session: its name, its value, or that it is set at all. */
+const BAD_SETTING = /^(?:42704|4260[12]|22...|55P02)$/
+
 export const fromSqlError = ({ reason }: SqlError, query: string): QueryError | ForeignKeyError => {
   const { cause } = reason
   const said = Predicate.hasProperty(cause, "message") ? String(cause.message) : undefined
@@ -132,6 +135,13 @@ export const fromSqlError = ({ reason }: SqlError, query: string): QueryError | 
     fields.code = VIOLATIONS[/ violates ([a-z -]+?) constraint/.exec(said ?? "")?.[1] ?? ""] ?? fields.code
   }
   const { code = "" } = fields
+  if (reason.operation === "connect" && BAD_SETTING.test(code)) {
+    const hint = "Correct or remove that parameter of the connection string, or of startupParameters."
+    return queryError("Connection", said ?? "", query, {
+      ...fields,
+      hint: fields.hint ? `${fields.hint} ${hint}` : hint
+    })
+  }
   const refusal = code === "22P02" ? REFUSED.exec(said ?? "") : null
   if (refusal !== null) {
     return new QueryError({ reason: { _tag: "PermissionDenied" }, message: refusal[1], query })
@@ -162,9 +172,10 @@ export const fromCommitError = (error: SqlError, query: string): QueryError | Fo
   return queryError("CommitUnknown", said, query, code === undefined ? {} : { code })
 }
 
-/** Whether the server was out of reach, as opposed to refusing the login or the database's name. */
+/** Whether the server was out of reach, as opposed to refusing the login, the database's name or a setting. */
 export const isOutage = (error: unknown): boolean =>
-  error instanceof QueryError && error.reason._tag === "Connection" && !/^(?:28|3D)/.test(error.code ?? "")
+  error instanceof QueryError && error.reason._tag === "Connection" && !/^(?:28|3D)/.test(error.code ?? "") &&
+  !BAD_SETTING.test(error.code ?? "")
 
 /** Whether a transaction lost to another, and may succeed if it runs again. Raw SQL fails with a `SqlError`. */
 export const isConflict = (error: unknown): boolean =>

@@ -9,6 +9,7 @@ import { connect, Socket } from "node:net"
 import type { Duplex } from "node:stream"
 import type { ClientConfig } from "pg"
 import type { ForeignKeyError, QueryError } from "../../errors.ts"
+import { routes } from "../connection/failover/route.ts"
 import { fromCommitError, fromSqlError } from "../connection/sqlErrors.ts"
 
 /** An error of `pg` that the server did not send is one of the connection. */
@@ -50,10 +51,14 @@ const dialled = (stream: Duplex): Duplex => {
  * the environment, where it could find another server.
  */
 export const connecting = Effect.fnUntraced(function*<A, E, R>(
-  config: PgClientConfig & { readonly sslOptional?: boolean },
+  client: PgClientConfig,
   parameters: Readonly<Record<string, string>>,
   attempt: (settings: ClientConfig) => Effect.Effect<A, E, R>
-): Effect.fn.Return<A, E, R> {
+): Effect.fn.Return<A, E | QueryError, R> {
+  const route = routes.get(client)
+  const config: PgClientConfig & { readonly sslOptional?: boolean } = route === undefined
+    ? client
+    : (yield* Effect.mapError(route.fresh, (error) => fromSqlError(error, "connect") as QueryError)).server
   const url = urlParts(config)
   const secret = Effect.isEffect(config.password) ? yield* config.password : config.password
   const user = config.username ?? url.user ?? process.env.USER ?? process.env.USERNAME
@@ -73,7 +78,10 @@ export const connecting = Effect.fnUntraced(function*<A, E, R>(
     application_name: config.applicationName ?? url.application_name ?? "effect-picard",
     // Empty options would be taken from PGOPTIONS, and a pooler refuses even blank ones.
     options: options || (process.env.PGOPTIONS ? " " : ""),
-    ssl: config.ssl ?? (url.sslmode !== undefined && url.sslmode !== "disable"),
+    // A copy, as `pg` makes the key of the object that it gets unenumerable, which hides it from the pool.
+    ssl: typeof config.ssl === "object"
+      ? { ...config.ssl }
+      : config.ssl ?? (url.sslmode !== undefined && url.sslmode !== "disable"),
     connectionTimeoutMillis: Number.isFinite(timeout) ? timeout : 0,
     keepAlive: true,
     keepAliveInitialDelayMillis: Duration.toMillis(config.keepAlive ?? "1 minute"),

@@ -12,6 +12,7 @@ import { respell } from "../../sql/write/lookups.ts"
 import type { Operation, Steps } from "../connection/operation.ts"
 import { refreshCatalog } from "../rows/attempt/catalogCache.ts"
 import { decryptCells } from "../rows/encryption.ts"
+import { withoutOldRow } from "./faithful.ts"
 import type { Received, RowMessage } from "./feed.ts"
 
 type Tuple = Readonly<Record<string, Cell | undefined>>
@@ -37,11 +38,7 @@ const tuplesOf = (table: Table, message: RowMessage): readonly [Tuple | undefine
   const old = message.tag === "insert" ? undefined : message.old
   const row = message.tag === "delete" ? undefined : message.new
   if (old === null || (old !== undefined && tenant !== undefined && !tenant.nullable && old[tenant.column] === null)) {
-    throw invalid(
-      table.name,
-      "a change was logged without its old row. Keep REPLICA IDENTITY FULL on the table and its partitions, " +
-        "and make the slot anew."
-    )
+    throw withoutOldRow(table)
   }
   return [old, row]
 }

@@ -20,6 +20,9 @@ import type { Operation, Steps } from "../connection/operation.ts"
 import { asQueryError } from "../connection/sqlErrors.ts"
 import { subscriberOf } from "./channel.ts"
 
+/** Marks a topic whose name is its channel's. */
+const PLAIN = "~effect-picard/Topic/plain"
+
 /** Whose a topic is. */
 export interface MakeOptions<Shared extends boolean = boolean> {
   /** Whether all tenants hear each other. By default each has its own topic. */
@@ -52,6 +55,17 @@ export const make = <A, const Shared extends boolean = false>(
   options: options as never
 })
 
+/**
+ * Defines a topic on the PostgreSQL channel of exactly this name, for triggers and other programs. **It is not scoped
+ * to a tenant:** every listener gets every payload. Payloads are the text as it is sent, or what `schema` makes of that,
+ * such as `Schema.fromJsonString(...)`.
+ */
+export const channel: {
+  (name: string): Topic<string, never>
+  <A>(name: string, schema: Schema.Codec<A, string>): Topic<A, never>
+} = (name: string, schema: Schema.Codec<unknown, string> = Schema.String) =>
+  ({ name, schema, options: { shared: true }, [PLAIN]: true }) as never
+
 /** PostgreSQL's limit. */
 const MOST_BYTES = 7999
 
@@ -68,10 +82,18 @@ const BACKOFF = Schedule.exponential("100 millis").pipe(
 interface Named {
   readonly name: string
   readonly options: MakeOptions
+  readonly [PLAIN]?: true
 }
 
+/** Whether PostgreSQL can hold it: it has no NUL and no lone surrogate. */
+const isText = (text: string): boolean => !text.includes("\0") && !/\p{Surrogate}/u.test(text)
+
 /** A hash, as a channel's name is cut to 63 bytes. */
-const channelOf = ({ name, options }: Named, caller: Caller): string => {
+const channelOf = ({ name, options, [PLAIN]: plain }: Named, caller: Caller): string => {
+  if (plain) {
+    if (typeof name === "string" && name !== "" && isText(name) && Buffer.byteLength(name) <= 63) return name
+    throw invalid("Topic.name", "expected a channel's name of 1 to 63 bytes, with no NUL.")
+  }
   if (typeof name !== "string" || !/^[\w.-]+$/.test(name)) {
     throw invalid("Topic.name", "expected a name of letters, digits, dots, hyphens and underscores.")
   }
@@ -106,11 +128,14 @@ export const publish = <A, R>(
   call("Topic.publish", topic, function*(operation, channel) {
     const { name, schema } = topic
     const text = yield* Effect.mapError(Schema.encodeEffect(schema)(payload), (error) => badPayload(name, error))
+    if (!isText(text)) return yield* invalid(`${name}.payload`, "it has a NUL or a lone surrogate. Send it as JSON.")
     const bytes = Buffer.byteLength(text)
     if (bytes > MOST_BYTES) {
       return yield* invalid(
         `${name}.payload`,
-        `its JSON has ${bytes} bytes, and PostgreSQL allows ${MOST_BYTES}. Store the data, and send its key.`
+        `${
+          PLAIN in topic ? "it" : "its JSON"
+        } has ${bytes} bytes, and PostgreSQL allows ${MOST_BYTES}. Store the data, and send its key.`
       )
     }
     yield* operation.runAlone({ text: "SELECT pg_notify($1, $2)::text", parameters: [channel, text] })

@@ -12,6 +12,8 @@ import * as Scope from "effect/Scope"
 import type { SqlError } from "effect/sql/SqlError"
 import type { QueryError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
+import { quote } from "../../model/table.ts"
+import { routes } from "../connection/failover/route.ts"
 import type { Operation } from "../connection/operation.ts"
 import { forDriver } from "../connection/options/resolve.ts"
 import { fromSqlError, queryError } from "../connection/sqlErrors.ts"
@@ -33,10 +35,10 @@ interface Line {
 }
 
 /** A connection that the network dropped without a word would stay open and silent, so it is asked now and then. */
-const heartbeat = (connection: PgConnection.PgConnection): Effect.Effect<never, QueryError> =>
+const heartbeat = (ask: Effect.Effect<unknown, SqlError>): Effect.Effect<never, QueryError> =>
   Effect.sleep(HEARTBEAT).pipe(
     // Interrupting the statement would wait for a server that may never answer. It ends when the connection closes.
-    Effect.andThen(Effect.forkDetach(connection.query("SELECT"))),
+    Effect.andThen(Effect.forkDetach(ask)),
     Effect.flatMap((ping) => Effect.mapError(Fiber.join(ping), failure)),
     Effect.timeoutOrElse({
       duration: "30 seconds",
@@ -49,13 +51,22 @@ const heartbeat = (connection: PgConnection.PgConnection): Effect.Effect<never, 
 const sharing = Effect.fnUntraced(function*({ config }: PgClient): Effect.fn.Return<Subscribe> {
   const dial: Effect.Effect<Line, QueryError, Scope.Scope> = Effect.gen(function*() {
     const socket = yield* Scope.fork(yield* Effect.scope)
-    const session = yield* Effect.mapError(Scope.provide(PgConnection.make(forDriver(config)), socket), failure)
+    const route = routes.get(config)
+    const chosen = route && (yield* Effect.mapError(route.fresh, failure))
+    const settings = forDriver(chosen?.server ?? config)
+    const session = yield* Effect.mapError(Scope.provide(PgConnection.make(settings), socket), failure)
     const line: Line = {
       connection: yield* session.pin,
       lost: yield* Deferred.make<never, QueryError>(),
       hangUp: Scope.close(socket, Exit.void)
     }
-    yield* Effect.forkScoped(Effect.catch(heartbeat(line.connection), (error) => lose(line, error)))
+    const watch = route && chosen
+      ? Effect.raceFirst(
+        heartbeat(route.confirm(line.connection, chosen)),
+        Effect.andThen(Deferred.await(chosen.left), queryError("Connection", "Another server was chosen", "LISTEN"))
+      )
+      : heartbeat(line.connection.query("SELECT"))
+    yield* Effect.forkScoped(Effect.catch(watch, (error) => lose(line, error)))
     return line
   })
   const shared = yield* Scope.provide(RcRef.make({ acquire: dial }), Scope.makeUnsafe())
@@ -84,7 +95,7 @@ const sharing = Effect.fnUntraced(function*({ config }: PgClient): Effect.fn.Ret
 const subscribers = new WeakMap<object, Subscribe>()
 
 interface Embedded {
-  readonly listen: (channel: string) => Effect.Effect<Queue.Dequeue<string>, SqlError, Scope.Scope>
+  readonly pglite: { onNotification(receive: (channel: string, payload: string) => void): () => void }
 }
 
 /** Throws a `ValidationError` if the operation's client cannot listen. */
@@ -101,12 +112,23 @@ export const subscriberOf = (operation: Operation, path: string): Subscribe => {
   if (operation.inTransaction) {
     throw invalid(path, "the embedded database cannot start to listen inside a transaction. Listen before it.")
   }
-  // The one connection is reserved meanwhile, or another fiber's rollback could undo the LISTEN.
-  return (channel) =>
-    Effect.scope.pipe(
-      Effect.flatMap((scope) =>
-        Effect.scoped(Effect.andThen(sql.reserve, Scope.provide((sql as Embedded).listen(channel), scope)))
+  // PGlite's own `listen` does not quote the name. Its session goes on listening, at no cost, as others may need that.
+  return Effect.fnUntraced(function*(channel) {
+    const queue = yield* Queue.unbounded<string>()
+    yield* Effect.acquireRelease(
+      Effect.sync(() =>
+        (sql as unknown as Embedded).pglite.onNotification((from, payload) => {
+          if (from === channel) Queue.offerUnsafe(queue, payload)
+        })
       ),
-      Effect.mapBoth({ onFailure: failure, onSuccess: (queue) => Queue.takeAll(queue) })
+      (stop) => Effect.sync(stop)
     )
+    // The one connection is reserved meanwhile, or another fiber's rollback could undo the LISTEN.
+    const listen = Effect.flatMap(
+      sql.reserve,
+      (own) => own.executeUnprepared(`LISTEN ${quote(channel)}`, [], undefined)
+    )
+    yield* Effect.mapError(Effect.scoped(listen), failure)
+    return Queue.takeAll(queue)
+  })
 }

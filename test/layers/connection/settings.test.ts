@@ -49,6 +49,36 @@ describe("A connection string", () => {
       expect(config.url).toBeUndefined()
     }))
 
+  const unchecked = { rejectUnauthorized: false }
+  it.effect.each([
+    ["Neon", "h.invalid/neondb?sslmode=require&channel_binding=require&options=endpoint%3Dep-1", {
+      ssl: { rejectUnauthorized: true },
+      startupOptions: "endpoint=ep-1"
+    }],
+    ["Supabase", "h.invalid:6543/postgres?sslmode=require&supa=base-pooler.x&pgbouncer=true&schema=public", {
+      ssl: unchecked,
+      prepare: false
+    }],
+    ["Heroku", "h.invalid:5432/d1?sslmode=no-verify", { ssl: unchecked }],
+    ["Azure", "h.invalid/app?ssl=true", { ssl: unchecked, sslOptional: false }],
+    ["RDS", "h.invalid/app?sslmode=verify-full&ssl=true", { ssl: { rejectUnauthorized: true } }],
+    ["Cloud SQL", "localhost/app?host=/cloudsql/project:region:db", { host: "/cloudsql/project:region:db" }],
+    ["Prisma", "h.invalid/app?connection_limit=5&pool_timeout=2&socket_timeout=3&sslaccept=strict", {
+      maxConnections: 5,
+      acquireTimeout: Duration.seconds(2),
+      ssl: { rejectUnauthorized: true }
+    }],
+    ["libpq", "h.invalid/app?keepalives_interval=1&keepalives_count=2&sslsni=1&client_encoding=auto", { ssl: false }],
+    ["several hosts", "[::1]:7,h.invalid/app?target_session_attrs=primary", { host: "::1", port: 7 }]
+  ])(
+    "from %s is understood, and sends the server no setting",
+    ([, rest, expected]) =>
+      Effect.map(of(`postgresql://u.ref:p@${rest}`), (config) => {
+        expect(config).toMatchObject(expected)
+        expect(config.startupParameters).toEqual({})
+      })
+  )
+
   it.effect("gives way to options", () =>
     Effect.map(
       of("host=a.invalid user=u sslmode=require a.b=1", {
@@ -69,14 +99,19 @@ describe("A connection string", () => {
     ["password='hunter2", "single quotes"],
     ["password=my hunter2", "single quotes"],
     ["password=hunter2 port=70000", "port must be"],
-    ["password=hunter2 host=a.invalid,b.invalid", "Name one"],
+    ["password=hunter2 host=a.invalid,b.invalid port=1,2,3", "3 ports for 2 hosts"],
     ["password=hunter2 sslmode=yes", "sslmode must be one of"],
     ["password=hunter2 sslmode=verify-ca", "sslrootcert must be a file"],
     ["sslmode=require sslrootcert=system", "use verify-full"],
     ["sslcert=x", "both sslcert and sslkey"],
     ["sslrootcert=/none/hunter2", "sslrootcert cannot be read (ENOENT)"],
     ["password=hunter2 channel_binding=require", "cannot honour channel_binding"],
-    ["password=hunter2 target_session_attrs=read-write", "cannot honour target_session_attrs"]
+    ["password=hunter2 target_session_attrs=writer", "target_session_attrs must be one of"],
+    ["password=hunter2 channel_binding=require sslmode=prefer", "cannot honour channel_binding"],
+    ["password=hunter2 ssl=yes", "ssl must be one of"],
+    ["password=hunter2 ssl=true sslmode=disable", "disagree"],
+    ["password=hunter2 connection_limit=0", "connection_limit must be"],
+    ["password=hunter2 service=app servicefile=/none", "service is not in /none"]
   ])("is refused without its secret: %s", ([text, message]) =>
     Effect.map(Effect.flip(of(text)), (error) => {
       expect(error.message).toContain(message)
@@ -94,6 +129,8 @@ describe("Options", () => {
     [{ maxConnections: 0 }, "maxConnections must be a whole number from 1"],
     [{ password: "hunter2" }, "password must be wrapped in Redacted.make"],
     [{ rowLevelSecurity: "false" }, "rowLevelSecurity must be true or false"],
+    [{ circuitBreaker: { probeIntervall: 1 } }, `Did you mean "probeInterval"?`],
+    [{ circuitBreaker: { probeInterval: 0 } }, "more than zero"],
     [{ retryReads: 3 }, "retryReads must be a Schedule"]
   ])(
     "are refused when the layer is built: %j",
@@ -159,6 +196,14 @@ suite("Connecting", [], (test) => {
     const env = { PGHOST: host, PGPORT: String(port), PGDATABASE: database, PGUSER: username, PGPASSWORD: password }
     const fromEnv = on(Layers.postgresConfig())(session)
     expect(yield* withEnv({ ...env, PGAPPNAME: "env", PGOPTIONS: "-c work_mem=9MB" })(fromEnv)).toEqual(["env 9MB"])
+  })
+
+  test.live("names a parameter that the server does not know", function*() {
+    const { url } = yield* TestSchema
+    const wrong = Redacted.make(`${url}${url.includes("?") ? "&" : "?"}conection_limit=1`)
+    const error = yield* Effect.flip(on(Layers.postgres({ url: wrong, circuitBreaker: true }))(Database.health))
+    expect([error.reason._tag, error.message]).toEqual(["Connection", expect.stringContaining("conection_limit")])
+    expect(error.message).not.toMatch(/Tables.create|breaker/)
   })
 
   test.live("fails on a wrong login without showing the password", function*() {

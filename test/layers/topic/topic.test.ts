@@ -29,6 +29,26 @@ suite("a topic", [], (test) => {
     for (const events of listeners) expect(yield* take(events, 2)).toEqual(messages(...payloads))
   })
 
+  test("on a plain channel hears any sender, whatever the tenant", function*() {
+    const name = `Jobs "é" ${run}`
+    const texts = yield* Topic.listen(Topic.channel(name))
+    const numbers = yield* Topic.listen(Topic.channel(name, Schema.FiniteFromString)).pipe(asTenant(tenantB))
+    yield* query(`NOTIFY "${name.replaceAll(`"`, `""`)}"`)
+    yield* query("SELECT pg_notify($1, 'not JSON')::text", [name])
+    yield* Topic.publish(Topic.channel(name), "7")
+    expect(yield* take(texts, 3)).toEqual(messages("", "not JSON", "7"))
+    expect((yield* take(numbers, 3)).slice(1)).toMatchObject([{ _tag: "Unreadable" }, { payload: 7 }])
+  })
+
+  test("on a plain channel refuses what PostgreSQL would cut or alter", function*() {
+    for (const name of ["", "é".repeat(32), "a\0", 1]) {
+      expect((yield* Effect.flip(Topic.listen(Topic.channel(name)))).issues[0].path).toBe("Topic.name")
+    }
+    for (const payload of ["\0", "\ud800", "x".repeat(8000)]) {
+      expect((yield* Effect.flip(Topic.publish(Topic.channel("c"), payload))).issues[0].path).toBe("c.payload")
+    }
+  })
+
   test("keeps tenants apart, unless it is shared", function*() {
     const Shared = Topic.make(Said.name, Schema.String, { shared: true })
     const [own, shared] = [yield* Topic.listen(Said), yield* Topic.listen(Shared)]

@@ -4,7 +4,7 @@
  */
 import * as PgClient from "@effect/sql-pg/PgClient"
 import type { PgConnection } from "@effect/sql-pg/PgConnection"
-import * as PgPool from "@effect/sql-pg/PgPool"
+import type * as PgPool from "@effect/sql-pg/PgPool"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { Reactivity } from "effect/reactivity/Reactivity"
@@ -55,11 +55,11 @@ const once = (pool: PgPool.PgPool, prepare: (connection: PgConnection) => Effect
 
 export const makeClient = Effect.fnUntraced(function*(
   config: PgClient.PgPoolConfig,
+  pool: PgPool.PgPool,
   { around, onConnect, rowLevelSecurity, tenantSetting }: Hooks
 ): Effect.fn.Return<PgClient.PgClient & Client.SqlClient, SqlError, Scope.Scope | Reactivity> {
   // This opens nothing. It checks the settings, and lends the members that need no connection.
   const plain = yield* PgClient.make({ ...config, minConnections: 0 })
-  const pool = yield* PgPool.make(config)
   const reactivity = yield* Reactivity
   const { transformJson, transformQueryNames, transformResultNames } = config
   const common = {

@@ -8,8 +8,9 @@ type Pair = readonly [keyword: string, value: string]
 
 const ENCODE = "Percent-encode each @, /, ?, % and space in the user's name and password."
 
-const URL_PARTS =
-  /^postgres(?:ql)?:\/\/(?:([^:/?]*)(?::([^/?]*))?@)?(\[[^\]]*\]|[^:/?@]*)(?::([^/?@]*))?(?:\/([^?@]*))?(?:\?(.*))?$/s
+const URL_PARTS = /^postgres(?:ql)?:\/\/(?:([^:/?]*)(?::([^/?]*))?@)?([^/?@]*)(?:\/([^?@]*))?(?:\?(.*))?$/s
+
+const ADDRESS = /^(?:\[([^\]]*)\]|([^:]*))(?::(.*))?$/s
 
 const decode = (text: string): string => {
   try {
@@ -22,8 +23,11 @@ const decode = (text: string): string => {
 const fromUrl = (url: string): Array<Pair> => {
   const parts = URL_PARTS.exec(url)
   if (parts === null) throw new Refusal(`expected postgres://user:password@host:port/database. ${ENCODE}`)
-  const [, user = "", password = "", host, port = "", dbname = "", query = ""] = parts
-  const named = Object.entries({ user, password, host: host.replace(/^\[(.*)\]$/, "$1"), port, dbname })
+  const [, user = "", password = "", authority, dbname = "", query = ""] = parts
+  const addresses = authority.split(",").map((address) => ADDRESS.exec(address)!)
+  const host = addresses.map(([, bracketed, name]) => bracketed ?? name).join(",")
+  const ports = addresses.map(([, , , port = ""]) => port)
+  const named = Object.entries({ user, password, host, port: ports.some(Boolean) ? ports.join(",") : "", dbname })
   const queried = query.split("&").filter(Boolean).map((pair): Pair => {
     const [, keyword, value] = /^([\w.]+)=(.*)$/s.exec(pair.replaceAll("+", " ")) ?? []
     if (keyword === undefined) throw new Refusal(`the URL's query must be name=value pairs. ${ENCODE}`)
@@ -55,6 +59,25 @@ export const parseKeywords = (text: string): Keywords => {
   return Object.fromEntries(pairs.filter(([, value]) => value !== ""))
 }
 
+/** Throws a `Refusal` unless the keyword is absent or in range. */
+export const wholeNumber = (keywords: Keywords, keyword: string, least: number, most: number): number | undefined => {
+  const text = keywords[keyword]
+  if (text === undefined) return undefined
+  if (/^\d+$/.test(text) && +text >= least && +text <= most) return +text
+  throw new Refusal(`${keyword} must be one whole number from ${least} to ${most}.`)
+}
+
+/** Throws a `Refusal` unless the keyword is absent or has one of `values`. */
+export const oneOf = <const Value extends string>(
+  keywords: Keywords,
+  keyword: string,
+  values: ReadonlyArray<Value>
+): Value | undefined => {
+  const value = keywords[keyword] as Value | undefined
+  if (value === undefined || values.includes(value)) return value
+  throw new Refusal(`${keyword} must be one of: ${values.join(", ")}.`)
+}
+
 /** The environment variable of each keyword. */
 export const VARIABLES: Readonly<Record<string, string>> = {
   host: "PGHOST",
@@ -75,5 +98,9 @@ export const VARIABLES: Readonly<Record<string, string>> = {
   target_session_attrs: "PGTARGETSESSIONATTRS",
   require_auth: "PGREQUIREAUTH",
   hostaddr: "PGHOSTADDR",
-  service: "PGSERVICE"
+  load_balance_hosts: "PGLOADBALANCEHOSTS",
+  passfile: "PGPASSFILE",
+  service: "PGSERVICE",
+  servicefile: "PGSERVICEFILE",
+  sysconfdir: "PGSYSCONFDIR"
 }

@@ -22,6 +22,11 @@ export interface PostgresOptions extends PgPoolConfig {
   readonly metrics?: boolean | undefined
   /** Repeats a read of `Filter`, outside a transaction, whose connection was lost or could not be opened. */
   readonly retryReads?: Schedule.Schedule<unknown, QueryError> | undefined
+  /**
+   * Fails calls at once while no server can be reached, until an attempt in the background succeeds. `probeInterval` is
+   * the wait between those, in real time: one second by default. The breaker is off by default.
+   */
+  readonly circuitBreaker?: boolean | { readonly probeInterval?: Duration.Input | undefined } | undefined
   /** Sets `picard.tenant` in each transaction, for the policies that `Tables` makes. */
   readonly rowLevelSecurity?: boolean | undefined
   /** Another setting that gets the tenant, such as `app.org`, for policies of your own. It implies `rowLevelSecurity`. */
@@ -96,6 +101,7 @@ export const POSTGRES: Kinds<PostgresOptions> = {
   onQuery: callback,
   metrics: flag,
   retryReads: schedule,
+  circuitBreaker: [(value) => Predicate.isBoolean(value) || isEntries(value), "true, false or an object"],
   rowLevelSecurity: flag,
   tenantSetting: customSetting,
   distributed: flag,
@@ -114,6 +120,17 @@ export const given = <Options extends object>(options: Options, kinds: Kinds<NoI
     if (!fits(value)) throw new Refusal(`${name} must be ${expected}.`)
   }
   return Object.fromEntries(entries) as Options
+}
+
+/** Undefined if the client has no circuit breaker. Throws a `Refusal`. */
+export const probeIntervalOf = ({ circuitBreaker = false }: PostgresOptions): Duration.Input | undefined => {
+  if (circuitBreaker === false) return undefined
+  const { probeInterval = "1 second" } = given(circuitBreaker === true ? {} : circuitBreaker, {
+    probeInterval: duration
+  })
+  const millis = Duration.toMillis(probeInterval)
+  if (millis > 0 && millis < Infinity) return probeInterval
+  throw new Refusal("probeInterval must be more than zero, and finite.")
 }
 
 /** Whether the client tells the server the tenant. Throws a `Refusal` if the options disagree. */

@@ -4,7 +4,7 @@ import * as Net from "node:net"
 import { Duplex } from "node:stream"
 import * as Tls from "node:tls"
 import { Refusal } from "../../../model/problems.ts"
-import type { Keywords } from "./keywords.ts"
+import { type Keywords, oneOf } from "./keywords.ts"
 
 export interface Encryption {
   readonly ssl: boolean | Tls.ConnectionOptions
@@ -13,6 +13,8 @@ export interface Encryption {
 }
 
 const MODES = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"]
+
+const VERSIONS = ["TLSv1", "TLSv1.1", "TLSv1.2", "TLSv1.3"] as const
 
 const fileOf = (keywords: Keywords, keyword: string): Buffer | undefined => {
   const path = keywords[keyword]
@@ -25,9 +27,9 @@ const fileOf = (keywords: Keywords, keyword: string): Buffer | undefined => {
 }
 
 export const encryptionOf = (keywords: Keywords): Encryption => {
-  const { sslcert, sslkey, sslpassword, sslrootcert } = keywords
+  const { sslcert, sslidentity, sslkey, sslpassword, sslrootcert } = keywords
   const mode = keywords.sslmode ??
-    (sslrootcert !== undefined ? "verify-full" : sslcert !== undefined ? "require" : "disable")
+    (sslrootcert !== undefined ? "verify-full" : (sslcert ?? sslidentity) !== undefined ? "require" : "disable")
   if (!MODES.includes(mode)) throw new Refusal(`sslmode must be one of: ${MODES.join(", ")}.`)
   if (mode === "disable") return { ssl: false, sslOptional: false }
   // Anyone can get a certificate from a public authority, so it proves nothing unless its name is checked.
@@ -40,10 +42,14 @@ export const encryptionOf = (keywords: Keywords): Encryption => {
     cert: fileOf(keywords, "sslcert"),
     key: fileOf(keywords, "sslkey"),
     crl: fileOf(keywords, "sslcrl"),
-    passphrase: sslpassword
+    pfx: fileOf(keywords, "sslidentity"),
+    passphrase: sslpassword,
+    minVersion: oneOf(keywords, "ssl_min_protocol_version", VERSIONS),
+    maxVersion: oneOf(keywords, "ssl_max_protocol_version", VERSIONS)
   }
   const ssl: Tls.ConnectionOptions = {
     ...Object.fromEntries(Object.entries(files).filter(([, value]) => value !== undefined)),
+    ...oneOf(keywords, "sslsni", ["0", "1"]) === "0" && { servername: undefined },
     rejectUnauthorized: mode === "verify-full" || sslrootcert !== undefined,
     ...mode !== "verify-full" && { checkServerIdentity: () => undefined }
   }
