@@ -121,12 +121,20 @@ export const catalogQuery = (tables: ReadonlyArray<Table>): Statement => ({
   batchable: true
 })
 
-/** Gives a row for each table, with its version. */
-export const versionQuery = (tables: ReadonlyArray<Table>): Statement => ({
-  text: VERSIONS,
-  parameters: namesOf(tables),
-  batchable: true
-})
+/**
+ * Gives a row for each table, with its version. Naming a table locks it against a migration until the transaction ends,
+ * so that the version holds for all that follows.
+ */
+export const versionQuery = (catalog: ReadonlyArray<StoredTable>, distributed: boolean): Statement => {
+  // Citus would go to the workers for them.
+  const present = distributed ? [] : catalog.filter(({ version }) => version !== null)
+  const locks = present.map(({ table }, i) => `_lock${i} AS (SELECT FROM ${table.sql})`).join(", ")
+  return {
+    text: locks === "" ? VERSIONS : `WITH ${locks} ${VERSIONS}`,
+    parameters: namesOf(catalog.map(({ table }) => table)),
+    batchable: true
+  }
+}
 
 /** Types whose values are spelt and compared alike share a name here. */
 const family = (type: string): string =>

@@ -1,7 +1,7 @@
 /** Statements for one row, whose text depends only on the model and on which cells are given, are written once. */
 import type { Table } from "../model/table.ts"
 import { type Cell, textOf } from "../model/types/columnType.ts"
-import { type Caller, Draft, type Sparse, type Statement } from "./statement.ts"
+import { type Caller, Draft, mayHaveNullElements, type Sparse, type Statement } from "./statement.ts"
 
 type Filler = (caller: Caller, cells: Sparse) => Cell
 
@@ -42,6 +42,13 @@ export const reusing = (compile: Compile): ForRow => {
       known.set(shape, pattern = compile(new Pattern(caller), table, holes as Sparse))
     }
     const parameters = (pattern.parameters as ReadonlyArray<Filler>).map((fill) => textOf(fill(caller, cells)))
-    return { text: pattern.text, parameters, bulk: false, batchable: true }
+    return {
+      text: pattern.text,
+      parameters,
+      bulk: false,
+      batchable: true,
+      guard: pattern.guard,
+      nullElements: parameters.some(mayHaveNullElements)
+    }
   }
 }

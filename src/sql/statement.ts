@@ -4,6 +4,7 @@ import { invalid, Refusal } from "../model/problems.ts"
 import type { Field, Table } from "../model/table.ts"
 import { arrayLiteral } from "../model/types/array.ts"
 import { type Cell, type ColumnType, type Text, textOf } from "../model/types/columnType.ts"
+import { BoundColumns, type TypeGuard } from "./typeGuard.ts"
 
 /** SQL text, and the values of its `$n` parameters. */
 export interface Statement {
@@ -13,6 +14,10 @@ export interface Statement {
   readonly bulk?: boolean
   /** No two of its columns have one name, so it can go in a batch, whose rows come keyed by name. */
   readonly batchable?: boolean
+  /** Goes with it when it is prepared. */
+  readonly guard?: TypeGuard | undefined
+  /** A value may have a NULL inside an array, which the server reads as such only under `array_nulls`. */
+  readonly nullElements?: boolean
 }
 
 /** Rows of cells, by position. */
@@ -82,12 +87,18 @@ const BINARY = new Map<string, readonly [oid: number, convert: (cell: string | n
   ["double precision", [PgTypes.OID.float8, Number]]
 ])
 
+/** Arrays start with a brace or with their bounds, and may be inside a composite. */
+export const mayHaveNullElements = (cell: Cell): boolean =>
+  typeof cell === "string" && (cell[0] === "{" || cell[0] === "(" || cell[0] === "[") && cell.includes("NULL")
+
 /** A statement being written: it collects the parameters, and hands out aliases. */
 export class Draft {
   readonly caller: Caller
   readonly parameters: Array<unknown>
   private aliases = 0
   private bulk = false
+  private nullElements = false
+  private readonly bound = new BoundColumns()
 
   constructor(caller: Caller, parameters: Array<unknown> = []) {
     this.caller = caller
@@ -100,7 +111,13 @@ export class Draft {
 
   /** A parameter whose type the server takes from its place in the statement. */
   parameter(cell: Cell): string {
+    this.nullElements ||= mayHaveNullElements(cell)
     return this.placeholder(this.parameters.push(textOf(cell)))
+  }
+
+  /** Notes that parameters take their type from this column. */
+  binds(table: Table, field: Field): void {
+    this.bound.add(table, field)
   }
 
   /** A parameter that depends on the caller alone. */
@@ -122,8 +139,11 @@ export class Draft {
 
   /** As `list`, cast to an array of the column's type. */
   typedList({ cells, type, valid }: ArrayColumn): string {
-    const binary = valid && this.caller.binary ? BINARY.get(type) : undefined
+    const own = valid && this.caller.binary ? BINARY.get(type) : undefined
+    // The binary form has NULLs under any setting of the server.
+    const binary = own ?? (this.caller.binary && cells.includes(null) ? BINARY.get("text") : undefined)
     if (binary === undefined) return `${this.list(cells)}::${type}[]`
+    this.nullElements ||= type === "text" && cells.some(mayHaveNullElements)
     if (cells.length > SHORT_LIST) this.bulk = true
     const [oid, convert] = binary
     const elements = cells.map((cell) => cell === null ? null : convert(cell))
@@ -135,19 +155,20 @@ export class Draft {
     return `t${this.aliases++}`
   }
 
-  finish(text: string): Statement {
+  finish(text: string, batchable = false): Statement {
     if (this.parameters.length > MOST_PARAMETERS) {
       throw invalid(
         "where",
         `it has over ${MOST_PARAMETERS} values. Use Where.in or Where.tupleIn, which take any number.`
       )
     }
-    return { text, parameters: this.parameters, bulk: this.bulk }
+    const { bulk, nullElements, parameters } = this
+    return { text, parameters, bulk, batchable, nullElements, guard: this.bound.guard(parameters.length) }
   }
 
   /** As `finish`, for a statement with at most one column, or whose columns `selectList` has named. */
   batchable(text: string): Statement {
-    return { ...this.finish(text), batchable: true }
+    return this.finish(text, true)
   }
 }
 

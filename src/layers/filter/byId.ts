@@ -1,9 +1,9 @@
 /** `Filter.byId`. With no request it is the commonest read, and takes a statement that is written once. */
 import * as Effect from "effect/Effect"
 import { notFoundByKey } from "../../deploy/changes/step.ts"
-import type { CryptoError, ModelNotFound, TooManyRows } from "../../errors.ts"
+import type { ModelNotFound, TooManyRows } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
-import { at } from "../../model/problems.ts"
+import { at, invalid } from "../../model/problems.ts"
 import { keyValues } from "../../model/request/key.ts"
 import type { Any } from "../../model/shapes.ts"
 import { emptyCells, keyRecord, type Table } from "../../model/table.ts"
@@ -41,7 +41,7 @@ export const byIdInAll = (
   const key = keyCells(table, id)
   const where = keyRecord(table.key, key)
   return Effect.flatMap(
-    read(operation, level, { condition: hasKey(key), byKey: true }),
+    read(operation, level, { condition: hasKey(key, true), byKey: true }),
     (rows): Task<Entity, ModelNotFound | TooManyRows> =>
       rows.length === 1 ? Effect.succeed(rows[0]) : Effect.fail(
         rows.length === 0
@@ -59,14 +59,26 @@ export const byId = (
 ): Task<Entity, RowError | ModelNotFound> => {
   const table = tableOf(model)
   const key = keyCells(table, id)
-  const missing = (): Task<never, ModelNotFound> =>
+  const notFound = (): Task<never, ModelNotFound> =>
     Effect.fail(notFoundByKey(table, table.name, keyRecord(table.key, key)))
+  // A time that was read has lost its microseconds, and must still find its row.
+  const missing = (): Task<Entity, RowError | ModelNotFound> =>
+    table.key.every(({ type }) => type.resolution === undefined) ? notFound() : Effect.flatMap(
+      read(operation, requestedLevel(model, request, OPTIONS, { limit: 2 }), {
+        condition: hasKey(key, true),
+        byKey: true
+      }),
+      (rows): Task<Entity, ModelNotFound> =>
+        rows.length === 0 ? notFound() : rows.length === 1 ? Effect.succeed(rows[0]) : Effect.fail(
+          invalid(table.name, "several rows have this key, to the millisecond. Read them with many.")
+        )
+    )
   if (request === undefined && isWhole(operation, table)) {
     const cells: Array<Cell | undefined> = emptyCells(table)
     table.key.forEach((field, i) => cells[field.index] = key[i])
     return Effect.flatMap(
       readBatched(operation, table, key[0], () => operation.run(selectByKey(operation.caller, table, cells))),
-      (rows): Task<Entity, CryptoError | ModelNotFound> =>
+      (rows): Task<Entity, RowError | ModelNotFound> =>
         rows.length === 0 ? missing() : decodeOne(operation, table, rows)
     )
   }

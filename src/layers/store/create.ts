@@ -76,7 +76,7 @@ export const create = (
   const createAndRead = Effect.fnUntraced(function*(inside: Operation): Steps<Entity, RowError> {
     const [created] = yield* createRows(inside, model, input, false)
     const key = table.key.map((field) => field.toOperand(created[field.name]))
-    const [row] = yield* read(inside, level, { condition: hasKey(key), byKey: true })
+    const [row] = yield* read(inside, level, { condition: hasKey(key, true), byKey: true })
     return row ?? (yield* unreadableRow(table, key))
   })
   return operation.atomic(withOperation(operation.sql, createAndRead), { pipelined: true })

@@ -16,6 +16,7 @@ import { writeSeveral } from "../../sql/write/several.ts"
 import { hasWholeKeys, insertOne, insertUndoable, updateOne } from "../../sql/write/single.ts"
 import { upsertOne } from "../../sql/write/upsert.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
+import { mayBeStale } from "../connection/stale.ts"
 import { transact, transactStatements } from "../connection/transact.ts"
 import { cachedCatalog, cachedTable } from "../rows/attempt/catalogCache.ts"
 import { madeDefault } from "../rows/defaults.ts"
@@ -35,7 +36,8 @@ const UNSUITED = /^(?:0A000|27000|42501|42809|428C9|42P10|55000)$/
 /** Whether the planned write may succeed where one statement failed. Outside a transaction it outlasts a conflict. */
 export const needsPlanning = (operation: Operation, error: unknown): boolean =>
   error instanceof QueryError &&
-  (UNSUITED.test(error.code ?? "") || (!operation.inTransaction && /^40(?:001|P01)$/.test(error.code ?? "")))
+  (UNSUITED.test(error.code ?? "") || mayBeStale(error) ||
+    (!operation.inTransaction && /^40(?:001|P01)$/.test(error.code ?? "")))
 
 const hasReason = (error: unknown, reason: QueryError["reason"]["_tag"]): boolean =>
   error instanceof QueryError && error.reason._tag === reason

@@ -7,6 +7,7 @@ import {
   samePart,
   type Text,
   textOf,
+  withExactFloats,
   within
 } from "./columnType.ts"
 import { quoted, unquote } from "./quoting.ts"
@@ -98,13 +99,15 @@ export const array = (element: ColumnType): ColumnType => {
     kind: "array",
     element,
     extension: leaf.extension,
+    hasFloats: leaf.hasFloats,
     print: (value) => {
       if (!Array.isArray(value)) throw expected("an array", value)
       return `{${Array.from(value, (item, index) => within(index, () => printItem(item, value[0]))).join(delimiter)}}`
     },
     parse: (text) => parseArray(text, leaf.parse),
     ...leaf.read && { read: readElements(leaf.read) },
-    ...arraysAs !== undefined && { comparable: (expression) => `${expression}::${arraysAs}` },
+    ...arraysAs !== undefined &&
+      { comparable: (expression) => (leaf.hasFloats ? withExactFloats : String)(`${expression}::${arraysAs}`) },
     predictable: leaf.predictable,
     canonical: (text) => JSON.stringify(parseArray(text, (item) => canonicalPart(leaf, item))),
     same: (a, b) => sameItems(leaf, parseArray(a, String), parseArray(b, String))

@@ -35,6 +35,8 @@ export interface ColumnType {
   readonly read?: (expression: string) => string
   /** As `read`, in a form that the server sets up faster, and that a driver turns into the same text. */
   readonly readOne?: (expression: string) => string
+  /** Its text has floats, which the server may be set to round. */
+  readonly hasFloats?: boolean | undefined
   readonly native?: Native | undefined
   /** For a type that is read less exactly than it is stored: SQL for an expression cut to what is read of it. */
   readonly asRead?: (expression: string) => string
@@ -98,8 +100,15 @@ export const canonicalPart = (type: ColumnType, cell: Text): Text =>
 export const samePart = (type: ColumnType, a: Text, b: Text): boolean =>
   type.same === undefined ? canonicalPart(type, a) === canonicalPart(type, b) : sameCell(type, a, b)
 
-export const readAsText = (type: ColumnType, expression: string): string =>
-  type.read?.(expression) ?? `${expression}::text`
+/** Evaluates `text` with floats printed exactly. If the server would round them, the setting changes for the transaction. */
+export const withExactFloats = (text: string): string =>
+  "(CASE WHEN current_setting('extra_float_digits')::int > 0 OR set_config('extra_float_digits', '3', true) <> '' " +
+  `THEN ${text} END)`
+
+export const readAsText = (type: ColumnType, expression: string): string => {
+  const text = type.read?.(expression) ?? `${expression}::text`
+  return type.hasFloats ? withExactFloats(text) : text
+}
 
 export const sameCell = (type: ColumnType, a: Cell, b: Cell): boolean => {
   if (a === b && a !== 0) return true

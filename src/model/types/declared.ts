@@ -51,6 +51,7 @@ export const composite = (name: string, attributes: ReadonlyArray<Attribute>): C
     sql,
     kind: "other",
     declaration: { name, attributes: declared },
+    hasFloats: attributes.some(({ type }) => type.hasFloats),
     fault: namesFault(name, declared.map(([attribute]) => attribute), "attribute"),
     print: (value) => {
       if (!isEntries(value)) throw expected("an object", value)
@@ -81,13 +82,16 @@ const knownDelimiter = (sql: string): string | undefined => {
   return name === "box" ? ";" : name === "geometry" || name === "geography" ? ":" : undefined
 }
 
+/** The types whose text follows `extra_float_digits`. */
+const FLOATS = /\b(?:real|double precision|float\d*|point|line|lseg|box|path|polygon|circle|cube)\b/i
+
 /** A type that is known only by its text, so the database is asked how it spells and compares values. */
 export const custom = (
   sql: string,
   extension: string | undefined,
   delimiter: string | undefined = knownDelimiter(sql)
 ): ColumnType => {
-  const type: ColumnType = { ...text, sql, kind: "other", extension, predictable: false }
+  const type: ColumnType = { ...text, sql, kind: "other", extension, predictable: false, hasFloats: FLOATS.test(sql) }
   if (delimiter === undefined || delimiter === ",") return type
   if (typeof delimiter !== "string" || !/^[^\w\s{}"\\]$/.test(delimiter)) {
     return { ...type, fault: `the delimiter of ${sql} must be one punctuation mark, such as ";".` }

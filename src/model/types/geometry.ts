@@ -3,7 +3,7 @@
  * by their text, which `print` spells exactly as the server does.
  */
 import { isEntries, Refusal } from "../problems.ts"
-import { type ColumnType, expected, within } from "./columnType.ts"
+import { type ColumnType, expected, withExactFloats, within } from "./columnType.ts"
 import { spellDouble } from "./numbers.ts"
 
 /** A position in the plane. */
@@ -53,7 +53,8 @@ const shape = (
     }
     return build(text.match(NUMBER)!.map(Number), text)
   },
-  comparable: (expression) => `${expression}::text`,
+  hasFloats: true,
+  comparable: (expression) => withExactFloats(`${expression}::text`),
   arraysAs: "text[]",
   unordered: true,
   operands: () => operandsOf(sql),

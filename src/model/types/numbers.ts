@@ -12,11 +12,13 @@ export const double: ColumnType = {
   kind: "float",
   print: printFloat,
   parse: Number,
+  hasFloats: true,
   native: {
     as: "float8",
-    // If the column is really a real, 0.1 would widen to 0.10000000149011612.
+    // If the column is really a real, 0.1 would widen to 0.10000000149011612. Its text serves, unless that is rounded.
     read: (expression) =>
-      `CASE pg_typeof(${expression}) WHEN 'float8'::regtype THEN ${expression}::float8 ELSE ${expression}::text::float8 END`,
+      `CASE WHEN pg_typeof(${expression}) = 'real'::regtype AND ${expression}::text::real = ${expression}::real ` +
+      `THEN ${expression}::text::float8 ELSE ${expression}::float8 END`,
     exact: true,
     parse: (read) => read
   },
@@ -61,7 +63,7 @@ const asReal = (value: number): number => {
 const nearestReal: ColumnType = {
   ...double,
   sql: "real",
-  native: undefined,
+  native: { as: "float8", read: (expression) => `${expression}::float8`, exact: false, parse: asReal },
   print: (value) => {
     const printed = printFloat(value)
     const float = Math.fround(value as number)

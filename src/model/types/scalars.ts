@@ -134,7 +134,7 @@ export const bytea: ColumnType = {
     if (!text.startsWith("\\x")) throw new Refusal("expected bytes in hex form. Set bytea_output to hex.")
     return new Uint8Array(Buffer.from(text.slice(2), "hex"))
   },
-  read: (expression) => `('\\x' || encode(${expression}, 'hex'))`,
+  read: (expression) => `(E'\\\\x' || encode(${expression}, 'hex'))`,
   // PGlite takes only a Uint8Array for a bytea parameter.
   bind: (parameter) => `${parameter}::text::bytea`,
   predictable: true

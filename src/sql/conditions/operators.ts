@@ -8,6 +8,7 @@ import { jsonb } from "../../model/types/json.ts"
 import { printText } from "../../model/types/scalars.ts"
 import { TRUE } from "../source.ts"
 import { type Draft, unnest } from "../statement.ts"
+import { comparesAsRead, isReadAs, isReadAsAny } from "./instants.ts"
 import { type Searched, searchOperands } from "./search.ts"
 
 export interface Subject extends Searched {
@@ -69,12 +70,22 @@ export const isNull = (type: ColumnType, sql: string): string =>
 export const equals = (draft: Draft, { sql, type }: Omit<Subject, "toOperand">, cell: Cell): string =>
   cell === null ? isNull(type, sql) : `${comparable(type, sql)} = ${draft.value(type, cell)}`
 
+/** As `equals`, for a caller's condition. */
+export const matchesValue = (draft: Draft, subject: Omit<Subject, "toOperand">, cell: Cell): string =>
+  cell === null || subject.type.resolution === undefined
+    ? equals(draft, subject, cell)
+    : isReadAs(subject.sql, draft.parameter(cell), subject.type.resolution)
+
 const oneOf = (draft: Draft, subject: Subject, values: unknown): string => {
   const { sql, type } = subject
   const cells = listOf(values).map((value) => operandOf(subject, value))
   const present = cells.filter((cell) => cell !== null)
   const conditions = present.length < cells.length ? [isNull(type, sql)] : []
-  if (present.length > 0 && (type.kind === "array" || type.declaration !== undefined || type.bind !== undefined)) {
+  if (present.length > 0 && type.resolution !== undefined) {
+    conditions.push(isReadAsAny(draft, sql, type, present.map(String)))
+  } else if (
+    present.length > 0 && (type.kind === "array" || type.declaration !== undefined || type.bind !== undefined)
+  ) {
     const list = unnest(draft, [{ type: type.sql, cells: present }])
     conditions.push(`${comparable(type, sql)} IN (SELECT ${comparable(type, list.values[0])} FROM ${list.from})`)
   } else if (present.length > 0) conditions.push(`${comparable(type, sql)} = ANY(${draft.list(present)})`)
@@ -171,14 +182,14 @@ const plainOperand = (subject: Subject, value: unknown): Cell => {
 
 /** The condition that `value`, a plain value or an operator, puts on `subject`. Throws a `Refusal`. */
 export const compileTest = (draft: Draft, subject: Subject, value: unknown, depth: number): string => {
-  if (!(value instanceof Condition)) return equals(draft, subject, plainOperand(subject, value))
+  if (!(value instanceof Condition)) return matchesValue(draft, subject, plainOperand(subject, value))
   checkDepth(depth)
   const test = value["~test"]
   const { sql, type } = subject
   switch (test.op) {
     case "ne": {
       const cell = operandOf(subject, test.operand)
-      return cell === null ? `NOT ${isNull(type, sql)}` : not(equals(draft, subject, cell))
+      return cell === null ? `NOT ${isNull(type, sql)}` : not(matchesValue(draft, subject, cell))
     }
     case "<":
     case "<=":
@@ -187,6 +198,7 @@ export const compileTest = (draft: Draft, subject: Subject, value: unknown, dept
       const cell = operandOf(subject, test.operand)
       if (cell === null) throw new Refusal("nothing is less or greater than null. Give a value.")
       const bound = draft.value(type, cell)
+      if (type.resolution !== undefined) return comparesAsRead(sql, test.op, bound, type.resolution)
       if (type.kind !== "json") return `${comparable(type, sql)} ${test.op} ${bound}`
       // jsonb orders across types too: every string would be less than 5.
       return `(${sql}::jsonb ${test.op} ${bound} AND jsonb_typeof(${sql}::jsonb) = jsonb_typeof(${bound}))`

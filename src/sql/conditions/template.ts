@@ -63,7 +63,9 @@ export const compileTemplate = (draft: Draft, { strings, values }: SqlTemplate, 
   let text = strings[0]
   values.forEach((value, index) => {
     if (value instanceof FieldReference && from !== undefined) {
-      text += from.column(plainField(from.table, value["~field"]))
+      const field = plainField(from.table, value["~field"])
+      draft.binds(from.table, field)
+      text += from.column(field)
     } else {
       const [cell, cast] = typed(value)
       text += draft.parameter(cell) + cast

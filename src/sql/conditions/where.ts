@@ -22,15 +22,13 @@ import {
 import { type Chain, leadsTo } from "./relations.ts"
 import { compileTemplate } from "./template.ts"
 
-const subjectOf = (from: Source, field: Field): Subject => ({
-  sql: from.column(field),
-  type: field.type,
-  marks: field.marks,
-  toOperand: field.toOperand
-})
+const subjectOf = (draft: Draft, from: Source, field: Field): Subject => {
+  draft.binds(from.table, field)
+  return { sql: from.column(field), type: field.type, marks: field.marks, toOperand: field.toOperand }
+}
 
 const tupleIn = (draft: Draft, from: Source, names: unknown, tuples: unknown): string => {
-  const subjects = listOf(names).map((name) => subjectOf(from, plainField(from.table, name)))
+  const subjects = listOf(names).map((name) => subjectOf(draft, from, plainField(from.table, name)))
   if (subjects.length === 0) throw new Refusal("Where.tupleIn needs at least one field.")
   const rows = listOf(tuples).map(listOf).map((tuple, index) => {
     if (tuple.length !== subjects.length) throw new Refusal(`expected ${subjects.length} values.`, step(index))
@@ -46,7 +44,7 @@ const tupleIn = (draft: Draft, from: Source, names: unknown, tuples: unknown): s
       draft,
       given.map(({ i, type }) => ({ type: (type.operand ?? type).sql, cells: group.map((row) => row[i]) }))
     )
-    const left = given.map(({ sql, type }) => comparable(type, sql))
+    const left = given.map(({ sql, type }) => type.asRead?.(sql) ?? comparable(type, sql))
     const right = given.map(({ type }, i) => comparable(type, list.values[i]))
     return and([...conditions, `(${left.join(", ")}) IN (SELECT ${right.join(", ")} FROM ${list.from})`])
   }))
@@ -119,7 +117,12 @@ export const compileWhere = (
       const place = `${path}.${name}`
       conditions.push(at(place, () =>
         relation === undefined
-          ? compileTest(draft, subjectOf(from, plainField(from.table, name, true)), where[name], depth.levels + 1)
+          ? compileTest(
+            draft,
+            subjectOf(draft, from, plainField(from.table, name, true)),
+            where[name],
+            depth.levels + 1
+          )
           : relationCondition(draft, from, relation, where[name], place, depth)))
     }
     return and(conditions)

@@ -2,8 +2,7 @@ import { at, checkOptions, invalid, isEntries, Refusal, step, suggest } from "..
 import { Condition, SqlValue } from "../../model/request/condition.ts"
 import { plainField } from "../../model/request/fieldNames.ts"
 import type { Table } from "../../model/table.ts"
-import { readAsText } from "../../model/types/columnType.ts"
-import { selectList } from "../columns.ts"
+import { reading, selectList } from "../columns.ts"
 import { and, checkDepth, comparable, compileTest, listOf, logic } from "../conditions/operators.ts"
 import { readable, type Source, TRUE } from "../source.ts"
 import type { Draft, Statement } from "../statement.ts"
@@ -84,6 +83,7 @@ export const compileAggregate = (
     const entry = table.field.has(name as string) ? undefined : entries.find(([own]) => own === name)
     if (entry === undefined) {
       const field = at(`${path}.groupBy`, () => plainField(table, name))
+      draft.binds(table, field)
       return { ...valuedAs(field), name: field.name, sql: comparable(field.type, from.column(field)) }
     }
     const [computed, alias] = [computedOf(table, ...entry), draft.alias()]
@@ -106,7 +106,7 @@ export const compileAggregate = (
     )
     .concat(groups.map(({ sql }) => sql))
   const text =
-    `SELECT ${selectList(figures.map(({ sql, type }) => readAsText(type, sql)))} FROM ${from.from}${
+    `SELECT ${selectList(figures.map(({ sql, type }) => reading(type, sql, true).sql))} FROM ${from.from}${
       joins.join("")
     }${where}` +
     (groups.length === 0 ? "" : ` GROUP BY ${groups.map(({ sql }) => sql).join(", ")}`) +

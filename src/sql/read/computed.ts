@@ -15,7 +15,7 @@ import { compileTemplate } from "../conditions/template.ts"
 import { exists, joined, related, type Source } from "../source.ts"
 import type { Draft } from "../statement.ts"
 import { criteriaOf, whereSql } from "./criteria.ts"
-import { figureOf, numberAs, ROW_COUNT, type Valued } from "./figure.ts"
+import { type Figure, figureOf, numberAs, type Valued } from "./figure.ts"
 
 export interface Computed extends Valued {
   readonly name: string
@@ -71,6 +71,9 @@ const ofRank = (table: Table, searches: unknown): Unnamed => {
   }
 }
 
+/** A double is the quickest to send, and is exact far beyond any count. */
+const COUNT: Figure = { ...numberAs(double, Number, false), over: () => "count(*)::float8" }
+
 const IS_THERE: Valued = {
   type: boolean,
   nullable: false,
@@ -89,7 +92,7 @@ const overRelation = (table: Table, fn: string, request: Readonly<Record<string,
   }
   if (needsField && rest.length === 0) throw new Refusal(`name a field of the relation too, as in "${name}.price".`)
   const criteria = criteriaOf(relation.target, request, path)
-  const figure = needsField ? figureOf(fn, plainField(relation.target, rest.join("."))) : ROW_COUNT
+  const figure = needsField ? figureOf(fn, plainField(relation.target, rest.join("."))) : COUNT
   return {
     ...fn === "exists" ? IS_THERE : figure,
     compute: (draft, from) => {
@@ -121,13 +124,9 @@ const readOnce = (type: ColumnType): ColumnType => {
 
 /** One entry of a `compute`, whose place is `path`. */
 export const computedOf = (table: Table, name: string, request: unknown, path: string): Computed => {
-  const { compute, ...valued } = at(path, () => unnamed(table, request, path))
-  return {
-    ...valued,
-    name,
-    type: readOnce(valued.type),
-    compute: (draft, from) => at(path, () => compute(draft, from))
-  }
+  const { compute, fromCell, nullable, toOperand, type } = at(path, () => unnamed(table, request, path))
+  const placed: Computed["compute"] = (draft, from) => at(path, () => compute(draft, from))
+  return { name, type: readOnce(type), nullable, fromCell, toOperand, compute: placed }
 }
 
 /** Each entry of a `compute`, with its place. */

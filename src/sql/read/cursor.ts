@@ -41,6 +41,7 @@ export const decodeCursor = (level: Level, cursor: unknown): ReadonlyArray<Cell>
 export const after = (draft: Draft, from: Source, { order }: Level, values: ReadonlyArray<Cell>): string => {
   const terms = order.map((term, i) => {
     const sql = termSql(draft, from, term)
+    if ("marks" in term.field) draft.binds(term.via.at(-1)?.target ?? from.table, term.field)
     const absent = isNull(term.field.type, sql)
     if (values[i] === null) {
       return { same: absent, beyond: term.nullsFirst ? [`NOT ${absent}`] : [], bound: TRUE }

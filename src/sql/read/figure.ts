@@ -1,7 +1,7 @@
 /** The aggregate functions, for the figures of a group and for those over a relation. */
 import { Refusal } from "../../model/problems.ts"
 import type { Field } from "../../model/table.ts"
-import type { Cell, ColumnType } from "../../model/types/columnType.ts"
+import { type Cell, type ColumnType, textOf } from "../../model/types/columnType.ts"
 import { double, numeric } from "../../model/types/numbers.ts"
 import { comparable, isNull } from "../conditions/operators.ts"
 import type { Source } from "../source.ts"
@@ -23,7 +23,7 @@ export const numberAs = (type: ColumnType, parse: (text: string) => unknown, nul
       type === numeric && (typeof value === "number" || typeof value === "bigint") ? String(value) : value
     )
   },
-  fromCell: (cell) => cell === null ? null : parse(cell as string)
+  fromCell: (cell) => cell === null ? null : parse(textOf(cell)!)
 })
 
 /** The values of a field, or null where there is no row. */

@@ -40,7 +40,7 @@ UNION ALL SELECT 'role', current_setting('role')`,
 /** Sets `settings` for the transaction, and the tenant that row-level security reads, in `tenantSetting` too. */
 export const applySettings = (draft: Draft, settings: Rows, tenantSetting?: string): Statement => {
   const tenant = String(draft.caller.tenant ?? "")
-  const all = [...settings, ["extra_float_digits", "3"], ["picard.tenant", tenant]]
+  const all = [...settings, ["extra_float_digits", "3"], ["array_nulls", "on"], ["picard.tenant", tenant]]
   if (tenantSetting !== undefined) all.push([tenantSetting, tenant])
   const { from, values } = unnest(draft, [0, 1].map((i) => ({ type: "text", cells: all.map((pair) => pair[i]) })))
   return draft.finish(`SELECT set_config(${values[0]}, ${values[1]}, true) FROM ${from}`)

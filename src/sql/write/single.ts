@@ -48,6 +48,7 @@ export const parentsExist = (draft: Draft, table: Table, cells: Sparse): string 
     referencesIn(table, cells).map((relation) => {
       const { discriminator, target } = relation
       const existsIn = (parent: Source, lock = ""): string => {
+        for (const field of target.key) draft.binds(target, field)
         const named = related(draft, relation, (field) => draft.value(field.type, cells[field.index]!), parent)
         const single = relation === table.tenantVia && hasKeyWithinTenant(target)
           ? hasOneOwner(draft, target, table, target.key.map(parent.column))
@@ -84,6 +85,7 @@ export const insertSql = (draft: Draft, table: Table, cells: Sparse, gate: () =>
     const cell = cells[field.index]
     if (cell !== undefined && !values.has(field)) values.set(field, draft.value(field.storedAs, cell))
   }
+  for (const field of values.keys()) draft.binds(table, field)
   const condition = gate()
   const columns = values.size === 0 ? "" : `(${[...values.keys()].map((field) => field.sql).join(", ")}) `
   return `INSERT INTO ${table.sql} ${columns}OVERRIDING SYSTEM VALUE SELECT ${[...values.values()].join(", ")}` +
@@ -119,6 +121,7 @@ export const compileExpression = (
   const formula = expression["~formula"]
   const { type } = field
   if (field.encrypted) throw new Refusal("the database cannot compute with an encrypted field. Give a value.")
+  draft.binds(from.table, field)
   if (formula.op === "sql") return compileTemplate(draft, formula.template, from)
   if (type.kind !== "integer" && type.kind !== "float" && type.kind !== "numeric") {
     throw new Refusal(`this expression needs a number, and the field is ${type.sql}.`)
@@ -133,6 +136,7 @@ export const compileExpression = (
 const newValue = (draft: Draft, from: Source, field: Field, cell: Cell): string => {
   const value = (): string => draft.value(field.storedAs, cell)
   const stored = from.column(field)
+  draft.binds(from.table, field)
   const read = cell === null ? undefined : field.storedAs.asRead?.(stored)
   return read === undefined ? value() : `CASE WHEN ${read} = ${value()} THEN ${stored} ELSE ${value()} END`
 }

@@ -30,6 +30,7 @@ export const updateStamps = (draft: Draft, from: Source): Array<string> => {
   const items: Array<string> = []
   for (const field of from.table.fields) {
     const { marks, sql } = field
+    if (marks.updatedBy || marks.updatedAt) draft.binds(from.table, field)
     if (marks.updatedBy) items.push(`${sql} = ${draft.derived((caller) => performerCell(from.table, field, caller))}`)
     else if (marks.updatedAt) items.push(`${sql} = ${draft.derived(now)}`)
     else if (marks.version) items.push(`${sql} = ${from.column(field)} + 1`)
@@ -43,6 +44,7 @@ export type DeleteKind = "purge" | "softDelete" | "restore"
 /** The DELETE or UPDATE that deletes or restores rows, up to its WHERE. `deletedAt` stands in for the call's time. */
 export const deleteSql = (draft: Draft, from: Source, deleteKind: DeleteKind, deletedAt?: string): string => {
   if (deleteKind === "purge") return `DELETE FROM ${from.from}`
+  draft.binds(from.table, from.table.deletedAt!)
   const time = deleteKind === "softDelete" ? draft.derived((caller) => deletedAt ?? now(caller)) : "NULL"
   return `UPDATE ${from.from} SET ` +
     `${[`${from.table.deletedAt!.sql} = ${time}`, ...updateStamps(draft, from)].join(", ")}`

@@ -6,7 +6,7 @@
 import type { Field } from "../../model/table.ts"
 import type { StoredTable, UniqueIndex } from "../catalog.ts"
 import { rowList } from "../columns.ts"
-import { and } from "../conditions/operators.ts"
+import { and, matchesValue } from "../conditions/operators.ts"
 import { equalTo } from "../read/byKey.ts"
 import { MOST_SHAPES, reusing } from "../reuse.ts"
 import { exists, keyed, type Source, TRUE } from "../source.ts"
@@ -21,15 +21,6 @@ export interface Upsert {
   readonly update: ReadonlyArray<Field> | undefined
   /** Whether a soft-deleted row with the same values keeps a new one from being inserted. */
   readonly revive: boolean
-}
-
-/** A time that was read has lost its microseconds, and must not make a second row. */
-const readsAs = (draft: Draft, from: Source, field: Field, cells: Sparse): string => {
-  const { resolution, sql } = field.storedAs
-  const cell = cells[field.index]!
-  if (resolution === undefined || cell === null) return equalTo(draft, from, [field], cells)[0]
-  const [column, value] = [from.column(field), `${draft.parameter(cell)}::${sql}`]
-  return `${column} >= ${value} AND ${column} <= ${value} + ${resolution.interval} - interval '1 microsecond'`
 }
 
 /** What a stored row gets in place of the given values: other cells, and the SET items of expressions. */
@@ -67,9 +58,13 @@ const compile = (
     ? `SELECT ${columns} FROM ${from.from}${where}`
     : `UPDATE ${from.from} SET ${set}${where} RETURNING ${columns}`
   const insert = insertSql(draft, table, cells, () => {
+    // A time that was read has lost its microseconds, and must not make a second row.
     const any = keyed(draft, table, revive ? "include" : "live")
     const isNew = `NOT EXISTS (SELECT FROM _found) AND NOT ${
-      exists(any, ...on.map((field) => readsAs(draft, any, field, cells)))
+      exists(
+        any,
+        ...on.map((field) => matchesValue(draft, { sql: any.column(field), type: field.type }, cells[field.index]!))
+      )
     }`
     const asKnown = traits.plain ? returnsItsInserts(draft, table) : TRUE
     return `CASE WHEN ${isNew} THEN ${and([sameIndex, asKnown, parentsExist(draft, table, cells)])} END`

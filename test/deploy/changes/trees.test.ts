@@ -60,6 +60,8 @@ suite("Deploy of rows that refer to each other", [Person, Team], (test) => {
       const deleted = yield* traced(expectCounts(cut, { deleted: length - 1, unchanged: 1 }))
       return [written.statements.length, deleted.statements.length]
     }
+    // The first call also reads the catalog.
+    yield* cost("first", 2)
     expect(yield* cost("long", 300)).toEqual(yield* cost("short", 3))
   })
 

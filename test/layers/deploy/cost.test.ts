@@ -24,9 +24,11 @@ suite("Deploy cost", [Ship, Deck, Mission, Row], (test) => {
       ))
       return statements.length
     })
+    // The first call also reads the catalog.
+    yield* cost(1, "bay")
     expect(yield* cost(200, "hold")).toBe(yield* cost(2, "hold"))
     expect(yield* cost(200, "bay")).toBe(yield* cost(2, "bay"))
-    yield* expectRows("SELECT name, count(*)::int FROM deck GROUP BY 1 ORDER BY 1", [["bay", 202], ["keel", 202]])
+    yield* expectRows("SELECT name, count(*)::int FROM deck GROUP BY 1 ORDER BY 1", [["bay", 203], ["keel", 203]])
   })
 
   test("100,000 records deploy in a few dozen statements, and refer to each other across batches", function*() {

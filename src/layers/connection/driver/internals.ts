@@ -13,6 +13,8 @@ interface Internals {
   readonly deadError?: () => unknown
   /** The connection itself, which all its leases share. */
   readonly base?: {
+    /** "E" in a transaction that has failed. */
+    readonly transactionStatus?: string
     batchCycle?: (statements: ReadonlyArray<BatchStatement>) => (...args: Array<unknown>) => Encoded
   }
 }

@@ -8,6 +8,7 @@ import type * as Scope from "effect/Scope"
 import type { Connection } from "effect/sql/SqlConnection"
 import type { SqlError } from "effect/sql/SqlError"
 import * as Stream from "effect/Stream"
+import { codeOf } from "../sqlErrors.ts"
 import { internalsOf } from "./internals.ts"
 import { type Batched, sendBatch } from "./preparedBatch.ts"
 
@@ -29,15 +30,38 @@ export interface Preamble {
   readonly sent?: (exit: Exit.Exit<unknown, unknown>) => Effect.Effect<void>
 }
 
-export interface BatchOptions {
-  /** The tenant that it runs as outside a transaction, under row-level security. */
-  readonly tenant?: string | undefined
-  /** For each statement, whether it is worth preparing. */
-  readonly prepare?: ReadonlyArray<boolean>
+/** What is prepared and sent in place of a statement of the library's. Hooks see the original. */
+export interface Prepared {
+  readonly original: string
+  readonly text: string
+  readonly parameters: Values
 }
 
-/** What Effect's `batch` has no place for. */
-export const BatchOptions = Context.Reference<BatchOptions>("effect-picard/BatchOptions", { defaultValue: () => ({}) })
+export interface SendOptions {
+  /** The tenant that a batch runs as outside a transaction, under row-level security. */
+  readonly tenant?: string | undefined
+  /** For each statement that is worth preparing. */
+  readonly prepared?: ReadonlyArray<Prepared | undefined>
+}
+
+/** What Effect's statements have no place for. */
+export const SendOptions = Context.Reference<SendOptions>("effect-picard/SendOptions", { defaultValue: () => ({}) })
+
+/** A statement as its caller wrote it, and as it is sent. */
+interface Outgoing {
+  readonly text: string
+  readonly values: Values
+  readonly sent: Batched
+}
+
+/** A transformer of statements may have changed the text, which then goes unprepared, as it has no guard. */
+const outgoing = (text: string, values: Values, prepared: Prepared | undefined): Outgoing => ({
+  text,
+  values,
+  sent: prepared?.original === text
+    ? { sql: prepared.text, params: prepared.parameters, prepare: true }
+    : { sql: text, params: values }
+})
 
 export class Session implements Connection {
   readonly connection: PgConnection
@@ -64,28 +88,41 @@ export class Session implements Connection {
     return undefined
   }
 
+  /** A raw BEGIN and then an error would leave the connection in the pool, refusing every statement. */
+  private leavingNoAbort<A>(sent: Sent<A>): Sent<A> {
+    return this.inTransaction ?
+      sent :
+      Effect.tapError(
+        sent,
+        (error) =>
+          internalsOf(this.connection)?.base?.transactionStatus === "E" || codeOf(error) === "25P02"
+            ? Effect.ignore(this.connection.query("ROLLBACK", [], false))
+            : Effect.void
+      )
+  }
+
   private observed<A>(text: string, values: Values, query: () => Sent<A>): Sent<A> {
     return this.around === undefined ? query() : Effect.scoped(Effect.flatMap(this.around(text, values), query))
   }
 
-  private batch({ controls, sent, setting }: Preamble, own: ReadonlyArray<Batched>) {
+  private batch({ controls, sent, setting }: Preamble, own: ReadonlyArray<Outgoing>) {
     const all: Array<Batched> = controls.map((sql) => ({ sql }))
     if (setting !== undefined) all.push(setting)
     const start = all.length
     const results = Effect.map(
-      sendBatch(this.connection, all.concat(own), !this.inTransaction),
+      this.leavingNoAbort(sendBatch(this.connection, all.concat(own.map((one) => one.sent)), !this.inTransaction)),
       (each) => each.slice(start)
     )
     const send = () => sent === undefined ? results : Effect.onExit(results, sent)
-    const texts = [...controls, ...own.map(({ sql }) => sql)]
+    const texts = [...controls, ...own.map(({ text }) => text)]
     return this.around === undefined || texts.length === 0
       ? send()
-      : this.observed(texts.join("; "), own.flatMap(({ params = [] }) => params), send)
+      : this.observed(texts.join("; "), own.flatMap(({ values }) => values), send)
   }
 
   private send<A>(text: string, values: Values, query: () => Sent<A>): Sent<A> {
     const preamble = this.preamble(text)
-    return preamble === undefined ? this.observed(text, values, query) : Effect.scoped(
+    return preamble === undefined ? this.observed(text, values, () => this.leavingNoAbort(query())) : Effect.scoped(
       preamble.pipe(
         Effect.flatMap((taken) => this.batch(taken, [])),
         Effect.flatMap(() => this.observed(text, values, query))
@@ -111,7 +148,12 @@ export class Session implements Connection {
   }
 
   executeValues(text: string, values: Values) {
-    return this.send(text, values, () => this.connection.queryValues(text, values))
+    return SendOptions.use(({ prepared }) => this.executeValuesAs(text, values, prepared?.[0]))
+  }
+
+  executeValuesAs(text: string, values: Values, prepared: Prepared | undefined) {
+    const { params, prepare = prepared === undefined, sql } = outgoing(text, values, prepared).sent
+    return this.send(text, values, () => this.connection.queryValues(sql, params, prepare))
   }
 
   executeValuesUnprepared(text: string, values: Values) {
@@ -123,12 +165,12 @@ export class Session implements Connection {
   }
 
   executeBatch(statements: ReadonlyArray<readonly [string, Values]>) {
-    return BatchOptions.use((options) => this.executeBatchWith(statements, options))
+    return SendOptions.use((options) => this.executeBatchWith(statements, options))
   }
 
-  executeBatchWith(statements: ReadonlyArray<readonly [string, Values]>, { prepare, tenant }: BatchOptions) {
-    const own = statements.map(([sql, params], i) => ({ sql, params, prepare: prepare?.[i] }))
-    const preamble = this.preamble(own.map(({ sql }) => sql).join("; "))
+  executeBatchWith(statements: ReadonlyArray<readonly [string, Values]>, { prepared, tenant }: SendOptions) {
+    const own = statements.map(([text, values], i) => outgoing(text, values, prepared?.[i]))
+    const preamble = this.preamble(own.map(({ text }) => text).join("; "))
     const results = preamble === undefined
       ? this.batch({ controls: [], setting: tenant === undefined ? tenant : this.setTenant(tenant) }, own)
       : Effect.scoped(Effect.flatMap(preamble, (taken) => this.batch(taken, own)))

@@ -32,6 +32,11 @@ export class Attempt extends Operation {
     this.precautions = precautions
   }
 
+  /** It checks the versions of its tables, and a table with rules would refuse a guard. */
+  protected override get guarded(): boolean {
+    return false
+  }
+
   /** Has a `batchable` statement run before the next one. */
   queue(statement: Statement, check: Checked[1] = () => Effect.void): void {
     this.queued.push([statement, check])

@@ -4,6 +4,7 @@ import type { Table } from "../../../model/table.ts"
 import type { StoredTable } from "../../../sql/catalog.ts"
 import { catalogQuery, readCatalog } from "../../../sql/catalogQuery.ts"
 import type { Operation, Task } from "../../connection/operation.ts"
+import { preparationsOf } from "../../connection/stale.ts"
 
 /** By transaction service, which a client shares with its `withoutTransforms()`. */
 const caches = new WeakMap<object, WeakMap<Table, StoredTable>>()
@@ -17,6 +18,8 @@ export const refreshCatalog = (operation: Operation, tables: ReadonlyArray<Table
     const cache = caches.get(transactionService) ?? new WeakMap<Table, StoredTable>()
     caches.set(transactionService, cache)
     const catalog = readCatalog(tables, rows)
+    const changed = catalog.some(({ table, version }) => (cache.get(table)?.version ?? version) !== version)
+    if (changed) preparationsOf(operation.sql).renewAll()
     for (const stored of catalog) cache.set(stored.table, stored)
     return catalog
   })

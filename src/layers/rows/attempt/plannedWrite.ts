@@ -12,9 +12,10 @@ import { versionQuery } from "../../../sql/catalogQuery.ts"
 import { typed } from "../../connection/methods.ts"
 import { type Operation, severalStatements, type Steps, type Task } from "../../connection/operation.ts"
 import { queryError } from "../../connection/sqlErrors.ts"
+import { mayBeStale } from "../../connection/stale.ts"
 import { inTransaction } from "../../connection/transact.ts"
 import { Attempt } from "./attempt.ts"
-import { cachedCatalog, cachedTable, refreshCatalog } from "./catalogCache.ts"
+import { cachedCatalog, refreshCatalog } from "./catalogCache.ts"
 import { mayBeOutdated, MOST_RETRIES, Retries } from "./retries.ts"
 import { type Checked, inQueue, lockNames, lockStatements } from "./tenantLock.ts"
 
@@ -70,23 +71,23 @@ export const writePlanned = Effect.fnUntraced(
     if (operation.previewing) return yield* severalStatements()
     const tables = [...write.footprint.columns.keys()]
     const retries = new Retries(!inTransaction(operation.sql, yield* Effect.context<never>()))
-    // A catalog that has just been read needs no check.
-    let verified = tables.some((table) => cachedTable(operation, table) === undefined)
+    let verified = false
     let catalog = yield* cachedCatalog(operation, tables)
     let outdated: QueryError | undefined
-    const verify: Checked = [versionQuery(tables), (rows) => {
+    const verify = (): Checked => [versionQuery(catalog, operation.caller.distributed), (rows) => {
       verified = catalog.every(({ version }, i) => version === rows[i][0])
       return verified ? Effect.void : Effect.fail(outdated = catalogChanged())
     }]
 
-    for (let refreshes = 0;;) {
+    for (let [refreshes, renewals] = [0, 0];;) {
+      verified = false
       const attempt = new Attempt(operation, retries.precautions(catalog))
       const exit = yield* Effect.exit(
         tryOnce(
           attempt,
           catalog,
           write,
-          verified ? [] : [verify],
+          [verify()],
           (task) => operation.atomic(task, { pipelined: true })
         )
       )
@@ -98,11 +99,10 @@ export const writePlanned = Effect.fnUntraced(
       if (changed || (mayBeOutdated(error, verified) && refreshes++ < MOST_RETRIES)) {
         const planned = signature(catalog)
         catalog = yield* refreshCatalog(operation, tables)
-        verified = true
         if (changed || signature(catalog) !== planned) continue
       }
+      if (mayBeStale(error) && renewals++ < MOST_RETRIES) continue
       if (!retries.again(error, attempt, catalog)) return yield* exit
-      verified = false
     }
   }
 )
