@@ -45,7 +45,7 @@ export interface Settings {
 }
 
 export const namesServer = (env: Host["Service"]["env"]): boolean =>
-  ["DATABASE_URL", "PGHOST", "PGPORT", "PGDATABASE", "PGUSER"].some((name) => env[name])
+  ["DATABASE_URL", "PGHOST", "PGPORT", "PGDATABASE", "PGUSER", "PGSERVICE"].some((name) => env[name])
 
 const nearest = (folder: string): string | undefined => {
   if (existsSync(join(folder, CONFIG_FILE))) return join(folder, CONFIG_FILE)
