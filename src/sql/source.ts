@@ -28,6 +28,10 @@ export interface Source {
 
 export const TRUE = "TRUE"
 
+/** Citus joins two tables on their shards only by their own tenant columns. It has no shared rows to tell the two apart. */
+const onward = ({ caller }: Draft, above: RowTenant | undefined, own: RowTenant | undefined): RowTenant | undefined =>
+  caller.distributed ? own ?? above : tenantOnward(above, own)
+
 const scoped = (
   draft: Draft,
   table: Table,
@@ -47,7 +51,7 @@ const scoped = (
     alias,
     from: `${relation} ${alias}`,
     column,
-    tenant: draft.caller.scope === "all" ? tenantOnward(reach?.tenant, tenantOfRow(draft, table, column)) : undefined,
+    tenant: draft.caller.scope === "all" ? onward(draft, reach?.tenant, tenantOfRow(draft, table, column)) : undefined,
     where: (...conditions) => {
       const all = guards.concat(conditions.filter((condition) => condition !== TRUE))
       return all.length === 0 ? "" : ` WHERE ${all.join(" AND ")}`

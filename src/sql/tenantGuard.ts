@@ -3,7 +3,7 @@ import { invalid } from "../model/problems.ts"
 import { type Field, hasKeyWithinTenant, sharesRows, type Table } from "../model/table.ts"
 import type { ColumnOf } from "./columns.ts"
 import { literal } from "./literal.ts"
-import { type Draft, tenantCell } from "./statement.ts"
+import { type Caller, type Draft, tenantCell } from "./statement.ts"
 
 /** The tenant of another row of the statement. */
 export interface RowTenant {
@@ -80,6 +80,16 @@ const byColumn = (draft: Draft, table: Table, field: Field, column: ColumnOf, re
   return [ways.length === 1 ? ways[0] : `(${ways.join(" OR ")})`]
 }
 
+/** On Citus, refuses a table whose rows do not each have a tenant of their own. */
+export const checkShardable = ({ distributed }: Caller, { name, options, tenantVia }: Table): void => {
+  if (distributed && tenantVia !== undefined) {
+    throw invalid(name, "Citus cannot find the shard of a row by tenantVia. Give the table a tenant column.")
+  }
+  if (distributed && options.sharedRows) {
+    throw invalid(name, "Citus has no shard for sharedRows. Keep them in a model of their own, with no tenant.")
+  }
+}
+
 /** None for a model that all tenants share. */
 export const tenantGuards = (draft: Draft, table: Table, column: ColumnOf, reach: Reach): Array<string> => {
   const { tenant, tenantVia } = table
@@ -90,10 +100,8 @@ export const tenantGuards = (draft: Draft, table: Table, column: ColumnOf, reach
     : scope === "shared" && !reach.shared && !forReferences
     ? [bypassesPolicies(table, "Layers.sharedRows")]
     : []
+  checkShardable(draft.caller, table)
   if (tenant !== undefined) return guards.concat(byColumn(draft, table, tenant, column, reach))
-  if (draft.caller.distributed) {
-    throw invalid(table.name, "Citus cannot find the shard of a row by tenantVia. Give the table a tenant column.")
-  }
   const { foreignKey, target } = tenantVia!
   const alias = draft.alias()
   const parent: ColumnOf = (field) => `${alias}.${field.sql}`

@@ -30,31 +30,48 @@ export const routed = Effect.fnUntraced(function*(effect) {
 })
 
 /** Distributes `models` in a new schema. Each test then has a tenant of its own, whose id its body is given. */
-export const onCluster = (clusterUrl: string, models) => {
+export const onCluster = (clusterUrl: string, models, tableOptions = {}) => {
   const schema = uniqueName()
-  const client = (startupParameters = {}) =>
+  const client = (options = {}) =>
     Layers.postgres({
       distributed: true,
       url: Redacted.make(withSearchPath(clusterUrl, schema)),
       maxConnections: 3,
-      startupParameters
+      ...options
     })
-  const inspect = (text: string) =>
-    SqlClient.use((sql) => sql.unsafe(text).values).pipe(Effect.provide(Layer.fresh(client())))
+  /** Runs `effect` on a client of its own, which may use every shard. */
+  const wide = (effect) => Effect.provide(effect, Layer.fresh(client()))
+  const inspect = (text: string) => wide(SqlClient.use((sql) => sql.unsafe(text).values))
   beforeAll(() =>
     execute(clusterUrl, `CREATE SCHEMA ${schema}`).pipe(
-      Effect.andThen(Effect.provide(Tables.create(models, { distributed: true }), client())),
+      Effect.andThen(Effect.provide(Tables.create(models, { distributed: true, ...tableOptions }), client())),
       Effect.runPromise
     )
   )
   afterAll(() => Effect.runPromise(execute(clusterUrl, `DROP SCHEMA ${schema} CASCADE`)))
 
   // With this, Citus itself refuses any statement that needs a second shard.
-  const strict = () => client({ "citus.multi_task_query_log_level": "error", "citus.propagate_set_commands": "local" })
+  const strict = () =>
+    client({
+      startupParameters: { "citus.multi_task_query_log_level": "error", "citus.propagate_set_commands": "local" }
+    })
   let tenants = 0
   const test = (title: string, body) => {
     const tenant = uuid(++tenants)
     it.live(title, () => Effect.gen(() => body(tenant)).pipe(asTenant(tenant), Effect.provide(stack(strict()))))
   }
-  return { test, inspect }
+  return { client, inspect, schema, test, wide }
 }
+
+/** Tests that each have an empty schema, and a client that may use every shard. The body is given that client's options. */
+export const inNewSchema = (clusterUrl: string) => (title: string, body) =>
+  it.live(title, () =>
+    Effect.gen(function*() {
+      const schema = uniqueName()
+      yield* Effect.acquireRelease(
+        execute(clusterUrl, `CREATE SCHEMA ${schema}`),
+        () => Effect.orDie(execute(clusterUrl, `DROP SCHEMA ${schema} CASCADE`))
+      )
+      const options = { distributed: true, url: Redacted.make(withSearchPath(clusterUrl, schema)) }
+      yield* Effect.provide(Effect.scoped(Effect.gen(() => body(options))), stack(Layers.postgres(options)))
+    }))

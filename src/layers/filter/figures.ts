@@ -30,15 +30,37 @@ export const count = (operation: Operation, model: Any, request?: RawRequest): T
     Number
   )
 
-export const estimate = (operation: Operation, model: Any, request?: RawRequest): Task<number> =>
-  Effect.map(
-    figure(operation, requestedLevel(model, request, CRITERIA), (rows) => `EXPLAIN (FORMAT YAML) SELECT ${rows}`, true),
-    (plan) => Number(/^ {4}Plan Rows: (\d+)/m.exec(plan)![1])
+const TOP_ROWS = /^ {4}Plan Rows: (\d+)/m
+
+/** The top of a shard's plan. Those of a subquery that Citus runs beforehand are indented further. */
+const SHARD_ROWS = /^ {18}Plan Rows: (\d+)/gm
+
+/** On Citus the coordinator's own figure is a constant, and the shards' plans have the true ones. */
+const plannedRows = (plan: string): number => {
+  const ofShards = /^ {4}Distributed Query:/m.test(plan) ? plan.slice(plan.search(/^ {6}Job:/m)) : undefined
+  return ofShards === undefined
+    ? Number(TOP_ROWS.exec(plan)![1])
+    : [...ofShards.matchAll(SHARD_ROWS)].reduce((sum, [, rows]) => sum + Number(rows), 0)
+}
+
+/** By default Citus shows the plan of only one shard. */
+const EXPLAIN_ALL_SHARDS = { text: "SET LOCAL citus.explain_all_tasks = on", parameters: [] }
+
+export const estimate = (operation: Operation, model: Any, request?: RawRequest): Task<number> => {
+  const level = requestedLevel(model, request, CRITERIA)
+  const plan = figure(operation, level, (rows) => `EXPLAIN (FORMAT YAML) SELECT 1 ${rows}`, true)
+  const { distributed, scope } = operation.caller
+  return Effect.map(
+    distributed && scope === "all" && !operation.previewing
+      ? operation.atomic(Effect.andThen(operation.run(EXPLAIN_ALL_SHARDS), plan))
+      : plan,
+    plannedRows
   )
+}
 
 export const exists = (operation: Operation, model: Any, request?: RawRequest): Task<boolean> =>
   Effect.map(
-    figure(operation, requestedLevel(model, request, CRITERIA), (rows) => `SELECT EXISTS (SELECT ${rows})::text`),
+    figure(operation, requestedLevel(model, request, CRITERIA), (rows) => `SELECT EXISTS (SELECT 1 ${rows})::text`),
     (found) => found === "true"
   )
 

@@ -41,7 +41,32 @@ export const finish = (
 export const decodeOne = (operation: Operation, table: Table, rows: Rows): Task<Entity, CryptoError> =>
   Effect.map(decryptCells(operation, table, table.fields, rows), () => decodeRows(table, table.fields, rows)[0])
 
-export const checkLock = (operation: Operation, { lock, path }: Level): void => {
+const takesSome = ({ limit, offset, relation, table }: Level): boolean =>
+  table.tenant !== undefined && (limit !== undefined || offset !== undefined || relation?.kind === "child")
+
+const below = ({ includes }: Level): Array<Level> => includes.flatMap((level) => [level, ...below(level)])
+
+/** Refuses what Citus can do only on one shard. */
+const checkAcrossShards = (root: Level): void => {
+  if (root.lock !== undefined && root.table.tenant !== undefined) {
+    throw invalid(
+      `${root.path}.lock`,
+      "Citus cannot lock rows for AllTenants. Find the row, and lock it as its tenant."
+    )
+  }
+  const sliced = below(root).find(takesSome)
+  if (sliced === undefined) return
+  throw invalid(
+    sliced.path,
+    "for AllTenants, Citus cannot include a child relation, or a collection with a limit or an offset. " +
+      "Read it as the row's tenant."
+  )
+}
+
+/** Refuses a lock that would not hold and, for `AllTenants`, what Citus cannot do. */
+export const checkLock = (operation: Operation, root: Level): void => {
+  const { lock, path } = root
+  if (operation.caller.distributed && operation.caller.scope === "all") checkAcrossShards(root)
   if (lock !== undefined && !operation.inTransaction && !operation.previewing) {
     throw invalid(`${path}.lock`, "outside a transaction the lock would end with the call. Use Transaction.run.")
   }

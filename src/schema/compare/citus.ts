@@ -1,9 +1,12 @@
 /** Distributes new tables over a Citus cluster, so that all rows of one tenant are on one node. */
 import { invalid } from "../../model/problems.ts"
-import type { Table } from "../../model/table.ts"
+import { names, type Table } from "../../model/table.ts"
 import { literal } from "../../sql/literal.ts"
-import type { DesiredForeignKey } from "../desired.ts"
+import { declaredFields, type DesiredForeignKey, desiredTableOf } from "../desired.ts"
 import { type Step, steps } from "./difference.ts"
+
+/** Once a transaction has worked on shards in parallel, Citus changes no type, and adds no key to a reference table. */
+const SEQUENTIAL = "SET LOCAL citus.multi_shard_modify_mode TO 'sequential'"
 
 /** Citus runs the parts of one statement one by one, so a key would fail between writes that need each other. */
 export const deferred = (key: DesiredForeignKey): DesiredForeignKey => ({ ...key, timing: "DEFERRED" })
@@ -14,8 +17,7 @@ export const distribute = (created: ReadonlyArray<Table>, existing: ReadonlyArra
   const shared = created.filter(({ tenant }) => tenant === undefined)
   const owned = created.filter(({ tenant }) => tenant !== undefined)
   return [
-    // Citus cannot add a foreign key to a reference table in a transaction that has worked on shards in parallel.
-    ...steps("prepare", "SET LOCAL citus.multi_shard_modify_mode TO 'sequential'"),
+    ...steps("prepare", SEQUENTIAL),
     ...steps("distribute", ...shared.map(({ sql }) => `SELECT create_reference_table(${literal(sql)})::text`)),
     ...owned.flatMap((table) => {
       const { column, storedAs } = table.tenant!
@@ -29,9 +31,26 @@ export const distribute = (created: ReadonlyArray<Table>, existing: ReadonlyArra
   ]
 }
 
-/** Citus places a row by a column of its own, which cannot be NULL. */
+/** Refuses a model whose table Citus cannot distribute. */
 export const checkDistributable = (tables: ReadonlyArray<Table>): void => {
-  const unfit = tables.find(({ options, tenantVia }) => tenantVia !== undefined || options.sharedRows)
-  if (unfit === undefined) return
-  throw invalid(unfit.name, "Citus needs a tenant in each row. Give the table a tenant column that is never null.")
+  for (const table of tables) {
+    const { name, options, tenant, tenantVia } = table
+    if (tenantVia !== undefined || options.sharedRows) {
+      throw invalid(
+        name,
+        `Citus needs a tenant in each row, and so cannot serve ${
+          tenantVia === undefined ? "sharedRows" : "tenantVia"
+        }. ` +
+          "Give the table a tenant column that is never null."
+      )
+    }
+    for (const key of options.readOnly ? [] : desiredTableOf(table, tables).foreignKeys) {
+      if (!key.onDelete?.startsWith("set") || !key.fields.some((field) => field === tenant)) continue
+      throw invalid(
+        name,
+        `Citus allows no onDelete "${key.onDelete}" between tenants' tables, as on (${names(declaredFields(key))}). ` +
+          "Remove the rule, and clear the key before you delete its row."
+      )
+    }
+  }
 }

@@ -68,11 +68,14 @@ export const lockSome = (draft: Draft, table: Table, unreferenced: ReadonlyArray
 export const lockReferrers = (draft: Draft, link: Link, places: ReadonlyArray<Place>): Statement => {
   const { alias, where } = owned(draft, link.holder.table)
   const target = draft.alias()
+  const refers = `EXISTS (SELECT FROM ${link.target.relation} ${target} ` +
+    `WHERE ${isAt(draft, target, places)} AND ${linked(link, alias, target)})`
+  // Citus locks rows only where it sees one shard. A key that holds the tenant leads to no other's rows.
+  const clause = draft.caller.distributed && !link.crosses ? where(refers) : ` WHERE ${refers}`
   return finish(
     draft,
-    `SELECT ${placeOf(alias)}, EXISTS (SELECT${where()})::text FROM ${link.holder.relation} ${alias} ` +
-      `WHERE EXISTS (SELECT FROM ${link.target.relation} ${target} ` +
-      `WHERE ${isAt(draft, target, places)} AND ${linked(link, alias, target)}) FOR UPDATE OF ${alias}`
+    `SELECT ${placeOf(alias)}, EXISTS (SELECT${where()})::text FROM ${link.holder.relation} ${alias}` +
+      `${clause} FOR UPDATE OF ${alias}`
   )
 }
 
