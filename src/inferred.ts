@@ -3,7 +3,7 @@
  * infers from this package, and it finds a name only at the top level of an entry.
  */
 export type { DiscreteRange, Point, Range } from "./model/Column.ts"
-export type { Marked } from "./model/Field.ts"
+export type { EncryptionOptions, Marked } from "./model/Field.ts"
 export type { InputOptions, Model } from "./model/Model.ts"
 export type * from "./model/Relation.ts"
 export type * from "./model/request/aggregates.ts"

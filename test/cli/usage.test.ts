@@ -132,4 +132,14 @@ suite("the command's usage", [Ship, Deck], (test) => {
     expect(yield* run("export Ship", { env: { DATABASE_URL: undefined } })).toMatchObject(busy)
     expect((yield* run("export Ship --data-dir full")).stderr).toContain("other files, and no database")
   })
+
+  test("PGSERVICE alone names the server", function*() {
+    const { url } = yield* TestSchema
+    const { hostname, password, pathname, port, searchParams, username } = new URL(url)
+    const keywords = { host: hostname, port, user: username, password, dbname: pathname.slice(1) }
+    const lines = [...Object.entries(keywords), ...searchParams].map((pair) => pair.join("="))
+    const { cwd, run } = yield* project({ "services.conf": ["[fleet]", ...lines].join("\n") })
+    const env = { DATABASE_URL: undefined, PGSERVICE: "fleet", PGSERVICEFILE: join(cwd, "services.conf") }
+    expect(yield* run("export Ship", { env })).toMatchObject({ code: 0 })
+  })
 }, [postgres])
