@@ -4,6 +4,7 @@ import type { Field, Table } from "../../model/table.ts"
 import { printInstant } from "../../model/types/time.ts"
 import type { Source } from "../source.ts"
 import { type Caller, type Draft, performerCell, tenantCell } from "../statement.ts"
+import { checkShardable } from "../tenantGuard.ts"
 
 let last = { millis: NaN, text: "" }
 
@@ -13,6 +14,7 @@ const now = ({ now: millis }: Caller): string =>
 
 /** The fields that every insert sets, each with the SQL of its value. */
 export const insertStamps = (draft: Draft, table: Table): Map<Field, string> => {
+  checkShardable(draft.caller, table)
   const stamps = new Map<Field, string>()
   for (const field of table.fields) {
     const { marks } = field
