@@ -71,7 +71,7 @@ const open = Effect.fnUntraced(
       ? yield* routedPool({ servers, target }, resolved, probeInterval)
       : { pool: yield* PgPool.make(forDriver(resolved)), watch: undefined }
     const around = both(hook && observing(server, hook), watch)
-    const hooks = { around, onConnect, rowLevelSecurity, tenantSetting }
+    const hooks = { around, distributed, onConnect, rowLevelSecurity, tenantSetting }
     const client = yield* makeClient(forDriver(resolved), connections, hooks)
     if (metrics) yield* Effect.forkScoped(watchPool(pool, client.poolStats), { startImmediately: true })
     remember(client, { distributed, retryReads, rowLevelSecurity, tenantSetting })

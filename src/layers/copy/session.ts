@@ -8,6 +8,7 @@ import * as Stream from "effect/Stream"
 import pg from "pg"
 import copyStreams from "pg-copy-streams"
 import { invalid } from "../../model/problems.ts"
+import { forwardTenant } from "../../sql/citus.ts"
 import type { Caller, Rows, Statement } from "../../sql/statement.ts"
 import { applySettings, SESSION_SETTINGS } from "../../sql/write/copy.ts"
 import { type CommonError, Operation, type Steps, type Task } from "../connection/operation.ts"
@@ -109,7 +110,9 @@ export const openSession = Effect.fnUntraced(
     const settings = yield* pooled.run(SESSION_SETTINGS)
     const session = new Session(pooled, yield* connecting((yield* PgClient).config, {}, connect))
     yield* session.execute(`BEGIN ISOLATION LEVEL READ COMMITTED, ${mode}`)
-    yield* session.run(applySettings(session.draft(), settings, settingsOf(pooled.sql).tenantSetting))
+    const { distributed, tenantSetting } = settingsOf(pooled.sql)
+    yield* session.run(applySettings(session.draft(), settings, tenantSetting))
+    if (distributed) yield* session.execute(forwardTenant(tenantSetting))
     return session
   }
 )

@@ -200,7 +200,7 @@ export const writeRows = Effect.fnUntraced(
         count += rows.length
       })
     )
-    if (staged) yield* session.execute(insertStaged(table, columns()))
+    if (staged) yield* session.execute(insertStaged(session.caller, table, columns()))
     for (const keys of references) yield* answer(session, keys.check(workspace))
     return count
   }

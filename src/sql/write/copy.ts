@@ -63,8 +63,12 @@ const listed = (fields: ReadonlyArray<Field>): string => fields.map((field) => f
 export const createStage = (table: Table, fields: ReadonlyArray<Field>): string =>
   `CREATE TEMPORARY TABLE ${STAGE} ON COMMIT DROP AS SELECT ${listed(fields)} FROM ${table.sql} WITH NO DATA`
 
-export const insertStaged = (table: Table, fields: ReadonlyArray<Field>): string =>
-  `INSERT INTO ${table.sql} (${listed(fields)}) OVERRIDING SYSTEM VALUE SELECT ${listed(fields)} FROM ${STAGE}`
+export const insertStaged = ({ distributed }: Caller, table: Table, fields: ReadonlyArray<Field>): string => {
+  const list = listed(fields)
+  const insert = `INSERT INTO ${table.sql} (${list}) OVERRIDING SYSTEM VALUE SELECT ${list} FROM ${STAGE}`
+  // Unless it must return rows, Citus sends them to the shard by COPY, which row-level security refuses.
+  return distributed ? `WITH written AS (${insert} RETURNING 1) SELECT count(*) FROM written` : insert
+}
 
 export const copyInto = (target: string, fields: ReadonlyArray<Field>): string =>
   `COPY ${target} (${listed(fields)}) FROM STDIN`

@@ -27,6 +27,7 @@ export interface Hooks {
   readonly around: Around | undefined
   readonly rowLevelSecurity: boolean
   readonly tenantSetting: string | undefined
+  readonly distributed: boolean | undefined
 }
 
 const hookFailed = (error: unknown): SqlError => {
@@ -56,7 +57,7 @@ const once = (pool: PgPool.PgPool, prepare: (connection: PgConnection) => Effect
 export const makeClient = Effect.fnUntraced(function*(
   config: PgClient.PgPoolConfig,
   pool: PgPool.PgPool,
-  { around, onConnect, rowLevelSecurity, tenantSetting }: Hooks
+  { around, distributed, onConnect, rowLevelSecurity, tenantSetting }: Hooks
 ): Effect.fn.Return<PgClient.PgClient & Client.SqlClient, SqlError, Scope.Scope | Reactivity> {
   // This opens nothing. It checks the settings, and lends the members that need no connection.
   const plain = yield* PgClient.make({ ...config, minConnections: 0 })
@@ -92,16 +93,16 @@ export const makeClient = Effect.fnUntraced(function*(
     ? Effect.tap(prepared ? Effect.tap(pool.get, prepared) : pool.get, onAcquire ?? Effect.void)
     : pool.get
   const reserve = hooked ? Effect.flatMap(get, (connection) => connection.pin) : pool.reserve
-  const acquirer = Effect.map(get, (connection) => new Session(connection, around, tenantSetting))
+  const acquirer = Effect.map(get, (connection) => new Session(connection, around, tenantSetting, distributed))
   const transactionAcquirer = Effect.map(
     reserve,
-    (connection) => new TransactionSession(connection, around, rowLevelSecurity, tenantSetting)
+    (connection) => new TransactionSession(connection, around, rowLevelSecurity, tenantSetting, distributed)
   )
 
   // Borrowing needs no scope, which makes it the quicker way for one statement.
   const borrower: Borrower | undefined = hooked
     ? undefined
-    : (use) => pool.use((connection) => use(new Session(connection, around, tenantSetting)))
+    : (use) => pool.use((connection) => use(new Session(connection, around, tenantSetting, distributed)))
 
   const client = yield* Client.make({ ...common, acquirer, transactionAcquirer, borrower })
   remember(client, { borrow: borrower, poolStats: pool.stats })

@@ -35,7 +35,7 @@ const PARSE_NOTHING = Buffer.from([PARSE, 0, 0, 0, 8, 0, 0, 0, 0])
 const DEFAULT_CACHE_SIZE = 100
 
 /** The server has lost the statement, or its columns have changed. */
-const STALE = /^(?:26000|0A000)$/
+export const STALE = /^(?:26000|0A000)$/
 
 /** The parts of `message` with `name` put in at `offset`, where it has an empty one. */
 const withName = (message: Buffer, offset: number, name: string): Array<Buffer> => {

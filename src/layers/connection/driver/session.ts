@@ -8,9 +8,11 @@ import type * as Scope from "effect/Scope"
 import type { Connection } from "effect/sql/SqlConnection"
 import type { SqlError } from "effect/sql/SqlError"
 import * as Stream from "effect/Stream"
+import { forwardTenant } from "../../../sql/citus.ts"
 import { codeOf } from "../sqlErrors.ts"
 import { internalsOf } from "./internals.ts"
 import { type Batched, sendBatch } from "./preparedBatch.ts"
+import { sendInBlock } from "./transactionBlock.ts"
 
 type Values = ReadonlyArray<unknown>
 type Transform = (<A extends object>(rows: ReadonlyArray<A>) => ReadonlyArray<A>) | undefined
@@ -68,11 +70,14 @@ export class Session implements Connection {
   protected readonly inTransaction: boolean = false
   protected readonly around: Around | undefined
   protected readonly tenantSetting: string | undefined
+  /** Whether the server is a Citus coordinator. */
+  protected readonly distributed: boolean
 
-  constructor(connection: PgConnection, around?: Around, tenantSetting?: string) {
+  constructor(connection: PgConnection, around?: Around, tenantSetting?: string, distributed = false) {
     this.connection = connection
     this.around = around
     this.tenantSetting = tenantSetting
+    this.distributed = distributed
   }
 
   /** Sets what row-level security policies read. The settings are local, so they end with the transaction. */
@@ -108,9 +113,13 @@ export class Session implements Connection {
   private batch({ controls, sent, setting }: Preamble, own: ReadonlyArray<Outgoing>) {
     const all: Array<Batched> = controls.map((sql) => ({ sql }))
     if (setting !== undefined) all.push(setting)
+    if (setting !== undefined && this.distributed) all.push({ sql: forwardTenant(this.tenantSetting), prepare: true })
     const start = all.length
+    for (const one of own) all.push(one.sent)
     const results = Effect.map(
-      this.leavingNoAbort(sendBatch(this.connection, all.concat(own.map((one) => one.sent)), !this.inTransaction)),
+      this.distributed && !this.inTransaction && all.length > 1
+        ? sendInBlock(this.connection, all)
+        : this.leavingNoAbort(sendBatch(this.connection, all, !this.inTransaction)),
       (each) => each.slice(start)
     )
     const send = () => sent === undefined ? results : Effect.onExit(results, sent)

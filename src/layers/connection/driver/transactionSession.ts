@@ -22,6 +22,9 @@ const CONTROL = /^\s*(?:BEGIN|START|SAVEPOINT|RELEASE|ROLLBACK|COMMIT|END|ABORT|
 /** After these the setting may have gone back to an earlier value. */
 const UNSETS = /\b(?:BEGIN|START|ROLLBACK|COMMIT|RESET)\b|picard\.tenant/i
 
+/** Citus forgets the settings of a released savepoint, so a worker that joins later would get an earlier tenant. */
+const RELEASES = /\bRELEASE\b/i
+
 /**
  * A savepoint that is never released ends with its transaction, and costs no round trip. But each holds a lock on the
  * server until then, so only this many are left open.
@@ -53,8 +56,14 @@ export class TransactionSession extends Session {
   /** Undefined if the setting is not known. */
   private tenant: string | undefined
 
-  constructor(connection: PgConnection, around: Around | undefined, rowLevelSecurity: boolean, tenantSetting?: string) {
-    super(connection, around, tenantSetting)
+  constructor(
+    connection: PgConnection,
+    around: Around | undefined,
+    rowLevelSecurity: boolean,
+    tenantSetting?: string,
+    distributed = false
+  ) {
+    super(connection, around, tenantSetting, distributed)
     this.mutex = rowLevelSecurity ? Semaphore.makeUnsafe(1) : undefined
   }
 
@@ -94,7 +103,7 @@ export class TransactionSession extends Session {
       Effect.withFiber(({ context }): Effect.Effect<Preamble, never, Scope.Scope> => {
         const wanted = tenantOf(context)
         const stays = wanted === this.tenant || CONTROL.test(text)
-        const unsets = UNSETS.test(text) ||
+        const unsets = UNSETS.test(text) || (this.distributed && RELEASES.test(text)) ||
           (this.tenantSetting !== undefined && text.toLowerCase().includes(this.tenantSetting.toLowerCase()))
         if (unsets || !stays) this.tenant = undefined
         if (stays) return Effect.succeed(preamble)
