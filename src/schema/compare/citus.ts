@@ -3,7 +3,7 @@ import { invalid } from "../../model/problems.ts"
 import { names, type Table } from "../../model/table.ts"
 import { literal } from "../../sql/literal.ts"
 import { declaredFields, type DesiredForeignKey, desiredTableOf } from "../desired.ts"
-import { type Step, steps } from "./difference.ts"
+import { type Difference, type Step, steps } from "./difference.ts"
 
 /** Once a transaction has worked on shards in parallel, Citus changes no type, and adds no key to a reference table. */
 const SEQUENTIAL = "SET LOCAL citus.multi_shard_modify_mode TO 'sequential'"
@@ -29,6 +29,13 @@ export const distribute = (created: ReadonlyArray<Table>, existing: ReadonlyArra
       )
     })
   ]
+}
+
+/** Gives `differences` what they need to run on Citus in one transaction. */
+export const inSequence = (differences: ReadonlyArray<Difference>): Array<Difference> => {
+  const all = differences.flatMap((difference) => difference.steps)
+  const needed = all.length > 0 && !all.some(({ sql }) => sql === SEQUENTIAL)
+  return [...needed ? [{ steps: steps("prepare", SEQUENTIAL) }] : [], ...differences]
 }
 
 /** Refuses a model whose table Citus cannot distribute. */

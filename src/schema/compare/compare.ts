@@ -5,7 +5,7 @@ import { partsOf } from "../../model/types/names.ts"
 import { createTable } from "../ddl.ts"
 import { declaredFields, type DesiredTable, desiredTableOf, typesOf } from "../desired.ts"
 import type { Inspected } from "../inspected.ts"
-import { deferred, distribute } from "./citus.ts"
+import { deferred, distribute, inSequence } from "./citus.ts"
 import { changingColumns, compareColumns } from "./columns.ts"
 import {
   addCheck,
@@ -196,10 +196,6 @@ export const compare = (
       ...policy()
     ]
   }
-  return [
-    ...missingSchemas(comparison, writable(tables)),
-    ...types,
-    ...desiredTables.flatMap(ofTable),
-    ...options.distributed ? [distribution(comparison, tables)] : []
-  ]
+  const all = [...missingSchemas(comparison, writable(tables)), ...types, ...desiredTables.flatMap(ofTable)]
+  return options.distributed ? inSequence([...all, distribution(comparison, tables)]) : all
 }
