@@ -7,6 +7,7 @@ import { advisoryLock } from "../../sql/locks.ts"
 import * as Sql from "../../sql/replication.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import { queryError } from "../connection/sqlErrors.ts"
+import { placementsOf } from "../schema/placements.ts"
 
 const DUPLICATE = "42710"
 
@@ -24,6 +25,16 @@ const inspect = Effect.fnUntraced(function*(operation: Operation, table: Table, 
     return yield* invalid(`${table.name}.slot`, `"${name}" serves another table or tenant. Give each its own slot.`)
   }
   return { published: owned !== null, confirmed: exists === "true" ? confirmed as string | null : undefined }
+})
+
+/** The coordinator's log has nothing of the rows on shards, so a slot there would stay silent. */
+const checkLocal = Effect.fnUntraced(function*(operation: Operation, table: Table): Steps<void> {
+  if ((yield* placementsOf(operation, [table])).every(({ kind }) => kind === "local")) return
+  return yield* invalid(
+    `${table.name}.slot`,
+    "Citus keeps the table in shards, whose changes logical replication cannot read from the coordinator. " +
+      "Publish to a Topic from a hook."
+  )
 })
 
 export const checkNoTransaction = (operation: Operation, table: Table): void => {
@@ -61,6 +72,7 @@ const publish = Effect.fnUntraced(function*(operation: Operation, table: Table, 
 export const createSlot = Effect.fnUntraced(function*(operation: Operation, table: Table, name: string): Steps<void> {
   Sql.checkSlotName(table, name)
   checkNoTransaction(operation, table)
+  yield* checkLocal(operation, table)
   // The publication is committed first, as the slot sees the catalog as it was at each change.
   const { confirmed } = yield* operation.atomic(publish(operation, table, name))
   if (confirmed !== undefined) return
@@ -82,6 +94,7 @@ export const dropSlot = Effect.fnUntraced(function*(operation: Operation, table:
 /** Up to where the slot is acknowledged. */
 export const confirmedOf = Effect.fnUntraced(
   function*(operation: Operation, table: Table, name: string): Steps<string> {
+    yield* checkLocal(operation, table)
     return (yield* inspect(operation, table, name)).confirmed ?? (yield* queryError(
       "UndefinedObject",
       `There is no slot "${name}"`,

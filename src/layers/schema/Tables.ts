@@ -27,6 +27,7 @@ import {
   storedOf
 } from "../../schema/compare/difference.ts"
 import { partitionAddition, partitionRemoval } from "../../schema/compare/partitions.ts"
+import { checkPlacements } from "../../schema/compare/placement.ts"
 import { checkSettings, selectUnsetSettings } from "../../schema/compare/policySettings.ts"
 import { NOTHING } from "../../schema/compare/queries.ts"
 import { checkRelations } from "../../schema/compare/relations.ts"
@@ -42,6 +43,7 @@ import { settingsOf } from "../connection/settings.ts"
 import { asQueryError } from "../connection/sqlErrors.ts"
 import { withComparison } from "./comparison.ts"
 import { type EraseOptions, type EraseProgress, eraseTenant, type Erasure, planErasure } from "./erase.ts"
+import { placementsOf } from "./placements.ts"
 
 export { introspect, type IntrospectOptions } from "./introspect.ts"
 export type { Change, CheckOptions, CreateOptions, DiffOptions, EraseOptions, EraseProgress, Erasure, Finding }
@@ -215,6 +217,7 @@ export const check = (
             ...compare(comparison, tables, options)
           ])
       )
+      findings.push(...checkPlacements(yield* placementsOf(operation, tables), operation.caller.distributed))
       const unset = yield* operation.run(selectUnsetSettings(operation.draft(), tables))
       return [...findings, ...checkSettings(tables, unset, settingsOf(operation.sql).tenantSetting)]
     })
