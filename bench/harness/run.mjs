@@ -9,6 +9,7 @@ import { counts } from "../extras/counts.ts"
 import { encrypted } from "../extras/encrypted.mjs"
 import { importTime } from "../extras/importTime.mjs"
 import { million } from "../extras/million.mjs"
+import { online } from "../extras/online.ts"
 import { scaling } from "../extras/scaling.mjs"
 import { tenantVia } from "../extras/tenantVia.ts"
 import { typeCheck } from "../extras/typeCheck.mjs"
@@ -20,7 +21,17 @@ import { compare } from "./compare.mjs"
 import { bench, root } from "./prepare.mjs"
 import { roundsNote } from "./race.mjs"
 
-const extras = { copy, scaling, million, encrypted, via: tenantVia, counts, import: importTime, types: typeCheck }
+const extras = {
+  copy,
+  scaling,
+  million,
+  encrypted,
+  via: tenantVia,
+  counts,
+  online,
+  import: importTime,
+  types: typeCheck
+}
 
 // Neither the disk nor background work should land on whichever contender happens to be running.
 const settings = { shared_buffers: "512MB", max_wal_size: "8GB", checkpoint_timeout: "1h", autovacuum: false }

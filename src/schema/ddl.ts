@@ -29,7 +29,7 @@ export const defaultOf = ({ marks, toCell, type }: Field): string | undefined =>
   return /^(?:time|date)/.test(type.sql) && type.kind !== "array" && type.kind !== "container" ? "now()" : undefined
 }
 
-export const columnDefinition = (field: Field): string => {
+export const columnDefinition = (field: Field, collation = ""): string => {
   const value = defaultOf(field)
   const source = field.marks.computed !== undefined
     ? ` GENERATED ALWAYS AS (${field.marks.computed}) STORED`
@@ -38,11 +38,13 @@ export const columnDefinition = (field: Field): string => {
     : value === undefined
     ? ""
     : ` DEFAULT ${value}`
-  return `${field.sql} ${field.storedAs.sql}${field.nullable ? "" : " NOT NULL"}${source}`
+  return `${field.sql} ${field.storedAs.sql}${collation}${field.nullable ? "" : " NOT NULL"}${source}`
 }
 
 export const createTable = ({ primaryKey, table }: DesiredTable, temporary: boolean): string => {
-  const body = [...table.fields.map(columnDefinition), `PRIMARY KEY ${list(primaryKey)}`].join(",\n  ")
+  const body = [...table.fields.map((field) => columnDefinition(field)), `PRIMARY KEY ${list(primaryKey)}`].join(
+    ",\n  "
+  )
   const method = table.options.partitionBy?.method.toUpperCase()
   const partitioning = method === undefined ? "" : ` PARTITION BY ${method} ${list(partitionFields(table))}`
   return temporary
@@ -72,11 +74,11 @@ export const dropConstraint = (table: Table, name: string): string => alter(tabl
 const RULES = { cascade: "CASCADE", restrict: "RESTRICT", setNull: "SET NULL", setDefault: "SET DEFAULT" }
 
 export const foreignKeyDefinition = (
-  { fields, onDelete, onUpdate, target, targetFields, timing }: DesiredForeignKey
+  { fields, matchFull, onDelete, onUpdate, target, targetFields, timing }: DesiredForeignKey
 ): string => {
   const own = fields.filter((field) => !field.marks.tenant)
   const cleared = onDelete?.startsWith("set") && own.length < fields.length ? ` ${list(own)}` : ""
-  return `FOREIGN KEY ${list(fields)} REFERENCES ${target.sql} ${list(targetFields)}` +
+  return `FOREIGN KEY ${list(fields)} REFERENCES ${target.sql} ${list(targetFields)}${matchFull ? " MATCH FULL" : ""}` +
     (onDelete === undefined ? "" : ` ON DELETE ${RULES[onDelete]}${cleared}`) +
     (onUpdate === undefined ? "" : ` ON UPDATE ${RULES[onUpdate]}`) +
     (timing === undefined ? "" : ` DEFERRABLE INITIALLY ${timing}`)

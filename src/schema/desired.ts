@@ -44,6 +44,8 @@ export interface DesiredForeignKey {
   readonly onDelete: OnDelete | undefined
   /** No model states one. A key that was made by hand keeps its own. */
   readonly onUpdate?: OnDelete | undefined
+  /** Nor does a model state this. */
+  readonly matchFull?: boolean | undefined
   /** With one, it is deferrable. */
   readonly timing?: "IMMEDIATE" | "DEFERRED" | undefined
 }

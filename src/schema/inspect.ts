@@ -43,6 +43,19 @@ const typeKey = (oid: string, modifier: string): string => `${oid} || ':' || ${m
 
 const IS_ARRAY = "t.typsubscript = 'array_subscript_handler'::regproc AND t.typtype = 'b'"
 
+const DEFAULT_COLLATION = 100
+
+const grants = (acl: string): string =>
+  list(
+    object({
+      privilege: "g.privilege_type",
+      role: "CASE g.grantee WHEN 0 THEN 'PUBLIC' ELSE g.grantee::regrole::text END",
+      grantable: "g.is_grantable"
+    }),
+    `aclexplode(${acl}) g`,
+    "g.grantee, g.privilege_type"
+  )
+
 const COLUMNS = list(
   object({
     name: "a.attname",
@@ -53,6 +66,13 @@ const COLUMNS = list(
     identity: decode("a.attidentity", { a: "always", d: "byDefault" }),
     generated: "CASE WHEN a.attgenerated <> '' THEN pg_get_expr(f.adbin, f.adrelid) END",
     virtual: "a.attgenerated = 'v'",
+    collation: `CASE WHEN a.attcollation NOT IN (0, ${DEFAULT_COLLATION}) THEN a.attcollation::regcollation::text END`,
+    storage: `CASE WHEN a.attstorage <> (SELECT typstorage FROM pg_type WHERE oid = a.atttypid)
+      THEN ${decode("a.attstorage", { p: "PLAIN", e: "EXTERNAL", m: "MAIN", x: "EXTENDED" })} END`,
+    compression: decode("a.attcompression", { p: "pglz", l: "lz4" }),
+    statistics: "nullif(a.attstattarget, -1)",
+    options: "coalesce(a.attoptions, '{}')",
+    grants: grants("a.attacl"),
     comment: "col_description(c.oid, a.attnum)"
   }),
   `pg_attribute a LEFT JOIN pg_attrdef f ON f.adrelid = a.attrelid AND f.adnum = a.attnum
@@ -91,7 +111,11 @@ const RULES = { a: "noAction", r: "restrict", c: "cascade", n: "setNull", d: "se
 
 const constraints = (type: string): string => `pg_constraint k WHERE k.conrelid = c.oid AND k.contype = '${type}'`
 
-const CONSTRAINT = { name: "k.conname", columns: columnNames("k.conrelid", "k.conkey") }
+const CONSTRAINT = {
+  name: "k.conname",
+  columns: columnNames("k.conrelid", "k.conkey"),
+  definition: "pg_get_constraintdef(k.oid)"
+}
 
 const COMMENTED = { ...CONSTRAINT, comment: "obj_description(k.oid, 'pg_constraint')" }
 
@@ -218,6 +242,9 @@ const TYPE = object({
   sql: "format_type(t.oid, nullif(u.modifier, -1))",
   extension: extensionOf("pg_type", `CASE WHEN ${IS_ARRAY} THEN t.typelem ELSE t.oid END`),
   delimiter: "t.typdelim::text",
+  collatable: "t.typcollation <> 0",
+  toastable: "t.typstorage <> 'p'",
+  comment: "obj_description(t.oid, 'pg_type')",
   notNull: "t.typnotnull",
   ofTable: "(SELECT relkind <> 'c' FROM pg_class WHERE oid = t.typrelid)",
   default: "pg_get_expr(t.typdefaultbin, 0)",

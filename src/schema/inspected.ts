@@ -14,6 +14,10 @@ export interface TypeName extends Name {
   readonly extension: string | null
   /** What stands between the elements of an array of it. */
   readonly delimiter: string
+  readonly collatable: boolean
+  /** Its values can be compressed, or stored apart from their row. */
+  readonly toastable: boolean
+  readonly comment: string | null
 }
 
 export type StoredType =
@@ -51,6 +55,15 @@ export interface StoredColumn {
   readonly virtual: boolean
   /** A trigger is seen to give it a value in each new row that has none. */
   readonly filledByTrigger: boolean
+  /** These four are null where they are the default. The collation is a name in SQL. */
+  readonly collation: string | null
+  readonly storage: string | null
+  readonly compression: string | null
+  readonly statistics: number | null
+  /** Such as `n_distinct=5`. */
+  readonly options: ReadonlyArray<string>
+  /** Those on the column alone. `role` is a name in SQL. */
+  readonly grants: ReadonlyArray<{ readonly privilege: string; readonly role: string; readonly grantable: boolean }>
   readonly comment: string | null
 }
 
@@ -72,9 +85,14 @@ export interface StoredIndex {
 
 export type Rule = "noAction" | "restrict" | "cascade" | "setNull" | "setDefault"
 
-export interface StoredForeignKey {
+export interface StoredConstraint {
   readonly name: string
   readonly columns: ReadonlyArray<string>
+  /** What follows its name in ADD CONSTRAINT. */
+  readonly definition: string
+}
+
+export interface StoredForeignKey extends StoredConstraint {
   readonly target: Name
   readonly targetColumns: ReadonlyArray<string>
   readonly onDelete: Rule
@@ -84,10 +102,8 @@ export interface StoredForeignKey {
   readonly comment: string | null
 }
 
-export interface StoredCheck {
-  readonly name: string
+export interface StoredCheck extends StoredConstraint {
   readonly expression: string
-  readonly columns: ReadonlyArray<string>
   readonly valid: boolean
   readonly comment: string | null
 }
@@ -128,7 +144,7 @@ export interface StoredTable extends Name {
   readonly extension: string | null
   readonly comment: string | null
   readonly columns: ReadonlyArray<StoredColumn>
-  readonly primaryKey: { readonly name: string; readonly columns: ReadonlyArray<string> } | null
+  readonly primaryKey: StoredConstraint | null
   /** Those of constraints too. */
   readonly indexes: ReadonlyArray<StoredIndex>
   /** Without the copies that PostgreSQL makes for each partition of a target. */

@@ -20,6 +20,15 @@ export const suffixed = (stem: string, suffix: string): string => {
   return start.join("") + end
 }
 
+/** The name that PostgreSQL would give to the table's primary key. */
+export const primaryKeyName = (taken: ReadonlySet<string>, table: Table): string => {
+  for (let number = 0;; number++) {
+    const [start, end] = [Array.from(table.tableName), `_pkey${number || ""}`]
+    while (!fits(start.join("") + end)) start.pop()
+    if (!taken.has(beside(table, start.join("") + end))) return start.join("") + end
+  }
+}
+
 /** `taken` has names as `beside` gives them, and gets the new one. */
 export const claimName = (
   taken: Set<string>,

@@ -1,6 +1,8 @@
 import { expect } from "@effect/vitest"
-import { Effect } from "effect"
-import { Model, Tables, Transaction } from "effect-picard"
+import { Effect, Logger } from "effect"
+import { Migrations, Model, Tables, Transaction } from "effect-picard"
+import { existsSync, readFileSync } from "node:fs"
+import { folderWith } from "../cli/picard.ts"
 import { column, owned } from "../layers/store/support.ts"
 import { query } from "../support/harness.ts"
 
@@ -17,6 +19,31 @@ export const migrate = Effect.fnUntraced(function*(models, options = {}) {
   return changes
 })
 
+/**
+ * Generates migrations and applies them, each that has a down file twice. Expects that file to put the schema back, and
+ * no difference to remain. Gives the texts, with `down` undefined where there is none.
+ */
+export const migrateByFiles = Effect.fnUntraced(function*(models, { online = false, ...options } = {}) {
+  const dir = yield* folderWith()
+  const files = yield* Migrations.generate(models, "change", { ...options, dir, online, allowDataLoss: true })
+  const texts = files.map((file) => {
+    const down = file.replace(/sql$/, "down.sql")
+    return { up: readFileSync(file, "utf8"), down: existsSync(down) ? readFileSync(down, "utf8") : undefined }
+  })
+  const [before, ids] = [yield* dump, (yield* Migrations.status({ dir })).map(({ id }) => id)]
+  const lasting = texts.findLastIndex(({ down }) => down === undefined)
+  if (lasting >= 0) yield* Migrations.up({ dir, to: ids[lasting] })
+  const start = lasting >= 0 ? yield* dump : before
+  yield* Migrations.up({ dir })
+  yield* Migrations.down({ dir, to: ids[lasting] ?? 0 })
+  // A validation is not undone.
+  expect(yield* dump).toEqual(start.map((line) => lasting < 0 ? line : line.replace(" NOT VALID", "")))
+  yield* Migrations.up({ dir })
+  expect(yield* Tables.diff(models, options)).toEqual([])
+  yield* query("DROP TABLE IF EXISTS picard_migrations")
+  return texts
+}, Effect.provide(Logger.layer([])))
+
 /** Runs the SQL of every finding, expects no finding to remain, and gives them as lines. */
 export const mend = Effect.fnUntraced(function*(models, options = {}) {
   const findings = yield* Tables.check(models, options)
@@ -28,6 +55,7 @@ export const mend = Effect.fnUntraced(function*(models, options = {}) {
 /** The columns, constraints, indexes and policies of the current schema. */
 export const dump = column(`WITH t AS (
     SELECT * FROM pg_class WHERE relkind = 'r' AND relnamespace = current_schema::text::regnamespace
+      AND relname <> 'picard_migrations'
   )
   SELECT concat_ws(' ', relname, attname, format_type(atttypid, atttypmod), attnotnull, attidentity, attgenerated,
       pg_get_expr(adbin, adrelid),

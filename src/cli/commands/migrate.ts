@@ -8,7 +8,7 @@ import { Failure, Pending } from "../failure.ts"
 import * as Flags from "../flags.ts"
 import { counted, type Paint, print } from "../output.ts"
 import { migrateNew } from "./migrateNew.ts"
-import { inDatabase, placeFlags } from "./migrateShared.ts"
+import { inDatabase, placeFlags, runFlags } from "./migrateShared.ts"
 
 const id = Argument.Int("number").pipe(Argument.withDescription("The number in the migration's file name"))
 
@@ -19,9 +19,9 @@ const count = ({ length }: ReadonlyArray<unknown>): string => counted(length, "m
 
 const up = Command.make(
   "up",
-  { to: to("Stop after this migration"), ...placeFlags },
+  { to: to("Stop after this migration"), ...runFlags },
   Effect.fnUntraced(function*(flags) {
-    const applied = yield* inDatabase(flags, (options) => Migrations.up({ ...options, to: flags.to }))
+    const applied = yield* inDatabase(flags, (options) => Migrations.up({ ...options, ...flags.wait, to: flags.to }))
     yield* print({ applied }, () => `Applied ${count(applied)}.`)
   })
 ).pipe(
@@ -31,9 +31,9 @@ const up = Command.make(
 
 const down = Command.make(
   "down",
-  { to: to("Revert all with a higher number than this, which may be 0"), ...placeFlags },
+  { to: to("Revert all with a higher number than this, which may be 0"), ...runFlags },
   Effect.fnUntraced(function*(flags) {
-    const reverted = yield* inDatabase(flags, (options) => Migrations.down({ ...options, to: flags.to }))
+    const reverted = yield* inDatabase(flags, (options) => Migrations.down({ ...options, ...flags.wait, to: flags.to }))
     yield* print({ reverted }, () => `Reverted ${count(reverted)}.`)
   })
 ).pipe(
@@ -67,14 +67,26 @@ const status = Command.make(
 
 const exec = Command.make(
   "exec",
-  { id, ...placeFlags },
+  { id, ...runFlags },
   Effect.fnUntraced(function*(flags) {
-    const applied = [yield* inDatabase(flags, (options) => Migrations.exec(flags.id, options))]
+    const applied = [yield* inDatabase(flags, (options) => Migrations.exec(flags.id, { ...options, ...flags.wait }))]
     yield* print({ applied }, () => `Applied ${count(applied)}.`)
   })
 ).pipe(
   Command.withDescription("Apply one migration, even out of order"),
   Command.withExamples([{ command: "picard migrate exec 7", description: "Apply 7, although 8 was applied first" }])
+)
+
+const revert = Command.make(
+  "revert",
+  { id, ...runFlags },
+  Effect.fnUntraced(function*(flags) {
+    const reverted = [yield* inDatabase(flags, (options) => Migrations.revert(flags.id, { ...options, ...flags.wait }))]
+    yield* print({ reverted }, () => `Reverted ${count(reverted)}.`)
+  })
+).pipe(
+  Command.withDescription("Revert one migration, and leave the newer ones applied"),
+  Command.withExamples([{ command: "picard migrate revert 7", description: "Revert 7, and keep 8" }])
 )
 
 const baseline = Command.make(
@@ -114,5 +126,5 @@ export const migrate = Command.make("migrate").pipe(
     { command: "picard migrate new add_ships --diff", description: "Write what the models need, to review" },
     { command: "picard migrate up", description: "Apply it" }
   ]),
-  Command.withSubcommands([migrateNew, up, down, status, exec, baseline, mark])
+  Command.withSubcommands([migrateNew, up, down, status, exec, revert, baseline, mark])
 )

@@ -19,14 +19,15 @@ export const migrateNew = Command.make(
     models: Flags.text("models", "module", "Write the difference between this module's models and the database"),
     diff: Flags.toggle("diff", "As --models, with the module that the config names"),
     allowDataLoss: Flags.toggle("allow-data-loss", "Write statements that can lose data too, each with a mark"),
+    online: Flags.toggle("online", "Build indexes and validate constraints without blocking writes, in several files"),
     policies: Flags.toggle("policies", "Include the policies for row-level security"),
     ...placeFlags
   },
   Effect.fnUntraced(function*(flags) {
-    const { allowDataLoss, name, policies } = flags
+    const { allowDataLoss, name, online, policies } = flags
     const fromModels = flags.diff || flags.models !== undefined
-    if (!fromModels && (allowDataLoss || policies)) {
-      return yield* usage("--allow-data-loss and --policies apply to a difference. Add --models or --diff.")
+    if (!fromModels && (allowDataLoss || online || policies)) {
+      return yield* usage("--allow-data-loss, --online and --policies apply to a difference. Add --models or --diff.")
     }
     const files = yield* inFolder(
       flags,
@@ -34,7 +35,7 @@ export const migrateNew = Command.make(
         if (!fromModels) return yield* Migrations.create(name, options)
         const models = distinct(yield* loadModels(config))
         const { distributed } = config
-        const generate = Migrations.generate(models, name, { ...options, allowDataLoss, policies, distributed })
+        const generate = Migrations.generate(models, name, { ...options, allowDataLoss, online, policies, distributed })
         return yield* Effect.provide(generate, database(config))
       })
     )

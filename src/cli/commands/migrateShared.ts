@@ -1,4 +1,5 @@
 /** What the subcommands of `picard migrate` have in common. */
+import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
 import * as Logger from "effect/Logger"
 import { resolve } from "node:path"
@@ -13,6 +14,23 @@ export const placeFlags = {
   migrations: Flags.text("dir", "folder", "The folder of the migrations (default: migrations)"),
   migrationsTable: Flags.text("table", "name", "The table that records them (default: picard_migrations)"),
   dataDir: Flags.dataDir
+}
+
+const seconds = (name: string, description: string) =>
+  Flag.Finite(name).pipe(
+    Flag.withMetavar("<seconds>"),
+    Flag.withDescription(description),
+    Flag.filter((value) => value > 0, () => "a number of seconds above zero"),
+    Flag.map((value) => value * 1000),
+    Flags.orUndefined
+  )
+
+export const runFlags = {
+  wait: {
+    lockTimeout: seconds("lock-timeout", "Roll back and try again after waiting this long for a lock (default: 2)"),
+    maxWait: seconds("max-wait", "Fail after waiting this long in all (default: no limit)")
+  },
+  ...placeFlags
 }
 
 const FLAG_OF = { "id": "<number>", "name": "<name>", "to": "--to", "options.table": "--table" }

@@ -3,22 +3,25 @@ import * as Effect from "effect/Effect"
 import type { SqlClient } from "effect/sql/SqlClient"
 import { fileURLToPath } from "node:url"
 import { MigrationError, type QueryError, type ValidationError } from "../../errors.ts"
-import { checkOptions, invalid } from "../../model/problems.ts"
+import { checkOptions, checkSwitch, invalid } from "../../model/problems.ts"
 import type { Any } from "../../model/shapes.ts"
 import { nameFault, partsOf } from "../../model/types/names.ts"
-import { blank, fromChanges } from "../../schema/migrations/compose.ts"
+import { stepsOf } from "../../schema/compare/difference.ts"
+import { blank, fromSteps, refuseDataLoss } from "../../schema/migrations/compose.ts"
 import { slugOf } from "../../schema/migrations/folder.ts"
 import type { Migration, Status } from "../../schema/migrations/history.ts"
 import * as History from "../../schema/migrations/history.ts"
 import { typed } from "../connection/methods.ts"
-import * as Tables from "../schema/Tables.ts"
-import { makeFolder, readFolder, writeMigration } from "./files.ts"
+import { differences } from "../schema/calls.ts"
+import type * as Tables from "../schema/Tables.ts"
+import { makeFolder, readFolder, writeMigrations } from "./files.ts"
 import { locate } from "./record.ts"
 import { runMoves } from "./run.ts"
 import { type Scaffold, scaffold } from "./scaffold.ts"
 import { lock, reserve } from "./session.ts"
+import { WaitBudget, type WaitOptions } from "./waiting.ts"
 
-export type { Migration, Scaffold, Status }
+export type { Migration, Scaffold, Status, WaitOptions }
 
 /** Where the files and their record are. */
 export interface Options {
@@ -28,14 +31,17 @@ export interface Options {
   readonly table?: string | undefined
 }
 
+/** For the calls that run files. */
+export interface RunOptions extends Options, WaitOptions {}
+
 /** How far `up` goes. */
-export interface UpOptions extends Options {
+export interface UpOptions extends RunOptions {
   /** The number of the last migration to apply. The default is all that are pending. */
   readonly to?: number | undefined
 }
 
 /** How far `down` goes. */
-export interface DownOptions extends Options {
+export interface DownOptions extends RunOptions {
   /** The number of the last migration to keep, or 0. The default is to revert only one. */
   readonly to?: number | undefined
 }
@@ -44,6 +50,8 @@ export interface DownOptions extends Options {
 export interface GenerateOptions extends Options, Tables.DiffOptions {
   /** Writes statements that can lose data too, each under a `-- DATA LOSS:` comment. */
   readonly allowDataLoss?: boolean | undefined
+  /** Builds indexes and validates constraints without blocking writes, in as many migrations as that takes. */
+  readonly online?: boolean | undefined
 }
 
 type Call<A> = Effect.Effect<A, MigrationError | QueryError | ValidationError, SqlClient>
@@ -71,11 +79,24 @@ const placeOf = (options: Options, ...others: ReadonlyArray<string>): { dir: str
 }
 
 /** The files beside their record. To write, it first waits for any other run to end. */
-const open = Effect.fnUntraced(function*({ dir, table }: ReturnType<typeof placeOf>, access: "read" | "write") {
-  const locals = yield* readFolder(dir)
-  const record = yield* locate(yield* reserve, table)
-  if (access === "write") yield* lock(record.connection, record.sql)
-  return { record, history: History.compare(locals, yield* record.read()) }
+const open = Effect.fnUntraced(
+  function*({ dir, table }: ReturnType<typeof placeOf>, access: "read" | "write", budget = new WaitBudget({})) {
+    const locals = yield* readFolder(dir)
+    const record = yield* locate(yield* reserve, table)
+    if (access === "write") yield* lock(record.connection, record.sql, budget)
+    return { record, history: History.compare(locals, yield* record.read()) }
+  }
+)
+
+const run = Effect.fnUntraced(function*(
+  options: RunOptions,
+  others: ReadonlyArray<string>,
+  plan: (history: ReadonlyArray<History.Entry>) => ReadonlyArray<History.Move>
+) {
+  const place = placeOf(options, "lockTimeout", "maxWait", ...others)
+  const budget = new WaitBudget(options)
+  const { history, record } = yield* open(place, "write", budget)
+  return yield* runMoves(record, budget, plan(history))
 })
 
 /** Every migration that has a file or a record, by number. It writes nothing, and waits for no run. */
@@ -91,8 +112,7 @@ export const status = (options: Options = {}): Call<Array<Status>> =>
  */
 export const up = (options: UpOptions = {}): Call<Array<Migration>> =>
   call("up", function*() {
-    const { history, record } = yield* open(placeOf(options, "to"), "write")
-    return yield* runMoves(record, History.planUp(history, options.to))
+    return yield* run(options, ["to"], (history) => History.planUp(history, options.to))
   })
 
 /**
@@ -101,15 +121,19 @@ export const up = (options: UpOptions = {}): Call<Array<Migration>> =>
  */
 export const down = (options: DownOptions = {}): Call<Array<Migration>> =>
   call("down", function*() {
-    const { history, record } = yield* open(placeOf(options, "to"), "write")
-    return yield* runMoves(record, History.planDown(history, options.to))
+    return yield* run(options, ["to"], (history) => History.planDown(history, options.to))
   })
 
 /** Applies one migration that is not yet applied, even if it is out of order. */
-export const exec = (id: number, options: Options = {}): Call<Migration> =>
+export const exec = (id: number, options: RunOptions = {}): Call<Migration> =>
   call("exec", function*() {
-    const { history, record } = yield* open(placeOf(options), "write")
-    return (yield* runMoves(record, [History.planExec(history, id)]))[0]
+    return (yield* run(options, [], (history) => [History.planExec(history, id)]))[0]
+  })
+
+/** Reverts one applied migration, and leaves the newer ones applied. It is then `late`, if there are any. */
+export const revert = (id: number, options: RunOptions = {}): Call<Migration> =>
+  call("revert", function*() {
+    return (yield* run(options, [], (history) => [History.planRevert(history, id)]))[0]
   })
 
 /** Records the migrations up to and including `id` without running them, in a database that has no record yet. */
@@ -144,13 +168,13 @@ export const create = (
     const { dir } = placeOf(options)
     const migration = blank(slugOf(name))
     yield* makeFolder(dir)
-    return yield* writeMigration(dir, migration)
+    return (yield* writeMigrations(dir, [migration]))[0]
   })
 
 /**
- * Writes what `Tables.diff` finds as a migration to review, and gives its path in a list, which is empty if there is no
- * difference. It refuses while a migration is pending, and refuses statements that can lose data unless `allowDataLoss`
- * is set.
+ * Writes what `Tables.diff` finds as a migration to review, or with `online` as several, and gives their paths. There
+ * are none if there is no difference. Each that can be undone has a down file beside it. It refuses while a migration
+ * is pending, and refuses statements that can lose data unless `allowDataLoss` is set.
  */
 export const generate = (
   models: ReadonlyArray<Any>,
@@ -158,14 +182,16 @@ export const generate = (
   options: GenerateOptions = {}
 ): Call<Array<string>> =>
   call("generate", function*() {
-    const place = placeOf(options, "allowDataLoss", "policies", "distributed")
+    const place = placeOf(options, "allowDataLoss", "online", "policies", "distributed")
+    checkSwitch("options.online", options.online)
     const slug = slugOf(name)
     yield* makeFolder(place.dir)
     History.requireCurrent((yield* Effect.scoped(open(place, "read"))).history)
-    const { allowDataLoss, dir: _dir, table: _table, ...diffOptions } = options
-    const changes = yield* Tables.diff(models, diffOptions)
-    if (changes.length === 0) return []
-    return yield* writeMigration(place.dir, fromChanges(slug, changes, allowDataLoss === true))
+    const { allowDataLoss, dir: _dir, online, table: _table, ...diffOptions } = options
+    const steps = stepsOf(yield* differences(models, diffOptions))
+    if (allowDataLoss !== true) refuseDataLoss(steps)
+    const written = yield* writeMigrations(place.dir, fromSteps(slug, steps, online === true))
+    return written.map(([up]) => up)
   })
 
 /**

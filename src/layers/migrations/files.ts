@@ -1,7 +1,7 @@
 /** Migration files on disk. */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import { mkdir, readdir, readFile, writeFile } from "node:fs/promises"
+import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises"
 import { join } from "node:path"
 import type { MigrationError } from "../../errors.ts"
 import type { NewMigration } from "../../schema/migrations/compose.ts"
@@ -31,13 +31,20 @@ export const readFolder = Effect.fnUntraced(function*(dir: string): Effect.fn.Re
   return migrationsOf(sources)
 })
 
-/** Adds a migration after the newest, and gives the paths of its files. */
-export const writeMigration = Effect.fnUntraced(
-  function*(dir: string, { down, name, up }: NewMigration): Effect.fn.Return<Array<string>, MigrationError> {
-    const stem = join(dir, `${nextNumber((yield* readFolder(dir)).at(-1), yield* Clock.currentTimeMillis)}_${name}`)
-    const write = (file: string, text: string) =>
-      Effect.as(onDisk(file, () => writeFile(file, text, { flag: "wx" })), file)
-    const first = yield* write(`${stem}.sql`, up)
-    return down === undefined ? [first] : [first, yield* write(`${stem}.down.sql`, down)]
-  }
-)
+/** Adds migrations after the newest, all or none, and gives the paths of each one's files. */
+export const writeMigrations = Effect.fnUntraced(function*(
+  dir: string,
+  migrations: ReadonlyArray<NewMigration>
+): Effect.fn.Return<Array<Array<string>>, MigrationError> {
+  const first = nextNumber((yield* readFolder(dir)).at(-1), yield* Clock.currentTimeMillis)
+  const written: Array<string> = []
+  const write = (file: string, text: string) =>
+    Effect.map(onDisk(file, () => writeFile(file, text, { flag: "wx" })), () => {
+      written.push(file)
+      return file
+    })
+  return yield* Effect.forEach(migrations, ({ down, name, up }, i) => {
+    const stem = join(dir, `${String(Number(first) + i).padStart(first.length, "0")}_${name}`)
+    return Effect.all([write(`${stem}.sql`, up), ...down === undefined ? [] : [write(`${stem}.down.sql`, down)]])
+  }).pipe(Effect.onError(() => Effect.promise(() => Promise.allSettled(written.map((file) => rm(file))))))
+})

@@ -9,6 +9,7 @@ import { QueryError, type ValidationError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
 import { fromSqlError, queryError } from "../connection/sqlErrors.ts"
 import { inTransaction } from "../connection/transact.ts"
+import type { WaitBudget } from "./waiting.ts"
 
 /** The runner's own statements select only text, on which the two drivers agree. */
 type Rows = ReadonlyArray<ReadonlyArray<string | null>>
@@ -58,7 +59,11 @@ const LOCK_LOST = "The migrations' lock was no longer this session's. If a poole
  * its snapshot, the holder's CREATE INDEX CONCURRENTLY would wait for that snapshot, and the two would deadlock.
  */
 export const lock = Effect.fnUntraced(
-  function*(connection: Connection, table: string): Effect.fn.Return<void, QueryError, Scope.Scope> {
+  function*(
+    connection: Connection,
+    table: string,
+    budget: WaitBudget
+  ): Effect.fn.Return<void, QueryError, Scope.Scope> {
     const call = (name: string) =>
       query(connection, `SELECT ${name}(hashtextextended($1, 0))::text`, [`effect-picard migrations ${table}`])
     let held = false
@@ -73,7 +78,14 @@ export const lock = Effect.fnUntraced(
     if (yield* attempt) return
     yield* Effect.logInfo("Waiting for another run of the migrations to end.")
     // The server does the waiting, so that it passes under a test clock too.
-    do yield* query(connection, "SELECT pg_sleep(0.05)::text")
-    while (!(yield* attempt))
+    do {
+      if (budget.isSpent) {
+        const hint = "Wait for it to end, or raise --max-wait (maxWait in code)"
+        return yield* queryError("LockNotAvailable", "Another run of the migrations is still going", "", { hint })
+      }
+      const started = performance.now()
+      yield* query(connection, "SELECT pg_sleep(0.05)::text")
+      budget.spend(performance.now() - started)
+    } while (!(yield* attempt))
   }
 )

@@ -1,10 +1,10 @@
 /** Tables from models. The tenant column is inside every key, so the database itself refuses a link across tenants. */
 import * as Effect from "effect/Effect"
-import { SqlClient } from "effect/sql/SqlClient"
+import type { SqlClient } from "effect/sql/SqlClient"
 import { QueryError, type ValidationError } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { boundsOf, checkSuffix } from "../../model/describe/partitions.ts"
-import { checkOptions, checkSwitch, invalid, kindOf } from "../../model/problems.ts"
+import { invalid } from "../../model/problems.ts"
 import type { Any, PartitionBounds } from "../../model/shapes.ts"
 import type { Table } from "../../model/table.ts"
 import { checkDistributable } from "../../schema/compare/citus.ts"
@@ -24,6 +24,7 @@ import {
   type Difference,
   type Finding,
   findingsOf,
+  type Hazard,
   storedOf
 } from "../../schema/compare/difference.ts"
 import { partitionAddition, partitionRemoval } from "../../schema/compare/partitions.ts"
@@ -31,57 +32,22 @@ import { checkPlacements } from "../../schema/compare/placement.ts"
 import { checkSettings, selectUnsetSettings } from "../../schema/compare/policySettings.ts"
 import { NOTHING } from "../../schema/compare/queries.ts"
 import { checkRelations } from "../../schema/compare/relations.ts"
-import { checkTypes } from "../../schema/compare/types.ts"
 import { typesOf } from "../../schema/desired.ts"
-import { checkPartitionKeys } from "../../schema/partitions.ts"
 import { hidesRows, selectTenants } from "../../schema/tenants.ts"
 import type { Tenancy } from "../../services/Tenancy.ts"
 import { advisoryLock } from "../../sql/locks.ts"
-import { typed, withOperation } from "../connection/methods.ts"
+import { typed } from "../connection/methods.ts"
 import type { Operation, Task } from "../connection/operation.ts"
 import { settingsOf } from "../connection/settings.ts"
-import { asQueryError } from "../connection/sqlErrors.ts"
+import { type Call, call, checkSwitches, describeAll, differences, tablesOf } from "./calls.ts"
 import { withComparison } from "./comparison.ts"
 import { type EraseOptions, type EraseProgress, eraseTenant, type Erasure, planErasure } from "./erase.ts"
 import { placementsOf } from "./placements.ts"
 
 export { introspect, type IntrospectOptions } from "./introspect.ts"
-export type { Change, CheckOptions, CreateOptions, DiffOptions, EraseOptions, EraseProgress, Erasure, Finding }
-
-type Call<A> = Effect.Effect<A, QueryError | ValidationError, SqlClient>
-
-const call = <A, E = never, R = never>(
-  name: string,
-  body: (operation: Operation) => Task<A, NoInfer<E>, NoInfer<R>>
-): Effect.Effect<A, NoInfer<E> | QueryError | ValidationError, NoInfer<R> | SqlClient> =>
-  SqlClient.use((client) => withOperation(client, body)).pipe(
-    Effect.mapError(asQueryError),
-    Effect.withSpan(`Tables.${name}`)
-  )
+export type { Change, CheckOptions, CreateOptions, DiffOptions, EraseOptions, EraseProgress, Erasure, Finding, Hazard }
 
 const ddl = (operation: Operation, text: string): Task<unknown> => operation.run({ text, parameters: [], bulk: true })
-
-const describeAll = (models: ReadonlyArray<Any>): Array<Table> => {
-  if (!Array.isArray(models)) throw invalid("models", `expected an array of models, but got ${kindOf(models)}.`)
-  return [...new Set(models)].map(tableOf)
-}
-
-/** Refuses models that contradict each other. */
-const tablesOf = (models: ReadonlyArray<Any>): Array<Table> => {
-  const tables = describeAll(models)
-  const twin = tables.find((table, i) => tables.findIndex((other) => other.sql === table.sql) < i)
-  if (twin !== undefined) {
-    throw invalid(twin.name, "two of the models have this table. Give the one with all of its columns.")
-  }
-  checkTypes(writable(tables))
-  checkPartitionKeys(writable(tables), tables)
-  return tables
-}
-
-const checkSwitches = <O extends CheckOptions>(options: O, known: ReadonlyArray<keyof O & string>): void => {
-  checkOptions("options", options, known)
-  for (const name of known) checkSwitch(`options.${name}`, options[name])
-}
 
 const checkCreateOptions = (tables: ReadonlyArray<Table>, options: CreateOptions): void => {
   checkSwitches(options, ["policies", "distributed", "temporary"])
@@ -121,7 +87,7 @@ export const create = (models: ReadonlyArray<Any>, options: CreateOptions = {}):
     return operation.atomic(Effect.gen(function*() {
       // The lock would last as long as the caller's transaction, and no other can see its temporary tables.
       if (!options.temporary) yield* operation.run(advisoryLock(operation.draft(), "tables"))
-      const differences = yield* withComparison(operation, tables, false, (comparison) => {
+      const missing = yield* withComparison(operation, tables, false, (comparison) => {
         const { inspected } = comparison
         // A statement that the connection has prepared would go on using the lasting table.
         const lasting = options.temporary && tables.find((table) => storedOf(inspected, table)?.temporary === false)
@@ -129,7 +95,7 @@ export const create = (models: ReadonlyArray<Any>, options: CreateOptions = {}):
         checkTargets(inspected, tables.filter((table) => storedOf(inspected, table) === undefined), tables)
         return creation(comparison, tables, options)
       })
-      for (const change of changesOf(differences)) yield* ddl(operation, change.sql)
+      for (const change of changesOf(missing)) yield* ddl(operation, change.sql)
     }))
   })
 
@@ -184,15 +150,7 @@ export const dropPartition = (model: Any, name: string): Call<boolean> =>
  * none. Tables that no model names, and indexes and constraints that were made by hand, are left alone.
  */
 export const diff = (models: ReadonlyArray<Any>, options: DiffOptions = {}): Call<Array<Change>> =>
-  call("diff", (operation) => {
-    const tables = tablesOf(models)
-    checkSwitches(options, ["policies", "distributed"])
-    if (options.distributed) checkDistributable(tables)
-    return withComparison(operation, tables, true, (comparison) => {
-      checkTargets(comparison.inspected, tables, tables)
-      return changesOf(compare(comparison, tables, options))
-    })
-  })
+  Effect.map(differences(models, options), changesOf)
 
 /** What keeps the models from working with the database, or from working well. They fit if there is no error. */
 export const check = (

@@ -46,7 +46,9 @@ export const withComparison = Effect.fnUntraced(function*<A>(
       tables: reached.map(({ sql }) => sql),
       // An open table may hang from a tenant's through tables that have no model.
       ancestors: thorough && tables.some(({ tenantRoot }) => tenantRoot === undefined),
-      partitionsOf: tables.filter(({ options }) => options.partitionBy !== undefined).map(({ sql }) => sql),
+      partitionsOf: reached.filter(({ options }) => thorough || options.partitionBy !== undefined).map(({ sql }) =>
+        sql
+      ),
       types: typesOf(tables).map(({ sql }) => sql)
     })
     : NOTHING

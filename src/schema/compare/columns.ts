@@ -1,12 +1,14 @@
 /** How the columns of a table that exists differ from its model's fields. */
 import { type Field, quote, type Table } from "../../model/table.ts"
 import { leafOf } from "../../model/types/array.ts"
-import { literal } from "../../sql/literal.ts"
-import { alter, columnDefinition, defaultOf, isIdentity } from "../ddl.ts"
+import { alter, defaultOf, isIdentity } from "../ddl.ts"
 import { withParts } from "../desired.ts"
 import { baseOf, isNullable, sequenceOf, type StoredColumn, storedDefault, type StoredTable } from "../inspected.ts"
-import { conversionOf, isCompatible, isInteger, widens } from "./conversion.ts"
+import { addColumn, clearSource, convertColumn, restoreColumn, setDefault, setSource } from "./columnSteps.ts"
+import { setNotNull } from "./constraintSteps.ts"
+import { isCompatible, isInteger, relabels, widens } from "./conversion.ts"
 import {
+  change,
   columnOf,
   type Comparison,
   type Difference,
@@ -16,9 +18,11 @@ import {
   mentions,
   retyping,
   type Step,
+  step,
   steps
 } from "./difference.ts"
-import { hasType } from "./types.ts"
+import { breaks, dropping, SCANS } from "./hazards.ts"
+import { elementOf, hasType, isOffPath, offPathAdvice } from "./types.ts"
 
 const computesAlike = ({ same }: Comparison, stored: StoredTable, field: Field, column: StoredColumn): boolean =>
   column.generated !== null &&
@@ -30,7 +34,7 @@ export const changingColumns = (
   table: Table,
   stored: StoredTable,
   remade: ReadonlySet<string>
-): Pick<Drift, "dropped" | "retyped" | "recomputed"> => {
+): Pick<Drift, "dropped" | "retyped" | "relabeled" | "recomputed"> => {
   const where = (test: (field: Field, column: StoredColumn) => boolean): Array<string> =>
     table.fields.filter((field) => {
       const column = columnOf(stored, field)
@@ -48,27 +52,18 @@ export const changingColumns = (
       !computesAlike(comparison, stored, field, column)
     )
   )
-  return { dropped, retyped, recomputed }
+  const relabeled = where((field, { name, type }) => retyped.includes(name) && relabels(type, field))
+  return { dropped, retyped, relabeled, recomputed }
 }
 
-const addColumn = (table: Table, field: Field): Step => {
-  const computed = field.marks.computed !== undefined
-  const unfilled = !field.nullable && !computed && !isIdentity(field) && defaultOf(field) === undefined
-  return {
-    phase: computed ? "computed" : "columns",
-    sql: alter(table, `ADD COLUMN ${columnDefinition(field)}`),
-    destructive: false,
-    ...unfilled && { note: "This fails if the table has rows. Then add it as nullable, fill it, and SET NOT NULL." }
-  }
-}
-
-const dropColumn = ({ stored, table }: Drift, column: StoredColumn): Difference => {
+const dropColumn = (drift: Drift, column: StoredColumn): Difference => {
+  const { stored, table } = drift
   const added = table.fields.filter((field) => columnOf(stored, field) === undefined)
   const renames = added.map((field) => alter(table, `RENAME COLUMN ${quote(column.name)} TO ${field.sql}`))
   const drop: Step = {
     phase: column.generated === null ? "columns" : "loosen",
-    sql: alter(table, `DROP COLUMN ${quote(column.name)}`),
-    destructive: true,
+    ...dropping(alter(table, `DROP COLUMN ${quote(column.name)}`)),
+    undo: restoreColumn(drift, column),
     ...renames.length > 0 && { note: `If this is a rename, keep the data with: ${renames.join("; or ")}` }
   }
   const filled = isNullable(column) || column.filledByTrigger ||
@@ -90,15 +85,18 @@ const typeFinding = (table: Table, field: Field, { name, type }: StoredColumn): 
 
 const recompute = (
   comparison: Comparison,
-  { stored, table }: Drift,
+  drift: Drift,
   field: Field,
   column: StoredColumn
 ): Difference => {
+  const { stored, table } = drift
   const { generated, type } = column
   const drop: Step = {
     phase: "loosen",
     sql: alter(table, `DROP COLUMN ${field.sql}`),
     destructive: generated === null,
+    undo: restoreColumn(drift, column),
+    ...generated === null && { hazards: [breaks("a write of this column fails once it is computed.")] },
     note: "The column is added again and computed anew. A constraint that was put on it by hand goes with it."
   }
   const finding = !hasType(comparison, type, field.storedAs)
@@ -106,7 +104,7 @@ const recompute = (
     : computesAlike(comparison, stored, field, column)
     ? undefined
     : found("warning", table, `the column ${column.name} is not computed as ${field.marks.computed}.`)
-  return { steps: [drop, addColumn(table, field)], finding }
+  return { steps: [drop, ...addColumn(comparison.inspected, table, field, column)], finding }
 }
 
 /** Whether the column gets a value, when it is given none, as the field says. */
@@ -127,23 +125,6 @@ const hasSource = ({ same }: Comparison, field: Field, column: StoredColumn): bo
   return actual !== null && same(`${wanted}::${column.type.sql}`, `(${actual})::${column.type.sql}`)
 }
 
-const clearSource = (table: Table, field: Field, { default: value, identity }: StoredColumn): Array<Step> =>
-  identity === null && value === null
-    ? []
-    : steps("loosen", alter(table, `ALTER COLUMN ${field.sql} DROP ${identity === null ? "DEFAULT" : "IDENTITY"}`))
-
-const setSource = (table: Table, field: Field): Array<Step> => {
-  const value = defaultOf(field)
-  if (value !== undefined) return steps("columns", alter(table, `ALTER COLUMN ${field.sql} SET DEFAULT ${value}`))
-  if (!isIdentity(field)) return []
-  const sequence = `pg_get_serial_sequence(${literal(table.sql)}, ${literal(field.column)})`
-  return steps(
-    "computed",
-    alter(table, `ALTER COLUMN ${field.sql} ADD GENERATED BY DEFAULT AS IDENTITY`),
-    `SELECT setval(${sequence}, greatest(max(${field.sql}), 0) + 1, false) FROM ${table.sql}`
-  )
-}
-
 /** Whether the database is to supply the value, and the column has no default that would. */
 const needsTrigger = ({ managed, marks }: Field, column: StoredColumn): boolean =>
   marks.generated === true && !(managed || marks.default || marks.tenant || marks.version) &&
@@ -155,10 +136,11 @@ const compareSource = (
   field: Field,
   column: StoredColumn
 ): Array<Difference> => {
+  const { inspected } = comparison
   if (needsTrigger(field, column)) {
     // What a trigger does cannot always be told, and a default would keep it from seeing that no value was given.
     if (stored.hasInsertTrigger) return []
-    if (setSource(table, field).length === 0 && !isNullable(column) && !table.options.readOnly) {
+    if (setSource(inspected, table, field).length === 0 && !isNullable(column) && !table.options.readOnly) {
       const message =
         `the column ${column.name} is generated, and has neither a default nor a BEFORE INSERT trigger. ` +
         "Add one, or remove Field.generated."
@@ -166,7 +148,7 @@ const compareSource = (
     }
   }
   if (hasSource(comparison, field, column)) return []
-  const set = setSource(table, field)
+  const set = setSource(inspected, table, field, column.default)
   const actual = column.identity === null ? storedDefault(column) : "an identity"
   const replaces = column.identity === null && defaultOf(field) !== undefined
   const finding = set.length === 0 || field.marks.version || table.options.readOnly ? undefined : found(
@@ -175,44 +157,81 @@ const compareSource = (
     `the default of the column ${column.name} is ${actual ?? "none"}, and the model says ` +
       `${defaultOf(field) ?? "an identity"}.`
   )
-  return [{ steps: [...replaces ? [] : clearSource(table, field, column), ...set], finding }]
+  return [{
+    steps: [...replaces ? [] : clearSource(inspected, table, field, column, set.length === 0), ...set],
+    finding
+  }]
 }
 
-const retype = (comparison: Comparison, { stored, table }: Drift, field: Field, column: StoredColumn): Difference => {
+/** The column's default, if the field states none and it suits the new type too. */
+const keptDefault = (comparison: Comparison, field: Field, column: StoredColumn): string | undefined => {
+  const { default: value, type } = column
+  if (value === null || field.marks.default !== undefined || !hasSource(comparison, field, column)) return undefined
+  if (value.startsWith("NULL::")) return undefined
+  const { sql } = field.storedAs
+  if (sql.startsWith("time") && type.sql.startsWith("time")) {
+    // What gave the time in UTC, for a column with no zone, would now be read in the session's zone.
+    const inUtc = /^\((.*) AT TIME ZONE 'utc'::text\)$|^timezone\('utc'::text, (.*)\)$/i.exec(value)
+    return inUtc?.[1] ?? inUtc?.[2] ?? value
+  }
+  const isAlike = isCompatible(type, field) && elementOf(type).kind === "other"
+  return isAlike && widens(type, field) ? value : isAlike ? `(${value})::text::${sql}` : undefined
+}
+
+const retype = (
+  comparison: Comparison,
+  drift: Drift,
+  field: Field,
+  column: StoredColumn,
+  remade: ReadonlySet<string>
+): Difference => {
+  const { inspected } = comparison
+  const { stored, table } = drift
   const isRemade = hasType(comparison, column.type, field.storedAs)
-  const destructive = !isRemade && !widens(column.type, field)
-  const convert = steps("columns", ...conversionOf(table, field, column.type)).map((step) =>
-    destructive && step.sql.startsWith("ALTER")
-      ? { ...step, destructive, note: `Values of ${column.type.sql} may be altered by this, or make it fail.` }
-      : step
-  )
+  const convert = convertColumn(comparison, drift, field, column, remade)
   // A sequence goes on from where it is. Any other default may not fit the new type.
   const counts = isIdentity(field) && isInteger(column.type) && hasSource(comparison, field, column)
   const isFilled = needsTrigger(field, column) && stored.hasInsertTrigger
   // An identity's sequence gets the new type with its column, and a serial's would still end at the old limit.
   const sequence = sequenceOf(column)
-  const widen = sequence === undefined || destructive ? [] : steps("columns", `ALTER SEQUENCE ${sequence} AS bigint`)
+  const widen = sequence === undefined || !widens(column.type, field)
+    ? []
+    : [step("columns", `ALTER SEQUENCE ${sequence} AS bigint`)]
+  const kept = keptDefault(comparison, field, column)
+  const set = kept !== undefined
+    ? [step("columns", setDefault(table, field, kept), setDefault(table, field, null))]
+    : isFilled
+    ? []
+    : setSource(inspected, table, field)
   return {
     steps: counts
       ? [...convert, ...widen]
-      : [...clearSource(table, field, column), ...convert, ...isFilled ? [] : setSource(table, field)],
+      : [...clearSource(inspected, table, field, column, set.length === 0), ...convert, ...set],
     ...isRemade ? { cause: "types" } : { finding: typeFinding(table, field, column), cause: retyping(table, field) }
   }
 }
 
-const compareNulls = ({ stored, table }: Drift, field: Field, column: StoredColumn): Array<Difference> => {
-  const change = (action: string): Array<Step> =>
-    steps("columns", alter(table, `ALTER COLUMN ${field.sql} ${action} NOT NULL`))
+const compareNulls = (
+  { inspected }: Comparison,
+  drift: Drift,
+  field: Field,
+  column: StoredColumn
+): Array<Difference> => {
+  const { stored, table } = drift
   if (field.nullable) {
     if (!column.notNull || isIdentity(field)) return []
     const message = `the column ${column.name} is NOT NULL, and the model allows null.`
-    return [{ steps: change("DROP"), finding: table.options.readOnly ? undefined : found("error", table, message) }]
+    const [drop, set] = ["DROP", "SET"].map((action) => alter(table, `ALTER COLUMN ${field.sql} ${action} NOT NULL`))
+    const unreadable = breaks("code with the old model cannot read a row that has NULL here.")
+    const loosen = step("columns", change(drop, unreadable), change(set, SCANS))
+    return [{ steps: [loosen], finding: table.options.readOnly ? undefined : found("error", table, message) }]
   }
   // A view cannot say that a column is never NULL.
   if (!isNullable(column) || !isTable(stored)) return []
   const message = `the column ${column.name} may be NULL, and the model cannot read a row in which it is.`
   return [{
-    steps: change("SET").map((step) => ({ ...step, note: "This fails if a row has NULL there. Fill those first." })),
+    // An identity needs NOT NULL at once.
+    steps: [setNotNull(inspected, drift, field, !isIdentity(field))],
     finding: found(field.managed || field.marks.tenant ? "warning" : "error", table, message)
   }]
 }
@@ -227,32 +246,49 @@ const compareDelimiter = (table: Table, { storedAs }: Field, column: StoredColum
   return [{ steps: [], finding: found("error", table, message) }]
 }
 
-const compareColumn = (comparison: Comparison, drift: Drift, field: Field): Array<Difference> => {
+const compareOperators = (table: Table, field: Field, { name, type }: StoredColumn): Array<Difference> => {
+  if (!isOffPath(type, field.storedAs)) return []
+  const { extension, sql } = elementOf(type)
+  const effect = extension === "citext" ? "it is compared by case" : "its operators are not found"
+  const message = `the column ${name} is ${sql}, which is not on the search path, so ${effect}. `
+  return [{ steps: [], finding: found("error", table, message + offPathAdvice(extension!)) }]
+}
+
+const compareColumn = (
+  comparison: Comparison,
+  drift: Drift,
+  field: Field,
+  remade: ReadonlySet<string>
+): Array<Difference> => {
   const { recomputed, retyped, stored, table } = drift
   const column = columnOf(stored, field)
   if (column === undefined) {
     return [{
-      steps: [addColumn(table, field)],
+      steps: addColumn(comparison.inspected, table, field),
       finding: found("error", table, `the column ${field.column} does not exist.`)
     }]
   }
   if (recomputed.includes(column.name)) return [recompute(comparison, drift, field, column)]
-  const differences: Array<Difference> = []
+  const differences = compareOperators(table, field, column)
   if (column.generated !== null && field.marks.computed === undefined && !table.options.readOnly) {
     differences.push({
       steps: steps("loosen", alter(table, `ALTER COLUMN ${field.sql} DROP EXPRESSION`)),
       finding: found("error", table, `the column ${column.name} is computed, and the model would write it.`)
     })
   }
-  if (retyped.includes(column.name)) differences.push(retype(comparison, drift, field, column))
+  if (retyped.includes(column.name)) differences.push(retype(comparison, drift, field, column, remade))
   else {
     differences.push(...compareDelimiter(table, field, column))
     if (isTable(stored)) differences.push(...compareSource(comparison, drift, field, column))
   }
-  return [...differences, ...compareNulls(drift, field, column)]
+  return [...differences, ...compareNulls(comparison, drift, field, column)]
 }
 
-export const compareColumns = (comparison: Comparison, drift: Drift): Array<Difference> => [
-  ...drift.table.fields.flatMap((field) => compareColumn(comparison, drift, field)),
+export const compareColumns = (
+  comparison: Comparison,
+  drift: Drift,
+  remade: ReadonlySet<string>
+): Array<Difference> => [
+  ...drift.table.fields.flatMap((field) => compareColumn(comparison, drift, field, remade)),
   ...drift.stored.columns.filter(({ name }) => drift.dropped.includes(name)).map((column) => dropColumn(drift, column))
 ]

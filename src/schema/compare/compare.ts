@@ -8,7 +8,6 @@ import type { Inspected } from "../inspected.ts"
 import { deferred, distribute, inSequence } from "./citus.ts"
 import { changingColumns, compareColumns } from "./columns.ts"
 import {
-  addCheck,
   compareChecks,
   compareForeignKeys,
   comparePrimaryKey,
@@ -16,7 +15,9 @@ import {
   missingForeignKeys,
   needsKey
 } from "./constraints.ts"
-import { type Comparison, type Difference, type Drift, found, isTable, steps, storedOf } from "./difference.ts"
+import { addFirstCheck, type Linking } from "./constraintSteps.ts"
+import { type Comparison, type Difference, type Drift, found, isTable, step, storedOf } from "./difference.ts"
+import { dropping } from "./hazards.ts"
 import { addIndex, compareIndexes } from "./indexes.ts"
 import { comparePartitions } from "./partitions.ts"
 import { checkView, comparePolicy } from "./policy.ts"
@@ -83,7 +84,8 @@ export const checkTargets = (
 
 const missingSchemas = ({ inspected }: Comparison, tables: ReadonlyArray<Table>): Array<Difference> =>
   schemasOf(tables).filter((name) => !inspected.schemas.includes(name)).map((name) => ({
-    steps: steps("prepare", `CREATE SCHEMA IF NOT EXISTS ${quote(name)}`),
+    // The schema is not dropped again, as it may have been there before in another database.
+    steps: [step("prepare", `CREATE SCHEMA IF NOT EXISTS ${quote(name)}`)],
     finding: found(
       "error",
       tables.find((table) => schemasOf([table]).includes(name))!,
@@ -95,9 +97,11 @@ const missingTable = (comparison: Comparison, desired: DesiredTable, temporary =
   const { indexes, table } = desired
   return {
     steps: [
-      ...steps("tables", createTable(desired, temporary)),
+      step("tables", createTable(desired, temporary), dropping(`DROP TABLE ${table.sql}`)),
       ...indexes.flatMap((index) => addIndex(comparison, table, index).steps),
-      ...Object.entries(table.options.checks ?? {}).flatMap(([name, condition]) => addCheck(table, name, condition))
+      ...Object.entries(table.options.checks ?? {}).flatMap(([name, condition]) =>
+        addFirstCheck(table, name, condition)
+      )
     ],
     finding: found("error", table, "the table does not exist.")
   }
@@ -127,7 +131,7 @@ export const creation = (
       const keys = feasibleKeys(comparison, desired, new Map())
         .filter(({ target }) => !options.temporary || storedOf(inspected, target)?.temporary !== false)
         .map((key) => options.distributed ? deferred(key) : key)
-      return [missingTable(comparison, desired, options.temporary), ...missingForeignKeys(table, keys)]
+      return [missingTable(comparison, desired, options.temporary), ...missingForeignKeys(undefined, table, keys)]
     }),
     ...options.distributed ? [distribution(comparison, tables)] : [],
     ...writable(tables).flatMap((table) => {
@@ -161,6 +165,11 @@ export const compare = (
     const rekeyed = isTable(stored) && !table.options.readOnly && needsKey(desired, stored)
     return [[table.sql, { table, stored, rekeyed, ...changingColumns(comparison, table, stored, remade) }]]
   }))
+  const linking: Linking = {
+    inspected,
+    guarded: ({ sql, tenantRoot }) =>
+      options.policies === true && tenantRoot !== undefined && writable(tables).some((table) => table.sql === sql)
+  }
   const ofTable = (desired: DesiredTable): Array<Difference> => {
     const { table } = desired
     const drift = drifts.get(table.sql)
@@ -168,12 +177,12 @@ export const compare = (
       comparePolicy(comparison, table, drift?.stored, changing, options.policies === true)
     if (drift !== undefined && !isTable(drift.stored)) {
       const unguarded = options.policies === true ? checkView(table, drift.stored) : []
-      return onlySaid([...compareColumns(comparison, drift), ...unguarded], false)
+      return onlySaid([...compareColumns(comparison, drift, remade), ...unguarded], false)
     }
     if (table.options.readOnly) {
       return drift === undefined
         ? [{ steps: [], finding: found("error", table, "the table or view does not exist.") }]
-        : onlySaid([...compareColumns(comparison, drift), ...policy(new Map())], true)
+        : onlySaid([...compareColumns(comparison, drift, remade), ...policy(new Map())], true)
     }
     const keys = feasibleKeys(comparison, desired, drifts).filter(({ target }) => isKnown(inspected, tables, target))
       .map((key) => options.distributed ? deferred(key) : key)
@@ -182,16 +191,16 @@ export const compare = (
       const missing = missingTable(comparison, desired)
       return [
         { ...missing, steps: [...missing.steps, ...partitions.flatMap((one) => one.steps)] },
-        ...missingForeignKeys(table, keys),
+        ...missingForeignKeys(linking, table, keys),
         ...policy()
       ]
     }
     return [
-      ...compareColumns(comparison, drift),
-      ...comparePrimaryKey(desired, drift),
+      ...compareColumns(comparison, drift, remade),
+      ...comparePrimaryKey(comparison, desired, drift),
       ...compareIndexes(comparison, desired, drift),
       ...compareChecks(comparison, drift),
-      ...compareForeignKeys(comparison, keys, drift, drifts),
+      ...compareForeignKeys(linking, keys, drift, drifts),
       ...partitions,
       ...policy()
     ]

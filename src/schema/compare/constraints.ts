@@ -1,9 +1,18 @@
 /** How a table's primary key, checks and foreign keys differ from the desired ones. */
 import { type Field, hasChosenKey, names, sameFields, type Table } from "../../model/table.ts"
-import { addConstraint, alter, dropConstraint, foreignKeyDefinition, list, MARK } from "../ddl.ts"
+import { foreignKeyDefinition, MARK } from "../ddl.ts"
 import { declaredFields, type DesiredForeignKey, type DesiredTable } from "../desired.ts"
 import type { StoredForeignKey, StoredTable } from "../inspected.ts"
 import { beside, claimName } from "../names.ts"
+import {
+  addCheck,
+  addFirstForeignKey,
+  addForeignKey,
+  dropCheck,
+  dropForeignKey,
+  type Linking,
+  replacePrimaryKey
+} from "./constraintSteps.ts"
 import {
   changing,
   columnOf,
@@ -13,8 +22,6 @@ import {
   found,
   isTable,
   sameColumns,
-  type Step,
-  steps,
   storedOf
 } from "./difference.ts"
 
@@ -32,42 +39,45 @@ export const needsKey = ({ primaryKey, table }: DesiredTable, stored: StoredTabl
   return !keys.some((fields) => isUnique(byHand, fields))
 }
 
-export const comparePrimaryKey = ({ primaryKey }: DesiredTable, drift: Drift): Array<Difference> => {
+export const comparePrimaryKey = (
+  comparison: Comparison,
+  { primaryKey }: DesiredTable,
+  drift: Drift
+): Array<Difference> => {
   const { rekeyed, stored, table } = drift
   if (!rekeyed) return []
+  // The old key can stay while the new one is built, unless it is in the way of a change to its columns.
+  const mayWait = (stored.primaryKey?.columns ?? []).every((name) =>
+    !changing(drift).includes(name) && table.fields.some(({ column, nullable }) => column === name && !nullable)
+  )
   return [{
-    steps: [
-      ...stored.primaryKey === null ? [] : steps("unindex", dropConstraint(table, stored.primaryKey.name)),
-      ...steps("keys", alter(table, `ADD PRIMARY KEY ${list(primaryKey)}`))
-    ],
+    steps: replacePrimaryKey(comparison, drift, primaryKey, mayWait),
     finding: found("warning", table, `nothing keeps the primary key (${names(table.key)}) unique.`)
   }]
 }
-
-export const addCheck = (table: Table, name: string, condition: string): Array<Step> =>
-  steps("keys", ...addConstraint(table, name, `CHECK (${condition})`))
 
 export const compareChecks = ({ same }: Comparison, drift: Drift): Array<Difference> => {
   const { stored, table } = drift
   const wanted = new Map(Object.entries(table.options.checks ?? {}))
   const unwanted = stored.checks.filter(({ comment, name }) => comment === MARK && !wanted.has(name))
-  const drop = (name: string): Array<Step> => steps("unindex", dropConstraint(table, name))
   return [
-    { steps: unwanted.flatMap(({ name }) => drop(name)) },
+    { steps: unwanted.map((check) => dropCheck(table, check)) },
     ...[...wanted].flatMap(([name, condition]): Array<Difference> => {
       const check = stored.checks.find((other) => other.name === name)
-      const add = addCheck(table, name, condition)
+      const definition = `CHECK (${condition})`
+      const add = addCheck(table, { name, definition }, true)
       if (check === undefined) {
         return [{ steps: add, finding: found("warning", table, `the check ${name} does not exist.`) }]
       }
-      const replace = [...drop(name), ...add]
+      const drop = dropCheck(table, check)
       if (!same(`(${condition})`, `(${check.expression})`, stored)) {
         const message = `the check ${name} is ${check.expression}, and the model says ${condition}.`
-        return [{ steps: replace, finding: found("warning", table, message) }]
+        return [{ steps: [drop, ...add], finding: found("warning", table, message) }]
       }
-      return check.columns.some((column) => changing(drift).includes(column))
-        ? [{ steps: replace, cause: "types" }]
-        : []
+      if (!check.columns.some((column) => changing(drift).includes(column))) return []
+      const kept = definition + (/ NO INHERIT(?: NOT VALID)?$/.test(check.definition) ? " NO INHERIT" : "")
+      const again = addCheck(table, { name, definition: kept, comment: check.comment, former: check }, false)
+      return [{ steps: [drop, ...again], cause: "types" }]
     })
   ]
 }
@@ -88,14 +98,12 @@ export const feasibleKeys = (
 const describe = (key: DesiredForeignKey): string =>
   `the foreign key (${names(declaredFields(key))}) to ${key.target.name}`
 
-const dropForeignKeys = (table: Table, keys: ReadonlyArray<StoredForeignKey>): Array<Step> =>
-  steps("unlink", ...keys.map(({ name }) => dropConstraint(table, name)))
-
 /**
  * `staying` are the table's other constraints, and `leaving` the foreign keys that are dropped first. A mend runs by
- * itself, so it drops the one whose name it takes.
+ * itself, so it drops the one whose name it takes. `Tables.create`, whose tables have no rows, gives no `linking`.
  */
 export const missingForeignKeys = (
+  linking: Linking | undefined,
   table: Table,
   keys: ReadonlyArray<DesiredForeignKey>,
   staying: ReadonlyArray<{ readonly name: string }> = [],
@@ -104,10 +112,13 @@ export const missingForeignKeys = (
 ): Array<Difference> => {
   const others = [...staying.map(({ name }) => name), ...Object.keys(table.options.checks ?? {})]
   const taken = new Set(others.map((name) => beside(table, name)))
-  return keys.map((key) => {
+  return keys.map((key): Difference => {
     const name = claimName(taken, table, key.fields, "fkey")
-    const add = steps("link", ...addConstraint(table, name, foreignKeyDefinition(key)))
-    const mend = [...dropForeignKeys(table, leaving.filter((other) => other.name === name)), ...add]
+    const constraint = { name, definition: foreignKeyDefinition(key) }
+    if (linking === undefined) return { steps: addFirstForeignKey(table, constraint) }
+    const add = addForeignKey(linking, table, key.target, constraint)
+    const namesakes = leaving.filter((other) => other.name === name)
+    const mend = [...namesakes.map((other) => dropForeignKey(linking.inspected, table, other)), ...add]
     const finding = sameFields(key.fields, table.tenantVia?.foreignKey) && hasChosenKey(key.target) &&
         !inPartitions.some(({ columns }) => sameColumns(columns, key.fields))
       ? found(
@@ -121,14 +132,14 @@ export const missingForeignKeys = (
 }
 
 export const compareForeignKeys = (
-  comparison: Comparison,
+  linking: Linking,
   keys: ReadonlyArray<DesiredForeignKey>,
   drift: Drift,
   drifts: ReadonlyMap<string, Drift>
 ): Array<Difference> => {
   const { stored, table } = drift
   const links = (actual: StoredForeignKey, { fields, target, targetFields }: DesiredForeignKey): boolean => {
-    const { name, schema } = storedOf(comparison.inspected, target) ?? {}
+    const { name, schema } = storedOf(linking.inspected, target) ?? {}
     const from = actual.comment === MARK || actual.columns.length !== target.key.length ? 0 : -target.key.length
     return actual.target.schema === schema && actual.target.name === name &&
       sameColumns(actual.columns, fields.slice(from)) &&
@@ -140,8 +151,9 @@ export const compareForeignKeys = (
   const unwanted = stored.foreignKeys.filter((actual) => actual.comment === MARK && !matches.includes(actual))
   const staying = [...stored.checks, ...stored.foreignKeys.filter((actual) => !unwanted.includes(actual))]
   return [
-    { steps: dropForeignKeys(table, unwanted) },
+    { steps: unwanted.map((actual) => dropForeignKey(linking.inspected, table, actual)) },
     ...missingForeignKeys(
+      linking,
       table,
       keys.filter((_, i) => matches[i] === undefined),
       staying,
@@ -162,12 +174,15 @@ export const compareForeignKeys = (
         ...key,
         onDelete: rule === "noAction" ? undefined : rule,
         onUpdate: actual.onUpdate === "noAction" ? undefined : actual.onUpdate,
+        matchFull: actual.definition.includes(") MATCH FULL"),
         timing: key.timing ?? actual.timing ?? undefined
       })
-      const add = steps("link", ...addConstraint(table, actual.name, definition, actual.comment))
+      const constraint = { name: actual.name, definition, comment: actual.comment, former: actual }
+      // Online, it is dropped and added in one transaction, unless the key that it refers to is yet to come.
+      const add = addForeignKey(linking, table, key.target, constraint, target?.rekeyed ? "constrain" : "alter")
       const message = `${describe(key)} has the delete rule ${actual.onDelete}, and the model says ${rule}.`
       return [{
-        steps: [...dropForeignKeys(table, [actual]), ...add],
+        steps: [dropForeignKey(linking.inspected, table, actual), ...add],
         finding: rule === actual.onDelete ? undefined : found("warning", table, message)
       }]
     })

@@ -1,5 +1,6 @@
 /** What it means to have, or to leave, a column type other than the field's. */
 import type { Field, Table } from "../../model/table.ts"
+import { literal } from "../../sql/literal.ts"
 import { alter } from "../ddl.ts"
 import { withParts } from "../desired.ts"
 import { baseOf, type StoredType } from "../inspected.ts"
@@ -28,6 +29,10 @@ const FAMILIES = [
 
 const INTEGERS = ["smallint", "integer", "bigint"]
 
+const WITHOUT_ZONE = /^timestamp(?:\(\d\))?(?: without time zone)?$/
+const WITH_ZONE = /^timestamp(?:tz(?:\(\d\))?|(?:\(\d\))? with time zone)$/
+const NUMBER = /^(?:smallint|integer|bigint|real|double precision|numeric)/
+
 /** The two types, or their elements if both are arrays. Undefined if only one is. */
 const pairOf = (stored: StoredType, field: Field): readonly [from: string, to: string] | undefined => {
   const [from, to] = [spell(stored), spellField(field)]
@@ -47,6 +52,8 @@ const numbersOf = (sql: string): Array<number> => modifierOf(sql).match(/-?\d+/g
 /** Whether every value of the column is also one of the field's type. */
 export const widens = (stored: StoredType, field: Field): boolean => {
   const [from, to] = pairOf(stored, field) ?? ["", ""]
+  if (from === "boolean") return INTEGERS.includes(to) || to === "numeric"
+  if (WITHOUT_ZONE.test(from) && /^timestamp(?:tz| with time zone)$/.test(to)) return true
   if (to === "text" || to === "citext") return FAMILIES[0].test(from)
   if (INTEGERS.includes(from)) return to === "numeric" || INTEGERS.indexOf(to) > INTEGERS.indexOf(from)
   const [[size, scale = 0], [newSize, newScale = 0]] = [numbersOf(from), numbersOf(to)]
@@ -63,26 +70,102 @@ const holdsComposite = (stored: StoredType): boolean => {
   return base.kind === "array" ? holdsComposite(base.element) : base.kind === "composite"
 }
 
-/** The statements that convert a column. A text that is too long is refused, where a cast would cut it. */
-export const conversionOf = (table: Table, field: Field, stored: StoredType): Array<string> => {
-  const { element, sql } = field.storedAs
-  const using = (value: string): string => alter(table, `ALTER COLUMN ${field.sql} TYPE ${sql} USING ${value}`)
+/** Whether the stored values serve as they are, so that PostgreSQL need not rewrite the table. */
+export const relabels = (stored: StoredType, field: Field): boolean => {
+  const [from, to] = [stored.sql, field.storedAs.sql]
+  if (stored.kind !== "other" || !widens(stored, field)) return false
+  if (from.startsWith("character varying")) return to === "text" || to.startsWith("character varying")
+  if (!from.startsWith("numeric")) return from.startsWith("bit varying")
+  return to === "numeric" || (numbersOf(from)[1] ?? 0) === (numbersOf(to)[1] ?? 0)
+}
+
+/** One end of a conversion. */
+export interface Side {
+  /** As it is written in the statement. */
+  readonly sql: string
+  /** As `spell` gives it. */
+  readonly base: string
+  readonly composite: boolean
+}
+
+export const storedSide = (stored: StoredType, sql: string): Side => ({
+  sql,
+  base: spell(stored),
+  composite: holdsComposite(stored)
+})
+
+/** A model states no precision of a time, so the column keeps its own. */
+export const fieldSide = (field: Field, stored: StoredType): Side => {
+  const { sql } = field.storedAs
+  const precision = spell(stored).startsWith("time") && modifierOf(sql) === "" ? modifierOf(spell(stored)) : ""
+  return {
+    sql: sql.replace(/^time(?:stamp)?(?:tz)?\b/, (word) => word + precision),
+    base: spellField(field),
+    composite: withParts(field.storedAs).some(({ declaration }) => "attributes" in (declaration ?? {}))
+  }
+}
+
+/** Through text, a value that does not fit is refused, where a cast would cut or round it. */
+const converted = (column: string, source: Side, target: Side, widening: boolean): string => {
+  const [from, to] = [source, target].map(({ base }) => base.replace("[]", ""))
+  const array = target.base.endsWith("[]") ? "[]" : ""
+  if (to === "text" || to.startsWith("character")) return `${column}::text${array && "::text[]"}`
+  if (/^bit\b/.test(to)) return `${column}::text::varbit${array}`
+  if (from === "boolean" && NUMBER.test(to)) return `${column}::integer${array}::${target.sql}`
+  if (from === "money" && NUMBER.test(to)) {
+    return converted(`${column}::numeric${array}`, { ...source, base: `numeric${array}` }, target, false)
+  }
+  const isWhole = INTEGERS.includes(to) || (to === "boolean" && NUMBER.test(from))
+  if (isWhole && /^(?:numeric|real|double|text|character|json)/.test(from)) {
+    return array === ""
+      ? `trim_scale(${column}::text::numeric)::text::${target.sql}`
+      : `regexp_replace(${column}::text::numeric[]::text, '[.]0+(?=[,}])', '', 'g')::${target.sql}`
+  }
+  return widening ? `${column}::${target.sql}` : `${column}::text::${target.sql}`
+}
+
+/** The library writes a time with no zone in UTC, and a cast would take it to be in the session's zone. */
+const inUtc = (statement: string): string =>
+  `DO ${
+    literal(
+      "DECLARE zone text := current_setting('TimeZone'); BEGIN SET LOCAL TimeZone = 'UTC'; " +
+        `${statement}; PERFORM set_config('TimeZone', zone, true); END`
+    )
+  }`
+
+/** The statements that convert a column, and the one among them that does the work. */
+export const conversionOf = (
+  table: Table,
+  { sql: column }: Field,
+  [source, target]: readonly [Side, Side],
+  collation: string,
+  how: "relabel" | "widen" | "convert"
+): { readonly before: Array<string>; readonly convert: string; readonly after: Array<string> } => {
+  const { sql } = target
+  const retype = alter(table, `ALTER COLUMN ${column} TYPE ${sql}${collation}`)
+  const using = (value: string): string => `${retype} USING ${value}`
+  const only = (convert: string) => ({ before: [], convert, after: [] })
+  if (how === "relabel") return only(retype)
   // A cast would pair attributes by their places. JSON pairs them by their names.
-  if (
-    holdsComposite(stored) && withParts(field.storedAs).some(({ declaration }) => "attributes" in (declaration ?? {}))
-  ) {
-    if (element === undefined) return [using(`jsonb_populate_record(NULL::${sql}, to_jsonb(${field.sql}))`)]
+  if (source.composite && target.composite) {
+    const isArray = target.base.endsWith("[]")
+    if (!isArray) return only(inUtc(using(`jsonb_populate_record(NULL::${sql}, to_jsonb(${column}))`)))
     // USING takes no subquery, so an array is filled as the attribute of a record.
     const carrier = beside(table, "picard_conversion")
-    return [
-      `CREATE TYPE ${carrier} AS (value ${sql})`,
-      using(`(jsonb_populate_record(NULL::${carrier}, jsonb_build_object('value', ${field.sql}))).value`),
-      `DROP TYPE ${carrier}`
-    ]
+    return {
+      before: [`CREATE TYPE ${carrier} AS (value ${sql})`],
+      convert: inUtc(using(`(jsonb_populate_record(NULL::${carrier}, jsonb_build_object('value', ${column}))).value`)),
+      after: [`DROP TYPE ${carrier}`]
+    }
   }
-  if (sql === "text" || sql.startsWith("character")) {
-    return [using(`${field.sql}::text${sql.endsWith("[]") ? "::text[]" : ""}`)]
+  const [from, to] = [source.base, target.base]
+  if (WITH_ZONE.test(to) && (WITHOUT_ZONE.test(from) || from === "date")) {
+    return only(using(`${column}::timestamp AT TIME ZONE 'UTC'`))
   }
-  if (/^bit\b/.test(sql)) return [using(`${field.sql}::text::varbit${element === undefined ? "" : "[]"}`)]
-  return [using(widens(stored, field) ? `${field.sql}::${sql}` : `${field.sql}::text::${sql}`)]
+  if (WITH_ZONE.test(from) && (WITHOUT_ZONE.test(to) || to === "date")) {
+    return only(using(`${column} AT TIME ZONE 'UTC'`))
+  }
+  const statement = using(converted(column, source, target, how === "widen"))
+  const hasZone = [from, to].some((type) => /with time zone|^time(?:stamp)?tz|^tstz/.test(type))
+  return only(hasZone ? inUtc(statement) : statement)
 }

@@ -3,6 +3,13 @@ import * as Struct from "effect/Struct"
 import { type Field, quote, type Table } from "../../model/table.ts"
 import type { Inspected, StoredColumn, StoredTable } from "../inspected.ts"
 
+/** What a statement does to a table that is in use. */
+export interface Hazard {
+  /** `blocksWrites` is for as long as it reads the table. `rewritesTable` blocks reads too. */
+  readonly kind: "blocksWrites" | "rewritesTable" | "breaksRunningCode"
+  readonly message: string
+}
+
 /** One statement on the way from the database to the models. */
 export interface Change {
   /** It has no closing semicolon. */
@@ -11,6 +18,8 @@ export interface Change {
   readonly destructive: boolean
   /** What to weigh before running it, on one line. */
   readonly note?: string
+  /** Absent if it only needs a lock for a moment, and code with the old models goes on working. */
+  readonly hazards?: ReadonlyArray<Hazard>
 }
 
 /** Something in the database that is not as a model says. */
@@ -40,8 +49,24 @@ const PHASES = [
   "secure"
 ] as const
 
-export interface Step extends Change {
+export interface Reversible extends Change {
+  /** What puts the schema back as it was just before this statement. Absent if nothing can. */
+  readonly undo?: ReadonlyArray<Change> | undefined
+}
+
+/** The migrations of an online change, in order. `index` and `drop` have no transaction. */
+export const STAGES = ["alter", "index", "drop", "check", "constrain", "validate", "finish"] as const
+
+export interface OnlineStep extends Reversible {
+  readonly stage: typeof STAGES[number]
+  /** In a stage with no transaction, the steps of one index are a migration. */
+  readonly index?: string
+}
+
+export interface Step extends Reversible {
   readonly phase: typeof PHASES[number]
+  /** What takes its place in an online change. By default it is in the first stage, as it is. */
+  readonly online?: ReadonlyArray<OnlineStep> | undefined
 }
 
 export interface Difference {
@@ -70,17 +95,48 @@ export interface Drift {
   readonly stored: StoredTable
   readonly dropped: ReadonlyArray<string>
   readonly retyped: ReadonlyArray<string>
+  /** Those of `retyped` whose stored values stay as they are. */
+  readonly relabeled: ReadonlyArray<string>
   /** Computed columns that are dropped and added again. */
   readonly recomputed: ReadonlyArray<string>
   /** It gets another primary key. */
   readonly rekeyed: boolean
 }
 
+export const change = (sql: string, ...hazards: ReadonlyArray<Hazard>): Change => ({
+  sql,
+  destructive: false,
+  ...hazards.length > 0 && { hazards }
+})
+
+type Statement = string | Change
+
+const asChange = (statement: Statement): Change => typeof statement === "string" ? change(statement) : statement
+
+export const reversible = (statement: Statement, ...undo: ReadonlyArray<Statement>): Reversible => ({
+  ...asChange(statement),
+  undo: undo.map(asChange)
+})
+
+/** With no `undo`, there is nothing to undo, or an earlier step's does it. */
+export const step = (phase: Step["phase"], statement: Statement, ...undo: ReadonlyArray<Statement>): Step => ({
+  ...reversible(statement, ...undo),
+  phase
+})
+
+export const staged = (stage: OnlineStep["stage"], ...all: ReadonlyArray<Reversible>): Array<OnlineStep> =>
+  all.map((one) => ({ ...one, stage }))
+
+/** `plain`, which an online change replaces by `online`. */
+export const orOnline = (plain: ReadonlyArray<Step>, online: ReadonlyArray<OnlineStep>): Array<Step> =>
+  plain.map((one, i) => ({ ...one, online: i === 0 ? online : [] }))
+
+/** Statements that cannot be undone. */
 export const steps = (phase: Step["phase"], ...statements: ReadonlyArray<string>): Array<Step> =>
   statements.map((sql) => ({ phase, sql, destructive: false }))
 
 const inOrder = <A extends Pick<Step, "phase">>(all: ReadonlyArray<A>): Array<A> =>
-  PHASES.flatMap((phase) => all.filter((step) => step.phase === phase))
+  PHASES.flatMap((phase) => all.filter((one) => one.phase === phase))
 
 export const found = (
   severity: Finding["severity"],
@@ -114,8 +170,11 @@ export const mentions = (sql: string | null, columns: ReadonlyArray<string>): bo
   sql !== null && columns.some((name) => sql.includes(quote(name)) || sql.split(/\W+/).includes(name))
 
 /** In an order in which they can run in one transaction. */
+export const stepsOf = (differences: ReadonlyArray<Difference>): Array<Step> =>
+  inOrder(differences.flatMap((difference) => difference.steps))
+
 export const changesOf = (differences: ReadonlyArray<Difference>): Array<Change> =>
-  inOrder(differences.flatMap((difference) => difference.steps)).map((step) => Struct.omit(step, ["phase"]))
+  stepsOf(differences).map((one) => Struct.omit(one, ["phase", "undo", "online"]))
 
 /** In an order in which their mends can run. */
 export const findingsOf = (differences: ReadonlyArray<Difference>): Array<Finding> => {
@@ -125,9 +184,9 @@ export const findingsOf = (differences: ReadonlyArray<Difference>): Array<Findin
       ? own
       : differences.flatMap((other) => other.cause === cause ? other.steps : [])
     const all = inOrder(mend ?? together)
-    const sql = all.map((step) => `${step.sql};`).join("\n")
+    const sql = all.map((one) => `${one.sql};`).join("\n")
     // Drops come first in any mend, so its place is that of the first thing that it makes.
-    const phase = all.find((step) => !["unlink", "unindex", "loosen"].includes(step.phase))?.phase ?? "loosen"
+    const phase = all.find((one) => !["unlink", "unindex", "loosen"].includes(one.phase))?.phase ?? "loosen"
     return [{ phase, finding: all.length === 0 ? finding : { ...finding, sql } }]
   })
   return inOrder(mended).map(({ finding }) => finding)

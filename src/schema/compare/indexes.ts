@@ -1,6 +1,6 @@
 /** How a table's indexes differ from the desired ones. One that was made by hand is kept, and serves if it can. */
 import { type Field, names, type Table } from "../../model/table.ts"
-import { createIndex, MARK } from "../ddl.ts"
+import { MARK } from "../ddl.ts"
 import {
   type DesiredIndex,
   type DesiredTable,
@@ -19,24 +19,26 @@ import {
   found,
   mentions,
   sameColumns,
-  type Step,
-  steps
+  step
 } from "./difference.ts"
+import { addIndexSteps, dropIndex, dropIndexLater, restoreIndex } from "./indexSteps.ts"
 
-/** `leaving` are indexes that are dropped first. A mend runs by itself, so it drops the one whose name it takes. */
+/**
+ * `leaving` are indexes that are dropped first. A mend runs by itself, so it drops the one whose name it takes. Unless
+ * it `mayWait`, even an online change builds it at once.
+ */
 export const addIndex = (
-  { taken }: Comparison,
+  comparison: Comparison,
   table: Table,
   index: DesiredIndex,
-  leaving: ReadonlyArray<StoredIndex> = []
+  leaving: ReadonlyArray<StoredIndex> = [],
+  mayWait = true
 ): Difference => {
-  const name = claimName(taken, table, index.fields, index.unique ? "key" : "idx")
-  const add = steps("keys", ...createIndex(table, index, name))
-  return { steps: add, mend: [...dropIndexes(table, leaving.filter((other) => other.name === name)), ...add] }
+  const name = claimName(comparison.taken, table, index.fields, index.unique ? "key" : "idx")
+  const add = addIndexSteps(comparison, table, index, name, mayWait)
+  const drops = leaving.filter((other) => other.name === name).map((other) => dropIndex(table, other))
+  return { steps: add, mend: [...drops, ...add] }
 }
-
-const dropIndexes = (table: Table, indexes: ReadonlyArray<StoredIndex>): Array<Step> =>
-  steps("unindex", ...indexes.map(({ name }) => `DROP INDEX ${beside(table, name)}`))
 
 const columnsOf = ({ keys }: StoredIndex): Array<string | null> => keys.map(({ column }) => column)
 
@@ -92,14 +94,20 @@ export const compareIndexes = (comparison: Comparison, desired: DesiredTable, dr
     index.comment !== MARK && !uses(index, drift.dropped) && !(drift.rekeyed && index.constraint === "primaryKey")
   )
   const matches = desired.indexes.map((wanted) => own.find((index) => is(index, wanted)))
-  const unwanted = own.filter((index) => !matches.includes(index) || uses(index, changing(drift)))
+  const rewritten = changing(drift).filter((name) => !drift.relabeled.includes(name) || drift.recomputed.includes(name))
+  const isInTheWay = (index: StoredIndex): boolean => uses(index, rewritten) || mentions(index.predicate, drift.retyped)
+  const unwanted = own.filter((index) => !matches.includes(index) || isInTheWay(index))
   for (const { name } of unwanted) comparison.taken.delete(beside(table, name))
   const differences: Array<Difference> = [
-    { steps: dropIndexes(table, unwanted) },
     // These go with a computed column that is added again.
     {
       steps: byHand.filter((index) => index.constraint === null && uses(index, drift.recomputed))
-        .flatMap(({ definition }) => steps("keys", definition))
+        .flatMap((index) => [
+          dropIndex(table, index),
+          ...restoreIndex(table, index).map((statement, i) =>
+            step("keys", statement, ...i === 0 ? [dropIndex(table, index).sql] : [])
+          )
+        ])
     }
   ]
 
@@ -129,11 +137,16 @@ export const compareIndexes = (comparison: Comparison, desired: DesiredTable, dr
       ? `the ${wanted.unique ? "unique " : ""}index on (${names(withoutTenant(wanted.fields))}) does not exist.`
       : undefined
     const finding = message === undefined ? undefined : found("warning", table, message)
-    differences.push({ ...addIndex(comparison, table, wanted, unwanted), finding })
+    // Values would not be kept unique between the drop and the build.
+    const mayWait = !(wanted.unique && match !== undefined)
+    differences.push({ ...addIndex(comparison, table, wanted, unwanted, mayWait), finding })
   })
   for (const search of drift.rekeyed ? [] : unserved) {
     const finding = found("warning", table, `no index serves ${describe([search])}.`)
     differences.push({ ...addIndex(comparison, table, plainIndex(search.fields), unwanted), steps: [], finding })
   }
-  return differences
+  const drops = unwanted.map((index) =>
+    isInTheWay(index) ? dropIndex(table, index) : dropIndexLater(comparison, table, index)
+  )
+  return [{ steps: drops }, ...differences]
 }

@@ -20,9 +20,11 @@ import {
   type Drift,
   found,
   isTable,
+  step,
   steps,
   storedOf
 } from "./difference.ts"
+import { dropping } from "./hazards.ts"
 import { comparePolicy, POLICY } from "./policy.ts"
 
 const isWord = (value: string): boolean => /^(?:NULL|MINVALUE|MAXVALUE)$/.test(value)
@@ -64,8 +66,13 @@ const newPartition = (
   const guarded = policies || (stored?.rowSecurity === true && stored.policies.some(({ name }) => name === POLICY))
   return {
     steps: [
-      ...steps("tables", createPartition(table, partition, boundsSql(bounds), stored?.temporary ?? temporary)),
-      ...stored?.replicaIdentityFull ? steps("tables", `ALTER TABLE ${partition.sql} REPLICA IDENTITY FULL`) : [],
+      step(
+        "tables",
+        createPartition(table, partition, boundsSql(bounds), stored?.temporary ?? temporary),
+        `ALTER TABLE ${table.sql} DETACH PARTITION ${partition.sql}`,
+        dropping(`DROP TABLE ${partition.sql}`)
+      ),
+      ...stored?.replicaIdentityFull ? [step("tables", `ALTER TABLE ${partition.sql} REPLICA IDENTITY FULL`)] : [],
       ...comparePolicy(comparison, table, undefined, drifts, guarded, partition).flatMap((one) => one.steps)
     ],
     finding: found("error", table, `the partition ${partitionName(table, suffix)} does not exist.`)

@@ -1,18 +1,21 @@
 /** Row-level security: a policy that shows, and lets in, only the rows of the tenant that `picard.tenant` names. */
 import { type Field, quote, sharesRows, type Table } from "../../model/table.ts"
 import { alter } from "../ddl.ts"
-import { baseOf, type StoredTable } from "../inspected.ts"
+import { baseOf, type StoredPolicy, type StoredTable } from "../inspected.ts"
 import type { Named } from "../partitions.ts"
 import {
+  change,
   columnOf,
   type Comparison,
   type Difference,
   type Drift,
   found,
   retyping,
+  step,
   steps,
   storedOf
 } from "./difference.ts"
+import { breaks } from "./hazards.ts"
 import { modifierOf } from "./types.ts"
 
 export const POLICY = "picard_tenant"
@@ -59,6 +62,13 @@ const wordsOf = (condition: string): string =>
     .replace(/(?<=FROM )(?:"[^"]*"|\w+)\.|(?:"[^"]*"|\w+)\.(?=(?:"[^"]*"|\w+)\.)/g, "")
     .replace(/["()\s]/g, "").toLowerCase()
 
+const restorePolicy = ({ command, name, permissive, roles, using, withCheck }: StoredPolicy, on: Named): string =>
+  `CREATE POLICY ${quote(name)} ON ${on.sql} ${permissive ? "" : "AS RESTRICTIVE "}FOR ${command.toUpperCase()} ` +
+  `TO ${roles.map(quote).join(", ")}${using === null ? "" : ` USING (${using})`}` +
+  (withCheck === null ? "" : ` WITH CHECK (${withCheck})`)
+
+const HIDES_ROWS = breaks("a layer without rowLevelSecurity sees no row, and can write none.")
+
 /**
  * The policy is `on` the table or one of its partitions, which is `stored`, unless it is yet to be made. Unless
  * `wanted`, a policy that exists is only kept.
@@ -84,12 +94,13 @@ export const comparePolicy = (
     ...sharesRows(table) ? [{ name: SHARED_POLICY, command: "select", present: "IS NULL", test: "IS NULL" }] : []
   ].map((one) => ({ ...one, policy: stored?.policies.find(({ name }) => name === one.name) }))
   const renew = policies.flatMap(({ command, name, policy, test }) => [
-    ...policy === undefined ? [] : steps("unlink", `DROP POLICY ${name} ON ${on.sql}`),
-    ...steps(
+    ...policy === undefined ? [] : [step("unlink", `DROP POLICY ${name} ON ${on.sql}`, restorePolicy(policy, on))],
+    step(
       "secure",
       `CREATE POLICY ${name} ON ${on.sql} ${command === "all" ? "" : "FOR SELECT "}USING (${
         conditionOf(table, on, test)
-      })`
+      })`,
+      `DROP POLICY ${name} ON ${on.sql}`
     )
   ])
   // PostgreSQL changes the type of no column that a policy uses.
@@ -104,7 +115,15 @@ export const comparePolicy = (
   )
   const enable = stored?.rowSecurity && stored.forceRowSecurity
     ? []
-    : steps("secure", alter(on, "ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY"))
+    : [step(
+      "secure",
+      change(alter(on, "ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY"), ...stored ? [HIDES_ROWS] : []),
+      alter(
+        on,
+        `${stored?.rowSecurity ? "ENABLE" : "DISABLE"} ROW LEVEL SECURITY, ` +
+          `${stored?.forceRowSecurity ? "" : "NO "}FORCE ROW LEVEL SECURITY`
+      )
+    )]
   const mend = holds ? enable : [...renew, ...enable]
   const finding = found("error", on, "row-level security does not keep its tenants apart.")
   const others = (stored?.policies ?? []).filter((other) =>

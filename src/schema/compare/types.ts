@@ -1,14 +1,15 @@
 /** Whether a column has a field's type, and how enums and composites differ from their declarations. */
 import { invalid } from "../../model/problems.ts"
 import { quote, type Table } from "../../model/table.ts"
+import { leafOf } from "../../model/types/array.ts"
 import type { ColumnType } from "../../model/types/columnType.ts"
-import { partsOf } from "../../model/types/names.ts"
 import { literal } from "../../sql/literal.ts"
 import { createType, defaultOf } from "../ddl.ts"
 import { typesOf, withParts } from "../desired.ts"
 import { baseOf, type StoredType } from "../inspected.ts"
 import { suffixed } from "../names.ts"
-import { type Comparison, type Difference, found, type Step, steps } from "./difference.ts"
+import { change, type Comparison, type Difference, found, type Step, step, steps } from "./difference.ts"
+import { breaks } from "./hazards.ts"
 
 export const modifierOf = (sql: string): string => /\([^"]*\)/.exec(sql.replace(/"[^"]*"/g, ""))?.[0] ?? ""
 
@@ -23,10 +24,40 @@ const match = (wanted: StoredType, stored: StoredType): StoredType | undefined =
     ? match(wanted.element, stored.element)
     : undefined
 
+/** What a type is an array or a domain of, at any depth. */
+export const elementOf = (type: StoredType): StoredType => {
+  const base = baseOf(type)
+  return base.kind === "array" ? elementOf(base.element) : base
+}
+
+/** It is the type that is asked for, but its extension is in a schema where no statement finds its operators. */
+export const isOffPath = (stored: StoredType, type: ColumnType): boolean => {
+  const [actual, wanted] = [elementOf(stored), leafOf(type)]
+  return !actual.visible && actual.extension !== null &&
+    (wanted.sql === actual.name || (actual.name === "citext" && /\bcitext"?$/.test(wanted.sql)))
+}
+
+export const offPathAdvice = (extension: string): string =>
+  `Add its schema to search_path, or move it with ALTER EXTENSION ${quote(extension)} SET SCHEMA.`
+
+const oldName = (name: string): string => quote(suffixed(name, "picard_old"))
+
+/** The type's name in SQL while those in `remade`, by their names in the models, have made way for new ones. */
+export const nameMeanwhile = ({ inspected }: Comparison, type: StoredType, remade: ReadonlySet<string>): string => {
+  const own = type.kind === "array" ? type.element : type
+  if (![...remade].some((sql) => inspected.types.get(sql)?.sql === own.sql)) return type.sql
+  return `${own.visible ? "" : `${quote(own.schema)}.`}${oldName(own.name)}${own === type ? "" : "[]"}`
+}
+
+const commentOn = (sql: string, { comment }: StoredType): Array<string> =>
+  comment === null ? [] : [`COMMENT ON TYPE ${sql} IS ${literal(comment)}`]
+
 /** A domain counts as its base type, a varchar with no length as text, and a time of any precision as the plain one. */
-export const hasType = ({ inspected, same }: Comparison, stored: StoredType, { sql }: ColumnType): boolean => {
+export const hasType = ({ inspected, same }: Comparison, stored: StoredType, type: ColumnType): boolean => {
+  const { sql } = type
   const wanted = inspected.types.get(sql)
-  const matched = wanted && match(wanted, stored)
+  if (wanted === undefined) return isOffPath(stored, type)
+  const matched = match(wanted, stored)
   if (matched === undefined) return false
   if (modifierOf(sql) === modifierOf(matched.sql)) return true
   return modifierOf(sql) === "" && /^_?(?:time|interval)/.test(matched.name) ||
@@ -65,7 +96,8 @@ const enumGap = (
   const additions = added.flatMap((label) => {
     const next = wanted.slice(wanted.indexOf(label)).find((other) => stored.includes(other))
     const place = next === undefined ? "" : ` BEFORE ${literal(next)}`
-    return steps("types", `ALTER TYPE ${sql} ADD VALUE ${literal(label)}${place}`)
+    const hazards = [breaks("code with the old labels cannot read a row that has this one.")]
+    return steps("types", `ALTER TYPE ${sql} ADD VALUE ${literal(label)}${place}`).map((one) => ({ ...one, hazards }))
   })
   const grows = wanted.filter((label) => stored.includes(label)).join("\0") === stored.join("\0")
   return {
@@ -78,6 +110,8 @@ const enumGap = (
   }
 }
 
+const OTHER_PARTS = breaks("code with the old labels or attributes may fail to read or write this type.")
+
 const compositeGap = (
   comparison: Comparison,
   sql: string,
@@ -89,12 +123,18 @@ const compositeGap = (
   const grows = stored.length <= wanted.length && stored.every((attribute, i) => fits(wanted[i], attribute))
   if (grows && stored.length === wanted.length) return undefined
   const additions = wanted.slice(stored.length).map(([name, type]) => `ADD ATTRIBUTE ${quote(name)} ${type.sql}`)
+  const removals = wanted.slice(stored.length).map(([name]) => `DROP ATTRIBUTE ${quote(name)}`)
   return {
     message: `has the attributes (${stored.map(({ name, type }) => `${name} ${type.sql}`).join(", ")}), and the ` +
       `model has (${wanted.map(([name, type]) => `${name} ${type.sql}`).join(", ")})`,
     fatal: true,
     lost: stored.filter((attribute) => !wanted.some((one) => fits(one, attribute))).map(({ name }) => name),
-    inPlace: grows ? steps("types", `ALTER TYPE ${sql} ${additions.join(", ")}`) : undefined
+    inPlace: grows
+      ? [step("types", change(`ALTER TYPE ${sql} ${additions.join(", ")}`, OTHER_PARTS), {
+        ...change(`ALTER TYPE ${sql} ${removals.join(", ")}`, OTHER_PARTS),
+        destructive: true
+      })]
+      : undefined
   }
 }
 
@@ -127,9 +167,17 @@ export const missingTypes = (
 ): Array<Difference> => {
   if (inspected.types.has(type.sql) || type.element !== undefined) return []
   const finding = found("error", userOf(tables, type), `the type ${type.declaration?.name ?? type.sql} does not exist.`)
-  if (type.declaration !== undefined) return [{ steps: steps("types", createType(type)), finding }]
-  if (type.extension === undefined || inspected.extensions.includes(type.extension)) return []
-  return [{ steps: steps("prepare", `CREATE EXTENSION IF NOT EXISTS ${quote(type.extension)}`), finding }]
+  if (type.declaration !== undefined) {
+    return [{ steps: [step("types", createType(type), `DROP TYPE ${type.sql}`)], finding }]
+  }
+  if (type.extension === undefined) return []
+  if (inspected.extensions.includes(type.extension)) {
+    // A column of the type has a finding of its own.
+    const isUsed = inspected.tables.some(({ columns }) => columns.some((column) => isOffPath(column.type, type)))
+    const message = `the type ${type.sql} is not on the search path. ${offPathAdvice(type.extension)}`
+    return isUsed ? [] : [{ steps: [], finding: found("error", userOf(tables, type), message) }]
+  }
+  return [{ steps: [step("prepare", `CREATE EXTENSION IF NOT EXISTS ${quote(type.extension)}`)], finding }]
 }
 
 /** `remade` has the types that make way for new ones of their names, to which their columns must be converted. */
@@ -160,18 +208,28 @@ export const compareTypes = (
       continue
     }
     remade.add(sql)
-    const old = quote(suffixed(partsOf(declaration.name).at(-1)!, "picard_old"))
+    const old = nameMeanwhile(comparison, existing, remade)
     const lost = gap?.lost ?? []
     const rename: Step = {
       phase: "types",
-      sql: `ALTER TYPE ${sql} RENAME TO ${old}`,
+      sql: `ALTER TYPE ${sql} RENAME TO ${oldName(existing.name)}`,
+      undo: [change(`ALTER TYPE ${old} RENAME TO ${quote(existing.name)}`)],
+      ...gap && { hazards: [OTHER_PARTS] },
       destructive: lost.length > 0,
       note: `${declaration.name} cannot be altered in place, so it is made anew and its columns are converted.` +
         (lost.length > 0 ? ` It loses or changes ${JSON.stringify(lost)}; for a rename, use ALTER TYPE … RENAME.` : "")
     }
-    differences.push({ steps: [rename, ...steps("types", createType(type))], finding, mend: gap?.mend, cause: "types" })
-    const schema = stored.visible ? "" : `${quote(stored.schema)}.`
-    discards.unshift({ steps: steps("discard", `DROP TYPE ${schema}${old}`), cause: "types" })
+    const create = [
+      step("types", createType(type), `DROP TYPE ${sql}`),
+      ...commentOn(sql, existing).map((comment) => step("types", comment))
+    ]
+    differences.push({ steps: [rename, ...create], finding, mend: gap?.mend, cause: "types" })
+    const attributes = stored.kind === "composite" ? stored.attributes : []
+    const body = stored.kind === "enum"
+      ? `ENUM (${stored.labels.map(literal).join(", ")})`
+      : `(${attributes.map((one) => `${quote(one.name)} ${nameMeanwhile(comparison, one.type, remade)}`).join(", ")})`
+    const discard = step("discard", `DROP TYPE ${old}`, `CREATE TYPE ${old} AS ${body}`, ...commentOn(old, existing))
+    discards.unshift({ steps: [discard], cause: "types" })
   }
   return { differences: [...differences, ...discards], remade }
 }

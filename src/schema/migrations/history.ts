@@ -149,6 +149,13 @@ export const planExec = (history: History, id: number): Move => {
   throw migrationError("Conflict", text, { file: local.up.file })
 }
 
+export const planRevert = (history: History, id: number): Move => {
+  refuseProblems(history, "late")
+  const local = fileOf(history, id)
+  if (filesIn(history, "applied").includes(local)) return backward(local)
+  throw migrationError("Conflict", "it is not applied, so there is nothing to revert.", { file: local.up.file })
+}
+
 export const planBaseline = (history: History, id: number): Array<Local> => {
   if (history.some(({ status }) => status.appliedAt !== undefined)) {
     const text = "This database already has a record of migrations. Correct it with \"picard migrate mark\"."

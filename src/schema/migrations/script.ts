@@ -20,11 +20,11 @@ export interface Script {
 
 const BEGIN: Step = { text: "BEGIN", line: 1, head: "BEGIN" }
 
-const begins = ({ head }: Step): boolean => /^(BEGIN|START TRANSACTION)\b/.test(head)
+export const begins = ({ head }: Step): boolean => /^(BEGIN|START TRANSACTION)\b/.test(head)
 
 const commits = ({ head }: Step): boolean => /^(COMMIT|END)( WORK| TRANSACTION)?( AND NO CHAIN)?$/.test(head)
 
-const ends = ({ head }: Step): boolean =>
+export const ends = ({ head }: Step): boolean =>
   /^(COMMIT|END|ROLLBACK|ABORT)( WORK| TRANSACTION)?( AND( NO)? CHAIN)?$|^PREPARE TRANSACTION$/.test(head)
 
 const optsOut = (directives: ReadonlyArray<Token>, steps: ReadonlyArray<Step>, file: string): boolean => {
@@ -72,13 +72,6 @@ export const scriptOf = ({ file, text }: Source): Script => {
   const { directives, steps } = split(text, file)
   return optsOut(directives, steps, file) ? withoutTransaction(steps, file) : withTransaction(steps, file)
 }
-
-const NAME = String.raw`(?:"(?:[^"]|"")+"|[^\s"(.]+)`
-const INDEX_AND_TABLE = new RegExp(String.raw`EXISTS\s+(${NAME})\s+ON\s+(?:ONLY\s+)?(${NAME}(?:\.${NAME})?)`, "i")
-
-/** The index and the table of `CREATE INDEX CONCURRENTLY IF NOT EXISTS`, as they are written. */
-export const optionalIndexOf = ({ head, text }: Step): ReadonlyArray<string> | undefined =>
-  /^CREATE (UNIQUE )?INDEX CONCURRENTLY IF NOT EXISTS\b/.test(head) ? INDEX_AND_TABLE.exec(text)?.slice(1) : undefined
 
 const CUSTOM_SETTING = /\b(?:(?:re)?set\s+(?:session\s+)?|set_config\s*\(\s*'+)([\w$"]+(?:\.[\w$"]+)+)/gi
 

@@ -42,7 +42,7 @@ suite("a migration from models", [], (test) => {
     yield* Migrations.up({ dir })
     expect(yield* Tables.diff(models)).toEqual([])
     expect(yield* Migrations.generate(models, "again", { dir })).toEqual([])
-    expect(readdirSync(dir)).toHaveLength(1)
+    expect(readdirSync(dir)).toHaveLength(2)
   })
 })
 

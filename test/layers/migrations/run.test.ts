@@ -17,6 +17,16 @@ suite("running migrations", [], (test) => {
     expect([yield* tables, yield* recorded]).toEqual([[], []])
   })
 
+  test("one older migration is reverted alone, and is then late", function*() {
+    const dir = yield* folderWith(creating("1_a", "2_b", "3_c"))
+    yield* Migrations.up({ dir })
+    expect(yield* Migrations.revert(2, { dir })).toEqual({ id: 2, name: "b" })
+    expect([yield* tables, yield* states(dir)]).toEqual([["a", "c"], ["applied", "late", "applied"]])
+    expect((yield* Effect.flip(Migrations.revert(2, { dir }))).reason._tag).toBe("Conflict")
+    yield* Migrations.exec(2, { dir })
+    expect(yield* tables).toEqual(["a", "b", "c"])
+  })
+
   test("a file may hold functions, queries of any type, a byte-order mark and CRLF", function*() {
     const text = `CREATE TYPE mood AS ENUM ('a;');
       CREATE FUNCTION f(int) RETURNS int BEGIN ATOMIC SELECT CASE WHEN $1 > 0 THEN 1 END; END;

@@ -60,6 +60,13 @@ describe.each([
           ])
         }).pipe(Effect.scoped, Effect.provide(layer))
     )
+
+    it.effect("a slow file needs no second connection, and has the lock timeout", () =>
+      Effect.gen(function*() {
+        const text = "SELECT pg_sleep(0.05); CREATE TABLE a AS SELECT current_setting('lock_timeout')"
+        yield* Migrations.up({ dir: yield* folderWith({ "1_a.sql": text }), lockTimeout: "20 millis" })
+        expect(yield* column("TABLE a")).toEqual(["20ms"])
+      }).pipe(Effect.scoped, Effect.provide(layer)))
   }
 )
 
@@ -101,14 +108,20 @@ suite("runs that overlap or are cut short", [], (test) => {
     expect(yield* states(dir)).toEqual(["unfinished"])
   })
 
-  test("IF NOT EXISTS does not pass an index that a failed build left invalid", function*() {
-    const dir = yield* folderWith({
-      "1_a.sql": "CREATE TABLE a AS SELECT 1 AS n FROM generate_series(1, 2)",
-      "2_b.sql": `${NO_TRANSACTION}CREATE UNIQUE INDEX CONCURRENTLY IF NOT EXISTS "One n" ON A(n)`
-    })
-    expect((yield* Effect.flip(Migrations.up({ dir }))).cause.code).toBe("23505")
+  test("a failed concurrent build leaves no index, and one that is left is built again", function*() {
+    const index = `CREATE UNIQUE INDEX CONCURRENTLY IF NOT EXISTS "One ""n" /* why */ ON A(n)`
+    const indexes = column("SELECT indisvalid FROM pg_index WHERE indrelid = 'a'::regclass")
+    const dir = yield* folderWith({ "1_a.sql": "CREATE TABLE a AS SELECT 1 AS n FROM generate_series(1, 2)" })
+    for (const text of ["CREATE UNIQUE INDEX CONCURRENTLY ON a (n)", index]) {
+      write(dir, "2_b.sql", NO_TRANSACTION + text)
+      const error = yield* Effect.flip(Migrations.up({ dir }))
+      expect(error).toMatchObject({ reason: { _tag: "RolledBack" }, cause: { code: "23505" } })
+      expect([yield* indexes, yield* states(dir)]).toEqual([[], ["applied", "pending"]])
+    }
+    yield* Effect.flip(query(index))
+    expect(yield* indexes).toEqual([false])
     yield* query("DELETE FROM a")
-    yield* Migrations.mark(2, "pending", { dir })
-    expect((yield* Effect.flip(Migrations.up({ dir }))).message).toContain("left the index \"One n\" invalid")
+    yield* Migrations.up({ dir })
+    expect(yield* indexes).toEqual([true])
   })
 }, [postgres])

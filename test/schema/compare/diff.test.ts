@@ -45,6 +45,7 @@ suite("Tables.diff", [], (test) => {
       {
         sql: `ALTER TABLE "item" DROP COLUMN "name"`,
         destructive: true,
+        hazards: [expect.objectContaining({ kind: "breaksRunningCode" })],
         note: expect.stringContaining(`RENAME COLUMN "name" TO "title"`)
       }
     ])

@@ -3,7 +3,7 @@ import { Effect, Random, Schema } from "effect"
 import { Column, Field, Model, Relation, Tables } from "effect-picard"
 import { postgres } from "../../support/databases.ts"
 import { suite } from "../../support/harness.ts"
-import { dump, migrate } from "../support.ts"
+import { dump, migrate, migrateByFiles } from "../support.ts"
 
 /** For a longer search: `PICARD_SEEDS=100 npm test -- test/schema/property`. */
 const seeds = Array.from({ length: Number(process.env.PICARD_SEEDS ?? 3) }, (_, i) => i + 1)
@@ -83,7 +83,8 @@ suite("Tables.diff, over random changes to models,", [], (test) => {
           if (!chosen.has(name) || dice.pop() < 0.3) chosen.set(name, Math.floor(dice.pop() * choices.length))
           return choices[chosen.get(name)]
         })
-        yield* migrate(models, { policies: true })
+        if ((seed + round) % 3 === 0) yield* migrate(models, { policies: true })
+        else yield* migrateByFiles(models, { policies: true, online: (seed + round) % 3 === 1 })
       }
       expect(yield* Tables.check(models, { policies: true })).toEqual([])
       const migrated = yield* dump
