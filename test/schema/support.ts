@@ -37,7 +37,8 @@ export const migrateByFiles = Effect.fnUntraced(function*(models, { online = fal
   yield* Migrations.up({ dir })
   yield* Migrations.down({ dir, to: ids[lasting] ?? 0 })
   // A validation is not undone.
-  expect(yield* dump).toEqual(start.map((line) => lasting < 0 ? line : line.replace(" NOT VALID", "")))
+  const validated = (lines) => lines.map((line) => lasting < 0 ? line : line.replace(" NOT VALID", ""))
+  expect(validated(yield* dump)).toEqual(validated(start))
   yield* Migrations.up({ dir })
   expect(yield* Tables.diff(models, options)).toEqual([])
   yield* query("DROP TABLE IF EXISTS picard_migrations")

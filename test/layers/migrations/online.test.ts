@@ -41,24 +41,27 @@ const marks = (texts) => texts.flatMap(({ up }) => up.match(/^-- (?:BLOCKS|REWRI
 
 suite("a generated migration", [], (test) => {
   for (const [kind, options] of [["a table", {}], ["a partitioned table", PARTITIONED]]) {
-    test(`marks what blocks writes to ${kind}, and online has none of it and the same result`, function*() {
-      const results = []
-      for (const online of [false, true]) {
-        yield* Tables.create(family(false, options), { policies: true })
-        yield* fill(1)
-        const texts = yield* migrateByFiles(family(true, options), { online, policies: true })
-        expect(marks(texts)).toEqual(Array(online ? 0 : 7).fill("-- BLOCKS WRITES"))
-        expect(texts.filter(({ down }) => down === undefined)).toEqual([])
-        expect(yield* column("SELECT count(*)::int FROM child")).toEqual([4])
-        const invalid = `SELECT conname FROM pg_constraint WHERE NOT convalidated
+    test.as("superuser")(
+      `marks what blocks writes to ${kind}, and online has none of it and the same result`,
+      function*() {
+        const results = []
+        for (const online of [false, true]) {
+          yield* Tables.create(family(false, options), { policies: true })
+          yield* fill(1)
+          const texts = yield* migrateByFiles(family(true, options), { online, policies: true })
+          expect(marks(texts)).toEqual(Array(online ? 0 : 7).fill("-- BLOCKS WRITES"))
+          expect(texts.filter(({ down }) => down === undefined)).toEqual([])
+          expect(yield* column("SELECT count(*)::int FROM child")).toEqual([4])
+          const invalid = `SELECT conname FROM pg_constraint WHERE NOT convalidated
           AND connamespace = current_schema::text::regnamespace`
-        expect(yield* query(invalid)).toEqual([])
-        // The names of partitions' indexes are the server's or ours.
-        results.push((yield* dump).map((line) => line.replace(/INDEX child_[ab]_\w+/, "INDEX")).sort())
-        yield* Tables.drop(family(true, options))
+          expect(yield* query(invalid)).toEqual([])
+          // The names of partitions' indexes are the server's or ours.
+          results.push((yield* dump).map((line) => line.replace(/INDEX child_[ab]_\w+/, "INDEX")).sort())
+          yield* Tables.drop(family(true, options))
+        }
+        expect(results[1]).toEqual(results[0])
       }
-      expect(results[1]).toEqual(results[0])
-    })
+    )
   }
 
   test("says so exactly when it rewrites the table", function*() {
@@ -96,7 +99,7 @@ suite("a foreign key that the owner of tables with policies adds", [], (test) =>
   const cases = [[false, {}], [true, {}], [false, PARTITIONED], [true, PARTITIONED], [true, {}, "restrictive"]]
   for (const [online, options, restrictive] of cases) {
     const how = [online ? "online" : "at once", options.partitionBy && "partitioned", restrictive].filter(Boolean)
-    test(`is truly validated (${how.join(", ")})`, function*() {
+    test.as("superuser")(`is truly validated (${how.join(", ")})`, function*() {
       const [schema] = yield* column("SELECT current_schema::text")
       const role = `"${schema}_owner"`
       yield* Tables.create(family(false, options), { policies: true })
