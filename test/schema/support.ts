@@ -1,10 +1,12 @@
 import { expect } from "@effect/vitest"
-import { Effect, Logger } from "effect"
-import { Migrations, Model, Tables, Transaction } from "effect-picard"
+import { Effect, Logger, Redacted } from "effect"
+import { Layers, Migrations, Model, Tables, Transaction } from "effect-picard"
 import { existsSync, readFileSync } from "node:fs"
 import { folderWith } from "../cli/picard.ts"
 import { column, owned } from "../layers/store/support.ts"
 import { query } from "../support/harness.ts"
+import { TestSchema } from "../support/postgres.ts"
+import { pgbouncer } from "../support/variant.ts"
 
 export const run = (...statements) => Effect.forEach(statements, (text) => query(text), { discard: true })
 
@@ -19,31 +21,41 @@ export const migrate = Effect.fnUntraced(function*(models, options = {}) {
   return changes
 })
 
+/** Migrations need a session of their own, which a pooler does not give. */
+const directly = (effect) =>
+  pgbouncer
+    ? TestSchema.use(({ url }) => Effect.provide(effect, Layers.postgres({ url: Redacted.make(url) }), { local: true }))
+    : effect
+
 /**
  * Generates migrations and applies them, each that has a down file twice. Expects that file to put the schema back, and
  * no difference to remain. Gives the texts, with `down` undefined where there is none.
  */
-export const migrateByFiles = Effect.fnUntraced(function*(models, { online = false, ...options } = {}) {
-  const dir = yield* folderWith()
-  const files = yield* Migrations.generate(models, "change", { ...options, dir, online, allowDataLoss: true })
-  const texts = files.map((file) => {
-    const down = file.replace(/sql$/, "down.sql")
-    return { up: readFileSync(file, "utf8"), down: existsSync(down) ? readFileSync(down, "utf8") : undefined }
-  })
-  const [before, ids] = [yield* dump, (yield* Migrations.status({ dir })).map(({ id }) => id)]
-  const lasting = texts.findLastIndex(({ down }) => down === undefined)
-  if (lasting >= 0) yield* Migrations.up({ dir, to: ids[lasting] })
-  const start = lasting >= 0 ? yield* dump : before
-  yield* Migrations.up({ dir })
-  yield* Migrations.down({ dir, to: ids[lasting] ?? 0 })
-  // A validation is not undone.
-  const validated = (lines) => lines.map((line) => lasting < 0 ? line : line.replace(" NOT VALID", ""))
-  expect(validated(yield* dump)).toEqual(validated(start))
-  yield* Migrations.up({ dir })
-  expect(yield* Tables.diff(models, options)).toEqual([])
-  yield* query("DROP TABLE IF EXISTS picard_migrations")
-  return texts
-}, Effect.provide(Logger.layer([])))
+export const migrateByFiles = Effect.fnUntraced(
+  function*(models, { online = false, ...options } = {}) {
+    const dir = yield* folderWith()
+    const files = yield* Migrations.generate(models, "change", { ...options, dir, online, allowDataLoss: true })
+    const texts = files.map((file) => {
+      const down = file.replace(/sql$/, "down.sql")
+      return { up: readFileSync(file, "utf8"), down: existsSync(down) ? readFileSync(down, "utf8") : undefined }
+    })
+    const [before, ids] = [yield* dump, (yield* Migrations.status({ dir })).map(({ id }) => id)]
+    const lasting = texts.findLastIndex(({ down }) => down === undefined)
+    if (lasting >= 0) yield* Migrations.up({ dir, to: ids[lasting] })
+    const start = lasting >= 0 ? yield* dump : before
+    yield* Migrations.up({ dir })
+    yield* Migrations.down({ dir, to: ids[lasting] ?? 0 })
+    // A validation is not undone.
+    const validated = (lines) => lines.map((line) => lasting < 0 ? line : line.replace(" NOT VALID", ""))
+    expect(validated(yield* dump)).toEqual(validated(start))
+    yield* Migrations.up({ dir })
+    expect(yield* Tables.diff(models, options)).toEqual([])
+    yield* query("DROP TABLE IF EXISTS picard_migrations")
+    return texts
+  },
+  Effect.provide(Logger.layer([])),
+  directly
+)
 
 /** Runs the SQL of every finding, expects no finding to remain, and gives them as lines. */
 export const mend = Effect.fnUntraced(function*(models, options = {}) {

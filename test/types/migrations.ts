@@ -1,11 +1,9 @@
 import { Migrations, Tables } from "effect-picard"
-import { expectTypeOf } from "vitest"
 import { successOf } from "./exact.ts"
 
-expectTypeOf(successOf(Migrations.revert(1, { lockTimeout: "1 second", maxWait: 60_000 })))
-  .toEqualTypeOf<Migrations.Migration>()
-expectTypeOf(successOf(Migrations.generate([], "a", { online: true }))).toEqualTypeOf<Array<string>>()
-expectTypeOf(successOf(Tables.diff([]))[0].hazards).toEqualTypeOf<ReadonlyArray<Tables.Hazard> | undefined>()
+successOf(Migrations.revert(1, { lockTimeout: "1 second", maxWait: 60_000 })).toEqualTypeOf<Migrations.Migration>()
+successOf(Migrations.generate([], "a", { online: true })).toEqualTypeOf<Array<string>>()
+successOf(Tables.diff([])).items.toHaveProperty("hazards").toEqualTypeOf<ReadonlyArray<Tables.Hazard> | undefined>()
 
 // @ts-expect-error It is no duration.
 Migrations.up({ maxWait: "soon" })
