@@ -95,7 +95,7 @@ export const page = Effect.fnUntraced(
     const table = tableOf(model)
     checkOptions(table.name, request, PAGE)
     const size = wholeNumber(`${table.name}.size`, request.size, 1)
-    const sliced = levelOf(table, { ...request, limit: size + 1 })
+    const sliced = levelOf(table, { limit: size + 1, ...request })
     // Across tenants, a key alone may not break a tie.
     const level = operation.caller.scope === "all" && table.tenant !== undefined
       ? { ...sliced, order: [...sliced.order, { ...sliced.order.at(-1)!, via: [], field: table.tenant }] }

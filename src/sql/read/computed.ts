@@ -1,4 +1,5 @@
 /** A request's `compute`: further values for each row. Each is a subquery or an expression, so it costs only for the rows that are read. */
+import { memoize } from "effect/Function"
 import * as Schema from "effect/Schema"
 import { makeCodec } from "../../model/describe/codec.ts"
 import { inferType } from "../../model/describe/inferType.ts"
@@ -23,9 +24,12 @@ export interface Computed extends Valued {
   readonly compute: (draft: Draft, from: Source) => string
 }
 
-type Unnamed = Omit<Computed, "name">
+interface Unnamed extends Pick<Computed, "compute"> {
+  readonly valued: Valued
+}
 
-const OVER_RELATIONS = ["count", "exists", "sum", "avg", "min", "max"]
+const FUNCTIONS = ["count", "exists", "sum", "avg", "min", "max", "rank"]
+const OPTIONS = [...FUNCTIONS, "where", "deleted"]
 
 const valuesBySchema = new WeakMap<Schema.Top, Valued>()
 
@@ -48,8 +52,10 @@ const ofSql = ({ "~schema": schema, "~template": template }: SqlValue): Unnamed 
   const valued = valuesOfSchema(schema)
   // A cast to a type with a length would cut the value off.
   const { sql } = valued.type.operand ?? valued.type
-  return { ...valued, compute: (draft, from) => `(${compileTemplate(draft, template, from)}::${sql})` }
+  return { valued, compute: (draft, from) => `(${compileTemplate(draft, template, from)}::${sql})` }
 }
+
+const DOUBLE = numberAs(double, Number, false)
 
 const ofRank = (table: Table, searches: unknown): Unnamed => {
   const entries = isEntries(searches) && !(searches instanceof Condition) ? Object.entries(searches) : []
@@ -61,7 +67,7 @@ const ofRank = (table: Table, searches: unknown): Unnamed => {
     throw new Refusal("expected the searches to rank by, such as { rank: { title: Where.search(text) } }.")
   }
   return {
-    ...numberAs(double, Number, false),
+    valued: DOUBLE,
     compute: (draft, from) =>
       `(${
         ranked.map(({ field, search }) =>
@@ -72,7 +78,7 @@ const ofRank = (table: Table, searches: unknown): Unnamed => {
 }
 
 /** A double is the quickest to send, and is exact far beyond any count. */
-const COUNT: Figure = { ...numberAs(double, Number, false), over: () => "count(*)::float8" }
+const COUNT: Figure = { ...DOUBLE, over: () => "count(*)::float8" }
 
 const IS_THERE: Valued = {
   type: boolean,
@@ -94,7 +100,7 @@ const overRelation = (table: Table, fn: string, request: Readonly<Record<string,
   const criteria = criteriaOf(relation.target, request, path)
   const figure = needsField ? figureOf(fn, plainField(relation.target, rest.join("."))) : COUNT
   return {
-    ...fn === "exists" ? IS_THERE : figure,
+    valued: fn === "exists" ? IS_THERE : figure,
     compute: (draft, from) => {
       const far = joined(draft, relation.target, from, criteria.visibility)
       const conditions = [related(draft, relation, from.column, far), whereSql(draft, far, criteria)]
@@ -107,24 +113,23 @@ const overRelation = (table: Table, fn: string, request: Readonly<Record<string,
 
 const unnamed = (table: Table, request: unknown, path: string): Unnamed => {
   if (request instanceof SqlValue) return ofSql(request)
-  const functions = [...OVER_RELATIONS, "rank"]
   const ranks = isEntries(request) && "rank" in request
-  checkOptions(path, request, ranks ? ["rank"] : [...functions, "where", "deleted"])
+  checkOptions(path, request, ranks ? ["rank"] : OPTIONS)
   const given = request as Readonly<Record<string, unknown>>
-  const chosen = functions.filter((fn) => fn in given)
-  if (chosen.length !== 1) throw new Refusal(`give Sql.value, or exactly one of ${functions.join(", ")}.`)
+  const chosen = FUNCTIONS.filter((fn) => fn in given)
+  if (chosen.length !== 1) throw new Refusal(`give Sql.value, or exactly one of ${FUNCTIONS.join(", ")}.`)
   return ranks ? ofRank(table, given.rank) : overRelation(table, chosen[0], given, path)
 }
 
 /** A native reading repeats its expression, which would run a subquery several times. */
-const readOnce = (type: ColumnType): ColumnType => {
+const readOnce = memoize((type: ColumnType): ColumnType => {
   const { native } = type
   return { ...type, native: native?.exact ? { ...native, read: (expression) => expression } : undefined }
-}
+})
 
 /** One entry of a `compute`, whose place is `path`. */
 export const computedOf = (table: Table, name: string, request: unknown, path: string): Computed => {
-  const { compute, fromCell, nullable, toOperand, type } = at(path, () => unnamed(table, request, path))
+  const { compute, valued: { fromCell, nullable, toOperand, type } } = at(path, () => unnamed(table, request, path))
   const placed: Computed["compute"] = (draft, from) => at(path, () => compute(draft, from))
   return { name, type: readOnce(type), nullable, fromCell, toOperand, compute: placed }
 }

@@ -3,7 +3,7 @@
  * checksum over those and the order, so that a damaged cursor or one from another order is refused. It is no secret,
  * and need not be: whatever it holds, the tenant condition stands.
  */
-import { createHash } from "node:crypto"
+import { hash } from "node:crypto"
 import { invalid } from "../../model/problems.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { and, isNull, or } from "../conditions/operators.ts"
@@ -14,8 +14,10 @@ import { sortingSql } from "./order.ts"
 import { termSql } from "./select.ts"
 
 const checksum = ({ order, table }: Level, payload: string): string => {
-  const terms = order.map((term) => [...term.via, term.field].map(({ name }) => name).join(".") + sortingSql(term))
-  return createHash("sha256").update(JSON.stringify([table.name, terms, payload])).digest("base64url").slice(0, 12)
+  const terms = order.map((term) =>
+    term.via.map(({ name }) => `${name}.`).join("") + term.field.name + sortingSql(term)
+  )
+  return hash("sha256", JSON.stringify([table.name, terms, payload]), "base64url").slice(0, 12)
 }
 
 export const encodeCursor = (level: Level, values: ReadonlyArray<Cell>): string => {

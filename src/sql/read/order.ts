@@ -44,19 +44,23 @@ export const termsOf = (
   path: string,
   computed: ReadonlyArray<Computed>,
   via: ReadonlyArray<Relation> = []
-): Array<Term> =>
-  orderEntries(orderBy, path).flatMap(([name, value, place]) =>
+): Array<Term> => {
+  const terms: Array<Term> = []
+  for (const [name, value, place] of orderEntries(orderBy, path)) {
     at(place, () => {
       const relation = table.relations.get(name)
       if (relation === undefined) {
         const field = computed.find((one) => one.name === name) ?? plainField(table, name, true)
-        return [{ via, field, ...sortingOf(value) }]
+        const { descending, nullsFirst } = sortingOf(value)
+        return terms.push({ via, field, descending, nullsFirst })
       }
       if (!isToOne(relation)) throw new Refusal(`${name} is a collection. Order it inside its include.`)
       checkDepth(via.length)
-      return termsOf(relation.target, value, place, [], [...via, relation])
+      return terms.push(...termsOf(relation.target, value, place, [], [...via, relation]))
     })
-  )
+  }
+  return terms
+}
 
 /** Adds the primary key, so that the order has no ties, and a slice of it is the same each time. */
 export const withKey = (table: Table, terms: ReadonlyArray<Term>): Array<Term> => {
