@@ -36,9 +36,11 @@ export type {
   GenerateOptions,
   Migration,
   Options as MigrationOptions,
+  RunOptions as MigrationRunOptions,
   Scaffold,
   Status,
-  UpOptions
+  UpOptions,
+  WaitOptions
 } from "./layers/migrations/Migrations.ts"
 export type {
   Change,
@@ -49,6 +51,7 @@ export type {
   EraseProgress,
   Erasure,
   Finding,
+  Hazard,
   IntrospectOptions
 } from "./layers/schema/Tables.ts"
 export type { Event, ListenOptions, MakeOptions, Topic } from "./layers/topic/Topic.ts"

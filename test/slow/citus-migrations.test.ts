@@ -1,7 +1,7 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
 import { Column, Field, Filter, Migrations, Model, Relation, Store, Tables } from "effect-picard"
-import { mkdtempSync, rmSync } from "node:fs"
+import { existsSync, mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { named } from "../deploy/helpers.ts"
@@ -65,13 +65,15 @@ describe.skipIf(!process.env.CITUS_URL)("Migrations on Citus", () => {
   const test = inNewSchema(process.env.CITUS_URL)
   const options = { distributed: true, policies: true }
 
-  for (const [title, models] of Object.entries(CHANGES)) {
-    test(`a generated migration ${title}`, function*() {
+  const cases = Object.entries(CHANGES).flatMap((change) => [[...change, false], [...change, true]])
+  for (const [title, models, online] of cases) {
+    test(`${online ? "an online" : "a plain"} migration ${title}`, function*() {
       const dir = yield* folder
       const migrate = Effect.fnUntraced(function*(name, all) {
-        yield* Migrations.generate(all, name, { ...options, dir, allowDataLoss: true })
-        expect(yield* Migrations.up({ dir })).toHaveLength(1)
+        const files = yield* Migrations.generate(all, name, { ...options, dir, online, allowDataLoss: true })
+        expect(yield* Migrations.up({ dir })).toHaveLength(files.length)
         expect(yield* Tables.diff(all, options)).toEqual([])
+        return files
       })
       const Before = ship(LABELS, { state: Column.enum("ship_state", LABELS).pipe(Field.default("new")) })
       yield* migrate("first", [Country, Before])
@@ -79,7 +81,12 @@ describe.skipIf(!process.env.CITUS_URL)("Migrations on Citus", () => {
       for (let i = 1; i <= 4; i++) yield* asTenant(uuid(i))(add)
       const old = asTenant(uuid(1))(Filter.use((filter) => filter.count(Before, { where: { state: "old" } })))
       for (let i = 0; i < 8; i++) yield* old
-      yield* migrate("second", [Country, ...models])
+      const files = yield* migrate("second", [Country, ...models])
+      if (files.every((file) => existsSync(file.replace(/(\.up)?\.sql$/, ".down.sql")))) {
+        for (const _ of files) yield* Migrations.down({ dir })
+        expect(yield* Tables.diff([Country, Before], options)).toEqual([])
+        yield* Migrations.up({ dir })
+      } else expect(title).toBe("adds a label")
       expect(yield* Effect.all(Array(8).fill(old))).toEqual(Array(8).fill(1))
       expect(yield* column("SELECT name || crew::text || state::text FROM ship")).toEqual(Array(4).fill("Ark7old"))
       expect(yield* Tables.check([Country, ...models], { policies: true })).toEqual([])
