@@ -47,6 +47,21 @@ suite("Field.hidden", [User], (test) => {
     for (const call of calls) expect(JSON.stringify(yield* Effect.flip(call))).toMatch(/^(?!.*secret).*hidden/)
   })
 
+  test("cannot be shown by a relation's mapping", function*() {
+    const filter = yield* Filter
+    const relations = [
+      (self) => Relation.children(self, { foreignKey: "bossId", keyMapping: "hash" }),
+      (self) => Relation.belongsTo(self, { foreignKey: "bossId", keyMapping: "hash" }),
+      (self) => Relation.children(self, { foreignKey: "bossId", valueMapping: { name: "hash" } })
+    ]
+    for (const relation of relations) {
+      class Shown extends Model.table("user", { ...named, hash: Field.hidden(Schema.String), bossId: Column.uuid }) {
+        static readonly relations = { other: relation(() => Shown) }
+      }
+      expect((yield* Effect.flip(filter.many(Shown))).message).toMatch(/other: \w+ would show the hidden hash/)
+    }
+  })
+
   test("is masked in a plan, which still notices another value, and in a refusal", function*() {
     const deployer = yield* Deploy
     yield* deploy(User, [{ name: "a", hash: "old secret" }])

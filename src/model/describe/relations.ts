@@ -50,6 +50,12 @@ const comparable = (field: Field): Field => {
   return field
 }
 
+/** The values of a `keyMapping` stand in results, exports, plans and the paths of errors. */
+const mappable = (field: Field): Field => {
+  if (field.marks.hidden) throw new Refusal(`keyMapping would show the hidden ${field.name}. Use another field.`)
+  return comparable(field)
+}
+
 const foreignKeyOf = (holder: Table, given: string | ReadonlyArray<string>, target: Table): ReadonlyArray<Field> => {
   const listed = Arr.ensure(given).map((name) => comparable(fieldOf(holder, name)))
   const fields = listed.length > target.key.length ? listed.filter((field) => field !== holder.tenant) : listed
@@ -84,7 +90,7 @@ const belongsTo = (name: string, owner: Table, target: Table, options: Declared.
     target,
     foreignKey,
     required: options.required === true,
-    keyMapping: options.keyMapping === undefined ? undefined : comparable(fieldOf(target, options.keyMapping)),
+    keyMapping: options.keyMapping === undefined ? undefined : mappable(fieldOf(target, options.keyMapping)),
     onDelete: options.onDelete
   }
   // A reference that named no row would leave the old key beside the new type.
@@ -125,7 +131,7 @@ const children = (
   const keyMapping = options.keyMapping === undefined ? undefined : pathOf(target, options.keyMapping)
   const valueMapping = pairsOf(owner, target, options.valueMapping)
   for (const { far, near } of grouping) [near, far.field].forEach(comparable)
-  if (keyMapping !== undefined) comparable(keyMapping.field)
+  if (keyMapping !== undefined) mappable(keyMapping.field)
   for (const { far, near } of valueMapping) {
     if (near.encrypted && !far.field.encrypted) {
       throw new Refusal(`valueMapping would store the encrypted ${near.name} in the clear. Encrypt ${far.field.name}.`)
@@ -134,6 +140,9 @@ const children = (
       throw new Refusal(
         `valueMapping would store the encrypted ${near.name} in the clear. Give ${far.field.name} plainText: "read".`
       )
+    }
+    if (near.marks.hidden && !far.field.marks.hidden) {
+      throw new Refusal(`valueMapping would show the hidden ${near.name}. Mark ${far.field.name} as hidden too.`)
     }
     if (near.managed || near.marks.version || far.field.managed || far.field.marks.version) {
       throw new Refusal(`valueMapping cannot copy ${near.name} to ${far.field.name}: the library sets one of them.`)
