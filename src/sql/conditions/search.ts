@@ -19,6 +19,21 @@ const PARSERS = new Map([["words", "plainto_tsquery"], ["phrase", "phraseto_tsqu
 const languageOf = ({ marks }: Searched): string | undefined =>
   /\bto_tsvector\s*\(\s*'([^']+)'\s*(?:::\s*regconfig\s*)?,/i.exec(marks?.computed ?? "")?.[1]
 
+/** The server walks a query by recursion, one level for each word. */
+const LONGEST = 4096
+
+/** The web syntax takes each of these dashes for a NOT, and fails at 32 of them. */
+const NEGATIONS = /-(?:[\s!&|()<]*-){3,}/g
+
+/** A user's text with the same words, and without what the server would fail on. */
+const queryText = (operand: unknown, syntax: string): string => {
+  const text = printText(
+    typeof operand === "string" ? operand.replaceAll("\0", " ").replace(/\p{Surrogate}/gu, " ") : operand
+  )
+  if (text.length > LONGEST) throw new Refusal(`a search takes at most ${LONGEST} characters. Shorten the text.`)
+  return syntax === "web" ? text.replace(NEGATIONS, (run) => run.split("-").length % 2 === 0 ? "---" : "--") : text
+}
+
 /** The SQL of the document and of the query. Throws a `Refusal`. */
 export const searchOperands = (
   draft: Draft,
@@ -36,6 +51,6 @@ export const searchOperands = (
   const config = language === undefined ? "" : `${draft.parameter(printText(language))}::regconfig, `
   return [
     type.sql === "tsvector" ? sql : `to_tsvector(${config}${sql}::text)`,
-    `${parser}(${config}${draft.parameter(printText(operand))}::text)`
+    `${parser}(${config}${draft.parameter(queryText(operand, syntax))}::text)`
   ]
 }

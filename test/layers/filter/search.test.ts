@@ -33,6 +33,11 @@ suite("Full-text search", [Article], (test) => {
       [words("boot | ('haus:* \\"), []],
       [words("boot & (\"' \\", { syntax: "web" }), [3]],
       [words(""), []],
+      [words("haus\0blau \ud800"), [2]],
+      [words(`haus ${"-".repeat(40)} blau`, { syntax: "web" }), [2]],
+      [words(`haus ${"- (".repeat(41)}blau`, { syntax: "web" }), [1]],
+      [words("x ".repeat(2048), { syntax: "web" }), []],
+      [words("x ".repeat(2048), { syntax: "phrase" }), []],
       [Where.not(words("haus")), [3, 4]],
       [{ body: Where.search("häuser", { language: "simple" }) }, [1]],
       [{ body: Where.search("häuser", { language: "german" }) }, [1, 2]]
@@ -64,6 +69,7 @@ suite("Full-text search", [Article], (test) => {
   test("refuses what is no search", function*() {
     const filter = yield* articles
     yield* expectRefusal(filter.many(Article, { where: { id: Where.search("1") } }), /where.id: a search needs text/)
+    yield* expectRefusal(filter.many(Article, { where: { body: Where.search("x".repeat(4097)) } }), /at most 4096/)
     yield* expectRefusal(
       filter.many(Article, { where: { body: Where.search("a", { syntax: "raw" }) } }),
       /one of: words/
