@@ -105,12 +105,14 @@ export const compileAggregate = (
       at(place, () => figureNamed(figures, name).sql + sortingSql(sortingOf(direction)))
     )
     .concat(groups.map(({ sql }) => sql))
+  // SQL that has no aggregate function would give a result for each row. With a HAVING, the server refuses it.
+  const isGrouped = groups.length > 0 || entries.some(([, figure]) => !(figure instanceof SqlValue))
   const text =
     `SELECT ${selectList(figures.map(({ sql, type }) => reading(type, sql, true).sql))} FROM ${from.from}${
       joins.join("")
     }${where}` +
     (groups.length === 0 ? "" : ` GROUP BY ${groups.map(({ sql }) => sql).join(", ")}`) +
-    (having === TRUE ? "" : ` HAVING ${having}`) +
+    (having === TRUE && isGrouped ? "" : ` HAVING ${having}`) +
     (order.length === 0 ? "" : ` ORDER BY ${order.join(", ")}`) +
     sliceSql(draft, level.limit, level.offset)
   return { statement: draft.batchable(text), figures }

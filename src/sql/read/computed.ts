@@ -99,6 +99,10 @@ const overRelation = (table: Table, fn: string, request: Readonly<Record<string,
   if (needsField && rest.length === 0) throw new Refusal(`name a field of the relation too, as in "${name}.price".`)
   const criteria = criteriaOf(relation.target, request, path)
   const figure = needsField ? figureOf(fn, plainField(relation.target, rest.join("."))) : COUNT
+  // `readOnce` takes the value as it is, and a min or a max has the type of the stored column.
+  const { native } = figure.type
+  const value = (far: Source): string =>
+    native?.exact && (fn === "min" || fn === "max") ? native.read(figure.over(far)) : figure.over(far)
   return {
     valued: fn === "exists" ? IS_THERE : figure,
     compute: (draft, from) => {
@@ -106,7 +110,7 @@ const overRelation = (table: Table, fn: string, request: Readonly<Record<string,
       const conditions = [related(draft, relation, from.column, far), whereSql(draft, far, criteria)]
       return fn === "exists"
         ? `(${exists(far, ...conditions)})`
-        : `(SELECT ${figure.over(far)} FROM ${far.from}${far.where(...conditions)})`
+        : `(SELECT ${value(far)} FROM ${far.from}${far.where(...conditions)})`
     }
   }
 }

@@ -1,5 +1,5 @@
 import { DateTime, Effect, Schema, Stream } from "effect"
-import { AllTenants, Layers, Sql, Store, Update, Where } from "effect-picard"
+import { AllTenants, Column, Field, Layers, Model, Relation, Sql, Store, Update, Where } from "effect-picard"
 import { captureSql } from "effect-picard/testing"
 import { expect } from "vitest"
 import { query, suite } from "../../support/harness.ts"
@@ -18,6 +18,27 @@ const withStrays = Effect.tap(
 )
 
 suite("compute", [], (test) => {
+  test("a maximum of a real column is the value that its row reads as", function*() {
+    class Weighed extends Model.table("author", {
+      id: Column.integer.pipe(Field.primaryKey),
+      mentorId: Schema.NullOr(Column.integer),
+      weight: Schema.Number
+    }) {
+      static readonly relations = { pupils: Relation.children(() => Weighed, { foreignKey: "mentorId" }) }
+    }
+    const filter = yield* library
+    yield* run("ALTER TABLE author ADD weight real DEFAULT 0.3")
+    expect(yield* filter.byId(Weighed, 1, { select: ["weight"], compute: { most: { max: "pupils.weight" } } }))
+      .toEqual({ weight: 0.3, most: 0.3 })
+  })
+
+  test("SQL in an aggregate must be a figure or a group", function*() {
+    const filter = yield* library
+    const most = Sql.value(Schema.Int)`max(${Sql.field("pages")})`
+    expect(yield* filter.aggregate(Book, { compute: { most } })).toEqual([{ most: 200 }])
+    expect((yield* Effect.flip(filter.aggregate(Book, { compute: { year } }))).message).toMatch(/GROUP BY/)
+  })
+
   test("figures over a relation are exact, and see only the tenant's live rows", function*() {
     const filter = yield* withStrays
     const compute = {
