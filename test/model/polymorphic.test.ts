@@ -105,6 +105,15 @@ suite("Polymorphic relations", models, (test) => {
     }
   })
 
+  test("a moved model does not change the links that stayed behind", function*() {
+    yield* seed
+    const [store, Draft] = [yield* Store, Model.at(Post, { table: "draft" })]
+    for (const call of [store.link(Draft, "tags", 1, 2), store.unlink(Draft, "tags", 1, 1)]) {
+      expect((yield* Effect.flip(call)).message).toMatch(/draft.tags: the rows of tagging belong to the original table/)
+    }
+    yield* expectRows("SELECT count(*)::int FROM tagging", [[2]])
+  })
+
   test("a parent's deploy or delete touches only the rows of its own type", function*() {
     yield* seed
     const store = yield* Store

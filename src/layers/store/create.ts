@@ -7,7 +7,7 @@ import { foreignKeyError } from "../../deploy/match/references.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
 import type { Workspace } from "../../deploy/stored/workspace.ts"
 import { tableOf } from "../../model/describe/describe.ts"
-import { isEntries } from "../../model/problems.ts"
+import { invalid, isEntries } from "../../model/problems.ts"
 import type { Any } from "../../model/shapes.ts"
 import type { Table } from "../../model/table.ts"
 import { type Entity, withoutHidden } from "../../sql/read/assemble.ts"
@@ -77,6 +77,15 @@ export const create = (
     const [created] = yield* createRows(inside, model, input, false)
     const key = table.key.map((field) => field.toOperand(created[field.name]))
     const [row] = yield* read(inside, level, { condition: hasKey(key, true), byKey: true })
+    const required = level.includes.flatMap(({ relation, required }) => required ? [relation!.name] : [])
+    if (row === undefined && required.length > 0) {
+      return yield* invalid(
+        `${table.name}.include`,
+        `the new row has no ${
+          required.join(" or no ")
+        } that matches, so it was not created. Give one, or leave required out.`
+      )
+    }
     return row ?? (yield* unreadableRow(table, key))
   })
   return operation.atomic(withOperation(operation.sql, createAndRead), { pipelined: true })

@@ -22,6 +22,13 @@ const linkOf = (model: Any, name: string, id: unknown, targetId: unknown): reado
   }
   const { links, onward, target } = relation
   const path = `${table.name}.${name}`
+  const { foreignKey } = links
+  if (foreignKey === undefined) {
+    throw invalid(
+      path,
+      `the rows of ${links.target.name} belong to the original table. Use that model, or move them too, with tables.`
+    )
+  }
   if (links.target.tenantRoot === undefined && (table.tenantRoot ?? target.tenantRoot) !== undefined) {
     throw invalid(
       path,
@@ -40,7 +47,7 @@ const linkOf = (model: Any, name: string, id: unknown, targetId: unknown): reado
       }
       ends[field.name] = own
     })
-  addEnd(table, links.foreignKey!, id)
+  addEnd(table, foreignKey, id)
   addEnd(target, onward.foreignKey, targetId)
   for (const { discriminator } of [links, onward]) {
     if (discriminator !== undefined) ends[discriminator.field.name] = discriminator.field.fromCell(discriminator.cell)

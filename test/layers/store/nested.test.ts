@@ -50,6 +50,13 @@ for (const [tables, create] of [["its own", createTables([Post, Part, Tag, PostT
   })
 
   suite(`Nested creates and links, on ${tables} tables`, [], (test) => {
+    test("a row that lacks a required include is not created", function*() {
+      const { store } = yield* setUp
+      const error = yield* Effect.flip(store.create(Post, { name: "a" }, { include: { parent: { required: true } } }))
+      expect([error._tag, error.message]).toEqual(["ValidationError", expect.stringMatching(/include: .* no parent/)])
+      yield* expectRows(COUNTS, [[0, 0, 0]])
+    })
+
     test("a row is inserted with its children and links, and read back as asked", function*() {
       const { store } = yield* setUp
       const input = {
