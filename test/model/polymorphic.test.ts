@@ -14,7 +14,7 @@ import {
   Where
 } from "effect-picard"
 import { deploy, expectCounts, expectNoWrite, expectRows, failure, refused, run } from "../deploy/helpers.ts"
-import { asTenant, suite, tenantB } from "../support/harness.ts"
+import { asTenant, createTables, suite, tenantB } from "../support/harness.ts"
 
 /** The keys are counted, so a post and a photo have the same one. */
 const base = {
@@ -105,7 +105,23 @@ suite("Polymorphic relations", models, (test) => {
     }
   })
 
-  test("a moved model does not change the links that stayed behind", function*() {
+  test("a moved model adds children and links that stay behind, where the original has its key", function*() {
+    yield* seed
+    const Draft = Model.at(Post, { table: "draft" })
+    yield* createTables([Draft])
+    const related = { comments: [{ name: "z" }], tags: ["war"] }
+    expect(yield* deploy(Draft, [{ id: 1, name: "a", ...related }])).toMatchObject({ inserted: 3, deleted: 0 })
+    expect(yield* deploy(Draft, [{ name: "a", ...related }])).toMatchObject({ inserted: 0, updated: 0, deleted: 0 })
+    for (const key of [{}, { id: 7 }]) {
+      for (const [name, value] of Object.entries(related)) {
+        expect((yield* Effect.flip(deploy(Draft, [{ ...key, name: "b", [name]: value }])))._tag).toBe("ForeignKeyError")
+      }
+    }
+    yield* expectRows("SELECT owner_id, tag_id FROM tagging WHERE owner_type = 'post' ORDER BY 2", [[1, 1], [1, 2]])
+    yield* expectRows("SELECT owner_id, name FROM comment WHERE owner_type = 'post' ORDER BY 2", [[1, "x"], [1, "z"]])
+  })
+
+  test("link and unlink refuse a moved model whose links stayed behind", function*() {
     yield* seed
     const [store, Draft] = [yield* Store, Model.at(Post, { table: "draft" })]
     for (const call of [store.link(Draft, "tags", 1, 2), store.unlink(Draft, "tags", 1, 1)]) {

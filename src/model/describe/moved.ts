@@ -15,7 +15,9 @@ const byValues = (children: Children): Children => {
       `${target.name} has no tenant, so its rows could be another tenant's. Move it too, with tables.`
     )
   }
-  return { ...children, foreignKey: undefined, deleteOrphans: false, onDelete: undefined }
+  // New ones still get the key, which is then checked against the original table.
+  const valueMapping = [...children.valueMapping, ...children.foreignKey === undefined ? [] : children.pairs]
+  return { ...children, valueMapping, foreignKey: undefined, deleteOrphans: false, onDelete: undefined }
 }
 
 /** `relation` of a moved table, given that of the table that was moved. */
