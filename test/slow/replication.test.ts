@@ -187,10 +187,12 @@ suite("replication", [Ship, Deck], ({ live: test }) => {
     const [change, note, mended] of [
       ["DELETE FROM log", "text", false],
       ["UPDATE log SET id = 2", "text", false],
-      ["DELETE FROM log", "text NOT NULL", true]
+      ["DELETE FROM log", "text NOT NULL", true],
+      ["DELETE FROM log", "text", true],
+      ["UPDATE log SET id = 2", "text", true]
     ]
   ) {
-    test(`fails on a partition that logged only its key: ${change}, ${note}`, function*() {
+    test(`fails on a partition that logged only its key: ${change}, ${note}${mended ? ", FULL since" : ""}`, function*() {
       class Log extends Model.table("log", {
         id: Column.integer.pipe(Field.primaryKey),
         note: Schema.NullOr(Schema.String)
@@ -208,6 +210,18 @@ suite("replication", [Ship, Deck], ({ live: test }) => {
       expect((yield* take(Log, slot, 2))[1]).toMatchObject({ _tag: "Delete", row: { id: 3, note: null } })
     })
   }
+
+  test("gives a deleted row of true nulls, from a partition that was made FULL before that", function*() {
+    const Log = Model.table("log", { id: Column.integer.pipe(Field.primaryKey), note: Schema.NullOr(Schema.String) })
+    yield* query("CREATE TABLE log (id int PRIMARY KEY, note text) PARTITION BY RANGE (id)")
+    const slot = yield* slotFor(Log)
+    yield* query("CREATE TABLE log_all PARTITION OF log DEFAULT")
+    yield* query("INSERT INTO log VALUES (1, NULL), (2, NULL)")
+    yield* Replication.createSlot(Log, slot)
+    yield* query("DELETE FROM log")
+    const deletes = (yield* take(Log, slot, 4)).slice(2)
+    expect(deletes).toMatchObject([1, 2].map((id) => ({ _tag: "Delete", row: { id, note: null } })))
+  })
 
   test("refuses a field whose column is not there, which would read as null", function*() {
     const slot = yield* slotFor(Ship)

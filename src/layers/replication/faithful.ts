@@ -3,9 +3,9 @@ import * as Effect from "effect/Effect"
 import type { ValidationError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
 import type { Table } from "../../model/table.ts"
-import { listColumns, partitionKeys } from "../../sql/replication.ts"
+import { listColumns } from "../../sql/replication.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
-import type { Received, RowMessage } from "./feed.ts"
+import type { Received } from "./feed.ts"
 
 export const withoutOldRow = (table: Table): ValidationError =>
   invalid(
@@ -39,46 +39,31 @@ const checkColumns = Effect.fnUntraced(
   }
 )
 
-/** The columns with and without a value in an old row that could be only a key. An update logs one if it changes. */
-const sparseOld = (message: RowMessage): ReadonlyArray<{ filled: Array<string>; empty: Array<string> }> => {
-  if (message.tag === "insert" || message.tag === "truncate" || message.old === null) return []
+/**
+ * A partition that is not FULL logs its key, and the server sends that as a whole row of the root, with nulls. An update
+ * logs the key only if it changes.
+ */
+const mayBeOnlyKey = ({ keys, message }: Received): boolean => {
+  if (keys.length === 0 || message.tag === "insert" || message.tag === "truncate" || message.old === null) return false
   const { old } = message
   const filled = Object.keys(old).filter((column) => old[column] !== null)
-  const empty = Object.keys(old).filter((column) => old[column] === null)
   const sameKey = message.tag === "update" && filled.every((column) => old[column] === message.new[column])
-  return empty.length === 0 || sameKey ? [] : [{ filled, empty }]
+  return filled.length < Object.keys(old).length && !sameKey &&
+    keys.some((key) => filled.every((column) => key.includes(column)))
 }
 
-/** A partition that is not FULL logs its key, and the server sends that as a whole row of the root, with nulls. */
-const checkOldRows = Effect.fnUntraced(
-  function*(operation: Operation, table: Table, required: Set<unknown>, batch: ReadonlyArray<Received>): Steps<void> {
-    const sparse = batch.flatMap(({ message }) => sparseOld(message))
-    if (sparse.length === 0) return
-    for (const [json, full] of yield* operation.run(partitionKeys(table))) {
-      const key: Array<string> = JSON.parse(json as string)
-      const cut = sparse.some(({ empty, filled }) =>
-        filled.every((column) => key.includes(column)) &&
-        (full === "false" || empty.some((column) => required.has(column)))
-      )
-      if (cut) return yield* withoutOldRow(table)
-    }
-  }
-)
-
 /** Gives the check for each batch of one stream. */
-export const faithfulness = Effect.fnUntraced(
-  function*(operation: Operation, table: Table): Steps<(batch: ReadonlyArray<Received>) => Task<void>> {
-    const columns = yield* operation.run(listColumns(table))
-    const partitioned = columns[0]?.[2] === "true"
-    const required = new Set(columns.filter(([, notNull]) => notNull === "true").map(([name]) => name))
-    const checked = new WeakSet<object>()
-    return Effect.fnUntraced(function*(batch) {
-      for (const { message } of batch) {
-        if (message.tag === "truncate" || checked.has(message.relation)) continue
-        yield* checkColumns(operation, table, message.relation.columns.map(({ name }) => name))
-        checked.add(message.relation)
-      }
-      if (partitioned) yield* checkOldRows(operation, table, required, batch)
-    })
-  }
-)
+export const faithfulness = (
+  operation: Operation,
+  table: Table
+): Task<(batch: ReadonlyArray<Received>) => Task<void>> => Effect.sync(() => {
+  const checked = new WeakSet<object>()
+  return Effect.fnUntraced(function*(batch) {
+    for (const { message } of batch) {
+      if (message.tag === "truncate" || checked.has(message.relation)) continue
+      yield* checkColumns(operation, table, message.relation.columns.map(({ name }) => name))
+      checked.add(message.relation)
+    }
+    if (batch.some(mayBeOnlyKey)) return yield* withoutOldRow(table)
+  })
+})

@@ -10,6 +10,7 @@ import type { Client, ClientConfig } from "pg"
 import { LogicalReplicationService, type Pgoutput, PgoutputPlugin } from "pg-logical-replication"
 import type { CommonError, Task } from "../connection/operation.ts"
 import { connecting, fromPgError } from "../copy/settings.ts"
+import { Identities, type Keys } from "./identities.ts"
 import { parseLsn, printLsn, Progress } from "./progress.ts"
 
 export type RowMessage =
@@ -23,6 +24,8 @@ export interface Received {
   readonly begin: Pgoutput.MessageBegin
   /** Its place in its transaction. */
   readonly index: number
+  /** The keys that may have been logged in place of its old row. See `Identities`. */
+  readonly keys: Keys
   readonly handled: () => void
 }
 
@@ -105,6 +108,7 @@ const subscribe = Effect.fnUntraced(function*(settings: ClientConfig, slot: stri
   // The library adds one to the position, which would skip a transaction whose commit starts just there.
   const report = (ping = false): void => void service.acknowledge(printLsn(progress.confirmed - 1n), ping)
 
+  const identities = new Identities()
   let begin: Pgoutput.MessageBegin
   let index = 0
   // A change is held until the next message, so that whoever handles a transaction's last one completes it.
@@ -119,8 +123,9 @@ const subscribe = Effect.fnUntraced(function*(settings: ClientConfig, slot: stri
       begin = message
       index = 0
     } else if (message.tag === "commit") progress.commit(parseLsn(message.commitEndLsn!))
+    else if (message.tag === "relation") identities.describe(message)
     else if ("relation" in message || "relations" in message) {
-      held = { message, begin, index: index++, handled: progress.change() }
+      held = { message, begin, index: index++, keys: identities.next(), handled: progress.change() }
     }
     if (ready !== undefined) Queue.offerUnsafe(waiting, ready)
     if (Queue.sizeUnsafe(waiting) >= MOST_WAITING) plugin.wire!.stream.pause()
