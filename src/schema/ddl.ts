@@ -52,10 +52,11 @@ export const createTable = ({ primaryKey, table }: DesiredTable, temporary: bool
     : `CREATE TABLE ${table.sql} (\n  ${body}\n)${partitioning}`
 }
 
-export const createIndex = (table: Table, index: DesiredIndex, name: string): Array<string> => [
+export const createIndex = (table: Table, index: DesiredIndex, name: string, storage = ""): Array<string> => [
   `CREATE ${index.unique ? "UNIQUE " : ""}INDEX ${quote(name)} ON ${table.sql} ` +
   `${index.using === "btree" ? "" : `USING ${index.using} `}${list(index.fields)}` +
-  (index.nullsEqual ? " NULLS NOT DISTINCT" : "") + (index.where === undefined ? "" : ` WHERE ${index.where}`),
+  (index.nullsEqual ? " NULLS NOT DISTINCT" : "") + storage +
+  (index.where === undefined ? "" : ` WHERE ${index.where}`),
   `COMMENT ON INDEX ${beside(table, name)} IS '${MARK}'`
 ]
 

@@ -45,14 +45,14 @@ const IS_ARRAY = "t.typsubscript = 'array_subscript_handler'::regproc AND t.typt
 
 const DEFAULT_COLLATION = 100
 
-const grants = (acl: string): string =>
+const grants = (acl: string, condition = "true"): string =>
   list(
     object({
       privilege: "g.privilege_type",
       role: "CASE g.grantee WHEN 0 THEN 'PUBLIC' ELSE g.grantee::regrole::text END",
       grantable: "g.is_grantable"
     }),
-    `aclexplode(${acl}) g`,
+    `aclexplode(${acl}) g WHERE ${condition}`,
     "g.grantee, g.privilege_type"
   )
 
@@ -101,6 +101,10 @@ const INDEXES = list(
     constraint: `(SELECT ${decode("contype", { p: "primaryKey", u: "unique", x: "exclusion" })} FROM pg_constraint
       WHERE conrelid = c.oid AND conindid = x.oid AND contype IN ('p', 'u', 'x'))`,
     definition: "pg_get_indexdef(x.oid)",
+    options: list("format('%I=%L', option_name, option_value)", "pg_options_to_table(x.reloptions)", "option_name"),
+    tablespace: "(SELECT quote_ident(spcname) FROM pg_tablespace WHERE oid = x.reltablespace)",
+    clustered: "i.indisclustered",
+    replicaIdentity: "i.indisreplident",
     comment: "obj_description(x.oid, 'pg_class')"
   }),
   "pg_index i JOIN pg_class x ON x.oid = i.indexrelid WHERE i.indrelid = c.oid",
@@ -244,6 +248,8 @@ const TYPE = object({
   delimiter: "t.typdelim::text",
   collatable: "t.typcollation <> 0",
   toastable: "t.typstorage <> 'p'",
+  owner: "CASE WHEN pg_get_userbyid(t.typowner) <> current_user THEN t.typowner::regrole::text END",
+  grants: grants("coalesce(t.typacl, acldefault('T', t.typowner))", "g.grantee <> t.typowner"),
   comment: "obj_description(t.oid, 'pg_type')",
   notNull: "t.typnotnull",
   ofTable: "(SELECT relkind <> 'c' FROM pg_class WHERE oid = t.typrelid)",

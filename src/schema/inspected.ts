@@ -7,6 +7,13 @@ export interface Name {
   readonly visible: boolean
 }
 
+/** `role` is a name in SQL. */
+export interface Grant {
+  readonly privilege: string
+  readonly role: string
+  readonly grantable: boolean
+}
+
 export interface TypeName extends Name {
   /** With its modifiers, such as `character varying(20)[]`. `name` is the catalog's, such as `_varchar`. */
   readonly sql: string
@@ -17,6 +24,10 @@ export interface TypeName extends Name {
   readonly collatable: boolean
   /** Its values can be compressed, or stored apart from their row. */
   readonly toastable: boolean
+  /** A name in SQL. Null if it is the current role. */
+  readonly owner: string | null
+  /** Without the owner's own. By default, PUBLIC has one. */
+  readonly grants: ReadonlyArray<Grant>
   readonly comment: string | null
 }
 
@@ -62,8 +73,8 @@ export interface StoredColumn {
   readonly statistics: number | null
   /** Such as `n_distinct=5`. */
   readonly options: ReadonlyArray<string>
-  /** Those on the column alone. `role` is a name in SQL. */
-  readonly grants: ReadonlyArray<{ readonly privilege: string; readonly role: string; readonly grantable: boolean }>
+  /** Those on the column alone. */
+  readonly grants: ReadonlyArray<Grant>
   readonly comment: string | null
 }
 
@@ -78,8 +89,15 @@ export interface StoredIndex {
   readonly valid: boolean
   /** The constraint of the same name that it serves. */
   readonly constraint: "primaryKey" | "unique" | "exclusion" | null
-  /** Its CREATE INDEX statement. */
+  /** Its CREATE INDEX statement, without the tablespace. */
   readonly definition: string
+  /** In SQL, such as `fillfactor='70'`. */
+  readonly options: ReadonlyArray<string>
+  /** A name in SQL. Null if it is the database's. */
+  readonly tablespace: string | null
+  /** CLUSTER orders the table by it. */
+  readonly clustered: boolean
+  readonly replicaIdentity: boolean
   readonly comment: string | null
 }
 

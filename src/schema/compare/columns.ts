@@ -60,11 +60,14 @@ const dropColumn = (drift: Drift, column: StoredColumn): Difference => {
   const { stored, table } = drift
   const added = table.fields.filter((field) => columnOf(stored, field) === undefined)
   const renames = added.map((field) => alter(table, `RENAME COLUMN ${quote(column.name)} TO ${field.sql}`))
+  const binding = added.some(({ marks }) => marks.encrypted)
+    ? ". Under a key ring, a renamed encrypted field also needs boundTo with its first names, or its values do not open."
+    : ""
   const drop: Step = {
     phase: column.generated === null ? "columns" : "loosen",
     ...dropping(alter(table, `DROP COLUMN ${quote(column.name)}`)),
     undo: restoreColumn(drift, column),
-    ...renames.length > 0 && { note: `If this is a rename, keep the data with: ${renames.join("; or ")}` }
+    ...renames.length > 0 && { note: `If this is a rename, keep the data with: ${renames.join("; or ")}${binding}` }
   }
   const filled = isNullable(column) || column.filledByTrigger ||
     (storedDefault(column) ?? column.identity ?? column.generated) !== null

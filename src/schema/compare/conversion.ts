@@ -121,17 +121,38 @@ const converted = (column: string, source: Side, target: Side, widening: boolean
       ? `trim_scale(${column}::text::numeric)::text::${target.sql}`
       : `regexp_replace(${column}::text::numeric[]::text, '[.]0+(?=[,}])', '', 'g')::${target.sql}`
   }
-  return widening ? `${column}::${target.sql}` : `${column}::text::${target.sql}`
+  // The real that is read as 0.1 would be cast to 0.10000000149011612.
+  return widening && from !== "real" ? `${column}::${target.sql}` : `${column}::text::${target.sql}`
 }
 
-/** The library writes a time with no zone in UTC, and a cast would take it to be in the session's zone. */
-const inUtc = (statement: string): string =>
-  `DO ${
-    literal(
-      "DECLARE zone text := current_setting('TimeZone'); BEGIN SET LOCAL TimeZone = 'UTC'; " +
-        `${statement}; PERFORM set_config('TimeZone', zone, true); END`
-    )
-  }`
+/**
+ * The settings that decide a value's text or its cast, each with the value that the library goes by and the types that
+ * heed it. Under the session's own, a time would shift, a float lose digits, and a NULL in an array become "NULL".
+ */
+const SETTINGS: ReadonlyArray<readonly [name: string, value: string, types: RegExp]> = [
+  ["TimeZone", "UTC", /with time zone|^time(?:stamp)?tz|^tstz/],
+  ["DateStyle", "ISO", /^(?:date|timestamp|ts(?:tz)?(?:multi)?range)/],
+  ["IntervalStyle", "iso_8601", /^interval/],
+  ["bytea_output", "hex", /^bytea/],
+  ["extra_float_digits", "3", /^(?:real|double|(?:point|line|lseg|box|path|polygon|circle)\b)/],
+  ["array_nulls", "on", /\[\]$/]
+]
+
+/** Runs the statement under the settings that its types heed, and then puts the session's back. */
+const underSettings = (statement: string, sides: ReadonlyArray<Side>): string => {
+  const needed = SETTINGS.filter(([, , types]) => sides.some(({ base, composite }) => composite || types.test(base)))
+  if (needed.length === 0) return statement
+  const body = [
+    "DECLARE",
+    ...needed.map(([name]) => `old_${name} text := current_setting('${name}');`),
+    "BEGIN",
+    ...needed.map(([name, value]) => `SET LOCAL ${name} = '${value}';`),
+    `${statement};`,
+    ...needed.map(([name]) => `PERFORM set_config('${name}', old_${name}, true);`),
+    "END"
+  ].join(" ")
+  return `DO ${body.includes("$") ? literal(body) : `$$ ${body} $$`}`
+}
 
 /** The statements that convert a column, and the one among them that does the work. */
 export const conversionOf = (
@@ -144,17 +165,18 @@ export const conversionOf = (
   const { sql } = target
   const retype = alter(table, `ALTER COLUMN ${column} TYPE ${sql}${collation}`)
   const using = (value: string): string => `${retype} USING ${value}`
+  const settled = (value: string): string => underSettings(using(value), [source, target])
   const only = (convert: string) => ({ before: [], convert, after: [] })
   if (how === "relabel") return only(retype)
   // A cast would pair attributes by their places. JSON pairs them by their names.
   if (source.composite && target.composite) {
     const isArray = target.base.endsWith("[]")
-    if (!isArray) return only(inUtc(using(`jsonb_populate_record(NULL::${sql}, to_jsonb(${column}))`)))
+    if (!isArray) return only(settled(`jsonb_populate_record(NULL::${sql}, to_jsonb(${column}))`))
     // USING takes no subquery, so an array is filled as the attribute of a record.
     const carrier = beside(table, "picard_conversion")
     return {
       before: [`CREATE TYPE ${carrier} AS (value ${sql})`],
-      convert: inUtc(using(`(jsonb_populate_record(NULL::${carrier}, jsonb_build_object('value', ${column}))).value`)),
+      convert: settled(`(jsonb_populate_record(NULL::${carrier}, jsonb_build_object('value', ${column}))).value`),
       after: [`DROP TYPE ${carrier}`]
     }
   }
@@ -165,7 +187,5 @@ export const conversionOf = (
   if (WITH_ZONE.test(from) && (WITHOUT_ZONE.test(to) || to === "date")) {
     return only(using(`${column} AT TIME ZONE 'UTC'`))
   }
-  const statement = using(converted(column, source, target, how === "widen"))
-  const hasZone = [from, to].some((type) => /with time zone|^time(?:stamp)?tz|^tstz/.test(type))
-  return only(hasZone ? inUtc(statement) : statement)
+  return only(settled(converted(column, source, target, how === "widen")))
 }

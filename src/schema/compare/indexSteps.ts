@@ -19,6 +19,7 @@ import {
 } from "./difference.ts"
 import { BUILDS_INDEX, REFUSES_ROWS } from "./hazards.ts"
 import { leavesOf, nameOf } from "./partitionTree.ts"
+import { indexStorageOf, indexUsesOf } from "./unstated.ts"
 
 /** With IF NOT EXISTS, a file that stopped half way can run again. */
 export const concurrently = (create: string): string => create.replace("INDEX ", "INDEX CONCURRENTLY IF NOT EXISTS ")
@@ -33,20 +34,29 @@ export const asTable = (table: Table, partition: StoredTable): Table => ({
   schemaName: partition.visible ? undefined : partition.schema
 })
 
-/** A partitioned table's index cannot be built concurrently, but it takes over those that its partitions have. */
+/**
+ * A partitioned table's index cannot be built concurrently, but it takes over those that its partitions have. With
+ * `former`, the index is built again, and keeps what that had.
+ */
 export const addIndexSteps = (
   { inspected, taken }: Comparison,
   table: Table,
   index: DesiredIndex,
   name: string,
-  mayWait: boolean
+  mayWait: boolean,
+  former?: StoredIndex
 ): Array<Step> => {
-  const [create, comment] = createIndex(table, index, name)
+  const storage = former && indexStorageOf(former)
+  const [create, comment] = createIndex(table, index, name, storage)
   const stored = storedOf(inspected, table)
   if (stored === undefined) return [step("keys", create), step("keys", comment)]
   const own = beside(table, name)
   const refuses = index.unique ? [REFUSES_ROWS] : []
-  const plain = [step("keys", change(create, BUILDS_INDEX, ...refuses), `DROP INDEX ${own}`), step("keys", comment)]
+  const after = [comment, ...former === undefined ? [] : indexUsesOf(table, former, name)]
+  const plain = [
+    step("keys", change(create, BUILDS_INDEX, ...refuses), `DROP INDEX ${own}`),
+    ...after.map((sql) => step("keys", sql))
+  ]
   if (!mayWait) return plain
   const builds = stored.kind === "table"
     ? [reversible(change(concurrently(create), ...refuses), dropConcurrently(own))]
@@ -54,21 +64,26 @@ export const addIndexSteps = (
       ...leavesOf(inspected, stored).map((leaf) => {
         const partition = asTable(table, leaf)
         const part = claimName(taken, partition, index.fields, index.unique ? "key" : "idx")
-        return reversible(change(concurrently(createIndex(partition, index, part)[0]), ...refuses))
+        return reversible(change(concurrently(createIndex(partition, index, part, storage)[0]), ...refuses))
       }),
       reversible(create.replace("INDEX ", "INDEX IF NOT EXISTS "), `DROP INDEX ${own}`)
     ]
-  return orOnline(plain, staged("index", ...builds, reversible(comment)).map((one) => ({ ...one, index: own })))
+  const online = staged("index", ...builds, ...after.map((sql) => reversible(sql)))
+  return orOnline(plain, online.map((one) => ({ ...one, index: own })))
 }
 
 /** Makes an index as it was, with those of its partitions, under its own name or another. */
-export const restoreIndex = (table: Table, { comment, definition, name }: StoredIndex, as = name): Array<Change> => [
-  change(
-    definition.replace(/INDEX (?:"(?:[^"]|"")+"|\S+) ON (?:ONLY )?/, () => `INDEX ${quote(as)} ON `),
-    BUILDS_INDEX
-  ),
-  ...comment === null ? [] : [change(`COMMENT ON INDEX ${beside(table, as)} IS ${literal(comment)}`)]
-]
+export const restoreIndex = (table: Table, index: StoredIndex, as = index.name): Array<Change> => {
+  const { comment, definition, predicate, tablespace } = index
+  const where = predicate === null ? "" : ` WHERE ${predicate}`
+  const head = definition.slice(0, definition.length - where.length)
+    .replace(/INDEX (?:"(?:[^"]|"")+"|\S+) ON (?:ONLY )?/, () => `INDEX ${quote(as)} ON `)
+  return [
+    change(head + (tablespace === null ? "" : ` TABLESPACE ${tablespace}`) + where, BUILDS_INDEX),
+    ...comment === null ? [] : [change(`COMMENT ON INDEX ${beside(table, as)} IS ${literal(comment)}`)],
+    ...indexUsesOf(table, index, as).map((sql) => change(sql))
+  ]
+}
 
 export const dropIndex = (table: Table, index: StoredIndex): Step =>
   step("unindex", `DROP INDEX ${beside(table, index.name)}`, ...restoreIndex(table, index))
@@ -78,10 +93,10 @@ export const dropIndexLater = ({ inspected, taken }: Comparison, table: Table, i
   const name = taken.has(beside(table, index.name)) ? suffixed(index.name, "old") : index.name
   const rename = (from: string, to: string): string => `ALTER INDEX ${beside(table, from)} RENAME TO ${quote(to)}`
   const own = beside(table, name)
-  const [create, ...comment] = restoreIndex(table, index, name)
+  const [create, ...after] = restoreIndex(table, index, name)
   const drop = storedOf(inspected, table)?.kind === "table"
-    ? reversible(dropConcurrently(own), concurrently(create.sql), ...comment)
-    : reversible(`DROP INDEX ${own}`, create, ...comment)
+    ? reversible(dropConcurrently(own), concurrently(create.sql), ...after)
+    : reversible(`DROP INDEX ${own}`, create, ...after)
   const online: Array<OnlineStep> = [
     ...name === index.name ? [] : staged("alter", reversible(rename(index.name, name), rename(name, index.name))),
     { ...drop, stage: "drop", index: own }

@@ -25,17 +25,18 @@ import { addIndexSteps, dropIndex, dropIndexLater, restoreIndex } from "./indexS
 
 /**
  * `leaving` are indexes that are dropped first. A mend runs by itself, so it drops the one whose name it takes. Unless
- * it `mayWait`, even an online change builds it at once.
+ * it `mayWait`, even an online change builds it at once. `former` is the same index, if it is only built again.
  */
 export const addIndex = (
   comparison: Comparison,
   table: Table,
   index: DesiredIndex,
   leaving: ReadonlyArray<StoredIndex> = [],
-  mayWait = true
+  mayWait = true,
+  former?: StoredIndex
 ): Difference => {
   const name = claimName(comparison.taken, table, index.fields, index.unique ? "key" : "idx")
-  const add = addIndexSteps(comparison, table, index, name, mayWait)
+  const add = addIndexSteps(comparison, table, index, name, mayWait, former)
   const drops = leaving.filter((other) => other.name === name).map((other) => dropIndex(table, other))
   return { steps: add, mend: [...drops, ...add] }
 }
@@ -139,7 +140,7 @@ export const compareIndexes = (comparison: Comparison, desired: DesiredTable, dr
     const finding = message === undefined ? undefined : found("warning", table, message)
     // Values would not be kept unique between the drop and the build.
     const mayWait = !(wanted.unique && match !== undefined)
-    differences.push({ ...addIndex(comparison, table, wanted, unwanted, mayWait), finding })
+    differences.push({ ...addIndex(comparison, table, wanted, unwanted, mayWait, match), finding })
   })
   for (const search of drift.rekeyed ? [] : unserved) {
     const finding = found("warning", table, `no index serves ${describe([search])}.`)

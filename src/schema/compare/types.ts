@@ -10,6 +10,7 @@ import { baseOf, type StoredType } from "../inspected.ts"
 import { suffixed } from "../names.ts"
 import { change, type Comparison, type Difference, found, type Step, step, steps } from "./difference.ts"
 import { breaks } from "./hazards.ts"
+import { typeSettingsOf } from "./unstated.ts"
 
 export const modifierOf = (sql: string): string => /\([^"]*\)/.exec(sql.replace(/"[^"]*"/g, ""))?.[0] ?? ""
 
@@ -48,9 +49,6 @@ export const nameMeanwhile = ({ inspected }: Comparison, type: StoredType, remad
   if (![...remade].some((sql) => inspected.types.get(sql)?.sql === own.sql)) return type.sql
   return `${own.visible ? "" : `${quote(own.schema)}.`}${oldName(own.name)}${own === type ? "" : "[]"}`
 }
-
-const commentOn = (sql: string, { comment }: StoredType): Array<string> =>
-  comment === null ? [] : [`COMMENT ON TYPE ${sql} IS ${literal(comment)}`]
 
 /** A domain counts as its base type, a varchar with no length as text, and a time of any precision as the plain one. */
 export const hasType = ({ inspected, same }: Comparison, stored: StoredType, type: ColumnType): boolean => {
@@ -221,14 +219,19 @@ export const compareTypes = (
     }
     const create = [
       step("types", createType(type), `DROP TYPE ${sql}`),
-      ...commentOn(sql, existing).map((comment) => step("types", comment))
+      ...typeSettingsOf(sql, existing).map((setting) => step("types", setting))
     ]
     differences.push({ steps: [rename, ...create], finding, mend: gap?.mend, cause: "types" })
     const attributes = stored.kind === "composite" ? stored.attributes : []
     const body = stored.kind === "enum"
       ? `ENUM (${stored.labels.map(literal).join(", ")})`
       : `(${attributes.map((one) => `${quote(one.name)} ${nameMeanwhile(comparison, one.type, remade)}`).join(", ")})`
-    const discard = step("discard", `DROP TYPE ${old}`, `CREATE TYPE ${old} AS ${body}`, ...commentOn(old, existing))
+    const discard = step(
+      "discard",
+      `DROP TYPE ${old}`,
+      `CREATE TYPE ${old} AS ${body}`,
+      ...typeSettingsOf(old, existing)
+    )
     discards.unshift({ steps: [discard], cause: "types" })
   }
   return { differences: [...differences, ...discards], remade }

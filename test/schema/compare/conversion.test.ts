@@ -10,14 +10,23 @@ const id = Column.integer.pipe(Field.primaryKey)
 const thing = (fields) => [Model.table("thing", { id, ...fields })]
 const nullable = (type) => thing({ a: Schema.NullOr(type) })
 
-/** Converts on a server in Tokyo, and gives the value as it is printed in UTC. */
+const ODD = {
+  TimeZone: "Asia/Tokyo",
+  DateStyle: "German, DMY",
+  IntervalStyle: "sql_standard",
+  bytea_output: "escape",
+  extra_float_digits: "0",
+  array_nulls: "off"
+}
+
+/** Converts on a server with odd settings, and gives the value as it is printed in UTC under the usual ones. */
 const convert = (from, value, to) =>
   Transaction.run(Effect.gen(function*() {
     yield* run(`CREATE TABLE thing (id int PRIMARY KEY, a ${from})`, `INSERT INTO thing VALUES (1, '${value}')`)
-    yield* run("SET LOCAL TimeZone = 'Asia/Tokyo'")
+    yield* run(...Object.entries(ODD).map(([name, value]) => `SET LOCAL ${name} = '${value}'`))
     yield* migrate(nullable(to))
-    expect(yield* column("SHOW TimeZone")).toEqual(["Asia/Tokyo"])
-    yield* run("SET LOCAL TimeZone = 'UTC'")
+    for (const [name, value] of Object.entries(ODD)) expect(yield* column(`SHOW ${name}`)).toEqual([value])
+    yield* run("SET LOCAL TimeZone = 'UTC'", "SET LOCAL DateStyle = 'ISO'", "SET LOCAL extra_float_digits = 1")
     const [text] = yield* column("SELECT a::text FROM thing")
     yield* run("DROP TABLE thing")
     return text
@@ -40,6 +49,52 @@ suite("a column that changes its type", [], (test) => {
     expect(yield* convert("numeric[]", "{30.00,NULL,100}", Column.array(Column.integer))).toBe("{30,NULL,100}")
     expect(yield* convert("float8", "1e15", Column.bigint)).toBe("1000000000000000")
     expect((yield* Effect.flip(convert("numeric", "3.50", Column.integer))).reason.cause.code).toBe("22P02")
+  })
+
+  test("keeps the value that was read, whatever the server's settings", function*() {
+    expect(yield* convert("real", "0.1", Column.double)).toBe("0.1")
+    expect(yield* convert("real[]", "{1234567.9,NULL}", Column.array(Column.double))).toBe("{1234567.9,NULL}")
+    expect(yield* convert("real", "1234567", Column.integer)).toBe("1234567")
+    expect(yield* convert("float8", "0.30000000000000004", Column.numeric)).toBe("0.30000000000000004")
+    expect(yield* convert("varchar(9)[]", "{a,NULL}", Column.array(Column.text))).toBe("{a,NULL}")
+    expect(yield* convert("date", "2026-01-02", Column.text)).toBe("2026-01-02")
+    expect(yield* convert("interval", "1 day", Column.text)).toBe("P1D")
+    expect(yield* convert("bytea", "a", Column.text)).toBe("\\x61")
+  })
+
+  for (const online of [false, true]) {
+    test(`keeps what was set on its enum and its indexes${online ? ", online" : ""}`, function*() {
+      const models = (...labels) => [
+        Model.table(
+          "thing",
+          { id, a: Column.enum("kind", labels).pipe(Field.unique), b: Column.integer },
+          { indexes: [{ fields: ["a", "b"] }, { fields: ["b", "a"], where: "b > 0" }] }
+        )
+      ]
+      yield* Tables.create(models("x", "y"))
+      yield* run(
+        "REVOKE USAGE ON TYPE kind FROM PUBLIC",
+        "GRANT USAGE ON TYPE kind TO pg_monitor WITH GRANT OPTION",
+        "DO $$ BEGIN EXECUTE format('GRANT CREATE ON SCHEMA %I TO pg_database_owner', current_schema); END $$",
+        // Only who may act as the new owner can hand it over.
+        `DO $$ BEGIN IF pg_has_role('pg_database_owner', 'USAGE') THEN
+          ALTER TYPE kind OWNER TO pg_database_owner; END IF; END $$`,
+        "ALTER INDEX thing_b_a_idx SET (fillfactor = 70)",
+        "ALTER TABLE thing CLUSTER ON thing_a_b_idx, REPLICA IDENTITY USING INDEX thing_a_key"
+      )
+      const unstated = column(`SELECT concat_ws(' ', typowner, typacl) FROM pg_type WHERE oid = 'kind'::regtype
+        UNION ALL SELECT concat_ws(' ', pg_get_indexdef(indexrelid), indisclustered, indisreplident) FROM pg_index
+        WHERE indrelid = 'thing'::regclass ORDER BY 1`)
+      const before = yield* unstated
+      yield* migrateByFiles(models("y", "x"), { online })
+      expect(yield* unstated).toEqual(before)
+    })
+  }
+
+  test("is told of boundTo where an encrypted field may have been renamed", function*() {
+    yield* Tables.create(thing({ a: Column.text.pipe(Field.encrypted) }))
+    const changes = yield* Tables.diff(thing({ b: Column.text.pipe(Field.encrypted) }))
+    expect(changes.at(-1).note).toMatch(/RENAME COLUMN "a" TO "b".*boundTo/)
   })
 
   test("keeps what the model does not state, up and down", function*() {
