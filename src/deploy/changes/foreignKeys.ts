@@ -1,9 +1,9 @@
 /** The check of foreign keys that were given as plain values. */
 import { UnresolvedReference } from "../../errors.ts"
-import { type BelongsTo, linkFields, type Table } from "../../model/table.ts"
+import { type BelongsTo, keyBy, linkFields, type Table } from "../../model/table.ts"
 import type { Node } from "../input/graph.ts"
 import { Copy, namer, pathTo, type Value } from "../input/graph.ts"
-import { cellOf, keyNamed } from "../input/values.ts"
+import { cellOf, heldValue } from "../input/values.ts"
 import { checkOwnKeys } from "../match/otherTenants.ts"
 import { danglingKey } from "../match/references.ts"
 import { insertedByOtherModels } from "../stored/otherModels.ts"
@@ -32,7 +32,9 @@ export function* danglingKeys(
     const written = linkFields(relation).filter((field) => field !== table.tenant)
     if (written.length === 0) continue
     const triggers = table.deletedAt === undefined ? written : [...written, table.deletedAt]
-    const keyOfChange = ({ row }: Change): Array<Value> => keyNamed(row, relation)
+    // An upsert may write only some of what its record gives, and the rest of the key stays as it is stored.
+    const keyOfChange = ({ cells, row }: Change): Array<Value> =>
+      keyBy(relation, (field) => cells[field.index] === undefined ? heldValue(row, field) : cells[field.index]!)
     if (relation === table.tenantVia) {
       const keys = () =>
         changes.filter(({ cells }) => written.some(({ index }) => cells[index] !== undefined)).map(keyOfChange)
