@@ -56,21 +56,10 @@ WHERE (oid = $1::text::regclass OR oid IN (SELECT relid FROM pg_partition_tree($
   parameters: [table.sql]
 })
 
-/** The table's columns in their order, each with whether it is NOT NULL and whether the table is partitioned. */
+/** The table's columns in their order. */
 export const listColumns = (table: Table): Statement => ({
-  text:
-    `SELECT attname::text, attnotnull::text, (relkind = 'p')::text FROM pg_attribute JOIN pg_class c ON c.oid = attrelid
+  text: `SELECT attname::text FROM pg_attribute
 WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped ORDER BY attnum`,
-  parameters: [table.sql]
-})
-
-/** Each row is a key that a partition could log in place of a row, as a JSON array, and whether all with it are FULL. */
-export const partitionKeys = (table: Table): Statement => ({
-  text: `SELECT key::text, bool_and(relreplident = 'f')::text
-FROM pg_partition_tree(to_regclass($1)) JOIN pg_class c ON c.oid = relid JOIN pg_index ON indrelid = c.oid,
-  LATERAL (SELECT jsonb_agg(attname ORDER BY attname) AS key FROM pg_attribute
-    WHERE attrelid = c.oid AND attnum = ANY ((indkey::int2[])[:indnkeyatts - 1])) k
-WHERE isleaf AND (indisprimary OR indisreplident) GROUP BY key`,
   parameters: [table.sql]
 })
 
