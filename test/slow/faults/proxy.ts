@@ -40,6 +40,10 @@ const onMessage = (socket: Socket, startsUntyped: boolean, handle: (type: string
   })
 }
 
+/** So that a trap can match how the statement itself starts. */
+const withoutTypeGuard = (text: string): string =>
+  text.replace(/_types\d+ AS \(SELECT [^()]*\)(?:, )?/g, "").replace(/^WITH {2}/, "")
+
 const relay = (client: Socket, server: Socket, trapFor: (statement: string) => Trap | undefined) => {
   const prepared = new Map<string, string>()
   let pid = 0
@@ -61,7 +65,7 @@ const relay = (client: Socket, server: Socket, trapFor: (statement: string) => T
 
   onMessage(client, true, (type, message) => {
     const [first, second] = message.toString("utf8", 5).split("\0", 2)
-    if (type === "P") prepared.set(first, second)
+    if (type === "P") prepared.set(first, withoutTypeGuard(second))
     const statement = type === "B" ? prepared.get(second) : type === "Q" ? first : undefined
     const trap = statement === undefined ? undefined : trapFor(statement)
     if (trap !== undefined) {
