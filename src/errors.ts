@@ -42,6 +42,40 @@ export class TooManyDeletes
   })
 {}
 
+/** A row that was there before a data set, and that the set now manages. */
+export class AdoptedRow extends Schema.Opaque<AdoptedRow>()(Schema.Struct({
+  table: Schema.String,
+  /** Its natural key, as in a plan. */
+  key: Schema.Record(Schema.String, Schema.Json),
+  /** Its record in the input, or its table if it has none. */
+  path: Schema.String
+})) {}
+
+/** A row over which a data set and its tenant disagree. */
+export class Conflict extends Schema.Opaque<Conflict>()(Schema.Struct({
+  /**
+   * `edited`: both changed a field. `deleted`: the records changed a row that the tenant deleted. `needsDeleted`: they
+   * newly refer to such a row. The other two: they dropped a row that the tenant edited, or that other rows refer to.
+   */
+  reason: Schema.Literals(["edited", "deleted", "needsDeleted", "droppedButEdited", "droppedButNeeded"]),
+  ...AdoptedRow.fields,
+  /** In JSON form: what the set left in the field, what the records give, and what is stored, where there is such. */
+  fields: Schema.Array(Schema.Struct({
+    field: Schema.String,
+    last: Schema.optionalKey(Schema.Json),
+    given: Schema.optionalKey(Schema.Json),
+    stored: Schema.optionalKey(Schema.Json)
+  })),
+  /** The tables whose rows refer to it. */
+  neededBy: Schema.optionalKey(Schema.Array(Schema.String))
+})) {}
+
+/** A data set has conflicts, and `onConflict` is `"fail"`. Nothing was written. */
+export class SetConflict extends Schema.TaggedError<SetConflict>("effect-picard/SetConflict")("SetConflict", {
+  message: Schema.String,
+  conflicts: Schema.Array(Conflict)
+}) {}
+
 /** A value of an encrypted column could not be decrypted or encrypted. It never carries the value or the key. */
 export class CryptoError extends Schema.TaggedError<CryptoError>("effect-picard/CryptoError")("CryptoError", {
   message: Schema.String,
@@ -167,6 +201,7 @@ export type PicardError =
   | StaleModel
   | StalePlan
   | TooManyDeletes
+  | SetConflict
   | CryptoError
   | ForeignKeyError
   | ValidationError

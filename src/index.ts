@@ -17,7 +17,9 @@ export {
   type DeployReport,
   type DeployService,
   type DeployStep,
-  type ExportOptions
+  type ExportOptions,
+  type SetOptions,
+  type SetReport
 } from "./services/Deploy.ts"
 export { Filter, type FilterService } from "./services/Filter.ts"
 export {
@@ -39,6 +41,8 @@ export * as Tables from "./layers/schema/Tables.ts"
 export * as Topic from "./layers/topic/Topic.ts"
 
 export {
+  AdoptedRow,
+  Conflict,
   CryptoError,
   ForeignKeyError,
   MigrationError,
@@ -46,6 +50,7 @@ export {
   type PicardError,
   QueryError,
   type QueryErrorReason,
+  SetConflict,
   StaleModel,
   StalePlan,
   TooManyDeletes,

@@ -7,7 +7,7 @@ import { writes } from "../workloads/writes.mjs"
 
 const workloads = [...deploys, ...reads, ...writes]
 const network = ["calls", "throughput", "mixed"]
-const extras = ["copy", "scaling", "million", "encrypted", "via", "counts", "online", "import", "types"]
+const extras = ["copy", "scaling", "million", "encrypted", "via", "counts", "sets", "online", "import", "types"]
 
 const choices = {
   only: [...workloads.map(({ name }) => name), ...network, ...extras],

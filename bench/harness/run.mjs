@@ -11,6 +11,7 @@ import { importTime } from "../extras/importTime.mjs"
 import { million } from "../extras/million.mjs"
 import { online } from "../extras/online.ts"
 import { scaling } from "../extras/scaling.mjs"
+import { sets } from "../extras/sets.ts"
 import { tenantVia } from "../extras/tenantVia.ts"
 import { typeCheck } from "../extras/typeCheck.mjs"
 import { runNetwork } from "../network/run.ts"
@@ -28,6 +29,7 @@ const extras = {
   encrypted,
   via: tenantVia,
   counts,
+  sets,
   online,
   import: importTime,
   types: typeCheck

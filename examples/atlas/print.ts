@@ -1,5 +1,5 @@
 import { Console, Duration, Effect } from "effect"
-import type { DeployReport } from "effect-picard"
+import type { DeploySummary } from "effect-picard"
 
 export const heading = (text: string): Effect.Effect<void> => Console.log(`\n${text}`)
 
@@ -8,10 +8,10 @@ export const line = (label: string, text: string): Effect.Effect<void> => Consol
 export const names = (rows: ReadonlyArray<{ readonly name: string }>): string => rows.map(({ name }) => name).join(", ")
 
 /** Runs a deploy, and prints its totals and how long it took. */
-export const reported = <Keys, E, R>(
+export const reported = <A extends DeploySummary, E, R>(
   label: string,
-  deploy: Effect.Effect<DeployReport<Keys>, E, R>
-): Effect.Effect<DeployReport<Keys>, E, R> =>
+  deploy: Effect.Effect<A, E, R>
+): Effect.Effect<A, E, R> =>
   Effect.gen(function*() {
     const [duration, report] = yield* Effect.timed(deploy)
     const totals = (["inserted", "updated", "deleted", "unchanged"] as const).map((fate) => `${report[fate]} ${fate}`)

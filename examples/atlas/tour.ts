@@ -1,8 +1,8 @@
 import { Console, Effect } from "effect"
-import { Deploy, Filter, Layers, Plan, Tables, Where } from "effect-picard"
+import { Deploy, Filter, Layers, Plan, Store, Tables, Where } from "effect-picard"
 import { SqlClient } from "effect/sql/SqlClient"
 import { randomUUID } from "node:crypto"
-import { Country, models } from "./models.ts"
+import { Country, Currency, models } from "./models.ts"
 import { heading, line, names, reported } from "./print.ts"
 import { atlas, subdivisionsOf } from "./records.ts"
 
@@ -46,6 +46,21 @@ const promote = Effect.gen(function*() {
   yield* reported("tenant B", asTenantB(deploy.apply(Country, records)))
 })
 
+const shipDefaults = Effect.gen(function*() {
+  const deploy = yield* Deploy
+  const store = yield* Store
+  const filter = yield* Filter
+  yield* heading("Ship a data set to tenant B, which edits it. The next shipment keeps the edit")
+  const ship = (name: string, symbol: string) =>
+    deploy.apply(Currency, [{ code: "XTS", name, symbol }], { set: "defaults" })
+  yield* reported("first shipment", ship("Test money", "T"))
+  yield* store.update(Currency, { where: { code: "XTS" }, set: { name: "Play money" } })
+  const { conflicts } = yield* reported("second shipment", ship("Test currency", "¤"))
+  for (const conflict of conflicts) yield* Console.log(Plan.renderConflict(conflict).replace(/^/gm, "  "))
+  const { name, symbol } = yield* filter.one(Currency, { where: { code: "XTS" } })
+  yield* line("stored", `${name}, ${symbol}`)
+})
+
 const readNested = Effect.gen(function*() {
   const filter = yield* Filter
   yield* heading("Read a nested result, in one statement")
@@ -85,10 +100,11 @@ const handleError = Effect.gen(function*() {
 })
 
 export const tour = Effect.gen(function*() {
-  yield* Tables.create(models)
+  yield* Tables.create(models, { sets: true })
   yield* deployTwice
   yield* edit
   yield* promote
+  yield* asTenantB(shipDefaults)
   yield* asTenantA(readNested)
   yield* asTenantA(readEncrypted)
   yield* asTenantA(handleError)

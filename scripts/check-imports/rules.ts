@@ -25,6 +25,7 @@ const PARTS: ReadonlyArray<ReadonlyArray<string>> = [
   ["layers/rows"],
   ["layers/connection", "layers/crypto"],
   ["services"],
+  ["deploy/sets"],
   ["deploy/plan", "deploy/export", "deploy/stream", "schema/introspect", "schema/migrations", "schema/erase"],
   ["deploy/changes", "schema/compare"],
   ["deploy/match", "schema"],

@@ -197,6 +197,7 @@ const ofTable: (table: Table) => Shape = cached((table) => {
     ...NOTHING,
     member: (key) => {
       if (key === "$keep") return ofLiteral(true)
+      if (key === "$was") return ofTable(table)
       const member = members.get(String(key))
       return member === undefined ? NOTHING : "marks" in member ? ofField(member) : ofRelation(member)
     }

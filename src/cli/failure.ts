@@ -59,6 +59,7 @@ const KINDS: Readonly<
   ModelNotFound: "input",
   TooManyRows: "input",
   BadFile: "input",
+  SetConflict: "refused",
   StalePlan: "refused",
   StaleModel: "refused",
   TooManyDeletes: "refused",

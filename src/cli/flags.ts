@@ -49,5 +49,6 @@ export const shared = toggle(
   "shared",
   "In place of --tenant: the rows that all tenants share, in models with sharedRows"
 )
+export const sets = toggle("sets", "Include the tables that record data sets")
 export const performer = text("performer", "id", "Who makes the changes, for audit fields")
 export const dataDir = text("data-dir", "folder", "Use the embedded database in this folder, and not DATABASE_URL")

@@ -2,13 +2,13 @@
 import * as Argument from "effect/cli/Argument"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import { Deploy, type DeployStep } from "../index.ts"
+import { Deploy, type DeployStep, type SetOptions } from "../index.ts"
 import { type Failure, usage } from "./failure.ts"
 import type { Format } from "./files/formats.ts"
 import { openRecords, type RecordFile } from "./files/records.ts"
 import * as Flags from "./flags.ts"
 import type { Settings } from "./setup/config.ts"
-import { loadModels, modelNamed } from "./setup/modules.ts"
+import { distinct, loadModels, modelNamed } from "./setup/modules.ts"
 
 export const stepParameters = {
   pairs: Argument.String("Model file").pipe(
@@ -26,8 +26,27 @@ export const stepParameters = {
     Flag.filter((limit) => limit >= 0, () => "0 or more"),
     Flag.withDescription("Fail, with nothing written, if more rows than this would be deleted"),
     Flags.orUndefined
+  ),
+  set: Flags.text("set", "name", "Ship the records as this data set, which keeps what the tenant has changed"),
+  onConflict: Flag.Literals("on-conflict", ["keep", "overwrite", "fail"]).pipe(
+    Flag.withMetavar("<choice>"),
+    Flag.withDescription(
+      "With --set: where the records and the tenant disagree, keep (the default), overwrite or fail"
+    ),
+    Flags.orUndefined
   )
 }
+
+export const setOptionsOf = Effect.fnUntraced(
+  function*({ onConflict, set }: { set: string | undefined; onConflict: SetOptions["onConflict"] }, config: Settings) {
+    if (set === undefined) {
+      return onConflict === undefined
+        ? undefined
+        : yield* usage("--on-conflict is for a data set. Name one with --set.")
+    }
+    return { set, onConflict, models: distinct(yield* loadModels(config)) }
+  }
+)
 
 export const openFiles = Effect.fnUntraced(
   function*({ format, pairs }: { pairs: ReadonlyArray<string>; format: Format | undefined }, config: Settings) {

@@ -12,7 +12,15 @@ import { isTooDeep, MOST_DEPTH } from "./depth.ts"
 import { secretRefusal } from "./describe/codec.ts"
 import { at, checkOptions, isEntries, LEAVE_OUT, Refusal } from "./problems.ts"
 import { fieldNamed } from "./request/fieldNames.ts"
-import { type BelongsTo, type Field, naturalKeyOf, noSuchField, type Relation, type Table } from "./table.ts"
+import {
+  type BelongsTo,
+  type Field,
+  naturalKeyOf,
+  noSuchField,
+  type Relation,
+  renamableFields,
+  type Table
+} from "./table.ts"
 import { leafOf } from "./types/array.ts"
 import type { ColumnType } from "./types/columnType.ts"
 import { unknownKey } from "./types/unknownKey.ts"
@@ -145,13 +153,17 @@ const recordSchema = (table: Table): Schema.Top => {
     const relations = [...table.relations].map((
       [name, relation]
     ) => [name, Schema.optionalKey(relationInJson(relation))])
+    // The identifier is the schema's name in an OpenAPI document.
+    const identifier = `${Str.snakeToPascal(table.name.replace(/\W/g, "_"))}Document`
+    const renamable = renamableFields(table)
     const members = {
       ...fieldMembers(table.fields, false),
       ...Object.fromEntries(relations),
-      $keep: Schema.optionalKey(Schema.Literal(true))
+      $keep: Schema.optionalKey(Schema.Literal(true)),
+      ...renamable.length > 0 && {
+        $was: Schema.optionalKey(underAliases(table, fieldMembers(renamable, false), `${identifier}Was`))
+      }
     }
-    // The identifier is the schema's name in an OpenAPI document.
-    const identifier = `${Str.snakeToPascal(table.name.replace(/\W/g, "_"))}Document`
     documents.set(table, schema = underAliases(table, members, identifier))
   }
   return schema

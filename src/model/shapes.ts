@@ -191,9 +191,13 @@ type Nested<R> = R extends { readonly kind: "belongsTo" } ? Reference<TargetOf<R
 /** With `$keep`, a member only names a row, which its collection then does not delete. */
 type Member<M> = Document<M> & { readonly $keep?: true | undefined }
 
-/** A record to deploy: any writable fields, references to other rows, and nested children. */
-export type Document<M> = Entries<M, Writable<M> | RelationName<M>>
+/** A record to deploy: any writable fields, references to other rows, nested children, and former lookup values. */
+export type Document<M> = Entries<M, Writable<M> | RelationName<M> | "$was">
 
 type Entries<M, Name extends string> = {
-  readonly [K in Name]?: (K extends RelationName<M> ? Nested<RelationsOf<M>[K]> : ValueOf<M, K>) | undefined
+  readonly [K in Name]?:
+    | (K extends RelationName<M> ? Nested<RelationsOf<M>[K]>
+      : K extends "$was" ? Maybe<M, Exclude<FieldWith<M, "lookup">, KeyName<M>>>
+      : ValueOf<M, K>)
+    | undefined
 }

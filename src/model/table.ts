@@ -203,6 +203,9 @@ export const foreignKeysOf = (relation: Relation): ReadonlyArray<BelongsTo> => {
 /** The fields that tell a row from the others in any tenant or database. */
 export const naturalKeyOf = (table: Table): ReadonlyArray<Field> => table.lookup.length > 0 ? table.lookup : table.key
 
+/** The fields that a record's `$was` may give. */
+export const renamableFields = ({ lookup }: Table): Array<Field> => lookup.filter(({ marks }) => !marks.primaryKey)
+
 /** Those of `links` whose foreign keys lie wholly within `fields`. One by the tenant alone says nothing. */
 export const linksWithin = (links: ReadonlyArray<BelongsTo>, fields: ReadonlyArray<Field>): Array<BelongsTo> =>
   links.filter(({ foreignKey }) => {

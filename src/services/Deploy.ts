@@ -3,7 +3,17 @@ import type * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
 import type { DeployCounts, DeploySummary } from "../deploy/changes/report.ts"
 import type { Plan } from "../deploy/plan/plan.ts"
-import type { CryptoError, ForeignKeyError, QueryError, StalePlan, TooManyDeletes, ValidationError } from "../errors.ts"
+import type {
+  AdoptedRow,
+  Conflict,
+  CryptoError,
+  ForeignKeyError,
+  QueryError,
+  SetConflict,
+  StalePlan,
+  TooManyDeletes,
+  ValidationError
+} from "../errors.ts"
 import type { Entry, Where } from "../model/request/criteria.ts"
 import type { Closure, NoStrays, StrayOptions, WalkCriteria } from "../model/request/reach.ts"
 import type { Any, Document, Key, RelationName, RelationsOf, TargetOf } from "../model/shapes.ts"
@@ -23,8 +33,24 @@ export interface DeployReport<Keys> extends DeploySummary {
   readonly keys: Keys
 }
 
-/** The safeguards of a deploy. */
-export interface ApplyOptions {
+/** What a deploy of a data set always says. */
+export interface SetReport {
+  readonly conflicts: ReadonlyArray<Conflict>
+  readonly adopted: ReadonlyArray<AdoptedRow>
+}
+
+/** Makes a deploy that of a data set, which keeps what the tenant has changed, and deletes what the records dropped. */
+export interface SetOptions {
+  /** The set's name. It may not be `undefined`, as a deploy with no set would overwrite the tenant's edits. */
+  readonly set?: string
+  /** What happens where the records and the tenant have both changed something. The default is `"keep"`. */
+  readonly onConflict?: "keep" | "overwrite" | "fail" | undefined
+  /** Further models: those that the records have dropped whole, and those whose rows may refer to the set's. */
+  readonly models?: ReadonlyArray<Any> | undefined
+}
+
+/** The safeguards of a deploy, and its data set. */
+export interface ApplyOptions extends SetOptions {
   /**
    * Fails with `StalePlan`, before any write, unless the changes are exactly those of this plan. It may not be
    * `undefined`, as a plan that went missing would untie the deploy.
@@ -78,6 +104,15 @@ type Nested<M> = Closure<M, "nested">
 type Refusals<O> =
   | ("plan" extends keyof O ? StalePlan : never)
   | ("maxDeletes" extends keyof O ? TooManyDeletes : never)
+  | ("fail" extends Entry<O, "onConflict"> ? SetConflict : never)
+
+/** Options of the type `ApplyOptions` may or may not name a set, and are taken to name none. */
+type IfSet<O, A, Else = never> = O extends { readonly set: string } ? A : Else
+
+/** A set leaves out a new record that needs a row which the tenant has deleted, and that has no key. */
+type Keys<M, O> = Array<Key<M> | IfSet<O, undefined>>
+
+type Report<K, O> = IfSet<O, DeployReport<K> & SetReport, DeployReport<K>>
 
 // For `Now`, see calls.ts.
 type Deployment<A, M, O, E = never, R = never, Now = true> = Now extends true ? Write<
@@ -122,17 +157,17 @@ export interface DeployService {
    * Makes the database agree with nested records, which are matched by primary key or by lookup fields. Rows that
    * would not change are not written. It is all or nothing, and waits for the tenant's lock.
    */
-  apply<M extends Any, O extends ApplyOptions = {}>(
+  apply<M extends Any, const O extends ApplyOptions = {}>(
     model: M,
     records: NoInfer<ReadonlyArray<Document<M>>>,
     options?: Only<O, ApplyOptions> & NoInfer<Planned<O>>
-  ): Deployment<DeployReport<Array<Key<M>>>, M, O>
+  ): Deployment<Report<Keys<M, O>, O>, M, O>
 
   /** Applies the steps in order, in one transaction. A record may refer to the rows of an earlier step. */
-  applyAll<const Steps extends ReadonlyArray<DeployStep>, O extends ApplyOptions = {}>(
+  applyAll<const Steps extends ReadonlyArray<DeployStep>, const O extends ApplyOptions = {}>(
     steps: Steps,
     options?: Only<O, ApplyOptions> & NoInfer<Planned<O>>
-  ): Deployment<DeployReport<{ readonly [I in keyof Steps]: Array<Key<Steps[I]["model"]>> }>, Steps[number]["model"], O>
+  ): Deployment<Report<{ readonly [I in keyof Steps]: Keys<Steps[I]["model"], O> }, O>, Steps[number]["model"], O>
 
   /**
    * As `apply`, for more records than memory holds: a batch at a time, all in one transaction. A record that names a
@@ -145,10 +180,13 @@ export interface DeployService {
   ): Deployment<DeploySummary, M, O, E | Effect.Error<Reporter<O>>, R | Effect.Services<Reporter<O>>>
 
   /** What `apply` would do. It only reads and takes no lock, so what hooks and constraints would do is not in it. */
-  plan<M extends Any>(model: M, records: NoInfer<ReadonlyArray<Document<M>>>): Preview<M>
+  plan<M extends Any>(model: M, records: NoInfer<ReadonlyArray<Document<M>>>, options?: SetOptions): Preview<M>
 
   /** What `applyAll` would do. */
-  planAll<const Steps extends ReadonlyArray<DeployStep>>(steps: Steps): Preview<Steps[number]["model"]>
+  planAll<const Steps extends ReadonlyArray<DeployStep>>(
+    steps: Steps,
+    options?: SetOptions
+  ): Preview<Steps[number]["model"]>
 
   /**
    * The tenant's rows as records that `apply` accepts, in a stable order: owned children nested, references by natural

@@ -9,7 +9,7 @@ import { key, suite } from "../support/harness.ts"
 import { project } from "./fixtures/project.ts"
 import { picard } from "./picard.ts"
 
-const STEPS = "--models --tenant --shared --performer --data-dir --format --max-deletes"
+const STEPS = "--models --tenant --shared --performer --data-dir --format --max-deletes --set --on-conflict"
 const PLACE = "--dir --table --data-dir"
 
 const COMMANDS = {
@@ -21,7 +21,7 @@ const COMMANDS = {
   "rekey": "--models --tenant --check --data-dir",
   "erase": "--models --tenant --confirm --batch-size --data-dir",
   "migrate": "new up down status exec revert baseline mark",
-  "migrate new": `--models --diff --allow-data-loss --online --policies ${PLACE}`,
+  "migrate new": `--models --diff --allow-data-loss --online --policies --sets ${PLACE}`,
   "migrate up": `--to --lock-timeout --max-wait ${PLACE}`,
   "migrate down": `--to --lock-timeout --max-wait ${PLACE}`,
   "migrate status": PLACE,
@@ -29,7 +29,7 @@ const COMMANDS = {
   "migrate revert": `--lock-timeout --max-wait ${PLACE}`,
   "migrate baseline": PLACE,
   "migrate mark": PLACE,
-  "check": "--models --data-dir --policies --shared --strict",
+  "check": "--models --data-dir --policies --sets --shared --strict",
   "introspect": "--schema --include --exclude --tenant-column --data-dir"
 }
 

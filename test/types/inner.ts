@@ -69,8 +69,8 @@ const storeCalls = {
 }
 
 const deployCalls = {
-  apply: deploy.apply(Full, [], { plan, maxDeletes: 1 }),
-  applyAll: deploy.applyAll(steps, { plan, maxDeletes: 1 }),
+  apply: deploy.apply(Full, [], { plan, maxDeletes: 1, set: "a", onConflict: "fail" }),
+  applyAll: deploy.applyAll(steps, { plan, maxDeletes: 1, set: "a", onConflict: "fail" }),
   applyStream: deploy.applyStream(Full, Stream.empty, { maxDeletes: 1 }),
   plan: deploy.plan(Full, []),
   planAll: deploy.planAll(steps),

@@ -18,15 +18,17 @@ export const check = Command.make(
     models: Flags.models,
     dataDir: Flags.dataDir,
     policies: Flags.toggle("policies", "Also require row-level security on each table that has a tenant"),
+    sets: Flags.sets,
     shared: Flags.toggle("shared", "Also warn of each table that all tenants share"),
     strict: Flags.toggle("strict", "Exit with 2 on a warning too")
   },
   Effect.fnUntraced(function*(flags) {
     const config = yield* settings(flags)
     const models = distinct(yield* loadModels(config))
-    const findings = yield* Tables.check(models, { policies: flags.policies, shared: flags.shared }).pipe(
-      Effect.provide(database(config, { rowLevelSecurity: true }))
-    )
+    const findings = yield* Tables.check(models, { policies: flags.policies, sets: flags.sets, shared: flags.shared })
+      .pipe(
+        Effect.provide(database(config, { rowLevelSecurity: true }))
+      )
     const errors = findings.filter(({ severity }) => severity === "error").length
     const warnings = findings.length - errors
     yield* print({ errors, warnings, findings }, (paint) => {

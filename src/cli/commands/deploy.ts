@@ -10,11 +10,11 @@ import { located, referenceIssue } from "../files/locate.ts"
 import type { RecordFile } from "../files/records.ts"
 import { readSource } from "../files/source.ts"
 import * as Flags from "../flags.ts"
-import { type Paint, print, printable } from "../output.ts"
+import { counted, type Paint, print, printable } from "../output.ts"
 import { heedSignals, type Show, withProgress } from "../progress.ts"
 import { settings } from "../setup/config.ts"
 import { adviseFlags, session } from "../setup/session.ts"
-import { openFiles, stepParameters, stepsOf } from "../steps.ts"
+import { openFiles, setOptionsOf, stepParameters, stepsOf } from "../steps.ts"
 
 const BATCH_SIZE = 5000
 
@@ -61,12 +61,14 @@ const refusal = (files: ReadonlyArray<RecordFile>, summary: DeploySummary): Fail
   })
 
 const printSummary = (files: ReadonlyArray<RecordFile>, summary: DeploySummary) => {
-  const { deleted, inserted, tables, unchanged, unresolved, updated } = summary
+  const { adopted, conflicts, deleted, inserted, tables, unchanged, unresolved, updated } = summary
   const width = Math.max(...Object.keys(tables).map((name) => name.length))
-  return print({ inserted, updated, deleted, unchanged, tables, unresolved }, (paint) =>
+  return print({ inserted, updated, deleted, unchanged, tables, unresolved, conflicts, adopted }, (paint) =>
     [
       ...Object.entries(tables).map(([name, counts]) => `  ${name.padEnd(width)}  ${showCounts(counts, paint)}`),
       ...showUnresolved(files, summary).map((line) => paint("yellow", `! ${printable(line)}`)),
+      ...(conflicts ?? []).map((conflict) => paint("yellow", Plan.renderConflict(conflict))),
+      ...adopted?.length ? [`The set adopted ${counted(adopted.length, "row")}.`] : [],
       `Deployed: ${showCounts(summary, paint)}.`
     ].join("\n"))
 }
@@ -84,14 +86,15 @@ export const deploy = Command.make(
     const { maxDeletes } = config
     const files = yield* openFiles(flags, config)
     const plan = flags.plan === undefined ? undefined : yield* readPlan(flags.plan)
-    const large = plan === undefined && files.length === 1 && files[0].count > BATCH_SIZE
+    const set = yield* setOptionsOf(flags, config)
+    const large = plan === undefined && set === undefined && files.length === 1 && files[0].count > BATCH_SIZE
     const steps = large ? [] : yield* stepsOf(files)
 
     const apply = withProgress(Effect.fnUntraced(function*(show) {
       yield* show("Deploying", 0, files.reduce((total, file) => total + file.count, 0))
       const summary: DeploySummary = large
         ? yield* inBatches(files[0], maxDeletes, show)
-        : yield* (yield* Deploy).applyAll(steps, { maxDeletes, ...plan && { plan } })
+        : yield* (yield* Deploy).applyAll(steps, { maxDeletes, ...set, ...plan && { plan } })
       if (flags.strict && summary.unresolved.length > 0) return yield* refusal(files, summary)
       yield* heedSignals
       return summary

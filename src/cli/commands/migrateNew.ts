@@ -21,13 +21,16 @@ export const migrateNew = Command.make(
     allowDataLoss: Flags.toggle("allow-data-loss", "Write statements that can lose data too, each with a mark"),
     online: Flags.toggle("online", "Build indexes and validate constraints without blocking writes, in several files"),
     policies: Flags.toggle("policies", "Include the policies for row-level security"),
+    sets: Flags.sets,
     ...placeFlags
   },
   Effect.fnUntraced(function*(flags) {
-    const { allowDataLoss, name, online, policies } = flags
+    const { allowDataLoss, name, online, policies, sets } = flags
     const fromModels = flags.diff || flags.models !== undefined
-    if (!fromModels && (allowDataLoss || online || policies)) {
-      return yield* usage("--allow-data-loss, --online and --policies apply to a difference. Add --models or --diff.")
+    if (!fromModels && (allowDataLoss || online || policies || sets)) {
+      return yield* usage(
+        "--allow-data-loss, --online, --policies and --sets apply to a difference. Add --models or --diff."
+      )
     }
     const files = yield* inFolder(
       flags,
@@ -35,7 +38,14 @@ export const migrateNew = Command.make(
         if (!fromModels) return yield* Migrations.create(name, options)
         const models = distinct(yield* loadModels(config))
         const { distributed } = config
-        const generate = Migrations.generate(models, name, { ...options, allowDataLoss, online, policies, distributed })
+        const generate = Migrations.generate(models, name, {
+          ...options,
+          allowDataLoss,
+          online,
+          policies,
+          sets,
+          distributed
+        })
         return yield* Effect.provide(generate, database(config))
       })
     )

@@ -9,12 +9,12 @@ import { counted, print, write } from "../output.ts"
 import { withProgress } from "../progress.ts"
 import { settings } from "../setup/config.ts"
 import { adviseFlags, session } from "../setup/session.ts"
-import { openFiles, stepParameters, stepsOf } from "../steps.ts"
+import { openFiles, setOptionsOf, stepParameters, stepsOf } from "../steps.ts"
 
 const parameters = {
   ...stepParameters,
   out: Flags.text("out", "file", "Save the plan, for deploy --plan"),
-  exitCode: Flags.toggle("exit-code", "Exit with 2 if there are changes to make, or a reference names no row")
+  exitCode: Flags.toggle("exit-code", "Exit with 2 if there are changes or conflicts, or a reference names no row")
 }
 
 export const plan = Command.make(
@@ -24,8 +24,9 @@ export const plan = Command.make(
     const config = yield* settings(flags)
     const files = yield* openFiles(flags, config)
     const steps = yield* stepsOf(files)
+    const set = yield* setOptionsOf(flags, config)
     const made = yield* withProgress((show) =>
-      Effect.andThen(show("Planning"), Deploy.use((deploy) => deploy.planAll(steps)))
+      Effect.andThen(show("Planning"), Deploy.use((deploy) => deploy.planAll(steps, set)))
     ).pipe(adviseFlags, Effect.mapError(located(files)), Effect.provide(session(config)))
 
     const { out } = flags
@@ -40,7 +41,8 @@ export const plan = Command.make(
       const text = `${JSON.stringify(made, null, 2)}\n`
       yield* out === "-" ? write(text) : save(out, 0o666, (into) => into(text))
     }
-    if (flags.exitCode && made.changes.length + made.unresolved.length > 0) return yield* new Pending()
+    const open = [made.changes, made.unresolved, made.conflicts ?? [], made.adopted ?? []]
+    if (flags.exitCode && open.some(({ length }) => length > 0)) return yield* new Pending()
   })
 ).pipe(
   Command.withDescription("Show what deploy would change, and write nothing"),

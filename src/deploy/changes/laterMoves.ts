@@ -28,12 +28,13 @@ export interface Move {
 }
 
 /** The foreign keys that a record sets without being found by them. It may move its row along those. */
-const keysSetBy = ({ identity, slots, table }: Node): Array<BelongsTo> =>
+const keysSetBy = ({ identity, slots, table, was }: Node): Array<BelongsTo> =>
   identity.length === 0 ?
     [] :
     table.foreignKeys.filter((link) =>
       linkFields(link).some((field) =>
-        field !== table.tenant && slots[field.index] !== undefined && !identity.includes(field)
+        field !== table.tenant && slots[field.index] !== undefined &&
+        (!identity.includes(field) || was?.[field.index] !== undefined)
       )
     )
 

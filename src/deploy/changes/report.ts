@@ -1,5 +1,5 @@
 import * as Schema from "effect/Schema"
-import { UnresolvedReference } from "../../errors.ts"
+import { AdoptedRow, Conflict, UnresolvedReference } from "../../errors.ts"
 import type { StepChanges } from "./step.ts"
 
 const DeployCounts = Schema.Struct({
@@ -19,7 +19,11 @@ export class DeploySummary extends Schema.Opaque<DeploySummary>()(Schema.Struct(
   /** The same counts by table name. */
   tables: Schema.Record(Schema.String, DeployCounts),
   /** The optional references that name no row. Their columns are left alone. */
-  unresolved: Schema.Array(UnresolvedReference)
+  unresolved: Schema.Array(UnresolvedReference),
+  /** With a data set: where it and the tenant disagree. Under `overwrite`, what the tenant loses. */
+  conflicts: Schema.optionalKey(Schema.Array(Conflict)),
+  /** With a data set: the rows that were there before it, and that it manages from now on. */
+  adopted: Schema.optionalKey(Schema.Array(AdoptedRow))
 })) {}
 
 const NONE: DeployCounts = { inserted: 0, updated: 0, deleted: 0, unchanged: 0 }
@@ -32,6 +36,12 @@ const plus = (a: DeployCounts, b: DeployCounts): DeployCounts => ({
   deleted: a.deleted + b.deleted,
   unchanged: a.unchanged + b.unchanged
 })
+
+export const addUnchanged = (summary: DeploySummary, table: string, unchanged: number): DeploySummary => {
+  const tables = new Map(Object.entries(summary.tables))
+  tables.set(table, plus(tables.get(table) ?? NONE, { ...NONE, unchanged }))
+  return { ...summary, unchanged: summary.unchanged + unchanged, tables: Object.fromEntries(tables) }
+}
 
 export const addStep = (summary: DeploySummary, step: StepChanges): DeploySummary => {
   const tables = new Map(Object.entries(summary.tables))

@@ -26,6 +26,8 @@ export interface Rules<E = never> {
   readonly later?: ReadonlyArray<LaterStep>
   /** If false, a soft-deleted row counts as absent. */
   readonly revive?: boolean
+  /** Sees the records once they have their rows, may take values out of them, and gives further rows to delete. */
+  readonly revise?: ((graph: MatchedGraph) => Planning<Array<Removal>>) | undefined
 }
 
 export interface StepChanges {
@@ -106,7 +108,9 @@ export function* planStep<E = never>(
   }
 
   yield* checkOtherTenants(workspace, graph)
+  const dismissed = rules.revise === undefined ? [] : yield* rules.revise(graph)
   const { postponed, removals } = yield* orphans(workspace, graph, rules.later ?? [])
+  for (const removal of dismissed) removals.push(removal)
   markRemoved(removals)
   const { fatal, tolerated } = splitUnresolved(graph)
 

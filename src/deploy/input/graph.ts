@@ -53,6 +53,8 @@ export interface Node {
   readonly slots: Array<Slot>
   /** The fields by which its row is found. With none, it is always inserted. */
   identity: ReadonlyArray<Field>
+  /** By field index, the values that its row had in those fields before a rename. */
+  was: ReadonlyArray<Cell | undefined> | undefined
   /** What it is nested in, under which relation, and at which position or key. */
   readonly parent: Node | undefined
   readonly label: string
@@ -152,6 +154,7 @@ export const makeNode = <Parent extends Node | undefined>(
   table,
   slots: emptyCells(table),
   identity: NO_IDENTITY,
+  was: undefined,
   parent,
   label,
   position,

@@ -23,6 +23,9 @@ export const readInserts = (table: Table, caller: Caller, input: unknown, many: 
   for (const node of graph.references.filter(isKept)) {
     problems.add(pathTo(node, "$keep"), "a new row has no children to keep. Leave this one out.")
   }
+  for (const node of graph.records.filter(({ was }) => was !== undefined)) {
+    problems.add(pathTo(node, "$was"), "a new row has no former name. Leave it out, or rename with a deploy.")
+  }
   problems.throwIfAny()
   // A collection that is linked by values can have stored rows already, and they are no orphans.
   graph.collections.length = 0

@@ -14,6 +14,7 @@ export const isPackable = (node: Node): node is Leaf => {
   const { agreements, collection, identity } = node
   const foreignKey = collection?.relation.foreignKey
   return foreignKey?.length === 1 && collection!.relation.discriminator === undefined && agreements === undefined &&
+    node.was === undefined &&
     identity.length > 1 && identity.includes(foreignKey[0])
 }
 

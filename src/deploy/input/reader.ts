@@ -31,6 +31,7 @@ import {
 } from "./graph.ts"
 import { hasKeepMark, keptNode } from "./keep.ts"
 import { isPackable, pack } from "./leafGroups.ts"
+import { checkRenamable, readFormer } from "./renames.ts"
 
 /** What a parent puts into a child: its own field's value, its type, or the key under which the child stands. */
 interface Inherited extends FieldPath {
@@ -97,6 +98,7 @@ export class Reader {
           `${[key, lookup].filter((fields) => fields.length > 0).map((fields) => keysIn(node, fields)).join(", or ")}.`
       )
     }
+    checkRenamable(node, this.problems)
   }
 
   /** An absent nullable lookup field counts as null. Any other would find a row that the caller never meant. */
@@ -152,6 +154,10 @@ export class Reader {
       const value = input[name]
       if (field !== undefined) {
         if (value !== undefined && !field.managed) this.value(node, field, value)
+        continue
+      }
+      if (name === "$was" && this.graph.nested && node.reference === undefined) {
+        if (value !== undefined) node.was = readFormer(node, value, this.problems)
         continue
       }
       const relation = this.graph.nested ? table.relations.get(name) : undefined

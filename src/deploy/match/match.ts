@@ -10,6 +10,7 @@ import { cellOf, givenValue, isSoftDeleted, valueOf, valuesOf, WAITING } from ".
 import { farFields, linkOf } from "../stored/links.ts"
 import { insertedByOtherModels } from "../stored/otherModels.ts"
 import type { Planning } from "../stored/question.ts"
+import type { RowIndex } from "../stored/rowIndex.ts"
 import type { StoredRows } from "../stored/storedRows.ts"
 import type { Workspace } from "../stored/workspace.ts"
 import { countDropped, skipUnchanged, unskippable } from "./skipUnchanged.ts"
@@ -55,6 +56,13 @@ const takeReady = (group: Group): Array<Node> => {
 }
 
 const identityOf = (node: Node): Array<Value> => node.identity.map((field) => givenValue(node, field) as Value)
+
+/** As `identityOf`, before the rename. */
+const formerIdentityOf = (node: Node): Array<Value> =>
+  identityOf(node).map((value, i) => {
+    const former = node.was![node.identity[i].index]
+    return former === undefined ? value : former
+  })
 
 const describeIdentity = (node: Node, values: ReadonlyArray<Value>): string =>
   describeKey(keyRecord(node.identity, values.map(cellOf), namer(node)))
@@ -125,6 +133,22 @@ class Matcher {
     return found.reduce((latest, row) => time(row) > time(latest) ? row : latest)
   }
 
+  /** The row under its former name, unless it has been renamed. `named` is the one that has the new name. */
+  private chooseRenamed(node: Node, named: Row | undefined, index: RowIndex): Row | undefined {
+    const values = formerIdentityOf(node)
+    const former = this.choose(node, values, index.find(values))
+    if (former === undefined || former === named || former.record !== undefined) return named
+    if (named === undefined || isSoftDeleted(named)) return named && isSoftDeleted(former) ? named : former
+    if (!isSoftDeleted(former)) {
+      this.problems.add(
+        pathTo(node, "$was"),
+        `one ${node.table.name} has ${describeIdentity(node, values)}, and another has ` +
+          `${describeIdentity(node, identityOf(node))}. Delete or rename one of them, or leave $was out.`
+      )
+    }
+    return named
+  }
+
   private duplicate(node: Node, other: Node, values: ReadonlyArray<Value>): void {
     const shared = describeIdentity(node, values)
     this.problems.add(
@@ -145,7 +169,7 @@ class Matcher {
     row.record = node
     // The row has these values, even if it spells them otherwise, so they are no change.
     if (!row.isNew) {
-      for (const field of identity) slots[field.index] = undefined
+      for (const { index } of identity) if (node.was?.[index] === undefined) slots[index] = undefined
     }
     if (row.isNew || identity === table.key) return
     for (const field of table.key) {
@@ -177,21 +201,32 @@ class Matcher {
         loaded && (relation.discriminator?.fields ?? relation.foreignKey)?.every((field) => identity.includes(field))
       )
     )
-    let unread = nodes.filter(({ collection }) => !covering.has(collection!)).map(identityOf)
+    const renamed = nodes.filter(({ was }) => was !== undefined)
+    const formers = renamed.map(formerIdentityOf)
+    let unread = nodes.filter(({ collection }) => !covering.has(collection!)).map(identityOf).concat(formers)
     if (identity === group.table.key && storedRows.rows.length > 0) {
       // One row has a key, so there is nothing more to find once that is known, as from its collection.
       const known = yield* storedRows.index(identity, () => unread)
       unread = unread.filter((values) => known.find(values) === undefined)
     }
     yield* storedRows.load(identity, unread)
-    const index = yield* storedRows.indexAsRead(identity, () => nodes.map(identityOf))
+    const index = yield* storedRows.indexAsRead(identity, () => nodes.map(identityOf).concat(formers))
     for (const node of nodes) {
       const values = identityOf(node)
-      const chosen = this.choose(node, values, index.find(values))
+      const named = this.choose(node, values, index.find(values))
+      const chosen = node.was === undefined ? named : this.chooseRenamed(node, named, index)
       const found = this.revive || chosen === undefined || !isSoftDeleted(chosen) ? chosen : undefined
       this.claim(node, values, found ?? storedRows.insert())
-      if (found === undefined) index.add(node.row!)
+      if (found === undefined || found !== named) index.add(node.row!)
     }
+    renamed.forEach((node, i) => {
+      const other = index.all(formers[i]).find(({ record }) => record !== undefined && record !== node)?.record
+      if (other === undefined) return
+      this.problems.add(
+        pathTo(node, "$was"),
+        `${pathOf(other)} gives that row. Take up a former name only once $was is gone.`
+      )
+    })
     return true
   }
 

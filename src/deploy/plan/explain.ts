@@ -1,8 +1,7 @@
 /** A step's changes in the terms of a plan: natural keys, JSON values, and nothing secret. */
-import * as Schema from "effect/Schema"
+import type * as Schema from "effect/Schema"
 import { documentKey } from "../../model/alias.ts"
 import { MOST_DEPTH } from "../../model/depth.ts"
-import { Refusal } from "../../model/problems.ts"
 import {
   type BelongsTo,
   type Field,
@@ -22,34 +21,8 @@ import { finalValue, heldValue, keyHeld, keyNamed, valueOf, valuesOf } from "../
 import { keyTooDeep, type Lead, Parents } from "../stored/parents.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
-import { DELETED, type FieldChange, headline, MASKED, type PlannedChange, SUPPLIED } from "./plan.ts"
-
-const encoders = new WeakMap<Field, (value: unknown) => Schema.Json>()
-
-/** JSON text would lose the sign of a zero, and a saved plan would then differ from its original. */
-const keepZeros = (json: Schema.Json): Schema.Json =>
-  typeof json === "string" ? json : JSON.parse(JSON.stringify(json, (_, part) => Object.is(part, -0) ? "-0" : part))
-
-const toJson = (field: Field, value: Value): Schema.Json => {
-  if (value instanceof Pending) return SUPPLIED
-  if (value === null) return null
-  if (field.encrypted || field.marks.hidden) return MASKED
-  if (field.marks.deletedAt) return DELETED
-  let encode = encoders.get(field)
-  if (encode === undefined) {
-    encode = Schema.encodeUnknownSync(Schema.toCodecJson(field.schema as Schema.Codec<unknown>), {
-      disableChecks: true
-    })
-    encoders.set(field, encode)
-  }
-  try {
-    return keepZeros(encode(field.fromCell(value)))
-  } catch (caught) {
-    // A deploy may be meant to mend a stored value that the schema refuses.
-    if (!(caught instanceof Refusal)) throw caught
-    return value
-  }
-}
+import { type FieldChange, headline, type PlannedChange } from "./plan.ts"
+import { toJson } from "./values.ts"
 
 /**
  * A child need not declare its parent, so the collections of the written tables count too. `Table.foreignKeys` would
@@ -160,9 +133,18 @@ class Explainer {
   }
 
   removal({ cause, row }: Removal): PlannedChange {
-    const path = pathTo(cause!.parent, cause!.relation.name)
+    const path = cause === undefined ? row.stored.table.name : pathTo(cause.parent, cause.relation.name)
     return { action: "delete", table: row.stored.table.name, key: this.keyOf(row), path, fields: [] }
   }
+}
+
+const leadTo = (row: Row): Lead => [row.stored.table, valuesOf(row, row.stored.table.key)]
+
+/** The key of each row, as a plan gives it. */
+export function* naturalKeys(workspace: Workspace, rows: ReadonlyArray<Row>): Planning<Array<PlannedChange["key"]>> {
+  const explainer = new Explainer(workspace)
+  yield* explainer.parents.load(rows.map(leadTo))
+  return rows.map((row) => explainer.keyOf(row))
 }
 
 /** The same input and rows give the same list, in whatever order the database returned those. */
@@ -171,7 +153,7 @@ export function* explain(workspace: Workspace, { tables }: StepChanges): Plannin
   const written = tables.flatMap(({ inserts, updates }) => inserts.concat(updates))
   const removed = tables.flatMap(({ removals }) => removals)
   yield* explainer.parents.load([
-    ...[...written, ...removed].map(({ row }): Lead => [row.stored.table, valuesOf(row, row.stored.table.key)]),
+    ...[...written, ...removed].map(({ row }) => leadTo(row)),
     ...written.flatMap((change) => explainer.leads(change))
   ])
   const deletes = removed.map((removal) => explainer.removal(removal)).map((change) =>

@@ -1,5 +1,6 @@
 import * as Schema from "effect/Schema"
 import { styleText } from "node:util"
+import type { AdoptedRow, Conflict } from "../../errors.ts"
 import { DeploySummary } from "../changes/report.ts"
 
 /** Stands for the value of an encrypted field. */
@@ -45,18 +46,40 @@ const printable = (text: string): string =>
 const showValue = (value: unknown): string =>
   value === MASKED || value === SUPPLIED || value === DELETED ? value : printable(JSON.stringify(value))
 
-export const headline = ({ key, table }: PlannedChange): string =>
+export const headline = ({ key, table }: AdoptedRow): string =>
   [table, ...Object.entries(key).map(([name, value]) => `${name}=${showValue(value)}`)].join(" ")
+
+const REASONS: Readonly<Record<Conflict["reason"], string>> = {
+  edited: "both the records and the tenant changed it",
+  deleted: "the records changed it, and the tenant deleted it",
+  needsDeleted: "it needs a row that the tenant deleted",
+  droppedButEdited: "the records dropped it, and the tenant edited it",
+  droppedButNeeded: "the records dropped it, and other rows refer to it"
+}
 
 /** What a deploy would do. It is a Schema too, whose encoded form is JSON. */
 export class Plan extends Schema.Opaque<Plan>()(Schema.Struct({
   /** The version of this format. */
   format: Schema.Literal(1),
   ...DeploySummary.fields,
+  /** The data set that it is for. */
+  set: Schema.optionalKey(Schema.String),
   changes: Schema.Array(PlannedChange),
   /** Covers the tenant and the changes, and, through the key, the masked values. */
   digest: Schema.String
 })) {
+  /** A conflict of a data set: one line for its row, and one under it for each field. */
+  static renderConflict(conflict: Conflict): string {
+    return [
+      `! ${headline(conflict)}: ${REASONS[conflict.reason]}${
+        conflict.neededBy ? ` (${conflict.neededBy.join(", ")})` : ""
+      }`,
+      ...conflict.fields.map(({ field, ...values }) =>
+        `    ${field}: ${Object.entries(values).map(([side, value]) => `${side} ${showValue(value)}`).join(", ")}`
+      )
+    ].join("\n")
+  }
+
   /** The plan as a diff: one line for each row, and one under it for each field. */
   static render(plan: Plan, options: { readonly color?: boolean } = {}): string {
     const paint = (style: Parameters<typeof styleText>[0], text: string): string =>
@@ -72,7 +95,12 @@ export class Plan extends Schema.Opaque<Plan>()(Schema.Struct({
     })
     const totals =
       `${plan.inserted} to insert, ${plan.updated} to update, ${plan.deleted} to delete, ${plan.unchanged} unchanged.`
-    return [...changes, ...plan.unresolved.map(({ message }) => paint("yellow", `! ${printable(message)}`)), totals]
-      .join("\n")
+    return [
+      ...changes,
+      ...(plan.adopted ?? []).map((row) => `= ${headline(row)}  ${paint("dim", "adopted by the set")}`),
+      ...(plan.conflicts ?? []).map((conflict) => paint("yellow", Plan.renderConflict(conflict))),
+      ...plan.unresolved.map(({ message }) => paint("yellow", `! ${printable(message)}`)),
+      totals
+    ].join("\n")
   }
 }

@@ -10,6 +10,8 @@ export interface Encrypted {
   readonly table: Table
   readonly fields: ReadonlyArray<Field>
   readonly rows: ReadonlyArray<Array<unknown>>
+  /** They are plain text, and are to be replaced by digests that depend on the key. */
+  readonly fingerprint?: true
 }
 
 /** A statement, and work that does not need its rows, to be done while the server is busy with it. */

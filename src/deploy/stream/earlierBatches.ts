@@ -117,7 +117,8 @@ export class EarlierBatches {
     const { deletedAt, lookup, name } = storedRows.table
     const telling = deletedAt === undefined ? lookup : [...lookup, deletedAt]
     const changes = inserts.concat(updates).filter(({ cells, record, row }) =>
-      record.identity !== lookup && (row.isNew || telling.some(({ index }) => cells[index] !== undefined))
+      (record.identity !== lookup || record.was !== undefined) &&
+      (row.isNew || telling.some(({ index }) => cells[index] !== undefined))
     )
     if (changes.length === 0) return
     const tuples = changes.map(({ row }) => valuesOf(row, lookup))

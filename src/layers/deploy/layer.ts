@@ -4,7 +4,7 @@ import { SqlClient } from "effect/sql/SqlClient"
 import * as Stream from "effect/Stream"
 import type { DeploySummary } from "../../deploy/changes/report.ts"
 import type { Plan } from "../../deploy/plan/plan.ts"
-import type { CryptoError, StaleModel, StalePlan, TooManyDeletes } from "../../errors.ts"
+import type { CryptoError, SetConflict, StaleModel, StalePlan, TooManyDeletes } from "../../errors.ts"
 import type { Any } from "../../model/shapes.ts"
 import { Deploy, type DeployReport, type DeployService } from "../../services/Deploy.ts"
 import type { Entity } from "../../sql/read/assemble.ts"
@@ -12,9 +12,10 @@ import type { RawRequest } from "../../sql/read/level.ts"
 import { asPublic, type Keyless, type Method, methodsOf, type StreamMethod } from "../connection/methods.ts"
 import type { CommonError } from "../connection/operation.ts"
 import type { RowError } from "../rows/hooks.ts"
-import { applyAll, planAll } from "./apply.ts"
+import { applyAll } from "./apply.ts"
 import { applyStream } from "./applyStream.ts"
 import { openExport } from "./export.ts"
+import { planAll } from "./plan.ts"
 
 type Records = ReadonlyArray<unknown>
 
@@ -22,8 +23,8 @@ type ApplyError = CommonError | RowError | StaleModel | TooManyDeletes
 type PlanError = CommonError | CryptoError | StaleModel
 
 export interface InnerDeploy {
-  readonly apply: Method<DeployReport<Array<Entity>>, ApplyError | StalePlan>
-  readonly applyAll: Method<DeployReport<Array<Array<Entity>>>, ApplyError | StalePlan>
+  readonly apply: Method<DeployReport<Array<Entity | undefined>>, ApplyError | SetConflict | StalePlan>
+  readonly applyAll: Method<DeployReport<Array<Array<Entity | undefined>>>, ApplyError | SetConflict | StalePlan>
   readonly applyStream: Method<DeploySummary, ApplyError>
   readonly plan: Method<Plan, PlanError>
   readonly planAll: Method<Plan, PlanError>
@@ -44,7 +45,11 @@ const make = (sql: SqlClient): InnerDeploy => {
     ),
     applyAll: method("applyAll", applyAll),
     applyStream: method("applyStream", applyStream),
-    plan: method("plan", (operation, model: Any, records: Records) => planAll(operation, [{ model, records }])),
+    plan: method(
+      "plan",
+      (operation, model: Any, records: Records, options?: RawRequest) =>
+        planAll(operation, [{ model, records }], options)
+    ),
     planAll: method("planAll", planAll),
     export: reading(
       "export",

@@ -182,7 +182,7 @@ export const generate = (
   options: GenerateOptions = {}
 ): Call<Array<string>> =>
   call("generate", function*() {
-    const place = placeOf(options, "allowDataLoss", "online", "policies", "distributed")
+    const place = placeOf(options, "allowDataLoss", "online", "policies", "distributed", "sets")
     checkSwitch("options.online", options.online)
     const slug = slugOf(name)
     yield* makeFolder(place.dir)

@@ -4,7 +4,7 @@ import { type Overlapped, PAUSE, type Planning } from "../../deploy/stored/quest
 import type { CryptoError } from "../../errors.ts"
 import type { Rows } from "../../sql/statement.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
-import { decryptCells } from "./encryption.ts"
+import { decryptCells, fingerprint } from "./encryption.ts"
 
 const NO_ROWS: Rows = []
 
@@ -34,7 +34,10 @@ export const answer: <A, E = never>(operation: Operation, planning: Planning<A, 
         else if ("meanwhile" in question) turn = planning.next(yield* overlap(operation, question))
         else {
           if ("statements" in question) question.answers.push(...yield* operation.batch(question.statements))
-          else yield* decryptCells(operation, question.table, question.fields, question.rows)
+          else {
+            const convert = question.fingerprint ? fingerprint : decryptCells
+            yield* convert(operation, question.table, question.fields, question.rows)
+          }
           turn = planning.next(NO_ROWS)
         }
       }

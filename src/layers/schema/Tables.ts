@@ -50,7 +50,7 @@ export type { Change, CheckOptions, CreateOptions, DiffOptions, EraseOptions, Er
 const ddl = (operation: Operation, text: string): Task<unknown> => operation.run({ text, parameters: [], bulk: true })
 
 const checkCreateOptions = (tables: ReadonlyArray<Table>, options: CreateOptions): void => {
-  checkSwitches(options, ["policies", "distributed", "temporary"])
+  checkSwitches(options, ["policies", "distributed", "temporary", "sets"])
   if (options.distributed) checkDistributable(tables)
   if (!options.temporary) return
   if (options.distributed) throw invalid("options", "a temporary table cannot be distributed. Remove one of the two.")
@@ -64,7 +64,7 @@ export const sql = (
   options: CreateOptions = {}
 ): Effect.Effect<Array<string>, ValidationError> =>
   typed(Effect.sync(() => {
-    const tables = tablesOf(models)
+    const tables = tablesOf(models, options)
     checkCreateOptions(tables, options)
     const comparison = { inspected: NOTHING, same: Object.is, taken: new Set(tables.map((table) => table.sql)) }
     return changesOf(creation(comparison, tables, options)).map((change) => change.sql)
@@ -76,7 +76,7 @@ export const sql = (
  */
 export const create = (models: ReadonlyArray<Any>, options: CreateOptions = {}): Call<void> =>
   call("create", (operation) => {
-    const tables = tablesOf(models)
+    const tables = tablesOf(models, options)
     checkCreateOptions(tables, options)
     if (options.temporary && !operation.inTransaction) {
       throw invalid(
@@ -163,8 +163,8 @@ export const check = (
   call(
     "check",
     Effect.fnUntraced(function*(operation) {
-      const tables = tablesOf(models)
-      checkSwitches(options, ["policies", "shared"])
+      const tables = tablesOf(models, options)
+      checkSwitches(options, ["policies", "shared", "sets"])
       const findings = yield* withComparison(
         operation,
         tables,
@@ -227,9 +227,10 @@ const isKept = (error: unknown): boolean =>
  * Drops the tables, with their rows of every tenant, and those of their enums and composite types that nothing else
  * uses. It fails if another table still refers to one.
  */
-export const drop = (models: ReadonlyArray<Any>): Call<void> =>
+export const drop = (models: ReadonlyArray<Any>, options: Pick<CheckOptions, "sets"> = {}): Call<void> =>
   call("drop", (operation) => {
-    const tables = writable(tablesOf(models))
+    checkSwitches(options, ["sets"])
+    const tables = writable(tablesOf(models, options))
     if (tables.length === 0) return Effect.void
     const types = typesOf(tables).filter(({ declaration }) => declaration !== undefined)
     return operation.atomic(Effect.gen(function*() {

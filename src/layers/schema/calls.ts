@@ -1,6 +1,7 @@
 /** What the calls of `Tables` share with each other, and with `Migrations.generate`. */
 import * as Effect from "effect/Effect"
 import { SqlClient } from "effect/sql/SqlClient"
+import { recordTables } from "../../deploy/sets/record.ts"
 import type { QueryError, ValidationError } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { checkOptions, checkSwitch, invalid, kindOf } from "../../model/problems.ts"
@@ -33,8 +34,9 @@ export const describeAll = (models: ReadonlyArray<Any>): Array<Table> => {
 }
 
 /** Refuses models that contradict each other. */
-export const tablesOf = (models: ReadonlyArray<Any>): Array<Table> => {
+export const tablesOf = (models: ReadonlyArray<Any>, options?: Pick<CheckOptions, "sets">): Array<Table> => {
   const tables = describeAll(models)
+  if (options?.sets === true) tables.push(...recordTables(tables))
   const twin = tables.find((table, i) => tables.findIndex((other) => other.sql === table.sql) < i)
   if (twin !== undefined) {
     throw invalid(twin.name, "two of the models have this table. Give the one with all of its columns.")
@@ -51,8 +53,8 @@ export const checkSwitches = <O extends CheckOptions>(options: O, known: Readonl
 
 export const differences = (models: ReadonlyArray<Any>, options: DiffOptions): Call<Array<Difference>> =>
   call("diff", (operation) => {
-    const tables = tablesOf(models)
-    checkSwitches(options, ["policies", "distributed"])
+    const tables = tablesOf(models, options)
+    checkSwitches(options, ["policies", "distributed", "sets"])
     if (options.distributed) checkDistributable(tables)
     return withComparison(operation, tables, true, (comparison) => {
       checkTargets(comparison.inspected, tables, tables)

@@ -1,5 +1,6 @@
 /** Erases a tenant: checks and counts, deletes batch by batch, and then checks and counts again. */
 import * as Effect from "effect/Effect"
+import { recordTables } from "../../deploy/sets/record.ts"
 import { ValidationError } from "../../errors.ts"
 import { checkOptions, invalid, kindOf, misfit, Problems } from "../../model/problems.ts"
 import type { Table } from "../../model/table.ts"
@@ -55,10 +56,21 @@ const tenantOf = ({ caller }: Operation): string => {
   throw invalid("Tables.erase", "shared rows are no tenant's, and are not erased. Provide Layers.tenancy.")
 }
 
+/** Adds the record of data sets, if the database has one. */
+const withSetRecord = (operation: Operation, models: ReadonlyArray<Table>): Task<ReadonlyArray<Table>> => {
+  const record = recordTables(models).find(({ tenant }) => tenant !== undefined)
+  if (record === undefined || models.some(({ sql }) => sql === record.sql)) return Effect.succeed(models)
+  return Effect.map(
+    operation.run({ text: "SELECT to_regclass($1)::text", parameters: [record.sql] }),
+    ([[found]]) => found === null ? models : [...models, record]
+  )
+}
+
 /** Reads the catalog, refuses all that would make erasing incomplete or harmful, and counts the tenant's rows. */
 const inspectTenant = Effect.fnUntraced(
-  function*(operation: Operation, models: ReadonlyArray<Table>): Steps<readonly [ErasePlan, Erasure]> {
+  function*(operation: Operation, given: ReadonlyArray<Table>): Steps<readonly [ErasePlan, Erasure]> {
     const tenant = tenantOf(operation)
+    const models = yield* withSetRecord(operation, given)
     const catalog = yield* operation.atomic(
       withoutJit(operation, operation.run(selectCatalog(operation.draft(), models)))
     )

@@ -27,6 +27,8 @@ import { compareTypes, missingTypes } from "./types.ts"
 export interface CheckOptions {
   /** Each table with a tenant has row-level security, and a policy that follows the setting `picard.tenant`. */
   readonly policies?: boolean | undefined
+  /** The tables that record data sets count among the models'. */
+  readonly sets?: boolean | undefined
 }
 
 /** As for `check`, and how new tables are laid out. */
