@@ -71,7 +71,7 @@ interface CatalogIndex {
   readonly nullsEqual: boolean
   readonly where: string | null
   /** `column` is set if the part is a column under its own collation and its type's own equality. */
-  readonly keys: ReadonlyArray<{ readonly sql: string; readonly column: string | null }>
+  readonly keys: ReadonlyArray<{ readonly sql: string | null; readonly column: string | null }>
 }
 
 const UNIQUES = `SELECT json_agg(json_build_object(
@@ -194,9 +194,12 @@ const traitsOf = ({ kind, policies, rules, subclass, triggers, updatable }: Cata
 const identifiersIn = (sql: string): Array<string> =>
   Array.from(sql.matchAll(/'(?:[^']|'')*'|"(?:[^"]|"")*"|\w+/g), ([word]) => /^\w/.test(word) ? `"${word}"` : word)
 
+/** An index that is dropped during the query is in its snapshot, but the server no longer has its definition. */
+const isStillThere = ({ keys }: CatalogIndex): boolean => keys.every(({ sql }) => sql !== null)
+
 const indexOf = (table: Table, columns: ReadonlyArray<CatalogColumn>, index: CatalogIndex): UniqueIndex => {
   const { name, nullsEqual, oid, valid, where } = index
-  const keys = index.keys.map(({ sql }) => sql)
+  const keys = index.keys.map(({ sql }) => sql!)
   const fields = index.keys.flatMap(({ column }) => table.fields.filter((field) => field.column === column))
   const inKey = keys.flatMap(identifiersIn)
   const used = inKey.concat(identifiersIn(where ?? ""))
@@ -224,7 +227,7 @@ export const readCatalog = (tables: ReadonlyArray<Table>, rows: Rows): Array<Sto
         factsOf(field, columns.find(({ name }) => name === field.column), traits.view)
       ),
       traits,
-      uniques: (found.uniques ?? []).map((index) => indexOf(table, columns, index)),
+      uniques: (found.uniques ?? []).filter(isStillThere).map((index) => indexOf(table, columns, index)),
       version
     }
   })

@@ -1,5 +1,6 @@
 /** The rows that refer to a row which a set would delete, whether or not a model says so. */
-import { type BelongsTo, foreignKeysOf, quote, type Table } from "../../model/table.ts"
+import * as Arr from "effect/Array"
+import { type BelongsTo, foreignKeysOf, linkFields, quote, sameFields, type Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { literal } from "../../sql/literal.ts"
 import { keyed } from "../../sql/source.ts"
@@ -12,12 +13,14 @@ import type { Planning } from "../stored/question.ts"
 import type { StoredRows } from "../stored/storedRows.ts"
 import type { Workspace } from "../stored/workspace.ts"
 
-/** A foreign key of a table that the deploy does not write. Its names are quoted. */
+/** A foreign key of rows that the deploy does not read. Its names are quoted. */
 interface OuterKey {
   readonly name: string
   readonly holder: string
   readonly pairs: ReadonlyArray<readonly [holder: string, target: string]>
   readonly link?: BelongsTo
+  /** Its shared rows are in the workspace. */
+  readonly isWritten?: boolean
 }
 
 /** A row that the deploy knows, or the name of a table that has one. */
@@ -57,9 +60,11 @@ const selectReferred = (
   )
   const from = keyed(draft, table, "include")
   const { discriminator, owner } = key.link ?? {}
+  const { isWritten } = key
   const conditions = [
     ...key.pairs.map(([holder, target]) => `_holder.${holder} = ${from.alias}.${target}`),
     ...owner?.tenant && table.tenant && !shared ? [`_holder.${owner.tenant.sql} = ${from.column(table.tenant)}`] : [],
+    ...owner?.tenant && shared && isWritten ? [`_holder.${owner.tenant.sql} IS NOT NULL`] : [],
     ...owner?.deletedAt && table.deletedAt ? [`_holder.${owner.deletedAt.sql} IS NULL`] : [],
     ...discriminator ? [`_holder.${discriminator.field.sql} = ${draft.parameter(discriminator.cell)}`] : []
   ]
@@ -72,6 +77,14 @@ const selectReferred = (
   )
 }
 
+/** Each foreign key once. A view's rows are those of other tables, and need nothing. */
+const linksTo = (table: Table, known: ReadonlyArray<Table>): Array<BelongsTo> =>
+  Arr.dedupeWith(
+    known.flatMap(({ relations }) => [...relations.values()].flatMap(foreignKeysOf))
+      .filter(({ owner, target }) => target.sql === table.sql && !owner.options.readOnly),
+    (a, b) => a.owner === b.owner && sameFields(linkFields(a), linkFields(b))
+  )
+
 /** For each of `rows`, which are of one table. `known` are the models whose relations count beside the database's keys. */
 export function* dependentsOf(
   workspace: Workspace,
@@ -83,10 +96,10 @@ export function* dependentsOf(
   const storedRows = workspace.storedRows(table)
   const shared = table.tenantRoot === undefined || caller.scope === "shared"
   const found = rows.map((): Array<Dependent> => [])
-  const links = known.flatMap((one) => [...one.parents, ...[...one.relations.values()].flatMap(foreignKeysOf)])
-    .filter(({ target }) => target.sql === table.sql)
+  const links = linksTo(table, known)
   // A tenant's rows that refer to a shared one are out of the workspace's sight.
-  const isInner = ({ owner }: BelongsTo): boolean => footprint.written.has(owner) && !(shared && owner.tenantRoot)
+  const isInner = ({ owner }: BelongsTo): boolean =>
+    footprint.written.has(owner) && !(shared && owner.tenantRoot && owner.tenantVia?.target.sql !== table.sql)
 
   for (const link of links.filter(({ owner }) => footprint.written.has(owner))) {
     const holders = workspace.storedRows(link.owner)
@@ -107,8 +120,8 @@ export function* dependentsOf(
     children.forEach((own, i) => found[i].push(...own.filter((row) => !row.purged && !isSoftDeleted(row))))
   }
 
-  const declared = links.map(keyOfLink)
-  const outer = declared.filter(({ link }) => !isInner(link!))
+  const declared = links.map((link) => ({ ...keyOfLink(link), isWritten: footprint.written.has(link.owner) }))
+  const outer: Array<OuterKey> = declared.filter(({ link }) => !isInner(link!))
   for (const [text] of yield selectKeysTo(storedRows)) {
     const [schema, name, columns, visible]: [string, string, Array<[string, string]>, boolean] = JSON.parse(
       text as string

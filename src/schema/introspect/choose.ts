@@ -20,7 +20,7 @@ export const tenantNames = ({ tenantColumn = [] }: IntrospectOptions): Array<str
 
 /** A partition is read through its parent, and the others are not the application's own. */
 const isIncidental = ({ extension, name, partitionOf }: StoredTable): boolean =>
-  partitionOf !== null || extension !== null || name === "picard_migrations"
+  partitionOf !== null || extension !== null || /^picard_(?:migrations|sets|shared_sets)$/.test(name)
 
 const namesOf = ({ name, schema }: StoredTable): Array<string> => [name, `${schema}.${name}`]
 

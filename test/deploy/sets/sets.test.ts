@@ -1,6 +1,6 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
-import { Column, Field, Model, Plan, Tables, Transaction } from "effect-picard"
+import { Column, Field, Layers, Model, Plan, Relation, Tables, Transaction } from "effect-picard"
 import { readFileSync } from "node:fs"
 import { asTenant, createTables, query, suite, tenantA, tenantB } from "../../support/harness.ts"
 import { deploy, expectCounts, expectNoWrite, expectRows, failure, named, refused, rows, run } from "../helpers.ts"
@@ -246,6 +246,23 @@ setSuite("a data set of other kinds of rows", [Account, Country], (test) => {
     expect(report).toMatchObject({ updated: 1, deleted: 1, conflicts: [] })
     yield* expectRows("SELECT count(*)::int FROM picard_shared_sets", [[2]])
     yield* refused(shipAll([[Country, []], [Account, []]]), "country")
+  })
+})
+
+const Area = Model.table(
+  "area",
+  { ...named, organizationId: Schema.NullOr(Column.uuid).pipe(Field.tenant), parentId: Schema.NullOr(Column.uuid) },
+  { sharedRows: true }
+)
+Area.relations = { parent: Relation.belongsTo(() => Area, { foreignKey: "parentId" }) }
+
+setSuite("a data set of shared rows", [Area], (test) => {
+  test("drops no row that a tenant's row refers to", function*() {
+    const share = (records) => Effect.provide(shipAll([[Area, records]]), Layers.sharedRows)
+    yield* share([{ name: "used" }, { name: "top" }, { name: "sub", parent: { name: "top" } }])
+    yield* shipAll([[Area, [{ name: "own", parent: { name: "used" } }]]])
+    expect(reasons(yield* expectCounts(share([]), { deleted: 2 }))).toEqual(["droppedButNeeded used"])
+    yield* expectRows("SELECT name FROM area ORDER BY 1", [["own"], ["used"]])
   })
 })
 

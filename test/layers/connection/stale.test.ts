@@ -1,9 +1,9 @@
 import { PgClient } from "@effect/sql-pg"
 import { expect } from "@effect/vitest"
 import { DateTime, Effect, Fiber, Layer, Random, Redacted, Schedule, Schema } from "effect"
-import { Column, Field, Filter, Store, Tables, Transaction, Update, Where } from "effect-picard"
+import { Column, Field, Filter, Model, Relation, Store, Tables, Transaction, Update, Where } from "effect-picard"
 import { deploy, expectRows, run, times, uuid } from "../../deploy/helpers.ts"
-import { item, migrate } from "../../schema/support.ts"
+import { item, migrate, migrateByFiles } from "../../schema/support.ts"
 import { query, suite, tenantA } from "../../support/harness.ts"
 import { postgres, TestSchema } from "../../support/postgres.ts"
 import { outcome } from "../store/support.ts"
@@ -83,7 +83,18 @@ const fields = {
   count: Column.integer,
   code: Column.varchar(20),
   at: Column.timestamptz,
-  note: Schema.NullOr(Schema.String)
+  note: Schema.NullOr(Schema.String),
+  size: Column.composite("size", { width: Column.integer }),
+  ownerId: Schema.NullOr(Column.uuid)
+}
+
+const Owner = Model.table("owner", { id: Column.uuid.pipe(Field.primaryKey) })
+
+/** `owned` adds a table and a foreign key to it. A field that is undefined is dropped. */
+const modelsOf = (all, { owned, ...options }) => {
+  const Item = item(Object.fromEntries(Object.entries(all).filter(([, schema]) => schema)), options)
+  if (owned) Item.relations = { owner: Relation.belongsTo(() => Owner, { foreignKey: "ownerId" }) }
+  return owned ? [Owner, Item] : [Item]
 }
 
 /** Each leaves the first model valid. */
@@ -99,7 +110,13 @@ const MIGRATIONS = [
   [{ level: Column.integer.pipe(Field.default(3)) }],
   [{ note: Schema.String.pipe(Field.default("")) }],
   [{ count: Schema.NullOr(Column.bigint) }],
-  [{}, { indexes: [{ fields: ["mood"] }], checks: { positive: "count >= 0" } }]
+  [{}, { indexes: [{ fields: ["mood"] }], checks: { positive: "count >= 0" } }],
+  [{}, { unique: [["name", "code"]] }],
+  [{}, { owned: true }],
+  [{}, {}, { policies: true }],
+  [{ spare: undefined }],
+  [{ size: Column.composite("size", { width: Column.bigint }) }],
+  [{ serial: Column.uuid.pipe(Field.primaryKey, Field.generated) }]
 ]
 
 suite("A running service", [], (test) => {
@@ -133,67 +150,86 @@ suite("A running service", [], (test) => {
     yield* expectRows("SELECT to_regclass('lost')::text", [[null]])
   })
 
-  test.live("gets the results of a fresh one while another process migrates, in any order", function*() {
-    const Item = item(fields)
-    yield* Tables.create([Item])
-    yield* run("ALTER TABLE item ALTER at TYPE timestamp")
-    const laps = [0, 0, 0]
-    let stopping = false
-    const lap = Effect.fnUntraced(function*(caller) {
-      const [store, filter] = [yield* Store, yield* Filter]
-      const row = {
-        name: `${caller}`,
-        mood: laps[caller] % 2 ? "sad" : "glad",
-        mass: laps[caller] + 1 / 4,
-        count: laps[caller],
-        code: "c",
-        kind: "k",
-        at,
-        note: "n"
-      }
-      const write = yield* Random.choice([
-        store.upsert(Item, row),
-        store.upsertMany(Item, [row, { ...row, name: `${caller}+` }]),
-        deploy(Item, [row]),
-        Transaction.run(
-          Effect.andThen(store.deleteMany(Item, { where: { name: row.name } }), store.create(Item, row)),
-          { retry: Schedule.recurs(3) }
-        )
-      ])
-      yield* write
-      const { mass, mood, name } = row
-      expect(yield* store.update(Item, { where: { name, mood, kind: "k" }, set: { count: Update.increment(1) } })).toBe(
-        1
-      )
-      expect(yield* filter.one(Item, { where: { name, mass, at, mood: Where.in([mood]) } })).toMatchObject({
-        ...row,
-        count: row.count + 1
+  const underTraffic = (migrateTo) =>
+    function*() {
+      const Item = item(fields)
+      let [current, options, layout] = [{ ...fields, spare: Schema.NullOr(Schema.String) }, {}, {}]
+      yield* Tables.create(modelsOf(current, options))
+      yield* run("ALTER TABLE item ALTER at TYPE timestamp")
+      const laps = [0, 0, 0]
+      let stopping = false
+      const lap = Effect.fnUntraced(function*(caller) {
+        const [store, filter] = [yield* Store, yield* Filter]
+        const row = {
+          name: `${caller}`,
+          mood: laps[caller] % 2 ? "sad" : "glad",
+          mass: laps[caller] + 1 / 4,
+          count: laps[caller],
+          code: "c",
+          kind: "k",
+          at,
+          note: "n",
+          size: { width: laps[caller] }
+        }
+        const write = yield* Random.choice([
+          store.upsert(Item, row),
+          store.upsertMany(Item, [row, { ...row, name: `${caller}+` }]),
+          deploy(Item, [row]),
+          Transaction.run(
+            Effect.andThen(store.deleteMany(Item, { where: { name: row.name } }), store.create(Item, row)),
+            { retry: Schedule.recurs(3) }
+          )
+        ])
+        yield* write
+        const { mass, mood, name } = row
+        expect(yield* store.update(Item, { where: { name, mood, kind: "k" }, set: { count: Update.increment(1) } }))
+          .toBe(
+            1
+          )
+        expect(yield* filter.one(Item, { where: { name, mass, at, mood: Where.in([mood]) } })).toMatchObject({
+          ...row,
+          count: row.count + 1
+        })
+        laps[caller]++
       })
-      laps[caller]++
-    })
-    const traffic = yield* Effect.forEach(laps, (_, caller) => Effect.repeat(lap(caller), { until: () => stopping }), {
-      concurrency: 3
-    })
-      .pipe(
-        withPool({ maxConnections: 3, startupParameters: { timezone: "Asia/Tokyo" } }),
-        Random.withSeed(1),
-        Effect.forkScoped
+      const traffic = yield* Effect.forEach(
+        laps,
+        (_, caller) => Effect.repeat(lap(caller), { until: () => stopping }),
+        {
+          concurrency: 3
+        }
       )
-    const moreLaps = Effect.suspend(() => {
-      const before = [...laps]
-      return Effect.raceFirst(
-        Fiber.join(traffic),
-        Effect.repeat(Effect.sleep(2), { until: () => laps.every((n, i) => n > before[i] + 2) })
-      )
-    })
-    let [current, options] = [fields, {}]
-    for (const [changed, more] of yield* Random.withSeed(Random.shuffle(MIGRATIONS), 1)) {
+        .pipe(
+          withPool({ maxConnections: 3, startupParameters: { timezone: "Asia/Tokyo" } }),
+          Random.withSeed(1),
+          Effect.forkScoped
+        )
+      const moreLaps = Effect.suspend(() => {
+        const before = [...laps]
+        return Effect.raceFirst(
+          Fiber.join(traffic),
+          Effect.repeat(Effect.sleep(2), { until: () => laps.every((n, i) => n > before[i] + 2) })
+        )
+      })
+      for (const [changed, more, laid] of yield* Random.withSeed(Random.shuffle(MIGRATIONS), 1)) {
+        yield* moreLaps
+        ;[current, options, layout] = [{ ...current, ...changed }, { ...options, ...more }, { ...layout, ...laid }]
+        yield* migrateTo(modelsOf(current, options), layout)
+      }
       yield* moreLaps
-      ;[current, options] = [{ ...current, ...changed }, { ...options, ...more }]
-      yield* Transaction.run(Effect.andThen(query("LOCK item"), migrate([item(current, options)])))
+      stopping = true
+      yield* Fiber.join(traffic)
     }
-    yield* moreLaps
-    stopping = true
-    yield* Fiber.join(traffic)
-  })
+
+  // The traffic has no tenant in its session, so it needs a role that the policies do not bind.
+  test.as("superuser").live(
+    "gets the results of a fresh one while another process migrates, in any order",
+    underTraffic((models, layout) => Transaction.run(Effect.andThen(query("LOCK item"), migrate(models, layout))))
+  )
+
+  test.as("superuser").live(
+    "gets the same while online migrations are applied, reverted and applied again",
+    underTraffic((models, layout) => migrateByFiles(models, { ...layout, online: true })),
+    120_000
+  )
 }, through({ maxConnections: 1 }))
