@@ -49,8 +49,8 @@ export interface SetOptions {
   readonly models?: ReadonlyArray<Any> | undefined
 }
 
-/** The safeguards of a deploy, and its data set. */
-export interface ApplyOptions extends SetOptions {
+/** The safeguards of a deploy. */
+export interface ApplyOptions {
   /**
    * Fails with `StalePlan`, before any write, unless the changes are exactly those of this plan. It may not be
    * `undefined`, as a plan that went missing would untie the deploy.
@@ -106,13 +106,10 @@ type Refusals<O> =
   | ("maxDeletes" extends keyof O ? TooManyDeletes : never)
   | ("fail" extends Entry<O, "onConflict"> ? SetConflict : never)
 
-/** Options of the type `ApplyOptions` may or may not name a set, and are taken to name none. */
-type IfSet<O, A, Else = never> = O extends { readonly set: string } ? A : Else
-
 /** A set leaves out a new record that needs a row which the tenant has deleted, and that has no key. */
-type Keys<M, O> = Array<Key<M> | IfSet<O, undefined>>
+type Keys<M, O> = Array<Key<M> | ("set" extends keyof O ? undefined : never)>
 
-type Report<K, O> = IfSet<O, DeployReport<K> & SetReport, DeployReport<K>>
+type Report<K, O> = O extends { readonly set: string } ? DeployReport<K> & SetReport : DeployReport<K>
 
 // For `Now`, see calls.ts.
 type Deployment<A, M, O, E = never, R = never, Now = true> = Now extends true ? Write<
@@ -157,16 +154,16 @@ export interface DeployService {
    * Makes the database agree with nested records, which are matched by primary key or by lookup fields. Rows that
    * would not change are not written. It is all or nothing, and waits for the tenant's lock.
    */
-  apply<M extends Any, const O extends ApplyOptions = {}>(
+  apply<M extends Any, const O extends ApplyOptions & SetOptions = {}>(
     model: M,
     records: NoInfer<ReadonlyArray<Document<M>>>,
-    options?: Only<O, ApplyOptions> & NoInfer<Planned<O>>
+    options?: Only<O, ApplyOptions & SetOptions> & NoInfer<Planned<O>>
   ): Deployment<Report<Keys<M, O>, O>, M, O>
 
   /** Applies the steps in order, in one transaction. A record may refer to the rows of an earlier step. */
-  applyAll<const Steps extends ReadonlyArray<DeployStep>, const O extends ApplyOptions = {}>(
+  applyAll<const Steps extends ReadonlyArray<DeployStep>, const O extends ApplyOptions & SetOptions = {}>(
     steps: Steps,
-    options?: Only<O, ApplyOptions> & NoInfer<Planned<O>>
+    options?: Only<O, ApplyOptions & SetOptions> & NoInfer<Planned<O>>
   ): Deployment<Report<{ readonly [I in keyof Steps]: Keys<Steps[I]["model"], O> }, O>, Steps[number]["model"], O>
 
   /**

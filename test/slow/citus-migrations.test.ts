@@ -1,6 +1,6 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
-import { Column, Field, Filter, Migrations, Model, Relation, Store, Tables } from "effect-picard"
+import { Column, Field, Filter, Layers, Migrations, Model, Relation, Store, Tables } from "effect-picard"
 import { existsSync, mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
@@ -64,6 +64,24 @@ const folder = Effect.acquireRelease(
 describe.skipIf(!process.env.CITUS_URL)("Migrations on Citus", () => {
   const test = inNewSchema(process.env.CITUS_URL)
   const options = { distributed: true, policies: true }
+
+  test("a conversion alters no value under the workers' own settings", function*(client) {
+    const onWorkers = (change) =>
+      Effect.orDie(query(`SELECT success FROM run_command_on_workers('ALTER ROLE CURRENT_USER ${change}')`))
+    yield* Effect.addFinalizer(() => Effect.andThen(onWorkers("RESET timezone"), onWorkers("RESET extra_float_digits")))
+    yield* onWorkers(`SET timezone = "Asia/Tokyo"`)
+    yield* onWorkers("SET extra_float_digits = 0")
+    const dir = yield* folder
+    const Before = Model.table("probe", { ...named, at: Column.timestamp, mass: Column.double })
+    const After = Model.table("probe", { ...named, at: Column.timestamptz, mass: Column.numeric })
+    yield* Tables.create([Before], { distributed: true })
+    yield* Store.use((store) => store.create(Before, { name: "a", at: "2024-03-10T09:30:00", mass: 0.1 + 0.2 }))
+    yield* Migrations.generate([After], "convert", { distributed: true, dir, allowDataLoss: true })
+    // A new client has no connections to the workers from before.
+    yield* Effect.provide(Migrations.up({ dir }), Layers.postgres(client), { local: true })
+    expect(yield* column("SELECT (at AT TIME ZONE 'UTC')::text || ' ' || mass FROM probe"))
+      .toEqual(["2024-03-10 09:30:00 0.30000000000000004"])
+  })
 
   const cases = Object.entries(CHANGES).flatMap((change) => [[...change, false], [...change, true]])
   for (const [title, models, online] of cases) {

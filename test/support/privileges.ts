@@ -39,7 +39,10 @@ export const withLogin = (url: string, username: string, password: string): stri
 /** The files that need more than `app` has. */
 const NEEDS: ReadonlyArray<readonly [Role, RegExp]> = [
   ["operator", /\/test\/formats\.test/],
-  ["migrator", /\/test\/(schema|layers\/migrations)\/|\/(schema\/tables|cli\/surface)\.test/],
+  [
+    "migrator",
+    /\/test\/(schema|layers\/migrations)\/|\/(schema\/tables|cli\/surface|connection\/stale|types\/settings)\.test/
+  ],
   ["loader", /\/test\/layers\/copy\//]
 ]
 

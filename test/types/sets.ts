@@ -1,5 +1,13 @@
 import type { Effect } from "effect"
-import type { Conflict, DeployService, ForeignKeyError, QueryError, SetConflict, ValidationError } from "effect-picard"
+import type {
+  ApplyOptions,
+  Conflict,
+  DeployService,
+  ForeignKeyError,
+  QueryError,
+  SetConflict,
+  ValidationError
+} from "effect-picard"
 import { expectTypeOf } from "vitest"
 import { Mission, Ship } from "../support/fleet.ts"
 import { errorsOf } from "./exact.ts"
@@ -11,6 +19,9 @@ type Write = QueryError | ValidationError | ForeignKeyError
 errorsOf(deploy.apply(Mission, [], { set: "a" })).toEqualTypeOf<Write>()
 errorsOf(deploy.apply(Mission, [], { set: "a", onConflict: "overwrite" })).toEqualTypeOf<Write>()
 errorsOf(deploy.apply(Mission, [], { set: "a", onConflict: "fail" })).toEqualTypeOf<Write | SetConflict>()
+
+declare const released: Omit<ApplyOptions, "plan" | "maxDeletes">
+errorsOf(deploy.apply(Mission, [], released)).toEqualTypeOf<Write>()
 
 const shipment = deploy.apply(Mission, [], { set: "a", models: [Ship] })
 declare const report: Effect.Success<typeof shipment>

@@ -8,6 +8,9 @@ import { type Difference, type Step, steps } from "./difference.ts"
 /** Once a transaction has worked on shards in parallel, Citus changes no type, and adds no key to a reference table. */
 const SEQUENTIAL = "SET LOCAL citus.multi_shard_modify_mode TO 'sequential'"
 
+/** A conversion sets what decides a value's text, and runs on the workers. */
+const PROPAGATING = "SET LOCAL citus.propagate_set_commands TO 'local'"
+
 /** Citus runs the parts of one statement one by one, so a key would fail between writes that need each other. */
 export const deferred = (key: DesiredForeignKey): DesiredForeignKey => ({ ...key, timing: "DEFERRED" })
 
@@ -35,7 +38,9 @@ export const distribute = (created: ReadonlyArray<Table>, existing: ReadonlyArra
 export const inSequence = (differences: ReadonlyArray<Difference>): Array<Difference> => {
   const all = differences.flatMap((difference) => difference.steps)
   const needed = all.length > 0 && !all.some(({ sql }) => sql === SEQUENTIAL)
-  return [...needed ? [{ steps: steps("prepare", SEQUENTIAL) }] : [], ...differences]
+  const converts = all.some(({ sql }) => sql.startsWith("DO ") && sql.includes("SET LOCAL "))
+  const settings = [...needed ? [SEQUENTIAL] : [], ...converts ? [PROPAGATING] : []]
+  return [...settings.map((sql) => ({ steps: steps("prepare", sql) })), ...differences]
 }
 
 /** Refuses a model whose table Citus cannot distribute. */
