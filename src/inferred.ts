@@ -42,6 +42,7 @@ export type {
   UpOptions,
   WaitOptions
 } from "./layers/migrations/Migrations.ts"
+export type { Call as TablesCall } from "./layers/schema/calls.ts"
 export type {
   Change,
   CheckOptions,
