@@ -52,12 +52,12 @@ const shipDefaults = Effect.gen(function*() {
   const filter = yield* Filter
   yield* heading("Ship a data set to tenant B, which edits it. The next shipment keeps the edit")
   const ship = (name: string, symbol: string) =>
-    deploy.apply(Currency, [{ code: "XTS", name, symbol }], { set: "defaults" })
+    deploy.apply(Currency, [{ code: "ZZZ", name, symbol }], { set: "defaults" })
   yield* reported("first shipment", ship("Test money", "T"))
-  yield* store.update(Currency, { where: { code: "XTS" }, set: { name: "Play money" } })
+  yield* store.update(Currency, { where: { code: "ZZZ" }, set: { name: "Play money" } })
   const { conflicts } = yield* reported("second shipment", ship("Test currency", "¤"))
   for (const conflict of conflicts) yield* Console.log(Plan.renderConflict(conflict).replace(/^/gm, "  "))
-  const { name, symbol } = yield* filter.one(Currency, { where: { code: "XTS" } })
+  const { name, symbol } = yield* filter.one(Currency, { where: { code: "ZZZ" } })
   yield* line("stored", `${name}, ${symbol}`)
 })
 
