@@ -8,15 +8,15 @@ const READS_SETTING = String.raw`current_setting\s*\(\s*'([^'.]+\.[^']+)'`
 
 /**
  * Gives the table, the policy and the setting, for each setting that is empty in this session and that a policy in
- * force reads, by itself or in a function that it calls.
+ * force reads, by itself or in a function that it calls. OFFSET 0 keeps the planner from printing other tables' policies.
  */
 export const selectUnsetSettings = (draft: Draft, tables: ReadonlyArray<Table>): Statement =>
   draft.finish(`SELECT DISTINCT given.name, p.polname::text, lower(setting[1])
 FROM unnest(${draft.list(tables.map(({ sql }) => sql))}::text[]) given(name)
 JOIN pg_class c ON c.oid = to_regclass(given.name) AND c.relrowsecurity
-JOIN pg_policy p ON p.polrelid = c.oid,
+JOIN LATERAL (SELECT * FROM pg_policy WHERE polrelid = c.oid OFFSET 0) p ON TRUE,
 LATERAL (
-  SELECT concat(pg_get_expr(p.polqual, c.oid), ' ', pg_get_expr(p.polwithcheck, c.oid))
+  SELECT concat(pg_get_expr(p.polqual, p.polrelid), ' ', pg_get_expr(p.polwithcheck, p.polrelid))
   UNION ALL SELECT concat(f.prosrc, pg_get_function_sqlbody(f.oid)) FROM pg_depend d JOIN pg_proc f ON f.oid = d.refobjid
   WHERE d.classid = 'pg_policy'::regclass AND d.objid = p.oid AND d.refclassid = 'pg_proc'::regclass
 ) code(text),
