@@ -1,6 +1,6 @@
 /** Bit strings, as text of ones and zeros. */
 import { Refusal } from "../problems.ts"
-import { type ColumnType, expected } from "./columnType.ts"
+import { type ColumnType, expected, withLength } from "./columnType.ts"
 
 const LONGEST = 83_886_080
 
@@ -17,12 +17,7 @@ const anyLength = (sql: string): ColumnType => ({
 })
 
 const sized = (name: string, operand: ColumnType, length: number, exact: boolean): ColumnType => ({
-  ...operand,
-  sql: `${name}(${length})`,
-  operand,
-  fault: Number.isInteger(length) && length >= 1 && length <= LONGEST
-    ? undefined
-    : `the length of ${name} must be an integer from 1 to ${LONGEST}.`,
+  ...withLength(name, operand, length, LONGEST),
   print: (value) => {
     const bits = operand.print(value)
     if (exact ? bits.length !== length : bits.length > length) {

@@ -123,3 +123,13 @@ export const sameCell = (type: ColumnType, a: Cell, b: Cell): boolean => {
     throw caught
   }
 }
+
+/** The type `name(length)`, whose values are compared as `operand`. Its `print` must still hold them to the length. */
+export const withLength = (name: string, operand: ColumnType, length: number, longest: number): ColumnType => ({
+  ...operand,
+  sql: `${name}(${length})`,
+  operand,
+  fault: Number.isInteger(length) && length >= 1 && length <= longest
+    ? undefined
+    : `the length of ${name} must be an integer from 1 to ${longest}.`
+})

@@ -1,5 +1,5 @@
 import { Refusal } from "../problems.ts"
-import { type ColumnType, expected } from "./columnType.ts"
+import { type ColumnType, expected, withLength } from "./columnType.ts"
 
 const identity = (text: string): string => text
 
@@ -19,12 +19,7 @@ const LONGEST = 10_485_760
 
 /** PostgreSQL counts code points, and would cut trailing spaces off a longer text without a word. */
 const limited = (name: string, length: number, operand: ColumnType): ColumnType => ({
-  ...operand,
-  sql: `${name}(${length})`,
-  operand,
-  fault: Number.isInteger(length) && length >= 1 && length <= LONGEST
-    ? undefined
-    : `the length of ${name} must be an integer from 1 to ${LONGEST}.`,
+  ...withLength(name, operand, length, LONGEST),
   print: (value) => {
     const printed = operand.print(value)
     if (printed.length > length && (printed.length > 2 * length || Array.from(printed).length > length)) {
