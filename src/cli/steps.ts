@@ -4,6 +4,7 @@ import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
 import { Deploy, type DeployStep, type SetOptions } from "../index.ts"
 import { type Failure, usage } from "./failure.ts"
+import { documentForm } from "./files/form.ts"
 import type { Format } from "./files/formats.ts"
 import { openRecords, type RecordFile } from "./files/records.ts"
 import * as Flags from "./flags.ts"
@@ -56,7 +57,7 @@ export const openFiles = Effect.fnUntraced(
     if (pairs.filter((file) => file === "-").length > 1) return yield* usage("Standard input can be read only once.")
     const models = yield* loadModels(config)
     const named = yield* Effect.forEach(pairs.filter((_, i) => i % 2 === 0), (name) => modelNamed(models, name))
-    return yield* Effect.forEach(named, (model, i) => openRecords(model, pairs[2 * i + 1], format))
+    return yield* Effect.forEach(named, (model, i) => openRecords(documentForm(model), pairs[2 * i + 1], format))
   }
 )
 

@@ -4,6 +4,7 @@ import * as Schema from "effect/Schema"
 import * as SchemaIssue from "effect/SchemaIssue"
 import { fileURLToPath } from "node:url"
 import { Failure } from "../cli/failure.ts"
+import { documentForm } from "../cli/files/form.ts"
 import { located } from "../cli/files/locate.ts"
 import { openRecords, type RecordFile } from "../cli/files/records.ts"
 import { Host } from "../cli/host.ts"
@@ -80,7 +81,9 @@ export const loadFile = <M extends Any>(model: M, file: string | URL): Loaded<M>
       catch: () => invalid(String(file), "expected a path, or a URL that starts with file:.")
     })
     const refused = Effect.mapError((failure: Failure) => refuseFile(String(file), name, failure))
-    const opened = yield* refused(Effect.provideService(openRecords(model, path, undefined), Host, process))
+    const opened = yield* refused(
+      Effect.provideService(openRecords(documentForm(model), path, undefined), Host, process)
+    )
     const records = yield* refused(opened.slice(0, opened.count))
     return yield* Effect.mapError((yield* Deploy).apply(model, records as Array<Document<M>>), withLines(opened))
   })) as never

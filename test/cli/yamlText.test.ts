@@ -3,6 +3,7 @@ import { Effect, Schema } from "effect"
 import { Column, Field, Model } from "effect-picard"
 import { Readable } from "node:stream"
 import * as Yaml from "yaml"
+import { documentForm } from "../../src/cli/files/form.ts"
 import { openRecords } from "../../src/cli/files/records.ts"
 import { yamlItem } from "../../src/cli/files/yaml.ts"
 import { Host } from "../../src/cli/host.ts"
@@ -24,7 +25,7 @@ it.each([1, 2, 3])("YAML keeps awkward text exactly, as a value and as a key (se
   const records = [" \n", ...PIECES, ...Array.from({ length: 500 }, text)]
     .map((one) => ({ free: { [one]: [text()] }, text: one }))
   const written = records.map(yamlItem).join("")
-  const read = await openRecords(Note, "-", "yaml").pipe(
+  const read = await openRecords(documentForm(Note), "-", "yaml").pipe(
     Effect.flatMap((file) => file.slice(0, file.count)),
     Effect.provideService(Host, { stdin: Readable.from([Buffer.from(written)]) }),
     Effect.runPromise

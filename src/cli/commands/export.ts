@@ -2,13 +2,14 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
-import * as Schema from "effect/Schema"
-import * as Stream from "effect/Stream"
-import { Deploy, Model } from "../../index.ts"
-import { type AnyModel, documentShape, relationNames } from "../description.ts"
+import type * as Stream from "effect/Stream"
+import { Deploy } from "../../index.ts"
+import { type AnyModel, relationNames } from "../description.ts"
 import { type Failure, usage } from "../failure.ts"
 import { decoder, showPath } from "../files/decode.ts"
-import { type Format, formatOf } from "../files/formats.ts"
+import { documentForm, type Form } from "../files/form.ts"
+import { formatOf } from "../files/formats.ts"
+import { writeRecords } from "../files/layouts.ts"
 import { save, type Write } from "../files/save.ts"
 import * as Flags from "../flags.ts"
 import { counted, print, write } from "../output.ts"
@@ -17,32 +18,8 @@ import { settings } from "../setup/config.ts"
 import { loadModels, modelNamed } from "../setup/modules.ts"
 import { adviseFlags, session } from "../setup/session.ts"
 
-interface Layout {
-  readonly record: (json: unknown, index: number) => string
-  readonly end: (count: number) => string
-}
-
-/** `JSON.stringify` drops the sign of a zero. No stored text holds a NUL, so one can mark the place. */
-const stringify = (json: unknown, indent?: number): string =>
-  JSON.stringify(json, (_, value) => Object.is(value, -0) ? "\0" : value, indent).replaceAll(/(?<!\\)"\\u0000"/g, "-0")
-
-const LAYOUTS: Readonly<Record<Format, Effect.Effect<Layout>>> = {
-  json: Effect.succeed({
-    record: (json, index) => `${index === 0 ? "[" : ","}${stringify([json], 2).slice(1, -2)}`,
-    end: (count) => count === 0 ? "[]\n" : "\n]\n"
-  }),
-  jsonl: Effect.succeed({ record: (json) => `${stringify(json)}\n`, end: () => "" }),
-  yaml: Effect.map(
-    Effect.promise(() => import("../files/yaml.ts")),
-    ({ yamlItem }) => ({ record: yamlItem, end: (count) => count === 0 ? "[]\n" : "" })
-  )
-}
-
-const documentOf = (model: AnyModel) => Model.document(model) as Schema.Codec<unknown, unknown>
-
 /** Each value is read as it would be in a YAML file. */
-const whereOf = (model: AnyModel, conditions: ReadonlyArray<string> = []): Effect.Effect<unknown, Failure> => {
-  const shape = documentShape(model)
+const whereOf = ({ schema, shape }: Form, conditions: ReadonlyArray<string> = []): Effect.Effect<unknown, Failure> => {
   const entries = new Map()
   for (const condition of conditions) {
     const [, field, text] = /^([^=]+)=(.*)$/s.exec(condition) ?? []
@@ -53,7 +30,7 @@ const whereOf = (model: AnyModel, conditions: ReadonlyArray<string> = []): Effec
     entries.set(field, { at: 0, value: { kind: "scalar", at: 0, text, style: text === "" ? "string" : "plain" } })
   }
   return Effect.fromResult(Result.mapError(
-    decoder(documentOf(model), shape)({ kind: "mapping", at: 0, entries }),
+    decoder(schema, shape)({ kind: "mapping", at: 0, entries }),
     ([{ message, path }]) => usage(`--where ${showPath("", path)}: ${message}`)
   ))
 }
@@ -91,26 +68,20 @@ export const export_ = Command.make(
   Effect.fnUntraced(function*({ encrypted, hidden, out, ...flags }) {
     const config = yield* settings(flags)
     const model = yield* modelNamed(yield* loadModels(config), flags.model)
+    const form = documentForm(model)
     const options = {
       encrypted,
       hidden,
-      where: yield* whereOf(model, flags.where),
+      where: yield* whereOf(form, flags.where),
       include: includeOf(model, flags.include)
     }
-    const layout = yield* LAYOUTS[flags.format ?? formatOf(out ?? "") ?? "json"]
-    const encode = Schema.encodeUnknownEffect(Schema.Array(documentOf(model)))
+    const format = flags.format ?? formatOf(out ?? "") ?? "json"
 
     const pour = Effect.fnUntraced(
       function*(into: Write, show?: Show) {
-        let count = 0
         const records: Stream.Stream<unknown, unknown, unknown> = (yield* Deploy).exportStream(model, options as never)
-        yield* Stream.runForEachArray(records as Stream.Stream<unknown, unknown>, (batch) =>
-          encode(batch).pipe(
-            Effect.flatMap((all) => into(all.map((json) => layout.record(json, count++)).join(""))),
-            Effect.flatMap(() => show?.(`Exporting: ${count} records`) ?? Effect.void)
-          ))
-        yield* into(layout.end(count))
-        return count
+        const progress = (count: number) => show?.(`Exporting: ${count} records`) ?? Effect.void
+        return yield* writeRecords(form, format, records as Stream.Stream<unknown, unknown>, into, progress)
       },
       adviseFlags,
       Effect.provide(session(config))

@@ -1,11 +1,10 @@
 /** A file of one model's records. */
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
-import type * as Schema from "effect/Schema"
-import { Model } from "../../index.ts"
-import { type AnyModel, documentShape, factsOf } from "../description.ts"
+import type { AnyModel } from "../description.ts"
 import type { Failure, Issue, Place } from "../failure.ts"
 import { decoder, issuesFailure, KEPT, showPath } from "./decode.ts"
+import type { Form } from "./form.ts"
 import { type Format, formatOf } from "./formats.ts"
 import { jsonRoots } from "./json.ts"
 import { placeOf, readSource, within } from "./source.ts"
@@ -22,8 +21,8 @@ export interface RecordFile {
   readonly locate: (path: Path) => Place
 }
 
-export const openRecords = Effect.fnUntraced(function*(model: AnyModel, file: string, given: Format | undefined) {
-  const { table } = factsOf(model)
+export const openRecords = Effect.fnUntraced(function*(form: Form, file: string, given: Format | undefined) {
+  const { model, schema, shape, table } = form
   const source = yield* readSource(file)
   const { text } = source
   // Broken JSON is often valid YAML of another meaning, so what starts as JSON is never tried as YAML.
@@ -35,7 +34,7 @@ export const openRecords = Effect.fnUntraced(function*(model: AnyModel, file: st
     if (/^\s*```/.test(text)) throw new Fault(text.indexOf("`"), "this is a Markdown fence. Remove the ``` lines.")
     return yaml?.yamlRoots(text) ?? jsonRoots(text, format === "jsonl")
   })
-  const decode = decoder(Model.document(model) as Schema.Codec<unknown, unknown>, documentShape(model))
+  const decode = decoder(schema, shape)
 
   const decodeSlice = (start: number, end: number): Result.Result<Array<unknown>, Failure> => {
     const records: Array<unknown> = []
