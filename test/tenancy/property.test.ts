@@ -47,7 +47,11 @@ class Share extends Model.table(
   },
   { tenantVia: "doc" }
 ) {
-  static readonly relations = { doc: Relation.belongsTo(() => Sharing, { foreignKey: "docId" }) }
+  static readonly relations = {
+    doc: Relation.belongsTo(() => Sharing, { foreignKey: "docId" }),
+    // The hand-made tables have no foreign key that would take these along.
+    signatures: Recipient.relations.signatures
+  }
 }
 
 const SHARING = ["role", "grant"]
