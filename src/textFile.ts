@@ -1,5 +1,5 @@
 /** A text file's bytes as text, however it was saved. Record files and migrations are both read by this. */
-import { isUtf8 } from "node:buffer"
+import { isAscii, isUtf8 } from "node:buffer"
 
 /** A byte-order mark, or else the zero bytes of a first character in ASCII. These are the rules of YAML 1.2. */
 const SIGNATURES = [
@@ -10,7 +10,7 @@ const SIGNATURES = [
 ] as const
 
 /** What cannot be decoded becomes half of a surrogate pair, which no valid text has. */
-const BAD = "\ud800"
+export const BAD = "\ud800"
 
 const decode = (bytes: Buffer, encoding: string): string => {
   if (encoding === "UTF-8") {
@@ -37,24 +37,49 @@ export interface Decoded {
   readonly fault: { readonly at: number; readonly message: string } | undefined
 }
 
+/** An encoding that the user named. */
+export interface CodePage {
+  readonly name: string
+  /** Gives half of a surrogate pair for bytes that mean nothing in it. */
+  readonly decode: (bytes: Buffer) => string
+  /** Each byte is a character, so text in it is hardly ever UTF-8 as well. */
+  readonly singleByte: boolean
+}
+
 export interface TextFormat {
+  /** The encoding of a file with no byte-order mark. */
+  readonly codePage?: CodePage | undefined
+  /** What to do about bytes that are in no known encoding. */
+  readonly advice?: string | undefined
   /** Whether a file with no byte-order mark may be other than UTF-8. */
   readonly guessesEncoding: boolean
   /** Gets the text without its mark, and evens out what the format does not count. */
   readonly normalize: (text: string) => string
 }
 
-export const decodeTextFile = (bytes: Buffer, { guessesEncoding, normalize }: TextFormat): Decoded => {
+export const decodeTextFile = (bytes: Buffer, format: TextFormat): Decoded => {
+  const { advice = "Save it as UTF-8.", guessesEncoding, normalize } = format
   const start = bytes.toString("hex", 0, 4)
-  const signatures = guessesEncoding || /^(?:fffe|feff|0000feff)/.test(start) ? SIGNATURES : []
+  const marked = /^(?:efbbbf|fffe|feff|0000feff)/.test(start)
+  const codePage = marked ? undefined : format.codePage
+  const signatures = guessesEncoding || marked ? SIGNATURES : []
   const encoding = signatures.find(([, signature]) => signature.test(start))?.[0] ?? "UTF-8"
-  const text = normalize(decode(bytes, encoding).replace(/^\ufeff/, ""))
+  const text = normalize((codePage?.decode(bytes) ?? decode(bytes, encoding)).replace(/^\ufeff/, ""))
   const refuse = (at: number, message: string): Decoded => ({ text, fault: { at, message } })
+  if (start === "d0cf11e0" || (start === "504b0304" && /xl\/|opendocument/.test(bytes.toString("latin1", 0, 4096)))) {
+    return refuse(0, "the file is a workbook, and not text. Save the sheet as CSV.")
+  }
   if (/^(1f8b|504b0304)/.test(start)) return refuse(0, "the file is compressed. Unpack it first.")
+  if (codePage?.singleByte && !isAscii(bytes) && isUtf8(bytes)) {
+    return refuse(
+      Math.max(0, text.search(/\P{ASCII}/u)),
+      `the file is UTF-8, and reading it as ${codePage.name} would garble this character. Name no encoding.`
+    )
+  }
   if (!text.isWellFormed()) {
     return refuse(
       text.search(/\p{Surrogate}/u),
-      `the bytes here are not ${encoding}, so the file's encoding is unknown. Save it as UTF-8.`
+      `the bytes here are not ${codePage?.name ?? encoding}, so the file's encoding is unknown. ${advice}`
     )
   }
   return text.includes("\0")

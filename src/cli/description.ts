@@ -3,9 +3,18 @@ import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
 import { documentKey, membersOf } from "../model/alias.ts"
 import { tableOf } from "../model/describe/describe.ts"
+import { isIntCheck } from "../model/describe/inferType.ts"
 import { ownMarks } from "../model/describe/marks.ts"
 import type { Any } from "../model/shapes.ts"
-import { type Field, type Relation, sharesRows, type Table } from "../model/table.ts"
+import {
+  type Field,
+  linksWithin,
+  naturalKeyOf,
+  type Relation,
+  renamableFields,
+  sharesRows,
+  type Table
+} from "../model/table.ts"
 import { jsonb } from "../model/types/json.ts"
 
 export { isModel } from "../model/describe/describe.ts"
@@ -54,7 +63,19 @@ export interface Shape {
   /** The texts that it takes as literals. */
   readonly words: ReadonlySet<string>
   readonly number: boolean
+  /** Its numbers have no fraction. */
+  readonly whole: boolean
   readonly boolean: boolean
+  /** Null is what it holds when it has no value. */
+  readonly nullable: boolean
+  readonly list: boolean
+  readonly mapping: boolean
+  /** The keys that it names, as a mapping. An `open` one takes others too. */
+  readonly keys: ReadonlyArray<string>
+  readonly open: boolean
+  /** It names a row. If one field is enough for that, `soleKey` is its key. */
+  readonly reference: boolean
+  readonly soleKey: string | undefined
   /** It is free-form JSON. */
   readonly anything: boolean
   /** Its value is dropped. */
@@ -67,7 +88,15 @@ const NOTHING: Shape = {
   text: undefined,
   words: new Set(),
   number: false,
+  whole: false,
   boolean: false,
+  nullable: false,
+  list: false,
+  mapping: false,
+  keys: [],
+  open: false,
+  reference: false,
+  soleKey: undefined,
   anything: false,
   ignored: false,
   secret: false,
@@ -79,6 +108,9 @@ const ANYTHING: Shape = {
   text: "text",
   number: true,
   boolean: true,
+  list: true,
+  mapping: true,
+  open: true,
   anything: true,
   member: () => ANYTHING
 }
@@ -88,12 +120,18 @@ const either = (all: ReadonlyArray<Shape>): Shape => {
   if (shapes.length < 2) return shapes[0] ?? NOTHING
   const [text, other] = new Set(shapes.flatMap((shape) => shape.text ?? []))
   return {
+    ...NOTHING,
     text: other === undefined ? text : "text",
     words: new Set(shapes.flatMap((shape) => [...shape.words])),
     number: shapes.some((shape) => shape.number),
     boolean: shapes.some((shape) => shape.boolean),
+    whole: shapes.every((shape) => shape.whole || !shape.number),
+    nullable: shapes.some((shape) => shape.nullable),
+    list: shapes.some((shape) => shape.list),
+    mapping: shapes.some((shape) => shape.mapping),
+    keys: [...new Set(shapes.flatMap((shape) => shape.keys))],
+    open: shapes.some((shape) => shape.open),
     anything: shapes.some((shape) => shape.anything),
-    ignored: false,
     secret: shapes.some((shape) => shape.secret),
     member: (key) => either(shapes.map((shape) => shape.member(key)))
   }
@@ -143,7 +181,13 @@ export const shapeOf: (ast: SchemaAST.AST) => Shape = cached((ast) => {
     case "BigInt":
       return { ...NOTHING, text: "integer" }
     case "Number":
-      return { ...NOTHING, number: true }
+      return {
+        ...NOTHING,
+        number: true,
+        whole: ownMarks(ast).type?.kind === "integer" || !!ast.checks?.some(isIntCheck)
+      }
+    case "Null":
+      return { ...NOTHING, nullable: true }
     case "Boolean":
       return { ...NOTHING, boolean: true }
     case "Literal":
@@ -159,6 +203,7 @@ export const shapeOf: (ast: SchemaAST.AST) => Shape = cached((ast) => {
     case "Arrays":
       return {
         ...NOTHING,
+        list: true,
         member: (key) =>
           either((key in ast.elements && typeof key === "number" ? [ast.elements[key]] : ast.rest).map(shapeOf))
       }
@@ -166,6 +211,9 @@ export const shapeOf: (ast: SchemaAST.AST) => Shape = cached((ast) => {
       if (ast.propertySignatures.length + ast.indexSignatures.length === 0) return ANYTHING
       return {
         ...NOTHING,
+        mapping: true,
+        keys: ast.propertySignatures.map(({ name }) => String(name)),
+        open: ast.indexSignatures.length > 0,
         member: (key) => {
           const own = ast.propertySignatures.find(({ name }) => name === key)
           return own === undefined ? either(ast.indexSignatures.map(({ type }) => shapeOf(type))) : shapeOf(own.type)
@@ -182,22 +230,39 @@ const ofField = cached<Field>(({ encrypted, managed, marks, schema }) => ({
   secret: encrypted || marks.hidden === true
 }))
 
-const manyOf = (shape: Shape): Shape => ({ ...NOTHING, member: () => shape })
+const listOf = (shape: Shape): Shape => ({ ...NOTHING, list: true, member: () => shape })
+
+/** A record that names a row of `table` by `fields`. A foreign key among them is given as a reference in turn. */
+const naming = (table: Table, fields: ReadonlyArray<Field>): Shape => {
+  const own = fields.filter(({ marks }) => !marks.tenant)
+  const sole = own.length === 1 && linksWithin(table.parents, fields).length === 0
+  return { ...ofTable(table), reference: true, soleKey: sole ? documentKey(own[0]) : undefined }
+}
 
 const ofRelation: (relation: Relation) => Shape = cached((relation) => {
-  if (relation.kind === "manyToMany") return manyOf(ofRelation(relation.onward))
-  const record = ofTable(relation.target)
-  if (relation.kind !== "belongsTo") return relation.kind === "child" ? record : manyOf(record)
-  return relation.keyMapping === undefined ? record : either([record, ofField(relation.keyMapping)])
+  if (relation.kind === "manyToMany") return listOf(ofRelation(relation.onward))
+  const { keyMapping, target } = relation
+  const record = ofTable(target)
+  if (relation.kind !== "belongsTo") {
+    if (relation.kind === "child") return record
+    return keyMapping === undefined ? listOf(record) : { ...NOTHING, mapping: true, open: true, member: () => record }
+  }
+  const nullable = relation.foreignKey.some((field) => field.nullable && !field.demanded && !field.marks.tenant)
+  return relation.keyMapping === undefined
+    ? { ...naming(target, naturalKeyOf(target)), nullable }
+    : { ...either([record, ofField(relation.keyMapping)]), reference: true, nullable }
 })
 
 const ofTable: (table: Table) => Shape = cached((table) => {
   const members = new Map(membersOf(table).map((member) => [documentKey(member), member]))
+  const renamable = renamableFields(table)
   return {
     ...NOTHING,
+    mapping: true,
+    keys: [...members.keys(), "$keep", ...renamable.length > 0 ? ["$was"] : []],
     member: (key) => {
       if (key === "$keep") return ofLiteral(true)
-      if (key === "$was") return ofTable(table)
+      if (key === "$was") return naming(table, renamable)
       const member = members.get(String(key))
       return member === undefined ? NOTHING : "marks" in member ? ofField(member) : ofRelation(member)
     }

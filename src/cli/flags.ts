@@ -43,6 +43,10 @@ export const ConfigFile = GlobalFlag.Setting("config")({
   flag: text("config", "file", "The config file (default: picard.config.json, here or in a folder above)")
 })
 
+export const Encoding = GlobalFlag.Setting("encoding")({
+  flag: text("encoding", "name", "The code page of the files of records, such as windows-1252 or shift_jis")
+})
+
 export const models = text("models", "module", "The TypeScript or JavaScript module that exports the models")
 export const tenant = text("tenant", "id", "The tenant, for models with a tenant field")
 export const shared = toggle(

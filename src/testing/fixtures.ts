@@ -69,7 +69,7 @@ const withLines = (records: RecordFile) => <E>(error: E): E | ValidationError | 
 }
 
 /**
- * As `load`, from a file that is read as `picard deploy` reads it: JSON, JSON Lines or YAML, with one record or many.
+ * As `load`, from a file that is read as `picard deploy` reads it: JSON, JSON Lines, YAML or CSV.
  * A relative path starts at the working directory.
  */
 export const loadFile = <M extends Any>(model: M, file: string | URL): Loaded<M> =>

@@ -20,24 +20,29 @@ const CAUSES: Readonly<Record<string, string>> = {
   InvalidCharacter: "the text has a control character. Write a tab as \\t."
 }
 
-const visit = (text: string, start: number, visitor: Jsonc.JSONVisitor): void =>
+/** From an offset in some JSON to one in its file. */
+type Placing = (offset: number) => number
+
+const inPlace: Placing = (offset) => offset
+
+const visit = (text: string, place: Placing, visitor: Jsonc.JSONVisitor): void =>
   Jsonc.visit(
     text,
     {
       ...visitor,
       onError: (code, offset) => {
         if (/^-?(NaN|Infinity)/.test(text.slice(offset, offset + 9))) {
-          throw new Fault(start + offset, "JSON has no NaN or Infinity. Put it in quotes, or write null.")
+          throw new Fault(place(offset), "JSON has no NaN or Infinity. Put it in quotes, or write null.")
         }
-        throw new Fault(start + offset, CAUSES[Jsonc.printParseErrorCode(code)] ?? CAUSES.InvalidSymbol)
+        throw new Fault(place(offset), CAUSES[Jsonc.printParseErrorCode(code)] ?? CAUSES.InvalidSymbol)
       }
     },
     { allowTrailingComma: true }
   )
 
-/** The one value in `text`, which begins at `start` in its file. */
-export const parseJson = (text: string, start = 0): Node => {
-  const top: List = { kind: "list", at: start, items: [] }
+/** The one value in `text`. */
+export const parseJson = (text: string, place = inPlace): Node => {
+  const top: List = { kind: "list", at: place(0), items: [] }
   const open: Array<List | Mapping> = [top]
   let key = ""
   let keyAt = 0
@@ -48,20 +53,20 @@ export const parseJson = (text: string, start = 0): Node => {
     else parent.entries.set(key, { at: keyAt, value: node })
     if (node.kind !== "scalar" && open.push(node) > LIMITS.depth + 1) throw tooDeep(node.at)
   }
-  visit(text, start, {
-    onArrayBegin: (offset) => add({ kind: "list", at: start + offset, items: [] }),
-    onObjectBegin: (offset) => add({ kind: "mapping", at: start + offset, entries: new Map() }),
+  visit(text, place, {
+    onArrayBegin: (offset) => add({ kind: "list", at: place(offset), items: [] }),
+    onObjectBegin: (offset) => add({ kind: "mapping", at: place(offset), entries: new Map() }),
     onArrayEnd: () => void open.pop(),
     onObjectEnd: () => void open.pop(),
     onObjectProperty: (name, offset) => {
       key = name
-      keyAt = start + offset
+      keyAt = place(offset)
     },
     onLiteralValue: (value: unknown, offset, length) =>
       add(
         typeof value === "string"
-          ? { kind: "scalar", at: start + offset, text: value, style: "string" }
-          : { kind: "scalar", at: start + offset, text: text.slice(offset, offset + length), style: "literal" }
+          ? { kind: "scalar", at: place(offset), text: value, style: "string" }
+          : { kind: "scalar", at: place(offset), text: text.slice(offset, offset + length), style: "literal" }
       )
   })
   return top.items[0]
@@ -76,7 +81,7 @@ const elementBounds = (text: string): Array<number> => {
     if (depth > LIMITS.depth) throw tooDeep(offset)
   }
   const end = (offset: number): void => void (depth-- === 2 && bounds.push(offset + 1))
-  visit(text, 0, {
+  visit(text, inPlace, {
     onArrayBegin: begin,
     onObjectBegin: begin,
     onArrayEnd: end,
@@ -105,6 +110,11 @@ export const jsonRoots = (text: string, lines: boolean): Roots => {
   const bounds = first.startsWith("[") ? elementBounds(text) : byLine ? lineBounds(text) : [0, text.length]
   return {
     count: bounds.length / 2,
-    get: (index) => parseJson(text.slice(bounds[2 * index], bounds[2 * index + 1]), bounds[2 * index])
+    get: (index) =>
+      parseJson(text.slice(bounds[2 * index], bounds[2 * index + 1]), (offset) => bounds[2 * index] + offset)
   }
 }
+
+/** `JSON.stringify` drops the sign of a zero. No stored text holds a NUL, so one can mark the place. */
+export const stringify = (json: unknown, indent?: number): string =>
+  JSON.stringify(json, (_, value) => Object.is(value, -0) ? "\0" : value, indent).replaceAll(/(?<!\\)"\\u0000"/g, "-0")

@@ -42,7 +42,8 @@ const toText = (text: string, style: Scalar["style"], spelling: NonNullable<Shap
   return spelling === "integer" ? digits.replace(/(?<=\d)\.0*$/, "") : digits
 }
 
-export const interpretScalar = ({ style, text }: Scalar, shape: Shape): unknown => {
+export const interpretScalar = ({ misfit, style, text }: Scalar, shape: Shape): unknown => {
+  if (misfit !== undefined) throw new Misfit(misfit)
   if (style !== "string" && NULL.test(text)) return null
   if (style === "literal" && BOOLEAN.test(text)) return text === "true"
   if (style !== "literal" && shape.words.has(text)) return text

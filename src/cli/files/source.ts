@@ -3,14 +3,14 @@ import * as Effect from "effect/Effect"
 import { createReadStream } from "node:fs"
 import { stat } from "node:fs/promises"
 import { resolve } from "node:path"
-import { decodeTextFile } from "../../textFile.ts"
+import { decodeTextFile, type TextFormat } from "../../textFile.ts"
 import { Failure, fileFailure, type Place } from "../failure.ts"
 import { Host } from "../host.ts"
 import { Fault, LIMITS } from "./tree.ts"
 
 export interface Source {
   readonly name: string
-  /** With no byte-order mark, and `\n` at the end of lines. */
+  /** With no byte-order mark. Its lines end in `\n`. */
   readonly text: string
 }
 
@@ -38,10 +38,17 @@ export const within = <A>(source: Source, read: () => A, kind: Failure["kind"] =
 
 /** Files that were joined have a mark at the start of each part, and DOS tools end a file with Ctrl-Z. */
 // oxlint-disable-next-line no-control-regex
-const normalize = (text: string): string => text.replace(/\r\n?/g, "\n").replace(/(?<=^|\n)\ufeff+|\x1a$/g, "")
+export const normalize = (text: string): string => text.replace(/\r\n?/g, "\n").replace(/(?<=^|\n)\ufeff+|\x1a$/g, "")
 
-const toSource = (name: string, bytes: Buffer, kind: Failure["kind"]): Effect.Effect<Source, Failure> => {
-  const { fault, text } = decodeTextFile(bytes, { guessesEncoding: true, normalize })
+type Reading = Partial<TextFormat>
+
+const toSource = (
+  name: string,
+  bytes: Buffer,
+  kind: Failure["kind"],
+  reading: Reading
+): Effect.Effect<Source, Failure> => {
+  const { fault, text } = decodeTextFile(bytes, { guessesEncoding: true, normalize, ...reading })
   const source = { name, text }
   return fault === undefined
     ? Effect.succeed(source)
@@ -61,17 +68,19 @@ const collect = async (chunks: AsyncIterable<string | Buffer>): Promise<Buffer> 
 }
 
 /** Reads a file, or standard input for `-`. */
-export const readSource = Effect.fnUntraced(function*(file: string, kind: Failure["kind"] = "input") {
-  const host = yield* Host
-  const name = file === "-" ? "<stdin>" : file
-  const bytes = yield* Effect.tryPromise({
-    try: async (signal) => {
-      if (file === "-") return collect(host.stdin)
-      const path = resolve(host.cwd(), file)
-      if ((await stat(path)).size > LIMITS.bytes) throw new Error(TOO_LARGE)
-      return collect(createReadStream(path, { signal, highWaterMark: 2 ** 20 }))
-    },
-    catch: fileFailure(kind, name)
-  })
-  return yield* toSource(name, bytes, kind)
-})
+export const readSource = Effect.fnUntraced(
+  function*(file: string, kind: Failure["kind"] = "input", reading: Reading = {}) {
+    const host = yield* Host
+    const name = file === "-" ? "<stdin>" : file
+    const bytes = yield* Effect.tryPromise({
+      try: async (signal) => {
+        if (file === "-") return collect(host.stdin)
+        const path = resolve(host.cwd(), file)
+        if ((await stat(path)).size > LIMITS.bytes) throw new Error(TOO_LARGE)
+        return collect(createReadStream(path, { signal, highWaterMark: 2 ** 20 }))
+      },
+      catch: fileFailure(kind, name)
+    })
+    return yield* toSource(name, bytes, kind, reading)
+  }
+)

@@ -6,6 +6,8 @@ export interface Scalar {
   readonly text: string
   /** `string` is surely text, `literal` is a number, boolean or null of JSON, and `plain` is unquoted YAML. */
   readonly style: "string" | "literal" | "plain"
+  /** Why it cannot be used, where its format already knows. */
+  readonly misfit?: string
 }
 
 export interface List {
