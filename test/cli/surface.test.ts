@@ -42,7 +42,8 @@ it.effect.each(Object.entries(COMMANDS))(
       const section = (title) => stdout.split(/^(?=\S)/m).find((text) => text.startsWith(title)) ?? ""
       const listed = (title) => section(title).match(/(?<=^ {2})[\w-]+/gm) ?? []
       expect([...listed("FLAGS"), ...listed("SUBCOMMANDS")].join(" ")).toBe(names)
-      expect(listed("GLOBAL FLAGS").join(" ")).toBe("--help --version --completions --json --config")
+      const encoding = ["plan", "deploy", "export"].includes(command) ? " --encoding" : ""
+      expect(listed("GLOBAL FLAGS").join(" ")).toBe(`--help --version --completions --json --config${encoding}`)
       expect(section("EXAMPLES")).toContain(`picard ${command}`)
     })
 )
