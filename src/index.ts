@@ -17,7 +17,10 @@ export {
   type DeployReport,
   type DeployService,
   type DeployStep,
+  type ExportAllOptions,
+  type Exported,
   type ExportOptions,
+  type OrderOptions,
   type SetOptions,
   type SetReport
 } from "./services/Deploy.ts"
@@ -60,6 +63,7 @@ export {
 } from "./errors.ts"
 
 export { type DeployCounts, DeploySummary } from "./deploy/changes/report.ts"
+export type { ExportWarning } from "./deploy/export/allModels.ts"
 export { type FieldChange, Plan, type PlannedChange } from "./deploy/plan/plan.ts"
 export { Page } from "./model/request/page.ts"
 export type { FilterRequest, FilterResult, Include, OrderBy, PageRequest } from "./model/request/types.ts"

@@ -5,6 +5,7 @@ import type { Simplify } from "effect/Types"
 import { tableOf } from "./describe/describe.ts"
 import { noteBase } from "./describe/incoming.ts"
 import { modelAt } from "./describe/location.ts"
+import { verbatimOf } from "./describe/verbatim.ts"
 import { documentSchema, inputSchema } from "./document.ts"
 import {
   type Any,
@@ -12,8 +13,10 @@ import {
   type Definition,
   DefinitionId,
   type Document,
+  type FieldName,
   type Fields,
   type Hooks,
+  type IfTenant,
   type Location,
   type Options,
   type UpdateInput,
@@ -88,6 +91,22 @@ export const table = <
  * for each request. A name that PostgreSQL cannot hold fails at the model's first use, with a `ValidationError`.
  */
 export const at = <M extends Any>(model: M, location: Location): M => modelAt(model, location) as M
+
+/** A model's rows as they are stored. A value is a number, a bigint, a boolean, or the database's own text. */
+export interface Verbatim<M> extends
+  Model<
+    string,
+    { readonly [K in FieldName<M>]: Schema.Codec<string | number | bigint | boolean | null, Schema.Json> },
+    {},
+    [IfTenant<M, true>] extends [never] ? undefined : string
+  >
+{}
+
+/**
+ * The model of the records that `exportAll` gives with `keepIds`. They are found by primary key and written as they are,
+ * with their audit fields and ciphertext, and no hook runs. Call it once the models that `model` refers to are defined.
+ */
+export const verbatim = <M extends Any>(model: M): Verbatim<M> => verbatimOf(tableOf(model)) as never
 
 // These three are suspended, so that they can be called before the models that `model` refers to are defined.
 

@@ -2,6 +2,7 @@ import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
 import type { DeployCounts, DeploySummary } from "../deploy/changes/report.ts"
+import type { ExportWarning } from "../deploy/export/allModels.ts"
 import type { Plan } from "../deploy/plan/plan.ts"
 import type {
   AdoptedRow,
@@ -14,6 +15,7 @@ import type {
   TooManyDeletes,
   ValidationError
 } from "../errors.ts"
+import type { Verbatim } from "../model/Model.ts"
 import type { Entry, Where } from "../model/request/criteria.ts"
 import type { Closure, NoStrays, StrayOptions, WalkCriteria } from "../model/request/reach.ts"
 import type { Any, Document, Key, RelationName, RelationsOf, TargetOf } from "../model/shapes.ts"
@@ -47,6 +49,15 @@ export interface SetOptions {
   readonly onConflict?: "keep" | "overwrite" | "fail" | undefined
   /** Further models: those that the records have dropped whole, and those whose rows may refer to the set's. */
   readonly models?: ReadonlyArray<Any> | undefined
+}
+
+/** How a deploy of several steps orders its writes. */
+export interface OrderOptions {
+  /**
+   * With `"given"`, the default, each step is written before the next. With `"relations"`, any record may refer to any
+   * other, even in a circle, and each row may be given only once.
+   */
+  readonly order?: "given" | "relations" | undefined
 }
 
 /** The safeguards of a deploy. */
@@ -89,6 +100,19 @@ export interface ExportOptions<M> {
   readonly encrypted?: boolean | undefined
   /** Exports hidden fields too. One that is also encrypted needs both options. */
   readonly hidden?: boolean | undefined
+}
+
+/** What an export of many models holds. */
+export interface ExportAllOptions extends Pick<ExportOptions<Any>, "encrypted" | "hidden"> {
+  /** Gives every row as it is stored, as a record of `Model.verbatim`. Encrypted values then stay ciphertext. */
+  readonly keepIds?: boolean | undefined
+}
+
+/** The rows of many models, from one snapshot. */
+export interface Exported<M extends Any = Any> {
+  /** One for each table, in the order of the models. Deploy them with `order: "relations"`. */
+  readonly steps: Array<DeployStep<M>>
+  readonly warnings: Array<ExportWarning>
 }
 
 type Only<O, Kind> = O & NoInfer<NoStrays<StrayOptions<O, keyof Kind>>>
@@ -148,6 +172,9 @@ type ExportError<M, O> = QueryError | ValidationError | IfOpened<M, O, CryptoErr
 
 type ExportNeeds<M, O> = ReadNeeds<Found<M, O>> | TenancyFor<Nested<M>> | IfOpened<M, O, Crypto>
 
+type ExportedAs<M, KeepIds> = KeepIds extends true ? M extends unknown ? Verbatim<M> : never
+  : M
+
 /** The calls of `Deploy`. Each works on the current tenant's rows. */
 export interface DeployService {
   /**
@@ -161,9 +188,12 @@ export interface DeployService {
   ): Deployment<Report<Keys<M, O>, O>, M, O>
 
   /** Applies the steps in order, in one transaction. A record may refer to the rows of an earlier step. */
-  applyAll<const Steps extends ReadonlyArray<DeployStep>, const O extends ApplyOptions & SetOptions = {}>(
+  applyAll<
+    const Steps extends ReadonlyArray<DeployStep>,
+    const O extends ApplyOptions & OrderOptions & SetOptions = {}
+  >(
     steps: Steps,
-    options?: Only<O, ApplyOptions & SetOptions> & NoInfer<Planned<O>>
+    options?: Only<O, ApplyOptions & OrderOptions & SetOptions> & NoInfer<Planned<O>>
   ): Deployment<Report<{ readonly [I in keyof Steps]: Keys<Steps[I]["model"], O> }, O>, Steps[number]["model"], O>
 
   /**
@@ -182,7 +212,7 @@ export interface DeployService {
   /** What `applyAll` would do. */
   planAll<const Steps extends ReadonlyArray<DeployStep>>(
     steps: Steps,
-    options?: SetOptions
+    options?: OrderOptions & SetOptions
   ): Preview<Steps[number]["model"]>
 
   /**
@@ -193,6 +223,16 @@ export interface DeployService {
     model: M,
     options?: O & Checked<M, O>
   ): Effect.Effect<Array<Document<M>>, ExportError<M, O>, ExportNeeds<M, O>>
+
+  /** As `export`, for many models: each row is in the records of one of them. It holds them all in memory. */
+  exportAll<M extends Any, const O extends ExportAllOptions = {}>(
+    models: ReadonlyArray<M>,
+    options?: Only<O, ExportAllOptions>
+  ): Effect.Effect<
+    Exported<ExportedAs<M, Entry<O, "keepIds">>>,
+    ExportError<M, O>,
+    TenancyFor<Nested<M>> | IfOpened<M, O, Crypto>
+  >
 
   /** As `export`, a few hundred records at a time, from one snapshot. It holds a connection until it ends. */
   exportStream<M extends Any, const O extends ExportOptions<M> = {}>(

@@ -75,6 +75,7 @@ const deployCalls = {
   plan: deploy.plan(Full, []),
   planAll: deploy.planAll(steps),
   export: deploy.export(Full, { encrypted: true }),
+  exportAll: deploy.exportAll([Full], { encrypted: true }),
   exportStream: deploy.exportStream(Full, { encrypted: true })
 }
 

@@ -1,6 +1,7 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
 import * as Result from "effect/Result"
 import type * as Stream from "effect/Stream"
 import { Deploy } from "../../index.ts"
@@ -17,6 +18,7 @@ import { type Show, withProgress } from "../progress.ts"
 import { settings } from "../setup/config.ts"
 import { loadModels, modelNamed } from "../setup/modules.ts"
 import { adviseFlags, session } from "../setup/session.ts"
+import { exportAll } from "./exportAll.ts"
 
 /** Each value is read as it would be in a YAML file. */
 const whereOf = ({ schema, shape }: Form, conditions: ReadonlyArray<string> = []): Effect.Effect<unknown, Failure> => {
@@ -49,12 +51,17 @@ const includeOf = (model: AnyModel, paths: ReadonlyArray<string> = []): Include 
 }
 
 const parameters = {
-  model: Argument.String("Model").pipe(Argument.withDescription("The name under which the module exports the model")),
+  model: Argument.String("Model").pipe(
+    Argument.withDescription("The name under which the module exports the model"),
+    Argument.optional
+  ),
+  all: Flags.toggle("all", "In place of a model: write a file for each model into the folder --out"),
+  keepIds: Flags.toggle("keep-ids", "With --all: every row as it is stored, with its ids and audit fields"),
   models: Flags.models,
   tenant: Flags.tenant,
   shared: Flags.shared,
   dataDir: Flags.dataDir,
-  out: Flags.text("out", "file", "Write to this file, which is replaced only on success"),
+  out: Flags.text("out", "path", "Write to this file or, with --all, folder. Files are replaced only on success"),
   format: Flags.format("The format to write; without it, by the name of --out, or else json"),
   where: Flags.repeated("where", "field=value", "Only the records with this value"),
   include: Flags.repeated("include", "relation", "Nest a collection that the model does not own"),
@@ -65,9 +72,21 @@ const parameters = {
 export const export_ = Command.make(
   "export",
   parameters,
-  Effect.fnUntraced(function*({ encrypted, hidden, out, ...flags }) {
+  Effect.fnUntraced(function*({ all, encrypted, hidden, keepIds, out, ...flags }) {
     const config = yield* settings(flags)
-    const model = yield* modelNamed(yield* loadModels(config), flags.model)
+    const name = Option.getOrUndefined(flags.model)
+    if (all) {
+      if ((name ?? flags.where ?? flags.include) !== undefined) {
+        return yield* usage("--all exports every model whole. Give it no model, --where or --include.")
+      }
+      if (out === undefined || out === "-") {
+        return yield* usage("--all writes a file for each model. Name a folder with --out.")
+      }
+      return yield* exportAll(config, out, flags.format, { encrypted, hidden, keepIds })
+    }
+    if (keepIds) return yield* usage("--keep-ids moves all models together. Give it with --all.")
+    if (name === undefined) return yield* usage("Name a Model, or give --all.")
+    const model = yield* modelNamed(yield* loadModels(config), name)
     const form = documentForm(model)
     const options = {
       encrypted,
@@ -97,6 +116,8 @@ export const export_ = Command.make(
   Command.withDescription("Print a tenant's rows as records that deploy accepts"),
   Command.withExamples([
     { command: "picard export Ship --models src/models.ts --tenant $TENANT", description: "JSON on standard output" },
-    { command: "picard export Ship --where class=survey --out ships.yaml", description: "Some of the rows, as YAML" }
+    { command: "picard export Ship --where class=survey --out ships.yaml", description: "Some of the rows, as YAML" },
+    { command: "picard export --all --out data", description: "A file for each model" },
+    { command: "picard export --all --keep-ids --out dump", description: "All rows as they are, for another database" }
   ])
 )

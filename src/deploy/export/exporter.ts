@@ -32,8 +32,8 @@ const MOST_NESTING = MOST_DEPTH / 2
 export interface Progress {
   /** For each table whose rows can be reached twice, the keys of those exported so far. */
   readonly seen: ReadonlyMap<Table, Set<string>>
-  /** The table all of whose rows come as top-level candidates, if there is no filter. */
-  readonly whole: Table | undefined
+  /** The tables all of whose rows come, now or later, as top-level candidates. */
+  readonly whole: ReadonlySet<Table>
 }
 
 /** Stands for the reads of a batch whose rows are all in the workspace already. */
@@ -51,6 +51,8 @@ const decode = (row: Row, field: Field): unknown => {
     throw unreadable(row.stored.table, field.name, caught)
   }
 }
+
+const keyText = (row: Row): string => JSON.stringify(valuesOf(row, row.stored.table.key))
 
 type SortKey = ReadonlyArray<string | number | null>
 
@@ -192,11 +194,16 @@ export class Exporter {
     ) => row)
   }
 
+  /** Those of `rows` that no earlier batch holds. */
+  unseen(rows: ReadonlyArray<Row>): Array<Row> {
+    return rows.filter((row) => !this.progress.seen.get(row.stored.table)?.has(keyText(row)))
+  }
+
   /** Whether this is the first time that the row comes up. */
   private take(row: Row): boolean {
     const seen = this.progress.seen.get(row.stored.table)
     if (seen === undefined) return true
-    const key = JSON.stringify(valuesOf(row, row.stored.table.key))
+    const key = keyText(row)
     if (seen.has(key)) return false
     seen.add(key)
     this.held.add(row)
@@ -254,7 +261,7 @@ export class Exporter {
       if (depth < MOST_NESTING && this.members.get(relation)?.has(row)) {
         const value = this.collection(row, relation, inner, depth)
         if (value !== undefined) document[relation.name] = value
-      } else if (inner.table !== this.progress.whole) {
+      } else if (!this.progress.whole.has(inner.table)) {
         throw invalid(
           `${shape.table.name}.${relation.name}`,
           `the rows nest over ${MOST_NESTING} deep. Export ${inner.table.name} itself, with no filter.`

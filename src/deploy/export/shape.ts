@@ -1,4 +1,5 @@
 /** What an export holds of each model, worked out before any row is read. */
+import { originalOf } from "../../model/describe/verbatim.ts"
 import { checkOptions, invalid, isEntries, kindOf, step, suggest } from "../../model/problems.ts"
 import {
   type BelongsTo,
@@ -30,14 +31,18 @@ export interface ExportShape {
   readonly repeating: ReadonlySet<Table>
 }
 
-/** Which of the fields that an export leaves out it was asked for. */
-export interface Secrets {
+/** What an export holds beyond its `include`. */
+export interface Choices {
   readonly encrypted: boolean
   readonly hidden: boolean
+  /** Whether verbatim rows name their tenant, and so go to no other. By default those with ciphertext do. */
+  readonly tenant?: boolean
+  /** By default, the collections that are owned. */
+  readonly nests?: (relation: Children | ManyToMany) => boolean
 }
 
 /** If both ends list a link, exporting both would make each end need the other to be deployed first. */
-const isOwned = (relation: Children | ManyToMany): boolean =>
+export const isOwned = (relation: Children | ManyToMany): boolean =>
   relation.kind !== "manyToMany"
     ? relation.deleteOrphans && relation.foreignKey !== undefined
     : relation.links.deleteOrphans ||
@@ -49,7 +54,13 @@ const isOwned = (relation: Children | ManyToMany): boolean =>
 const keyedBy = (path: FieldPath | undefined): ReadonlyArray<Field> =>
   path?.via.length === 1 && sameFields(naturalKeyOf(path.via[0].target), [path.field]) ? path.via[0].foreignKey : []
 
-const exportedFields = (table: Table, via: Children | undefined, { encrypted, hidden }: Secrets): Array<Field> => {
+export const exportedFields = (table: Table, via: Children | undefined, choices: Choices): Array<Field> => {
+  const { encrypted, hidden } = choices
+  const original = originalOf(table.model)
+  if (original !== undefined) {
+    const tenant = choices.tenant ?? original.fields.some((field) => field.encrypted)
+    return table.fields.filter((field) => !field.managed && (tenant || field !== table.tenant))
+  }
   const mappings = via === undefined ? [] : [via.keyMapping, ...via.valueMapping.map(({ far }) => far)]
   const supplied = [
     ...via?.discriminator?.fields ?? via?.foreignKey ?? [],
@@ -68,7 +79,8 @@ const exportedFields = (table: Table, via: Children | undefined, { encrypted, hi
   )
 }
 
-export const exportShape = (root: Table, include: unknown, secrets: Secrets): ExportShape => {
+export const exportShape = (root: Table, include: unknown, wanted: Choices): ExportShape => {
+  const { nests = isOwned } = wanted
   const footprint = new Footprint()
   const seen = new Set<Table>()
   const repeating = new Set<Table>()
@@ -92,15 +104,17 @@ export const exportShape = (root: Table, include: unknown, secrets: Secrets): Ex
       )
     }
 
-    const fields = exportedFields(table, via, secrets)
-    const references = table.parents.filter(({ foreignKey }) => foreignKey.some((field) => fields.includes(field)))
+    const fields = exportedFields(table, via, wanted)
+    const references = originalOf(table.model) !== undefined
+      ? []
+      : table.parents.filter(({ foreignKey }) => foreignKey.some((field) => fields.includes(field)))
     const shape: Shape = { table, fields, references, children: [], lists: [] }
     if (choices === true && via !== undefined) plain.set(via, shape)
     footprint.addReading(table, [...fields, ...references.flatMap(({ foreignKey }) => foreignKey)])
     for (const { target } of references) footprint.addReading(target, [])
 
     for (const relation of collections) {
-      const choice = chosen[relation.name] ?? isOwned(relation)
+      const choice = chosen[relation.name] ?? nests(relation)
       if (choice === false) continue
       if (relation.kind === "manyToMany") {
         if (choice !== true) checkOptions(path + step(relation.name), choice, [])
@@ -127,6 +141,13 @@ export const exportShape = (root: Table, include: unknown, secrets: Secrets): Ex
   }
   const shape = shapeOf(root, undefined, include ?? true, `${root.name}.include`)
   return { root: shape, footprint: footprint.addNaturalKeys(), repeating }
+}
+
+/** `root`, and each shape that it nests at any depth. */
+export const shapesWithin = (root: Shape): Array<Shape> => {
+  const shapes = new Set([root])
+  for (const { children } of shapes) for (const [, inner] of children) shapes.add(inner)
+  return [...shapes]
 }
 
 /** Natural keys that name rows of their own table are followed this far for the order. */

@@ -107,6 +107,7 @@ export interface LeafGroup {
 }
 
 export interface Graph {
+  /** That of the roots. If a deploy works out the order of its steps, all are in one graph, and this is the first. */
   readonly table: Table
   /** Whether records may hold references and children, as in a deploy, or only fields. */
   readonly nested: boolean

@@ -1,6 +1,7 @@
 /** Documents become a graph of nodes. Every given value is validated here, before any I/O. */
 import * as DateTime from "effect/DateTime"
 import { MOST_DEPTH } from "../../model/depth.ts"
+import { originalOf } from "../../model/describe/verbatim.ts"
 import { invalid, isEntries, kindOf, LEAVE_OUT, Problems, Refusal } from "../../model/problems.ts"
 import {
   type BelongsTo,
@@ -54,10 +55,19 @@ const isNullable = (field: Field): boolean => field.nullable
 export class Reader {
   readonly problems: Problems
   readonly graph: Graph
+  private readonly table: Table
   private readonly caller: Caller
 
-  constructor(table: Table, caller: Caller, nested: boolean, problems = new Problems()) {
-    this.graph = makeGraph(table, nested)
+  /** Several readers may add to one `graph`, whose records can then refer to each other in any order. */
+  constructor(
+    table: Table,
+    caller: Caller,
+    nested: boolean,
+    problems = new Problems(),
+    graph = makeGraph(table, nested)
+  ) {
+    this.graph = graph
+    this.table = table
     this.caller = caller
     this.problems = problems
   }
@@ -68,8 +78,8 @@ export class Reader {
   }
 
   /** Reads one top-level record. Its identity is left to the caller, as it depends on the kind of write. */
-  root(input: unknown, position?: number, label = this.graph.table.name): Node {
-    const node = makeNode(this.graph.table, undefined, label, position)
+  root(input: unknown, position?: number, label = this.table.name): Node {
+    const node = makeNode(this.table, undefined, label, position)
     node.aliased = this.namesByAlias
     this.graph.roots.push(node)
     this.record(node, input, NOTHING_INHERITED, 0)
@@ -79,7 +89,7 @@ export class Reader {
   /** Reads each record as it is asked for. */
   *list(inputs: unknown, first = 0): Generator<Node> {
     if (!Array.isArray(inputs)) {
-      this.problems.add(this.graph.table.name, `expected an array of records, but got ${kindOf(inputs)}.`)
+      this.problems.add(this.table.name, `expected an array of records, but got ${kindOf(inputs)}.`)
     } else for (let i = 0; i < inputs.length; i++) yield this.root(inputs[i], first + i)
   }
 
@@ -140,7 +150,7 @@ export class Reader {
   ): Array<Relation> | undefined {
     const { slots, table } = node
     if (depth > MOST_DEPTH) {
-      throw invalid(this.graph.table.name, `the input is nested over ${MOST_DEPTH} deep. Does it contain itself?`)
+      throw invalid(this.table.name, `the input is nested over ${MOST_DEPTH} deep. Does it contain itself?`)
     }
     if (table.tenant !== undefined) slots[table.tenant.index] = tenantCell(table, this.caller)
     if (!isEntries(input)) {
@@ -194,6 +204,8 @@ export class Reader {
         throw new Refusal(
           cell === null && node.table.options.sharedRows
             ? "the row is shared, and no tenant can change it. To write it, provide Layers.sharedRows."
+            : originalOf(node.table.model) !== undefined
+            ? "it names another tenant, and the encrypted values may open only in that one. Deploy to that tenant."
             : "it names another tenant. Leave it out: Tenancy sets it."
         )
       }

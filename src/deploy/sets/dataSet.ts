@@ -29,10 +29,10 @@ export interface DataSet extends SetRequest {
 
 const MOST_NAME = 200
 
-/** Undefined for a deploy with no set. */
+/** `tables` are those of the steps. Undefined for a deploy with no set. */
 export const setRequestOf = (
   caller: Caller,
-  graphs: ReadonlyArray<Graph>,
+  tables: ReadonlyArray<Table>,
   options: RawRequest
 ): SetRequest | undefined => {
   const { models = [], onConflict = "keep", set } = options
@@ -50,14 +50,14 @@ export const setRequestOf = (
   const policy = ON_CONFLICT.find((one) => one === onConflict)
   if (policy === undefined) throw invalid("options.onConflict", `expected "keep", "overwrite" or "fail".`)
   if (!Array.isArray(models)) throw invalid("options.models", `expected an array of models, but got ${kindOf(models)}.`)
-  if (graphs.length === 0) throw invalid("steps", "a set needs a step. To drop all its rows, give one with no records.")
+  if (tables.length === 0) throw invalid("steps", "a set needs a step. To drop all its rows, give one with no records.")
 
-  const owner = caller.scope === "shared" ? undefined : graphs.find(({ table }) => table.tenantRoot)?.table
-  const shared = owner && graphs.find(({ table }) => table.tenantRoot === undefined)?.table
+  const owner = caller.scope === "shared" ? undefined : tables.find(({ tenantRoot }) => tenantRoot)
+  const shared = owner && tables.find(({ tenantRoot }) => tenantRoot === undefined)
   if (shared) {
     throw invalid(shared.name, `all tenants share its rows, unlike those of ${owner.name}. Give it a set of its own.`)
   }
-  const known = new Set([...graphs.map(({ table }) => table), ...models.map(tableOf)])
+  const known = new Set([...tables, ...models.map(tableOf)])
   for (const { relations } of known) {
     for (const relation of relations.values()) {
       known.add(relation.target)

@@ -8,6 +8,7 @@ import { Plan } from "../../deploy/plan/plan.ts"
 import { withoutPauses } from "../../deploy/stored/question.ts"
 import type { Workspace } from "../../deploy/stored/workspace.ts"
 import { type SetConflict, type StaleModel, StalePlan, TooManyDeletes } from "../../errors.ts"
+import { tableOf } from "../../model/describe/describe.ts"
 import { checkOptions, invalid } from "../../model/problems.ts"
 import type { Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
@@ -24,7 +25,16 @@ import { write } from "../rows/write.ts"
 import { SET_OPTIONS } from "../../deploy/sets/dataSet.ts"
 import { checkPlan, planOfSet, simulate } from "./plan.ts"
 import { checkConflicts, dataSetOf, settledOf, summaryOfSettled } from "./sets.ts"
-import { footprintOf, graphsOf, nextStep, openShipment, readSteps, type Step } from "./steps.ts"
+import {
+  footprintOf,
+  graphsOf,
+  isOrderFree,
+  nextStep,
+  openShipment,
+  readSteps,
+  type Step,
+  tablesOfSteps
+} from "./steps.ts"
 
 /** The step that deletes postponed orphans has no records. */
 const isPlanned = (step: StepChanges): step is PlannedStep => "graph" in step
@@ -55,6 +65,11 @@ const decodeKeys = (table: Table, keys: Keys): Array<Entity | undefined> => {
   return keys.map((key) => key === null ? undefined : decoded[next++])
 }
 
+const keysByStep = (steps: ReadonlyArray<Step>, keys: Keys): Array<Array<Entity | undefined>> => {
+  let end = 0
+  return steps.map(({ model, records }) => decodeKeys(tableOf(model), keys.slice(end, end += records.length)))
+}
+
 export const applyAll = Effect.fnUntraced(
   function*(
     operation: Operation,
@@ -64,7 +79,7 @@ export const applyAll = Effect.fnUntraced(
     DeployReport<Array<Array<Entity | undefined>>>,
     RowError | SetConflict | StaleModel | StalePlan | TooManyDeletes
   > {
-    checkOptions("options", options, ["plan", "maxDeletes", ...SET_OPTIONS])
+    checkOptions("options", options, ["plan", "maxDeletes", "order", ...SET_OPTIONS])
     const maxDeletes = maxDeletesOf(options)
     const reviewed = "plan" in options ? options.plan : undefined
     if ("plan" in options && !Schema.is(Plan)(reviewed)) {
@@ -75,12 +90,13 @@ export const applyAll = Effect.fnUntraced(
           : "expected a plan from deploy.plan, or one decoded with the Plan schema."
       )
     }
-    const first = yield* answer(operation, readSteps(operation.caller, steps))
-    const next = renewable(first, () => withoutPauses(readSteps(operation.caller, steps)))
-    const set = yield* dataSetOf(operation, graphsOf(first), options)
+    const read = () => readSteps(operation.caller, steps, isOrderFree(options))
+    const first = yield* answer(operation, read())
+    const next = renewable(first, () => withoutPauses(read()))
+    const set = yield* dataSetOf(operation, tablesOfSteps(steps), graphsOf(first), options)
     const withKeys = (summary: DeploySummary, keys: ReadonlyArray<Keys>) => ({
       ...summary,
-      keys: keys.map((ofStep, i) => decodeKeys(first[i].graph.table, ofStep))
+      keys: keysByStep(steps, keys.flat())
     })
     const settled = settledOf(set)
     if (settled !== undefined) {

@@ -2,10 +2,10 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { Exporter, type Preloaded } from "../../deploy/export/exporter.ts"
+import { Exporter, type Preloaded, type Progress } from "../../deploy/export/exporter.ts"
 import { preload } from "../../deploy/export/preload.ts"
 import { exportRoutes } from "../../deploy/export/routes.ts"
-import { exportShape, naturalOrder } from "../../deploy/export/shape.ts"
+import { exportShape, naturalOrder, type Shape } from "../../deploy/export/shape.ts"
 import type { Row } from "../../deploy/input/graph.ts"
 import { openWorkspace, type Workspace } from "../../deploy/stored/workspace.ts"
 import type { CryptoError } from "../../errors.ts"
@@ -15,12 +15,12 @@ import type { Any } from "../../model/shapes.ts"
 import type { Entity } from "../../sql/read/assemble.ts"
 import { selectBatches } from "../../sql/read/exportBatches.ts"
 import { rootsOf, selectRoots } from "../../sql/read/exportRoots.ts"
-import { levelOf, type RawRequest } from "../../sql/read/level.ts"
+import { type Level, levelOf, type RawRequest } from "../../sql/read/level.ts"
 import type { Rows } from "../../sql/statement.ts"
 import { withoutJit } from "../connection/jit.ts"
 import { typed } from "../connection/methods.ts"
 import type { CommonError, Operation, Steps, Task } from "../connection/operation.ts"
-import { openSnapshot } from "../rows/cursor.ts"
+import { openSnapshot, type Snapshot } from "../rows/cursor.ts"
 import { answer } from "../rows/planning.ts"
 
 /** Memory holds this many top-level rows, with all that they hold. */
@@ -43,34 +43,20 @@ const batchesOf = (fetch: Task<Rows>): Stream.Stream<Rows, CommonError> =>
         : [runs.slice(0, -1), Option.some(runs.at(-1)!)] as const
     }))
 
-export const openExport = Effect.fnUntraced(function*(
+/** The records of the rows that `level` picks. `empty` is a workspace for the footprint of `root`. */
+export const exportRecords = Effect.fnUntraced(function*(
   operation: Operation,
-  model: Any,
-  options: RawRequest = {}
+  snapshot: Snapshot,
+  empty: Workspace,
+  level: Level,
+  root: Shape,
+  progress: Progress
 ): Steps<Stream.Stream<Entity, CommonError | CryptoError>, CryptoError, Scope.Scope> {
-  const table = tableOf(model)
-  checkOptions(table.name, options, ["where", "include", "encrypted", "hidden"])
-  if (table.key.length === 0) {
-    return yield* invalid(table.name, "rows with no primary key cannot be exported. Read them with Filter.")
-  }
-  const { encrypted, hidden, include, ...criteria } = options
-  checkSwitch(`${table.name}.encrypted`, encrypted)
-  checkSwitch(`${table.name}.hidden`, hidden)
-  const level = levelOf(table, criteria)
-  const { footprint, repeating, root } = exportShape(table, include, {
-    encrypted: encrypted === true,
-    hidden: hidden === true
-  })
-  const progress = {
-    seen: new Map([...repeating].map((one) => [one, new Set<string>()])),
-    whole: level.where === undefined ? table : undefined
-  }
+  const { table } = root
   const parentKeys = root.children.flatMap(([{ foreignKey, target }]) =>
     target === table && foreignKey !== undefined ? [foreignKey] : []
   )
 
-  const snapshot = yield* openSnapshot(operation)
-  const empty = yield* snapshot.within(answer(operation, openWorkspace(footprint, operation.caller)))
   const draft = operation.draft()
   const roots = rootsOf(draft, level, parentKeys, naturalOrder(table))
   const documentsOf = (
@@ -80,9 +66,10 @@ export const openExport = Effect.fnUntraced(function*(
   ): Task<Array<Entity>, CryptoError> =>
     Effect.suspend(() => {
       const exporter = new Exporter(workspace, progress, preloaded)
+      const unseen = exporter.unseen(rows)
       return Effect.map(
-        snapshot.within(answer(operation, exporter.load(root, rows))),
-        () => exporter.records(root, rows)
+        snapshot.within(answer(operation, exporter.load(root, unseen))),
+        () => exporter.records(root, unseen)
       )
     })
 
@@ -108,4 +95,31 @@ export const openExport = Effect.fnUntraced(function*(
       return documentsOf(workspace, rows, preloaded)
     })))
   ))
+})
+
+export const openExport = Effect.fnUntraced(function*(
+  operation: Operation,
+  model: Any,
+  options: RawRequest = {}
+): Steps<Stream.Stream<Entity, CommonError | CryptoError>, CryptoError, Scope.Scope> {
+  const table = tableOf(model)
+  checkOptions(table.name, options, ["where", "include", "encrypted", "hidden"])
+  if (table.key.length === 0) {
+    return yield* invalid(table.name, "rows with no primary key cannot be exported. Read them with Filter.")
+  }
+  const { encrypted, hidden, include, ...criteria } = options
+  checkSwitch(`${table.name}.encrypted`, encrypted)
+  checkSwitch(`${table.name}.hidden`, hidden)
+  const level = levelOf(table, criteria)
+  const { footprint, repeating, root } = exportShape(table, include, {
+    encrypted: encrypted === true,
+    hidden: hidden === true
+  })
+  const progress = {
+    seen: new Map([...repeating].map((one) => [one, new Set<string>()])),
+    whole: new Set(level.where === undefined ? [table] : [])
+  }
+  const snapshot = yield* openSnapshot(operation)
+  const empty = yield* snapshot.within(answer(operation, openWorkspace(footprint, operation.caller)))
+  return yield* exportRecords(operation, snapshot, empty, level, root, progress)
 })

@@ -6,7 +6,7 @@ import type { DeploySummary } from "../../deploy/changes/report.ts"
 import type { Plan } from "../../deploy/plan/plan.ts"
 import type { CryptoError, SetConflict, StaleModel, StalePlan, TooManyDeletes } from "../../errors.ts"
 import type { Any } from "../../model/shapes.ts"
-import { Deploy, type DeployReport, type DeployService } from "../../services/Deploy.ts"
+import { Deploy, type DeployReport, type DeployService, type Exported } from "../../services/Deploy.ts"
 import type { Entity } from "../../sql/read/assemble.ts"
 import type { RawRequest } from "../../sql/read/level.ts"
 import { asPublic, type Keyless, type Method, methodsOf, type StreamMethod } from "../connection/methods.ts"
@@ -15,6 +15,7 @@ import type { RowError } from "../rows/hooks.ts"
 import { applyAll } from "./apply.ts"
 import { applyStream } from "./applyStream.ts"
 import { openExport } from "./export.ts"
+import { exportAll } from "./exportAll.ts"
 import { planAll } from "./plan.ts"
 
 type Records = ReadonlyArray<unknown>
@@ -29,6 +30,7 @@ export interface InnerDeploy {
   readonly plan: Method<Plan, PlanError>
   readonly planAll: Method<Plan, PlanError>
   readonly export: Method<Array<Entity>, Keyless<CryptoError>>
+  readonly exportAll: Method<Exported, Keyless<CryptoError>>
   readonly exportStream: StreamMethod<Entity, Keyless<CryptoError>>
 }
 
@@ -56,6 +58,7 @@ const make = (sql: SqlClient): InnerDeploy => {
       (operation, model: Any, options?: RawRequest) =>
         Stream.runCollect(Stream.unwrap(openExport(operation, model, options)))
     ),
+    exportAll: reading("exportAll", exportAll),
     exportStream: streaming("exportStream", openExport)
   }
 }

@@ -23,7 +23,16 @@ import { answer } from "../rows/planning.ts"
 import { type DataSet, SET_OPTIONS } from "../../deploy/sets/dataSet.ts"
 import { Shipment } from "../../deploy/sets/shipment.ts"
 import { dataSetOf, settledOf, summaryOfSettled } from "./sets.ts"
-import { footprintOf, graphsOf, nextStep, openShipment, readSteps, type Step } from "./steps.ts"
+import {
+  footprintOf,
+  graphsOf,
+  isOrderFree,
+  nextStep,
+  openShipment,
+  readSteps,
+  type Step,
+  tablesOfSteps
+} from "./steps.ts"
 
 const isSecret = ({ encrypted, marks }: Field): boolean => encrypted || marks.hidden === true
 
@@ -93,9 +102,9 @@ export const planAll = Effect.fnUntraced(
     steps: ReadonlyArray<Step>,
     options: RawRequest = {}
   ): Steps<Plan, CryptoError | StaleModel> {
-    checkOptions("options", options, SET_OPTIONS)
-    const graphs = yield* answer(operation, readSteps(operation.caller, steps))
-    const set = yield* dataSetOf(operation, graphsOf(graphs), options)
+    checkOptions("options", options, ["order", ...SET_OPTIONS])
+    const graphs = yield* answer(operation, readSteps(operation.caller, steps, isOrderFree(options)))
+    const set = yield* dataSetOf(operation, tablesOfSteps(steps), graphsOf(graphs), options)
     const settled = settledOf(set)
     if (settled !== undefined) return planOfSet(operation, set!, summaryOfSettled(settled))
     const footprint = footprintOf(graphs, set).addNaturalKeys()

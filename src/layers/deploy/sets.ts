@@ -7,6 +7,7 @@ import { type DataSet, openSet, setRequestOf } from "../../deploy/sets/dataSet.t
 import type { Heading } from "../../deploy/sets/record.ts"
 import { type CryptoError, QueryError, SetConflict } from "../../errors.ts"
 import { misfit } from "../../model/problems.ts"
+import type { Table } from "../../model/table.ts"
 import type { RawRequest } from "../../sql/read/level.ts"
 import type { Operation, Task } from "../connection/operation.ts"
 import { answer } from "../rows/planning.ts"
@@ -16,10 +17,11 @@ const UNDEFINED_TABLE = "42P01"
 /** Undefined for a deploy with no set. */
 export const dataSetOf = (
   operation: Operation,
+  tables: ReadonlyArray<Table>,
   graphs: ReadonlyArray<Graph>,
   options: RawRequest
 ): Task<DataSet | undefined, CryptoError> => {
-  const request = setRequestOf(operation.caller, graphs, options)
+  const request = setRequestOf(operation.caller, tables, options)
   if (request === undefined) return Effect.undefined
   const reading = answer(operation, openSet(operation.caller, request, graphs))
   return Effect.catchIf(

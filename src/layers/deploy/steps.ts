@@ -8,7 +8,9 @@ import type { Workspace } from "../../deploy/stored/workspace.ts"
 import type { ForeignKeyError, StaleModel } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { invalid, isEntries, kindOf, Problems } from "../../model/problems.ts"
+import type { Table } from "../../model/table.ts"
 import type { DeployStep } from "../../services/Deploy.ts"
+import type { RawRequest } from "../../sql/read/level.ts"
 import type { Caller } from "../../sql/statement.ts"
 
 import type { Graph, MatchedGraph } from "../../deploy/input/graph.ts"
@@ -17,24 +19,35 @@ import { Shipment } from "../../deploy/sets/shipment.ts"
 
 export type Step = Pick<DeployStep, "model" | "records">
 
-/** All steps are validated before any runs. Each comes with a way to read it again. */
-export function* readSteps(caller: Caller, steps: ReadonlyArray<Step>): Pausing<Array<LaterStep>> {
+/** Whether the steps are planned as one, so that the relations of their rows decide the order of the writes. */
+export const isOrderFree = ({ order = "given" }: RawRequest): boolean => {
+  if (order === "given" || order === "relations") return order === "relations"
+  throw invalid("options.order", `expected "given" or "relations".`)
+}
+
+/** All steps are validated before any runs. Each comes with a way to read it again. `asOne` makes one of them all. */
+export function* readSteps(caller: Caller, steps: ReadonlyArray<Step>, asOne: boolean): Pausing<Array<LaterStep>> {
   if (!Array.isArray(steps) || steps.some((step) => !isEntries(step))) {
     throw invalid("steps", `expected an array of Deploy.step(…), but got ${kindOf(steps)}.`)
   }
   const problems = new Problems()
   const read: Array<LaterStep> = []
   for (const step of steps) {
-    const reader = new Reader(tableOf(step.model), caller, true, problems)
+    const shared = asOne ? read.at(0)?.graph : undefined
+    const reader = new Reader(tableOf(step.model), caller, true, problems, shared)
     for (const node of reader.list(step.records)) {
       reader.identify(node)
       yield PAUSE
     }
-    read.push({ graph: reader.graph, copy: () => withoutPauses(readSteps(caller, [step]))[0].graph })
+    if (shared !== undefined) continue
+    const copy = (): Graph => withoutPauses(readSteps(caller, asOne ? steps : [step], asOne))[0].graph
+    read.push({ graph: reader.graph, copy })
   }
   problems.throwIfAny()
   return read
 }
+
+export const tablesOfSteps = (steps: ReadonlyArray<Step>): Array<Table> => steps.map(({ model }) => tableOf(model))
 
 export const graphsOf = (steps: ReadonlyArray<LaterStep>): Array<Graph> => steps.map(({ graph }) => graph)
 

@@ -18,11 +18,14 @@ export interface Snapshot {
   readonly cursor: (statement: Statement, size: number) => Task<Task<Rows>, never, Scope.Scope>
 }
 
-/** The caller's transaction, or else a read-only one that lasts as long as the scope. */
+/**
+ * The caller's transaction, or else a read-only one that lasts as long as the scope. While a `private` one is open, no
+ * code of the caller's runs.
+ */
 export const openSnapshot = Effect.fnUntraced(
-  function*(operation: Operation): Steps<Snapshot, never, Scope.Scope> {
+  function*(operation: Operation, use: "streamed" | "private" = "streamed"): Steps<Snapshot, never, Scope.Scope> {
     // PGlite has one connection, and a transaction would keep it from the consumer's own calls.
-    const held = !operation.inTransaction && operation.sql.driver === "pglite"
+    const held = use === "streamed" && !operation.inTransaction && operation.sql.driver === "pglite"
     const own = operation.inTransaction || held
       ? undefined
       : yield* Effect.provideService(

@@ -16,11 +16,13 @@ import {
 import { checkConstraints } from "./constraints.ts"
 import { checkIdentifier, describeFields } from "./fields.ts"
 import { noteClass, type Parent, takeParents } from "./incoming.ts"
-import { movedOf, namesOf, targetFrom } from "./location.ts"
-import { afterMove, inheritingKeys } from "./moved.ts"
+import { inheritingKeys } from "./inheritedKeys.ts"
+import { applyMove, movedOf, namesOf, targetFrom } from "./location.ts"
+import { afterMove } from "./moved.ts"
 import { checkPartitions } from "./partitions.ts"
 import { describeRelations } from "./relations.ts"
 import { checkSharedRows, tenantRootOf, weighGuess, withTenantKey } from "./tenancy.ts"
+import { originalOf, verbatimOf } from "./verbatim.ts"
 
 const OPTIONS = [
   "schema",
@@ -108,7 +110,10 @@ class Described implements Table {
 
     const moved = movedOf(model)
     const base = this.#base = moved && resolve(moved.base)
-    this.#inheritKeys = moved && inheritingKeys(this, base!, moved.move, resolve)
+    const original = originalOf(model)
+    this.#inheritKeys = moved
+      ? inheritingKeys(this, base!, (target) => resolve(applyMove(moved.move, target.model)))
+      : original && inheritingKeys(this, original, (target) => resolve(verbatimOf(target)))
     const problems = new Problems()
     // The copies share their compiled codecs. A field's identity tells its table.
     const declared = base?.fields.map((field) => ({ ...field })) ??

@@ -1,8 +1,8 @@
-/** How the relations and foreign keys of a model from `Model.at` differ from those of the model that was moved. */
+/** How the relations of a model from `Model.at` differ from those of the model that was moved. */
 import { invalid, step } from "../problems.ts"
 import type { Any } from "../shapes.ts"
-import { type BelongsTo, type Children, mayMixTenants, type Relation, sameFields, type Table } from "../table.ts"
-import { applyMove, type Move, movedOf, movesWith } from "./location.ts"
+import { type Children, mayMixTenants, type Relation, type Table } from "../table.ts"
+import { applyMove, movedOf, movesWith } from "./location.ts"
 
 type Resolve = (model: Any) => Table
 
@@ -34,35 +34,4 @@ export const afterMove = (relation: Relation, before: Relation | undefined, reso
   const target = move === movedOf(owner.model)!.move ? resolve(applyMove(move, before.target.model)) : before.target
   const keyMapping = relation.onward.keyMapping && target.fields[relation.onward.keyMapping.index]
   return { ...relation, target, links: byValues(relation.links), onward: { ...relation.onward, target, keyMapping } }
-}
-
-/**
- * Gives a function that brings `held`, the foreign keys of the moved `table`, up to date with those that other models
- * have declared for `base`. Those become known one by one, and a guess among them may be taken back.
- */
-export const inheritingKeys = (
-  table: Table,
-  base: Table,
-  move: Move,
-  resolve: Resolve
-): (held: Array<BelongsTo>) => void => {
-  const copies = new Map<BelongsTo, BelongsTo>()
-  return (held) => {
-    const keys = base.foreignKeys
-    for (const [key, copy] of copies) {
-      if (keys.includes(key)) continue
-      copies.delete(key)
-      if (held.includes(copy)) held.splice(held.indexOf(copy), 1)
-    }
-    for (const key of keys) {
-      if (copies.has(key) || base.parents.includes(key)) continue
-      const target = resolve(applyMove(move, key.target.model))
-      const foreignKey = key.foreignKey.map(({ index }) => table.fields[index])
-      const copy = { ...key, owner: table, target, foreignKey, keyMapping: undefined }
-      copies.set(key, copy)
-      if (!held.some((other) => other.target.sql === target.sql && sameFields(other.foreignKey, foreignKey))) {
-        held.push(copy)
-      }
-    }
-  }
 }
