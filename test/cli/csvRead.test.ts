@@ -31,6 +31,7 @@ describe("a sheet gives the same records", () => {
     "under a title that is a field's name": `Note\n\n${clean}`,
     "with empty rows": `\n${clean.replace("\nb", "\n\n,,\n  \nb")},,\n\n`,
     "with empty columns around it": `,code,count,note,,\n,Ærø 🚀,1,,,\n,b,,"one\ntwo",,\n`,
+    "with columns of remarks": `code,#,count,note,# To do\nÆrø 🚀,1,1,,ask\nb,2,,"one\ntwo"\n`,
     "with a delimiter after each row": `code,count,note\nÆrø 🚀,1,,\nb,,"one\ntwo",\n`,
     "with spaces after its delimiters": `code, count, note\nÆrø 🚀, 1, \n\nb  , , "one\ntwo" \n`,
     "with everything in quotes": `"code","count","note"\n"Ærø 🚀","1",""\n"","",""\n"b","","one\ntwo"\n`
@@ -144,6 +145,7 @@ it.each([
   ["a space before a quote", `code,note\na, "b"\n`, "2:3: a space comes before"],
   ["two files joined", "code,note\na,b\ncode,note\nc,d\n", "3:1: the header is repeated"],
   ["a header that was sorted among the rows", "a,b\ncode,note\nd,e\n", "1:1: this row is above the header"],
+  ["a row of sums", "code,count\na,1\nb,2\nTotal,3\n", "4:1: the last row looks like a total"],
   ["a workbook", Buffer.from("PK\x03\x04....xl/workbook.xml"), "1:1: the file is a workbook"],
   ["deep JSON", `code,extra\na,${"[".repeat(1000)}\n`, "2:3: parcel[0].extra: in the cell's JSON, lists and"],
   ["a deep header", `code,extra${".a".repeat(10_000)}\n`, "1:6: lists and objects are nested"]

@@ -94,6 +94,7 @@ it.each([[1, "csv", ","], [2, "tsv", "\t"], [3, "csv", ","]])(
           flatForm({ any: Schema.Union([String, Number, Boolean]) }),
           Array.from({ length: 300 }, () => some({ any: pick(Object.values(makers)) }))
         ],
+        [wide, [{ name: "a", n: 1 }, { name: "Total", n: 1 }]],
         [wide, [{}]],
         [wide, []]
       ]

@@ -27,7 +27,11 @@ const AS_TEXT = "If it is text, put an apostrophe before it."
 /** Refuses what is more likely a spreadsheet's or a dump's doing than the text that it spells. */
 const checkText = (text: string, shape: Shape): void => {
   if (shape.words.has(text)) return
-  if (FAILED.test(text)) throw new Misfit(`this is a spreadsheet's error, and no value. Correct the cell. ${AS_TEXT}`)
+  if (FAILED.test(text)) {
+    throw new Misfit(
+      `this is a spreadsheet's error, and no value. Correct the cell.${shape.text === "text" ? ` ${AS_TEXT}` : ""}`
+    )
+  }
   if (shape.text !== "text") return
   if (SHORTENED.test(text)) throw new Misfit(`${ROUNDED} ${AS_TEXT}`)
   if (shape.nullable && DUMPED_NULL.test(text)) {

@@ -1,5 +1,6 @@
 /** Finds the header, and with it the delimiter and the field of each column. */
-import { type Shape, suggest } from "../../description.ts"
+import * as SchemaAST from "effect/SchemaAST"
+import { type Shape, shapeOf, suggest } from "../../description.ts"
 import type { Form } from "../form.ts"
 import { Fault, LIMITS, tooDeep } from "../tree.ts"
 import { type Cell, type Dialect, eachRow, isFilled, type Row } from "./grid.ts"
@@ -20,6 +21,9 @@ export interface Header {
   /** By column. One with no name has none. */
   readonly shapes: ReadonlyArray<Shape | undefined>
 }
+
+/** The shape of a column whose name starts with `#`, and is no field's. */
+export const REMARKS: Shape = { ...shapeOf(SchemaAST.string), ignored: true }
 
 const DELIMITERS = [",", ";", "\t", "|"]
 
@@ -116,7 +120,10 @@ export const readHeader = (text: string, form: Form, usual: string): Header => {
   const shapes = row.cells.map((cell, index) => {
     if (!isFilled(cell)) return undefined
     const path = columnPath(cell, form)
-    if (path instanceof Fault) throw path
+    if (path instanceof Fault) {
+      if (cell.text.trimStart().startsWith("#")) return REMARKS
+      throw new Fault(path.at, `${path.message} To skip a column, start its name with #.`)
+    }
     let [members, shape] = [top, form.shape]
     for (const [depth, key] of path.entries()) {
       const last = depth === path.length - 1

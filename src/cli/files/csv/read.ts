@@ -3,8 +3,9 @@ import type { Form } from "../form.ts"
 import { Fault, type Mapping, type Roots } from "../tree.ts"
 import { type Content, contentOf, type Conventions, nullAt, scalarShape } from "./cells.ts"
 import { eachRow, isFilled, type Row } from "./grid.ts"
-import { type Header, type Member, readHeader } from "./header.ts"
+import { type Header, type Member, readHeader, REMARKS } from "./header.ts"
 import { isNumeric, type Mark, markOf } from "./numbers.ts"
+import { TOTAL } from "./signs.ts"
 
 /** The rows that are parsed and held at a time. */
 const PAGE = 1000
@@ -43,11 +44,18 @@ const checkWidth = ({ at, cells }: Row, { dialect, shapes }: Header, width: numb
   }
 }
 
+const checkNoTotal = ({ cells }: Row, numeric: ReadonlyArray<number>): void => {
+  const label = cells.find(isFilled)
+  if (label?.quoted === false && TOTAL.test(label.text) && numeric.some((index) => isFilled(cells[index]))) {
+    throw new Fault(label.at, "the last row looks like a total. Remove it. If it is a record, move it up.")
+  }
+}
+
 /** `usual` is the delimiter of a file that has only one column. */
 export const csvRoots = (text: string, form: Form, usual: string): Roots => {
   const header = readHeader(text, form, usual)
   const { dialect, members, row: names, shapes } = header
-  const width = shapes.findLastIndex((shape) => shape !== undefined) + 1
+  const width = shapes.findLastIndex((shape) => shape !== undefined && shape !== REMARKS) + 1
   const numeric = shapes.flatMap((shape, index) =>
     shape && !shape.ignored && isNumeric(scalarShape(shape)) ? [index] : []
   )
@@ -60,6 +68,7 @@ export const csvRoots = (text: string, form: Form, usual: string): Roots => {
   // The first pass checks the whole file's layout, so that no record is used before a fault in it is known.
   const pages: Array<number> = []
   let count = 0
+  let last: Row | undefined
   eachRow(text, dialect, { start: names.end }, (row) => {
     if (row.fault !== undefined) throw row.fault
     if (!isRecord(row)) return
@@ -72,7 +81,9 @@ export const csvRoots = (text: string, form: Form, usual: string): Roots => {
       if (mark !== undefined) marks.add(mark)
     }
     if (count++ % PAGE === 0) pages.push(row.at)
+    last = row
   })
+  if (count > 1) checkNoTotal(last!, numeric)
 
   let held = { page: -1, rows: [] as Array<Row> }
   return {

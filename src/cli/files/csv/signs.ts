@@ -13,6 +13,9 @@ export const FAILED = /^#(?:N\/A|(?:REF|VALUE|DIV\/0|NUM|NULL|SPILL|CALC)!|NAME\
 /** What a spreadsheet saves in place of a long run of digits. */
 export const SHORTENED = /^-?\d(?:[.,]\d+)?E\+\d{2,3}$/
 
+/** How a row of sums begins. In quotes it is a text like any other. */
+export const TOTAL = /^\s*(?:(?:grand |sub-?)?total[es]?|sum(?:me)?|gesamt(?:summe)?|totaal|итого|合計|合计)\s*:?\s*$/i
+
 const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/
 const SPECIAL = new RegExp(
   [FORMULA, /^\s+$/, /^\$(?:null|absent|empty)$/, DUMPED_NULL, FAILED, SHORTENED].map(({ source }) => source).join("|")

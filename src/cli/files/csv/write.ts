@@ -3,7 +3,7 @@ import { deflateRawSync, inflateRawSync } from "node:zlib"
 import type { Shape } from "../../description.ts"
 import { stringify } from "../json.ts"
 import { isNumeric } from "./numbers.ts"
-import { guard, isJson, MARKERS } from "./signs.ts"
+import { guard, isJson, MARKERS, TOTAL } from "./signs.ts"
 
 type Entries = Readonly<Record<string, unknown>>
 
@@ -74,7 +74,7 @@ const quote = (cell: string): string => `"${cell.replaceAll("\"", "\"\"")}"`
 
 /** A cell is quoted for any delimiter, as a spreadsheet splits by that of its own country. */
 const lineOf = (cells: ReadonlyArray<string>, delimiter: string): string =>
-  `${cells.map((cell) => /[",;|\t\r\n]|^\s|\s$/.test(cell) ? quote(cell) : cell).join(delimiter)}\n`
+  `${cells.map((cell) => /[",;|\t\r\n]|^\s|\s$/.test(cell) || TOTAL.test(cell) ? quote(cell) : cell).join(delimiter)}\n`
 
 /** `marks` allows a byte-order mark, without which Excel misreads all but ASCII. */
 export const csvLayout = (shape: Shape, delimiter: string, marks: boolean) => {
