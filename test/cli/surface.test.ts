@@ -17,7 +17,8 @@ const COMMANDS = {
   "init": "",
   "plan": `${STEPS} --out --exit-code`,
   "deploy": `${STEPS} --plan --strict`,
-  "export": "--all --keep-ids --models --tenant --shared --data-dir --out --format --where --include --encrypted --hidden",
+  "export":
+    "--all --keep-ids --models --tenant --shared --data-dir --out --format --where --include --encrypted --hidden",
   "rekey": "--models --tenant --check --data-dir",
   "erase": "--models --tenant --confirm --batch-size --data-dir",
   "migrate": "new up down status exec revert baseline mark",

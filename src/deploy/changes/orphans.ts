@@ -75,13 +75,10 @@ export function* orphans(
 export function* reread(workspace: Workspace, removals: ReadonlyArray<Removal>): Planning<Array<Removal>> {
   const current: Array<Removal> = []
   for (const [table, group] of groupBy(removals, ({ row }): Table => row.stored.table)) {
-    const storedRows = workspace.storedRows(table)
     const keys = group.map(({ row }) => table.key.map((field) => heldValue(row, field)))
-    yield* storedRows.load(table.key, keys)
-    const index = yield* storedRows.index(table.key, () => keys)
-    group.forEach((removal, i) => {
-      for (const row of index.all(keys[i])) if (!isSoftDeleted(row)) current.push({ ...removal, row })
-    })
+    for (const [i, row] of (yield* workspace.storedRows(table).byKeys(keys)).entries()) {
+      if (row !== undefined && !isSoftDeleted(row)) current.push({ ...group[i], row })
+    }
   }
   return current
 }

@@ -82,13 +82,11 @@ export function* checkOtherTenants(workspace: Workspace, { records }: MatchedGra
     const groups = groupBy(moves, ({ level }) => level.parent!.table)
     moves = []
     for (const [table, group] of groups) {
-      const storedRows = workspace.storedRows(table)
       const keys = group.map(({ level, row }) => tieOf(level)!.map((field) => heldValue(row, field)))
-      yield* storedRows.load(table.key, keys)
-      const index = yield* storedRows.index(table.key, () => keys)
+      const owners = yield* workspace.storedRows(table).byKeys(keys)
       group.forEach(({ level, record }, i) => {
         if (keys[i].includes(null)) return
-        const [row] = index.all(keys[i])
+        const row = owners[i]
         if (row === undefined) {
           problems.add(
             pathOf(record),

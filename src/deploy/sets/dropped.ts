@@ -65,7 +65,8 @@ export function* planDropped(
   dropped: ReadonlyArray<Managed>,
   overwrite: boolean
 ): Planning<Dropped> {
-  const candidates = yield* candidatesOf(workspace, known, dropped)
+  const place = ({ line }: Managed): string => `${line.table} ${line.key}`
+  const candidates = yield* candidatesOf(workspace, known, dropped.toSorted((a, b) => place(a) < place(b) ? -1 : 1))
   const staying = new Set<Dependent>([...candidates].flatMap(([row, { edits }]) => edits.length > 0 ? [row] : []))
   const holders = (row: Row): Array<Dependent> =>
     candidates.get(row)!.dependents.filter((one) => one !== row && (staying.has(one) || !candidates.has(one as Row)))

@@ -6,7 +6,7 @@ import { Copy, type Graph, type Node, type Row } from "../input/graph.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Entry, Mark } from "./record.ts"
 
-const digestOf = (value: unknown): string => hash("sha256", JSON.stringify(value), "base64url").slice(0, 22)
+export const digestOf = (value: unknown): string => hash("sha256", JSON.stringify(value), "base64url").slice(0, 22)
 
 export const spelling = ({ type }: Field, cell: Cell): Text =>
   cell === null ? null : type.canonical?.(textOf(cell)!) ?? textOf(cell)

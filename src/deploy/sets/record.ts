@@ -1,5 +1,6 @@
 /** The tables that record which rows each data set manages, and their statements. docs/formats.md has the format. */
 import * as Schema from "effect/Schema"
+import type { Conflict } from "../../errors.ts"
 import * as Column from "../../model/Column.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import * as Field from "../../model/Field.ts"
@@ -28,15 +29,30 @@ export interface Entry {
   readonly stored: Marks
 }
 
+/** The conflicts that a deploy left, and what they depend on. */
+export interface Open {
+  /** Those of the records. */
+  readonly conflicts: ReadonlyArray<Conflict>
+  readonly rows: ReadonlyArray<readonly [table: string, key: ReadonlyArray<Text>]>
+  /** A digest of those rows. */
+  readonly state: string
+  /** The lines of the dropped rows that stay. */
+  readonly dropped: ReadonlyArray<readonly [table: string, key: string]>
+}
+
+/** A deploy that left no unresolved reference. The same records again have nothing to do but what is `open`. */
+export interface Settled {
+  readonly digest: string
+  readonly records: Readonly<Record<string, number>>
+  readonly keys: ReadonlyArray<ReadonlyArray<ReadonlyArray<Text> | null>>
+  readonly open?: Open
+}
+
 /** What a set knows of itself. */
 export interface Heading {
   readonly tables: ReadonlyArray<string>
-  /** The last deploy, unless it left a conflict or an unresolved reference. The same records have nothing to do. */
-  readonly settled?: {
-    readonly digest: string
-    readonly records: Readonly<Record<string, number>>
-    readonly keys: ReadonlyArray<ReadonlyArray<ReadonlyArray<Text> | null>>
-  }
+  /** The last deploy. */
+  readonly settled?: Settled
 }
 
 /** A row of the record. That of a heading has no table, and the set's name as its key. */
@@ -122,23 +138,33 @@ export const selectLines = (caller: Caller, record: Table, set: string, tables: 
 
 export const lineOf = ([table, key, set, body]: ReadonlyArray<Cell>): Line => ({ table, key, set, body }) as Line
 
-const columnsOf = (draft: Draft, lines: ReadonlyArray<Line>, parts: ReadonlyArray<keyof Line>) =>
-  unnest(draft, parts.map((part) => ({ type: "text", cells: lines.map((line) => line[part]) })))
+const isAmong = (draft: Draft, places: Open["dropped"]): string => {
+  const given = unnest(draft, [0, 1].map((part) => ({ type: "text", cells: places.map((place) => place[part]) })))
+  return `(table_name, row_key) IN (SELECT ${given.values.join(", ")} FROM ${given.from})`
+}
+
+export const selectLinesAt = (caller: Caller, record: Table, set: string, places: Open["dropped"]): Statement => {
+  const draft = new Draft(caller)
+  const from = source(draft, record)
+  return draft.batchable(
+    `SELECT table_name, row_key, set_name, body FROM ${from.from}` +
+      from.where(`set_name = ${draft.parameter(set)}`, isAmong(draft, places))
+  )
+}
 
 export const deleteLines = (caller: Caller, record: Table, lines: ReadonlyArray<Line>): Statement => {
   const draft = new Draft(caller)
   const from = source(draft, record)
-  const given = columnsOf(draft, lines, ["table", "key"])
   return draft.batchable(
-    `DELETE FROM ${from.from}${
-      from.where(`(table_name, row_key) IN (SELECT ${given.values.join(", ")} FROM ${given.from})`)
-    }`
+    `DELETE FROM ${from.from}${from.where(isAmong(draft, lines.map(({ key, table }) => [table, key])))}`
   )
 }
 
+const PARTS = ["table", "key", "set", "body"] as const
+
 export const upsertLines = (caller: Caller, record: Table, lines: ReadonlyArray<Line>): Statement => {
   const draft = new Draft(caller)
-  const given = columnsOf(draft, lines, ["table", "key", "set", "body"])
+  const given = unnest(draft, PARTS.map((part) => ({ type: "text", cells: lines.map((line) => line[part]) })))
   const [column, tenant] = record.tenant === undefined
     ? ["", ""]
     : [`${record.tenant.sql}, `, `${draft.parameter(tenantCell(record, caller))}, `]

@@ -16,6 +16,7 @@ import { type DataSet, modelOf } from "./dataSet.ts"
 import { planDropped } from "./dropped.ts"
 import { editableFields, Names, sameMark, storedMarks } from "./marks.ts"
 import { merge, withholdUnresolved } from "./merge.ts"
+import { noteOpen } from "./openConflicts.ts"
 import { prune } from "./prune.ts"
 import {
   deleteLines,
@@ -23,12 +24,12 @@ import {
   type Line,
   lineOf,
   type Mark,
-  parseBody,
   printBody,
   selectLines,
+  type Settled,
   upsertLines
 } from "./record.ts"
-import { changedFields, keyText, type Managed, rowsOf, type Shipped, shippedRows } from "./shipped.ts"
+import { changedFields, keyText, type Managed, managedOf, rowsOf, type Shipped, shippedRows } from "./shipped.ts"
 
 const placeOf = (table: string, key: string): string => `${table} ${key}`
 
@@ -81,7 +82,7 @@ export class Shipment {
       if (!written.has(table)) {
         throw invalid("options.set", `another deploy has just added ${table.name} to it. Deploy again.`)
       }
-      this.managed.set(line, { ...parseBody<Entry>(record, line.body), line, table, key: JSON.parse(line.key) })
+      this.managed.set(line, managedOf(record, table, line))
     }
   }
 
@@ -169,7 +170,6 @@ export class Shipment {
       )
     )
     const due = [...this.dropped].filter(({ table }) => !open.has(table))
-      .toSorted((a, b) => placeOf(a.line.table, a.line.key) < placeOf(b.line.table, b.line.key) ? -1 : 1)
     if (due.length === 0) return []
     const last = later.length === 0
     const { conflicts, kept, removals } = yield* planDropped(workspace, this.set.known, due, last && this.overwrite)
@@ -198,11 +198,8 @@ export class Shipment {
 
   /** The rows are read again, since the database, triggers and hooks have their say in what is stored. */
   private *linesOf(workspace: Workspace, table: Table, written: ReadonlyArray<Shipped>): Planning<Array<Line>> {
-    const storedRows = workspace.storedRows(table)
-    const keys = written.map(({ row }) => keyOfRow(row!))
-    yield* storedRows.load(table.key, keys)
-    const index = yield* storedRows.index(table.key, () => keys)
-    const found = written.flatMap((shipped, i) => index.all(keys[i]).map((row) => [shipped, row] as const))
+    const rows = yield* workspace.storedRows(table).byKeys(written.map(({ row }) => keyOfRow(row!)))
+    const found = rows.flatMap((row, i) => row === undefined ? [] : [[written[i], row] as const])
     const marks = yield* storedMarks(table, found.map(([, row]) => row))
     const fields = editableFields(table)
     return found.map(([{ edited, given, managed, name, withheld }, row], i) => {
@@ -217,9 +214,20 @@ export class Shipment {
     })
   }
 
+  private *settled(workspace: Workspace): Planning<Settled> {
+    const counts = Array.from(
+      groupBy(this.shipped, ({ table }) => table.name),
+      ([table, { length }]) => [table, length]
+    )
+    const settled = { digest: this.set.digest, records: Object.fromEntries(counts), keys: this.keys() }
+    if (this.conflicts.length === 0 || this.overwrite) return settled
+    const ofRecords = this.conflicts.filter(({ reason }) => !reason.startsWith("dropped"))
+    return { ...settled, open: yield* noteOpen(workspace, this.shipped, ofRecords, this.dropped) }
+  }
+
   /** Call it once all is written, with a workspace that knows no rows. It writes only the lines that differ. */
   *record(workspace: Workspace, summary: DeploySummary): Planning<void> {
-    const { digest, name, record } = this.set
+    const { name, record } = this.set
     const wanted = new Map<string, Line>()
     const keep = (line: Line): unknown => wanted.set(placeOf(line.table, line.key), line)
     const written = this.shipped.filter((one) => one.row !== undefined && hasNews(one))
@@ -232,17 +240,9 @@ export class Shipment {
       ;(yield* this.linesOf(workspace, table, group)).forEach(keep)
     }
 
-    const isSettled = summary.unresolved.length === 0 && (this.conflicts.length === 0 || this.overwrite)
-    const records = Object.fromEntries(
-      Array.from(groupBy(this.shipped, ({ table }) => table.name), ([table, { length }]) => [table, length])
-    )
     const tables = [...new Set(Array.from(wanted.values(), ({ table }) => table))].toSorted()
-    keep({
-      table: "",
-      key: name,
-      set: name,
-      body: printBody({ tables, ...isSettled && { settled: { digest, records, keys: this.keys() } } })
-    })
+    const settled = summary.unresolved.length === 0 && { settled: yield* this.settled(workspace) }
+    keep({ table: "", key: name, set: name, body: printBody({ tables, ...settled }) })
 
     const gone = [...this.lines].flatMap(([place, line]) => line.set === name && !wanted.has(place) ? [line] : [])
     const changed = [...wanted].flatMap(([place, line]) => this.lines.get(place)?.body === line.body ? [] : [line])

@@ -12,7 +12,7 @@ import { toJson } from "../plan/values.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
 import { editableFields, marksOf, type Names, sameMark, spelling } from "./marks.ts"
-import type { Entry, Line, Mark } from "./record.ts"
+import { type Entry, type Line, type Mark, parseBody } from "./record.ts"
 
 /** A row that the set managed before this deploy. */
 export interface Managed extends Entry {
@@ -20,6 +20,13 @@ export interface Managed extends Entry {
   readonly table: Table
   readonly key: ReadonlyArray<Text>
 }
+
+export const managedOf = (record: Table, table: Table, line: Line): Managed => ({
+  ...parseBody<Entry>(record, line.body),
+  line,
+  table,
+  key: JSON.parse(line.key)
+})
 
 /** A field that the records give. Its first mark is of today, and the others are from before a rename. */
 export interface Given {
@@ -60,11 +67,8 @@ export const changedFields = ({ given, managed }: Shipped): Array<Field> =>
 export function* rowsOf(workspace: Workspace, managed: Iterable<Managed>): Planning<Map<Managed, Row>> {
   const rows = new Map<Managed, Row>()
   for (const [table, group] of groupBy([...managed], ({ table }) => table)) {
-    const storedRows = workspace.storedRows(table)
-    const keys = group.map(({ key }) => key)
-    yield* storedRows.load(table.key, keys)
-    const index = yield* storedRows.index(table.key, () => keys)
-    for (const one of group) for (const row of index.all(one.key)) rows.set(one, row)
+    const found = yield* workspace.storedRows(table).byKeys(group.map(({ key }) => key))
+    for (const [i, row] of found.entries()) if (row !== undefined) rows.set(group[i], row)
   }
   return rows
 }

@@ -139,6 +139,13 @@ export class StoredRows implements Readable {
     if (selection !== undefined) this.addRead(yield* readLocked(this, selection, this.locks[purpose]))
   }
 
+  /** Reads the row of each primary key, deleted softly or not. */
+  *byKeys(keys: ReadonlyArray<ReadonlyArray<Value>>): Planning<Array<Row | undefined>> {
+    yield* this.load(this.table.key, keys)
+    const index = yield* this.index(this.table.key, () => keys)
+    return keys.map((key) => index.all(key).at(0))
+  }
+
   /** Learns which of these values the database finds equal, where that cannot be told from their text. */
   *learn(field: Field, values: () => Iterable<unknown>): Planning<void> {
     if (!this.facts[field.index].loose) return

@@ -24,7 +24,7 @@ import { write } from "../rows/write.ts"
 
 import { SET_OPTIONS } from "../../deploy/sets/dataSet.ts"
 import { checkPlan, planOfSet, simulate } from "./plan.ts"
-import { checkConflicts, dataSetOf, settledOf, summaryOfSettled } from "./sets.ts"
+import { checkConflicts, dataSetOf, repeatOf } from "./sets.ts"
 import {
   footprintOf,
   graphsOf,
@@ -98,11 +98,11 @@ export const applyAll = Effect.fnUntraced(
       ...summary,
       keys: keysByStep(steps, keys.flat())
     })
-    const settled = settledOf(set)
-    if (settled !== undefined) {
-      const summary = summaryOfSettled(settled)
-      if (reviewed !== undefined) yield* checkPlan(reviewed as Plan, planOfSet(operation, set!, summary))
-      return withKeys(summary, settled.keys)
+    const repeat = set && (yield* repeatOf(operation, set, first))
+    if (repeat !== undefined) {
+      if (reviewed !== undefined) yield* checkPlan(reviewed as Plan, planOfSet(operation, set!, repeat.summary))
+      yield* checkConflicts(set!, repeat.summary)
+      return withKeys(repeat.summary, repeat.keys)
     }
     const footprint = footprintOf(first, set)
     if (reviewed !== undefined) footprint.addNaturalKeys()

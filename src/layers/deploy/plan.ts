@@ -22,7 +22,7 @@ import { answer } from "../rows/planning.ts"
 
 import { type DataSet, SET_OPTIONS } from "../../deploy/sets/dataSet.ts"
 import { Shipment } from "../../deploy/sets/shipment.ts"
-import { dataSetOf, settledOf, summaryOfSettled } from "./sets.ts"
+import { dataSetOf, repeatOf } from "./sets.ts"
 import {
   footprintOf,
   graphsOf,
@@ -105,8 +105,8 @@ export const planAll = Effect.fnUntraced(
     checkOptions("options", options, ["order", ...SET_OPTIONS])
     const graphs = yield* answer(operation, readSteps(operation.caller, steps, isOrderFree(options)))
     const set = yield* dataSetOf(operation, tablesOfSteps(steps), graphsOf(graphs), options)
-    const settled = settledOf(set)
-    if (settled !== undefined) return planOfSet(operation, set!, summaryOfSettled(settled))
+    const repeat = set && (yield* repeatOf(operation, set, graphs))
+    if (repeat !== undefined) return planOfSet(operation, set!, repeat.summary)
     const footprint = footprintOf(graphs, set).addNaturalKeys()
     const [plan] = yield* operation.atomic(
       Effect.gen(function*() {

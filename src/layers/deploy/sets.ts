@@ -1,18 +1,27 @@
 /** What a deploy does for its data set before it plans, and after. */
 import * as Effect from "effect/Effect"
+import type { LaterStep } from "../../deploy/changes/laterMoves.ts"
 import { addUnchanged, type DeploySummary, EMPTY } from "../../deploy/changes/report.ts"
 import type { Graph } from "../../deploy/input/graph.ts"
 import { Plan } from "../../deploy/plan/plan.ts"
 import { type DataSet, openSet, setRequestOf } from "../../deploy/sets/dataSet.ts"
-import type { Heading } from "../../deploy/sets/record.ts"
+import { stillOpen } from "../../deploy/sets/openConflicts.ts"
+import type { Settled } from "../../deploy/sets/record.ts"
+import type { Planning } from "../../deploy/stored/question.ts"
+import { openWorkspace } from "../../deploy/stored/workspace.ts"
 import { type CryptoError, QueryError, SetConflict } from "../../errors.ts"
 import { misfit } from "../../model/problems.ts"
 import type { Table } from "../../model/table.ts"
 import type { RawRequest } from "../../sql/read/level.ts"
-import type { Operation, Task } from "../connection/operation.ts"
+import type { Operation, Steps, Task } from "../connection/operation.ts"
 import { answer } from "../rows/planning.ts"
+import { footprintOf } from "./steps.ts"
 
 const UNDEFINED_TABLE = "42P01"
+
+/** A statement that fails leaves the caller's transaction usable. */
+const reading = <A>(operation: Operation, planning: Planning<A>): Task<A, CryptoError> =>
+  operation.inTransaction ? operation.atomic(answer(operation, planning)) : answer(operation, planning)
 
 /** Undefined for a deploy with no set. */
 export const dataSetOf = (
@@ -23,9 +32,8 @@ export const dataSetOf = (
 ): Task<DataSet | undefined, CryptoError> => {
   const request = setRequestOf(operation.caller, tables, options)
   if (request === undefined) return Effect.undefined
-  const reading = answer(operation, openSet(operation.caller, request, graphs))
   return Effect.catchIf(
-    operation.inTransaction ? operation.atomic(reading) : reading,
+    reading(operation, openSet(operation.caller, request, graphs)),
     (error) => error instanceof QueryError && error.code === UNDEFINED_TABLE,
     () =>
       misfit(
@@ -36,14 +44,30 @@ export const dataSetOf = (
   )
 }
 
-/** The last deploy, if it had the same records and left nothing open. Whatever the tenant has done since then stays. */
-export const settledOf = (set: DataSet | undefined): Heading["settled"] =>
-  set !== undefined && set.heading?.settled?.digest === set.digest ? set.heading.settled : undefined
+/** A deploy that has nothing to write. */
+export interface Repeat {
+  readonly summary: DeploySummary
+  readonly keys: Settled["keys"]
+}
 
-export const summaryOfSettled = ({ records }: NonNullable<Heading["settled"]>): DeploySummary => ({
-  ...Object.entries(records).reduce((summary, [table, count]) => addUnchanged(summary, table, count), EMPTY),
-  conflicts: [],
-  adopted: []
+/** Undefined unless the records are those of the last deploy, and all that the tenant has done since then stays. */
+export const repeatOf = Effect.fnUntraced(function*(
+  operation: Operation,
+  set: DataSet,
+  steps: ReadonlyArray<LaterStep>
+): Steps<Repeat | undefined, CryptoError> {
+  const settled = set.heading?.settled
+  if (settled?.digest !== set.digest) return undefined
+  const { keys, open, records } = settled
+  if (open !== undefined && set.onConflict === "overwrite") return undefined
+  const conflicts = open === undefined ? [] : yield* reading(
+    operation,
+    function*() {
+      return yield* stillOpen(yield* openWorkspace(footprintOf(steps, set), operation.caller), set, open)
+    }()
+  )
+  const counts = Object.entries(records).reduce((summary, [table, count]) => addUnchanged(summary, table, count), EMPTY)
+  return conflicts && { summary: { ...counts, conflicts, adopted: [] }, keys }
 })
 
 export const checkConflicts = (

@@ -57,8 +57,9 @@ setSuite("over random shipments and edits, a data set", MODELS, (test) => {
       const next = random(seed)
       const [last, given] = [new Map(), new Map()]
       let disputes = 0
-      for (let round = 0; round < 25; round++) {
-        for (let i = 0; i < 3; i++) {
+      for (let round = 0; round < 40; round++) {
+        // Some rounds repeat the last shipment, after an edit.
+        for (let i = next(2) * 3; i > 0; i--) {
           const name = NAMES[next(NAMES.length)]
           if (next(5) === 0) { for (const one of given.keys()) if (one.startsWith(name)) given.delete(one) }
           else if (!parentOf(name) || given.has(parentOf(name))) given.set(name, `v${next(3)}`)

@@ -3,7 +3,18 @@ import { Effect, Schema } from "effect"
 import { Column, Field, Layers, Model, Plan, Relation, Tables, Transaction } from "effect-picard"
 import { readFileSync } from "node:fs"
 import { asTenant, createTables, query, suite, tenantA, tenantB } from "../../support/harness.ts"
-import { deploy, expectCounts, expectNoWrite, expectRows, failure, named, refused, rows, run } from "../helpers.ts"
+import {
+  deploy,
+  expectCounts,
+  expectNoWrite,
+  expectRows,
+  failure,
+  named,
+  refused,
+  rows,
+  run,
+  traced
+} from "../helpers.ts"
 import { Grant, Member, MODELS, planAll, Role, setSuite, ship, shipAll, Tag } from "./support.ts"
 
 const ROLES = "SELECT name, label, rank FROM role ORDER BY 1"
@@ -150,6 +161,26 @@ setSuite("a data set", MODELS, (test) => {
     const settled = yield* planAll([[Role, [admin()]]])
     yield* expectCounts(ship([admin()], { plan: settled }), { unchanged: 1 })
     yield* asTenant(tenantB)(Effect.andThen(ship([admin()]), failure("StalePlan", ship([admin()], { plan: settled }))))
+  })
+
+  test("reads only the rows in conflict when it is repeated, until one of them changes", function*() {
+    const roles = (label, more = []) => [admin({ label }), { name: "guest" }, ...more]
+    yield* ship(roles("One", [{ name: "old" }]))
+    yield* run("UPDATE role SET label = 'Mine' WHERE name <> 'guest'")
+    const { conflicts } = yield* ship(roles("Two"))
+    expect(conflicts.map(({ reason }) => reason)).toEqual(["edited", "droppedButEdited"])
+    yield* run("UPDATE role SET label = 'Theirs' WHERE name = 'guest'")
+    const { result, statements } = yield* traced(ship(roles("Two")))
+    expect(result.conflicts).toEqual(conflicts)
+    expect(statements.filter((text) => /advisory|CASE WHEN set_name/.test(text))).toEqual([])
+    yield* failure("SetConflict", ship(roles("Two"), { onConflict: "fail" }))
+
+    yield* run("UPDATE role SET label = 'Ours' WHERE name = 'admin'")
+    expect((yield* ship(roles("Two"))).conflicts[0].fields).toMatchObject([{ stored: "Ours" }])
+    yield* run("UPDATE role SET label = NULL WHERE name = 'old'")
+    expect(yield* ship(roles("Two"))).toMatchObject({ deleted: 1, conflicts: [{ reason: "edited" }] })
+    yield* run("UPDATE role SET label = 'One' WHERE name = 'admin'")
+    expect(yield* ship(roles("Two"))).toMatchObject({ updated: 1, conflicts: [] })
   })
 
   test("renames with $was, and remembers the row's edits and deleted children", function*() {
