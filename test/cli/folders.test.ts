@@ -30,7 +30,7 @@ suite("the command with a folder", [Ship, Deck, Mission], (test) => {
     expect(yield* names("deck")).toEqual(["bridge", "bridge", "hold", "hold"])
   })
 
-  for (const format of ["json", "jsonl", "yaml"]) {
+  for (const format of ["json", "jsonl", "yaml", "csv"]) {
     test(`moves rows as they are, in ${format}`, function*() {
       const { cwd, run } = yield* deployed()
       yield* query(
@@ -55,6 +55,17 @@ suite("the command with a folder", [Ship, Deck, Mission], (test) => {
     expect(readFileSync(join(cwd, "in/ship.YML"), "utf8")).toBe(ships)
     expect((yield* run("export --all --out in")).code).toBe(0)
     expect(readdirSync(join(cwd, "in"))).toEqual(["Deck.yaml", "Mission.yaml", "ship.YML"])
+  })
+
+  test("writes no folder that a deploy could not read", function*() {
+    const { cwd, run } = yield* deployed()
+    yield* query("UPDATE ship SET class = repeat('x', 9000000)")
+    expect(yield* run("export --all --keep-ids --out in")).toMatchObject({
+      code: 3,
+      stderr: expect.stringContaining("16 MiB")
+    })
+    expect(readdirSync(join(cwd, "in"))).toEqual(["Mission.yaml", "ship.YML"])
+    expect(readFileSync(join(cwd, "in/Mission.yaml"), "utf8")).toBe(missions)
   })
 
   test("names the file and the line of a bad record, and writes nothing", function*() {

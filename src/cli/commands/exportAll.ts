@@ -11,6 +11,7 @@ import { documentForm } from "../files/form.ts"
 import { type Format, formatOf } from "../files/formats.ts"
 import { writeRecords } from "../files/layouts.ts"
 import { save, type Write } from "../files/save.ts"
+import { LIMITS } from "../files/tree.ts"
 import { Host } from "../host.ts"
 import { counted, print, printable } from "../output.ts"
 import { withProgress } from "../progress.ts"
@@ -54,6 +55,17 @@ const targetsOf = Effect.fnUntraced(function*(
   )
 })
 
+/** A folder that cannot be deployed is no copy of anything, and its files cannot be split. */
+const withinLimit = (into: Write, { file, format }: Target): Write => {
+  const limit = format === "yaml" ? LIMITS.yamlCharacters : LIMITS.bytes
+  const advice = format === "yaml" ? "Use --format jsonl." : "Export the model alone, in parts, or use pg_dump."
+  let size = 0
+  return (text) =>
+    (size += Buffer.byteLength(text)) <= limit
+      ? into(text)
+      : Effect.fail(usage(`${file} would be over the ${limit / 2 ** 20} MiB that a deploy reads. ${advice}`))
+}
+
 type Contents = readonly [file: string, write: (into: Write) => Effect.Effect<unknown, unknown, Host>]
 
 /** No file is replaced until all are written. */
@@ -78,17 +90,15 @@ export const exportAll = Effect.fnUntraced(
       )
       yield* attempt(() => mkdir(path, { recursive: true }))
       const targets = yield* targetsOf(models, steps, out, yield* listFolder(out, "usage"), format)
-      const files = targets.map(({ file, format, step: { model, records } }, i): Contents => [
-        file,
-        (into) =>
-          writeRecords(
-            documentForm(model),
-            format,
-            Stream.fromArray(records),
-            into,
-            () => show(file, i, targets.length)
-          )
-      ])
+      const files = targets.map((target, i): Contents => {
+        const { file, format, step: { model, records } } = target
+        const progress = () => show(file, i, targets.length)
+        return [
+          file,
+          (into) =>
+            writeRecords(documentForm(model), format, Stream.fromArray(records), withinLimit(into, target), progress)
+        ]
+      })
       if (options.keepIds) files.push([join(out, MARKER), (into) => into(MARKER_TEXT)])
       const secret = options.encrypted || options.hidden || options.keepIds
       yield* saveAll(files, secret ? 0o600 : 0o666)
