@@ -3,7 +3,7 @@ import * as Context from "effect/Context"
 export interface Sink {
   readonly isTTY?: boolean | undefined
   readonly columns?: number | undefined
-  write(text: string, done?: (error?: Error | null) => void): unknown
+  write(text: string | Uint8Array, done?: (error?: Error | null) => void): unknown
 }
 
 /** The part of `process` that the command uses. */

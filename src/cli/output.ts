@@ -15,7 +15,7 @@ export const painter = (color: boolean): Paint => (style, text) =>
   color ? styleText(style, text, { validateStream: false }) : text
 
 /** Writes to standard output, and waits until it is taken. A reader that has gone, such as `head`, ends the command. */
-export const write = (text: string): Effect.Effect<void, Failure, Host> =>
+export const write = (text: string | Uint8Array): Effect.Effect<void, Failure, Host> =>
   Host.use(({ stdout }) =>
     Effect.callback<void, Failure>((resume) => {
       stdout.write(text, (error) => {

@@ -42,10 +42,9 @@ const layoutOf = async (format: Format, { shape }: Form, utf8: boolean): Promise
 const lacking = ({ name }: Encoding, place: string) =>
   usage(`${place} has a character that ${name} lacks. Leave out --encoding, to write UTF-8.`)
 
-/** Standard output and a file both take bytes as they take text. */
-const encoded = (into: Write, encoding: Encoding): Write => {
+const encoded = (into: Write, encoding: Encoding) => {
   const encode = encoding.encoder()
-  return (text) => encoding.holds(text) ? into(encode(text) as never) : Effect.fail(lacking(encoding, "The header"))
+  return (text: string) => encoding.holds(text) ? into(encode(text)) : Effect.fail(lacking(encoding, "The header"))
 }
 
 /** Writes all the records, and gives their number. `onProgress` runs after each batch. */

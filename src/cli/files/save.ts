@@ -5,7 +5,7 @@ import { resolve } from "node:path"
 import { type Failure, fileFailure } from "../failure.ts"
 import { Host } from "../host.ts"
 
-export type Write = (text: string) => Effect.Effect<void, Failure, Host>
+export type Write = (text: string | Uint8Array) => Effect.Effect<void, Failure, Host>
 
 /** Replaces a file with what `body` writes, or leaves it as it was if that fails. `mode` is for a new file. */
 export const save = Effect.fnUntraced(
