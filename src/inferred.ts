@@ -42,6 +42,8 @@ export type {
   UpOptions,
   WaitOptions
 } from "./layers/migrations/Migrations.ts"
+export type { FoundTenants } from "./layers/rollout/findTenants.ts"
+export type { ApplyOptions as RolloutOptions, PlanOptions as RolloutPlanOptions } from "./layers/rollout/options.ts"
 export type { Call as TablesCall } from "./layers/schema/calls.ts"
 export type {
   Change,
