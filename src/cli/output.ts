@@ -33,6 +33,13 @@ export const print = Effect.fnUntraced(function*(value: unknown, text: (paint: P
   yield* write(`${(yield* Json) ? JSON.stringify(value, null, 2) : text(painter(color), color)}\n`)
 })
 
+/** Tells the user something beside the result. With `--json`, standard error holds nothing but JSON. */
+export const warn = Effect.fnUntraced(function*(message: string) {
+  const host = yield* Host
+  const label = painter(hasColor(host, host.stderr))(["bold", "yellow"], "warning:")
+  host.stderr.write(`${(yield* Json) ? JSON.stringify({ warning: { message } }) : `${label} ${printable(message)}`}\n`)
+})
+
 export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`
 
 /** A message may quote a file, which must not be able to redraw the terminal. */

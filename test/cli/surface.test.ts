@@ -10,13 +10,14 @@ import { project } from "./fixtures/project.ts"
 import { picard } from "./picard.ts"
 
 const STEPS = "--models --tenant --shared --performer --data-dir --format --max-deletes --set --on-conflict"
+const ROLLOUT = "--all-tenants --tenants --tenants-file --concurrency --fail-fast"
 const PLACE = "--dir --table --data-dir"
 
 const COMMANDS = {
   "": "init plan deploy export rekey erase migrate check introspect",
   "init": "",
-  "plan": `${STEPS} --out --exit-code`,
-  "deploy": `${STEPS} --plan --strict`,
+  "plan": `${STEPS} --out --exit-code ${ROLLOUT}`,
+  "deploy": `${STEPS} --plan --strict ${ROLLOUT}`,
   "export":
     "--all --keep-ids --models --tenant --shared --data-dir --out --format --where --include --encrypted --hidden",
   "rekey": "--models --tenant --check --data-dir",

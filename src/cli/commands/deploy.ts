@@ -1,29 +1,26 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
-import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
-import { Deploy, type DeployCounts, type DeploySummary, Plan, Transaction } from "../../index.ts"
-import { Failure, usage } from "../failure.ts"
-import { showIssue, SHOWN } from "../files/decode.ts"
-import { located, referenceIssue } from "../files/locate.ts"
+import { Deploy, type DeploySummary, type RolloutPlan, Transaction } from "../../index.ts"
+import { type Failure, usage } from "../failure.ts"
+import { located } from "../files/locate.ts"
 import type { RecordFile } from "../files/records.ts"
-import { readSource } from "../files/source.ts"
 import * as Flags from "../flags.ts"
-import { counted, type Paint, print, printable } from "../output.ts"
+import { print } from "../output.ts"
+import { readPlan } from "../plans.ts"
 import { heedSignals, type Show, withProgress } from "../progress.ts"
+import { deployRollout } from "../rollout/deploy.ts"
+import { refuseRolloutFlags, rolloutParameters, type Selection, selectionOf } from "../rollout/tenants.ts"
 import { settings } from "../setup/config.ts"
 import { adviseFlags, session } from "../setup/session.ts"
 import { openFiles, setOptionsOf, stepParameters, stepsOf } from "../steps.ts"
+import { refusal, showCounts, showOpen } from "../summary.ts"
 
 const BATCH_SIZE = 5000
 
-const readPlan = Effect.fnUntraced(function*(file: string) {
-  const { name, text } = yield* readSource(file)
-  const plan = Schema.decodeUnknownOption(Schema.fromJsonString(Plan))(text)
-  if (Option.isSome(plan)) return plan.value
-  return yield* new Failure({ kind: "input", message: `${name}: this is not a plan. Save one with picard plan --out.` })
-})
+/** A rollout's plan names its tenants, and `--tenant` can pick one of them. */
+const tenantsOfPlan = ({ tenants }: RolloutPlan, only: string | undefined): Selection =>
+  only === undefined ? tenants.map((id) => ({ id, from: "--plan" })) : [{ id: only, from: "--tenant" }]
 
 /** One large file goes a batch at a time, so that its records are never all in memory. */
 const inBatches = (file: RecordFile, maxDeletes: number | undefined, show: Show) =>
@@ -41,34 +38,13 @@ const inBatches = (file: RecordFile, maxDeletes: number | undefined, show: Show)
     )
   )
 
-const showCounts = ({ deleted, inserted, unchanged, updated }: DeployCounts, paint: Paint): string =>
-  [
-    paint(inserted > 0 ? "green" : "dim", `${inserted} inserted`),
-    paint(updated > 0 ? "yellow" : "dim", `${updated} updated`),
-    paint(deleted > 0 ? "red" : "dim", `${deleted} deleted`),
-    paint("dim", `${unchanged} unchanged`)
-  ].join(", ")
-
-const showUnresolved = (files: ReadonlyArray<RecordFile>, { unresolved }: DeploySummary): Array<string> => [
-  ...unresolved.slice(0, SHOWN).map((reference) => showIssue(referenceIssue(files, reference))),
-  ...unresolved.length > SHOWN ? [`… and ${unresolved.length - SHOWN} more.`] : []
-]
-
-const refusal = (files: ReadonlyArray<RecordFile>, summary: DeploySummary): Failure =>
-  new Failure({
-    kind: "refused",
-    message: [...showUnresolved(files, summary), "Nothing was written, because of --strict."].join("\n")
-  })
-
 const printSummary = (files: ReadonlyArray<RecordFile>, summary: DeploySummary) => {
   const { adopted, conflicts, deleted, inserted, tables, unchanged, unresolved, updated } = summary
   const width = Math.max(...Object.keys(tables).map((name) => name.length))
   return print({ inserted, updated, deleted, unchanged, tables, unresolved, conflicts, adopted }, (paint) =>
     [
       ...Object.entries(tables).map(([name, counts]) => `  ${name.padEnd(width)}  ${showCounts(counts, paint)}`),
-      ...showUnresolved(files, summary).map((line) => paint("yellow", `! ${printable(line)}`)),
-      ...(conflicts ?? []).map((conflict) => paint("yellow", Plan.renderConflict(conflict))),
-      ...adopted?.length ? [`The set adopted ${counted(adopted.length, "row")}.`] : [],
+      ...showOpen(files, summary, paint),
       `Deployed: ${showCounts(summary, paint)}.`
     ].join("\n"))
 }
@@ -78,14 +54,25 @@ export const deploy = Command.make(
   {
     ...stepParameters,
     plan: Flags.text("plan", "file", "Write nothing unless the changes are those of this plan"),
-    strict: Flags.toggle("strict", "Write nothing if an optional reference names no row")
+    strict: Flags.toggle("strict", "Write nothing if an optional reference names no row"),
+    ...rolloutParameters
   },
   Effect.fnUntraced(function*(flags) {
-    if (flags.plan === "-" && flags.pairs.includes("-")) return yield* usage("Standard input can be read only once.")
+    const selection = yield* selectionOf(flags)
     const config = yield* settings(flags)
     const { maxDeletes } = config
     const files = yield* openFiles(flags, config)
     const plan = flags.plan === undefined ? undefined : yield* readPlan(flags.plan)
+    if (plan !== undefined && "groups" in plan) {
+      if (flags.shared) return yield* usage("The plan is for tenants, and not for shared rows. Remove --shared.")
+      const request = { flags, config, files, selection: selection ?? tenantsOfPlan(plan, flags.tenant) }
+      return yield* deployRollout(request, flags, plan)
+    }
+    if (selection !== undefined) {
+      if (plan !== undefined) return yield* usage("The plan is for one tenant. Make one with the same flags as here.")
+      return yield* deployRollout({ flags, config, files, selection }, flags, undefined)
+    }
+    yield* refuseRolloutFlags(flags)
     const set = yield* setOptionsOf(flags, config)
     const large = plan === undefined && set === undefined && files.length === 1 && files[0].count > BATCH_SIZE
     const steps = large ? [] : yield* stepsOf(files)
@@ -119,6 +106,10 @@ export const deploy = Command.make(
     {
       command: "picard deploy Ship ships.yaml --plan plan.json --max-deletes 10",
       description: "Make only the changes that were reviewed"
+    },
+    {
+      command: "picard deploy Ship ships.yaml --set defaults --all-tenants",
+      description: "Every tenant, each in a transaction of its own"
     },
     {
       command: "picard export Ship --tenant $FROM | picard deploy Ship - --tenant $TO",

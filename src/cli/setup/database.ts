@@ -24,15 +24,20 @@ const embedded = (dataDir: string): Database =>
     return failing(layer({ dataDir }))
   }))
 
+interface Options {
+  readonly rowLevelSecurity?: boolean
+  readonly maxConnections?: number | undefined
+}
+
 /** The database that the settings and the environment name. There is no default. */
 export const database = (
   { dataDir, distributed = false, tenantSetting }: Settings,
-  { rowLevelSecurity = false } = {}
+  { maxConnections, rowLevelSecurity = false }: Options = {}
 ): Database =>
   Layer.unwrap(Host.use(({ env }) => {
     if (dataDir !== undefined) return Effect.succeed(embedded(dataDir))
     if (namesServer(env)) {
-      const options = { distributed, ...rowLevelSecurity && { rowLevelSecurity, tenantSetting } }
+      const options = { distributed, maxConnections, ...rowLevelSecurity && { rowLevelSecurity, tenantSetting } }
       return Effect.succeed(failing(Layers.postgresConfig(Config.succeed(options))))
     }
     return Effect.fail(usage(
