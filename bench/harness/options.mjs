@@ -7,7 +7,19 @@ import { writes } from "../workloads/writes.mjs"
 
 const workloads = [...deploys, ...reads, ...writes]
 const network = ["calls", "throughput", "mixed"]
-const extras = ["copy", "scaling", "million", "encrypted", "via", "counts", "sets", "online", "import", "types"]
+const extras = [
+  "copy",
+  "scaling",
+  "million",
+  "encrypted",
+  "via",
+  "counts",
+  "sets",
+  "rollout",
+  "online",
+  "import",
+  "types"
+]
 
 const choices = {
   only: [...workloads.map(({ name }) => name), ...network, ...extras],

@@ -10,6 +10,7 @@ import { encrypted } from "../extras/encrypted.mjs"
 import { importTime } from "../extras/importTime.mjs"
 import { million } from "../extras/million.mjs"
 import { online } from "../extras/online.ts"
+import { rollout } from "../extras/rollout.ts"
 import { scaling } from "../extras/scaling.mjs"
 import { sets } from "../extras/sets.ts"
 import { tenantVia } from "../extras/tenantVia.ts"
@@ -30,6 +31,7 @@ const extras = {
   via: tenantVia,
   counts,
   sets,
+  rollout,
   online,
   import: importTime,
   types: typeCheck
