@@ -135,6 +135,15 @@ Planned 3 of 3 tenants: 2 to insert, 0 to update, 0 to delete, 1 unchanged.
     )
   })
 
+  test("takes a folder, in the order of its relations", function*() {
+    const { run } = yield* project({ "data/Mission.yaml": "name: m\nship: { name: s }", "data/Ship.csv": "name\ns\n" })
+    expect((yield* run(`plan data ${all} --out plan.json`)).stdout).toContain("3 tenants, each with 2 to insert")
+    for (const inserted of [6, 0]) {
+      expect((yield* run("deploy data --plan plan.json")).stdout).toContain(`3 of 3 tenants: ${inserted} inserted`)
+    }
+    expect(yield* having("mission", "m")).toBe("abc")
+  })
+
   test("refuses what is unclear, with nothing written", function*() {
     const { run } = yield* project({ "empty.txt": "# none\n", "bad.txt": `${a}\n  id\n`, "list.json": [a] })
     yield* run("plan Ship ships.yaml --out one.json")

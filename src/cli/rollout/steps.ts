@@ -8,7 +8,7 @@ import type { Settings } from "../setup/config.ts"
 import { adviceOnFlags } from "../setup/session.ts"
 import { setOptionsOf, stepsOf } from "../steps.ts"
 
-export type SetFlags = Parameters<typeof setOptionsOf>[0]
+export interface SetFlags extends Readonly<Parameters<typeof setOptionsOf>[0]> {}
 
 const refused = (message: string): Failure => new Failure({ kind: "refused", message })
 

@@ -6,15 +6,20 @@ import type { SqlClient } from "effect/sql/SqlClient"
 import { Tenancy } from "../../services/Tenancy.ts"
 
 /** Some tenants of a rollout failed, or were not reached. The others are done. */
-export class RolloutIncomplete<A, E> extends Data.TaggedError("RolloutIncomplete")<{
-  readonly message: string
+export interface RolloutIncomplete<A, E> extends Cause.YieldableError {
+  readonly _tag: "RolloutIncomplete"
   /** The plan or the summary of the tenants that are done. */
   readonly result: A
   /** In the order of the list. A defect, such as a hook that throws, is its tenant's failure too. */
   readonly failed: ReadonlyArray<{ readonly tenant: string; readonly cause: Cause.Cause<E> }>
   /** The tenants that were not started, or that an interruption rolled back. */
   readonly remaining: ReadonlyArray<string>
-}> {}
+}
+
+/** Unlike the other errors it is no Schema, as it holds whatever the caller's own hooks fail with. */
+export const RolloutIncomplete: new<A, E>(
+  fields: Pick<RolloutIncomplete<A, E>, "message" | "result" | "failed" | "remaining">
+) => RolloutIncomplete<A, E> = Data.TaggedError("RolloutIncomplete") as never
 
 /** How far a rollout has come. */
 export interface RolloutProgress {
