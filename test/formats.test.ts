@@ -70,6 +70,16 @@ suite("what 0.1 stored", [], (test) => {
     }
   })
 
+  test("a folder that 0.2 exported from those rows, with their ids, restores them", function*() {
+    yield* load("schema.sql", "rows.sql")
+    const tables = ["box", "vault", "region", "sample", "sealed"]
+    const stored = column(`${tables.map((name) => `SELECT t::text FROM ${name} t`).join(" UNION ALL ")} ORDER BY 1`)
+    const before = yield* stored
+    for (const name of tables) yield* query(`DELETE FROM ${name}`)
+    yield* run("deploy ../0.2/dump")
+    expect(yield* stored).toEqual(before)
+  })
+
   test("an export keeps the sign of a zero", function*() {
     yield* load("schema.sql")
     yield* query(`INSERT INTO sample (organization_id, name, double) VALUES ('${tenant}', 'zero', '-0')`)

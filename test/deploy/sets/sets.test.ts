@@ -215,13 +215,27 @@ setSuite("a data set", MODELS, (test) => {
     yield* expectRows(ROLES, [["admin", "Admin", 5], ["guest", null, 0]])
   })
 
-  test("opens the record of its first format", function*() {
-    const fixture = JSON.parse(readFileSync(new URL("../../fixtures/formats/0.2/set.json", import.meta.url), "utf8"))
+  const load = Effect.fnUntraced(function*(name) {
+    const fixture = JSON.parse(readFileSync(new URL(`../../fixtures/formats/0.2/${name}`, import.meta.url), "utf8"))
     for (const table of ["role", "grant_", "picard_sets"]) {
       yield* query(`INSERT INTO ${table} SELECT * FROM json_populate_recordset(NULL::${table}, $1::text::json)`, [
-        JSON.stringify(fixture[table])
+        JSON.stringify(fixture[table] ?? [])
       ])
     }
+    return fixture
+  })
+
+  test("opens a record of its first format that has open conflicts", function*() {
+    yield* load("set-conflicts.json")
+    const { conflicts } = yield* expectNoWrite(ship([admin({ label: "Next" })]), 1)
+    expect(conflicts).toMatchObject([
+      { reason: "edited", fields: [{ last: "Admin", given: "Next", stored: "Mine" }] },
+      { reason: "droppedButEdited", key: { name: "old" } }
+    ])
+  })
+
+  test("opens the record of its first format", function*() {
+    const fixture = yield* load("set.json")
     yield* run("UPDATE role SET name = 'boss', label = 'Boss'")
     const steps = [[Role, [admin({ rank: 2, grants: [{ name: "read", level: "all" }] })]]]
     const plan = Schema.decodeUnknownSync(Plan)(fixture.plan)
