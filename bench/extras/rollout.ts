@@ -60,7 +60,7 @@ export const rollout = async (server: { readonly url: string }, { rounds = 3, te
     race(entrants, async ({ run }: typeof entrants[number]) => {
       await database.query(before)
       const start = performance.now()
-      const [counts]: Array<Counts> = await contender.each(run, [tenants], 1, true)
+      const [counts] = await contender.each(run, [tenants], 1, true) as Array<Counts>
       const millis = performance.now() - start
       assert.strictEqual(counts[expected], tenantCount * ROWS)
       return millis
