@@ -8,6 +8,8 @@ export interface ColumnFacts {
   readonly exists: boolean
   /** The type to cast a value to. It leaves out a length, to which a cast would cut the value without a word. */
   readonly type: string
+  /** The column's own type, which may be a domain, without a length. */
+  readonly ownType: string
   /** SQL for the value that the column gets when none is given. Undefined if that is NULL, or `implicit`. */
   readonly default: string | undefined
   /** Only an insert that leaves the column out can have its default: a view hides it, or the role may not draw it. */

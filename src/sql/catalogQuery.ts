@@ -24,6 +24,7 @@ const VERSION = `CASE WHEN c.oid IS NOT NULL THEN concat(c.oid, c.relhassubclass
 interface CatalogColumn {
   readonly name: string
   readonly type: string
+  readonly ownType: string
   readonly kind: string
   readonly default: string | null
   readonly drawable: boolean
@@ -40,6 +41,7 @@ interface CatalogColumn {
 const COLUMNS = `SELECT json_agg(json_build_object(
   'name', a.attname,
   'type', format_type(base.oid, CASE WHEN base.typname ~ '^_?(varchar|bpchar|bit|varbit)$' THEN -1 ELSE base.modifier END),
+  'ownType', format_type(a.atttypid, NULL),
   'kind', base.typtype,
   'default', CASE WHEN a.attidentity <> '' THEN format('nextval(%L::regclass)', pg_get_serial_sequence(t.name, a.attname))
     WHEN a.attgenerated = '' THEN coalesce(
@@ -153,6 +155,7 @@ const factsOf = ({ storedAs }: Field, column: CatalogColumn | undefined, view: b
   return {
     exists: column !== undefined,
     type: type === "character varying" ? "text" : type,
+    ownType: column?.ownType ?? type,
     default: implicit ? undefined : sql,
     implicit,
     constant: sql && !respelt && storedAs.read === undefined ? parseLiteral(sql) : undefined,

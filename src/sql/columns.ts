@@ -1,6 +1,7 @@
 /** Select lists. Each column is read in a form that both drivers leave alone: as text, a uuid or a double. */
-import type { Field } from "../model/table.ts"
+import type { Field, Table } from "../model/table.ts"
 import { type ColumnType, readAsText } from "../model/types/columnType.ts"
+import type { Draft, Rows } from "./statement.ts"
 
 export type ColumnOf = (field: Field) => string
 
@@ -44,9 +45,25 @@ export const cellList = (column: ColumnOf, all: ReadonlyArray<Field>, wanted: Re
 export const resultList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
   selectList(fields.map((field) => reading(field.storedAs, column(field), field.marks.primaryKey === true).sql), fields)
 
-/** One whole row to decode. The server sets up each function anew for each statement, so these have the fewest. */
-export const rowList = (column: ColumnOf, fields: ReadonlyArray<Field>): string =>
-  selectList(
-    fields.map((field) => field.storedAs.readOne?.(column(field)) ?? columnList(column, [field])),
-    fields
-  )
+/** One row to decode. The server sets up each function anew for each statement, so these have the fewest. */
+export const rowList = (draft: Draft, column: ColumnOf, fields: ReadonlyArray<Field>): string => {
+  const read = (field: Field): string => {
+    const { known, readOne, sql } = field.storedAs
+    if (known === undefined || draft.known?.facts[field.index].ownType !== sql) {
+      return readOne?.(column(field)) ?? columnList(column, [field])
+    }
+    draft.binds(draft.known.table, field)
+    return known.read(column(field))
+  }
+  return selectList(fields.map(read), fields)
+}
+
+/** Makes cells, in place, of what `rowList` has read of a table's rows. They are good only for decoding. */
+export const toCells = ({ fields }: Table, rows: Rows): void => {
+  for (const row of rows) {
+    for (const { index, storedAs } of fields) {
+      const read: unknown = row[index]
+      if (read instanceof Uint8Array) row[index] = storedAs.known!.toCell!(read)
+    }
+  }
+}

@@ -4,7 +4,8 @@ import { invalid, Refusal } from "../model/problems.ts"
 import type { Field, Table } from "../model/table.ts"
 import { arrayLiteral } from "../model/types/array.ts"
 import { type Cell, type ColumnType, type Text, textOf } from "../model/types/columnType.ts"
-import { BoundColumns, type TypeGuard } from "./typeGuard.ts"
+import type { StoredTable } from "./catalog.ts"
+import { BoundColumns, type TypeGuard, withGuard } from "./typeGuard.ts"
 
 /** SQL text, and the values of its `$n` parameters. */
 export interface Statement {
@@ -95,13 +96,16 @@ export const mayHaveNullElements = (cell: Cell): boolean =>
 export class Draft {
   readonly caller: Caller
   readonly parameters: Array<unknown>
+  /** A table as the catalog last had it. The statement fails if a type that it counts on has changed since. */
+  readonly known: StoredTable | undefined
   private aliases = 0
   private bulk = false
   private nullElements = false
   private readonly bound = new BoundColumns()
 
-  constructor(caller: Caller, parameters: Array<unknown> = []) {
+  constructor(caller: Caller, parameters: Array<unknown> = [], known?: StoredTable) {
     this.caller = caller
+    this.known = known
     this.parameters = parameters
   }
 
@@ -163,7 +167,9 @@ export class Draft {
       )
     }
     const { bulk, nullElements, parameters } = this
-    return { text, parameters, bulk, batchable, nullElements, guard: this.bound.guard(parameters.length) }
+    const pins = this.known && this.bound.takeKnown(this.known)
+    const guard = this.bound.guard(parameters.length)
+    return { text: pins === undefined ? text : withGuard(text, pins), parameters, bulk, batchable, nullElements, guard }
   }
 
   /** As `finish`, for a statement with at most one column, or whose columns `selectList` has named. */

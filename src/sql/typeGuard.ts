@@ -5,6 +5,7 @@
  * when it analyses the statement again, and never runs it.
  */
 import type { Field, Table } from "../model/table.ts"
+import type { StoredTable } from "./catalog.ts"
 
 export interface TypeGuard {
   readonly sql: string
@@ -24,6 +25,17 @@ export class BoundColumns {
     if (!isSafe(field)) this.byTable.set(table, (this.byTable.get(table) ?? new Set<Field>()).add(field))
   }
 
+  /**
+   * A guard for a table whose types were read from the catalog. It names them, and so takes no parameters, and holds for a
+   * statement that is not prepared too. The table's columns then need no other.
+   */
+  takeKnown({ facts, table }: StoredTable): string | undefined {
+    const fields = this.byTable.get(table)
+    this.byTable.delete(table)
+    const pins = Array.from(fields ?? [], ({ index, sql }) => `ARRAY[${sql}] = NULL::${facts[index].ownType}[]`)
+    return fields && `_known AS (SELECT ${pins.join(", ")} FROM ${table.sql})`
+  }
+
   /** Only two arrays of the very same type have an `=`. */
   guard(ownParameters: number): TypeGuard | undefined {
     if (this.byTable.size === 0) return undefined
@@ -40,7 +52,7 @@ export class BoundColumns {
 }
 
 /** The guard comes first, so that its error does. */
-export const withGuard = (text: string, { sql }: TypeGuard): string => {
+export const withGuard = (text: string, sql: string): string => {
   const head = text.startsWith("WITH ") ? (text.startsWith("WITH RECURSIVE ") ? "WITH RECURSIVE " : "WITH ") : undefined
   return head === undefined ? `WITH ${sql} ${text}` : `${head}${sql}, ${text.slice(head.length)}`
 }

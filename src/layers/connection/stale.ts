@@ -30,7 +30,7 @@ export class Preparations {
     if (!guarded || guard === undefined) return { original: text, text: text + mark, parameters }
     const padded = parameters.slice()
     for (let i = 0; i < guard.parameters; i++) padded.push(null)
-    return { original: text, text: withGuard(text, guard) + mark, parameters: padded }
+    return { original: text, text: withGuard(text, guard.sql) + mark, parameters: padded }
   }
 
   renewAll(): void {

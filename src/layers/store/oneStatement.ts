@@ -9,16 +9,17 @@ import { type CryptoError, QueryError, ValidationError } from "../../errors.ts"
 import type { Field, Table } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
 import { uniqueIndexOn } from "../../sql/catalog.ts"
+import { toCells } from "../../sql/columns.ts"
 import { decodeRows, type Entity } from "../../sql/read/assemble.ts"
 import type { Source } from "../../sql/source.ts"
-import type { Draft, Rows, Sparse, Statement } from "../../sql/statement.ts"
+import { Draft, type Rows, type Sparse, type Statement } from "../../sql/statement.ts"
 import { writeSeveral } from "../../sql/write/several.ts"
 import { hasWholeKeys, insertOne, insertUndoable, updateOne } from "../../sql/write/single.ts"
 import { upsertOne } from "../../sql/write/upsert.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import { mayBeStale } from "../connection/stale.ts"
 import { transact, transactStatements } from "../connection/transact.ts"
-import { cachedCatalog, cachedTable } from "../rows/attempt/catalogCache.ts"
+import { cachedCatalog, cachedTable, isDueForCatalog, knownTable } from "../rows/attempt/catalogCache.ts"
 import { madeDefault } from "../rows/defaults.ts"
 import { decryptCells, encryptCells } from "../rows/encryption.ts"
 import { hasHook } from "../rows/hooks.ts"
@@ -39,6 +40,10 @@ export const needsPlanning = (operation: Operation, error: unknown): boolean =>
   (UNSUITED.test(error.code ?? "") || mayBeStale(error) ||
     (!operation.inTransaction && /^40(?:001|P01)$/.test(error.code ?? "")))
 
+/** A statement that names a table's types fails so when one has changed. The planned write reads the catalog again. */
+const missesTypes = (error: unknown): boolean =>
+  error instanceof QueryError && /^42(?:883|704|P08)$/.test(error.code ?? "") && error.query.includes("_known AS (")
+
 const hasReason = (error: unknown, reason: QueryError["reason"]["_tag"]): boolean =>
   error instanceof QueryError && error.reason._tag === reason
 
@@ -56,6 +61,8 @@ const canInsert = (operation: Operation, { slots, table }: Node): boolean =>
 const canWrite = (operation: Operation, node: Node): boolean =>
   hasWholeKeys(node.table, node.slots as Sparse) &&
   (node.identity === NO_IDENTITY ? canInsert(operation, node) : !hasHook(node.table, "beforeUpdate", "afterUpdate"))
+
+const hasSecrets = ({ fields }: Table): boolean => fields.some(({ encrypted }) => encrypted)
 
 /** The server cuts spaces off a text that is too long, where the planned write refuses it. */
 const endsInSpace = ({ slots }: Node): boolean => slots.some((slot) => typeof slot === "string" && slot.endsWith(" "))
@@ -92,14 +99,16 @@ const run = (
   undoable: boolean,
   alsoPlanned: (error: unknown) => boolean
 ): Task<Written | undefined, CryptoError> => {
-  const decode = (rows: Rows): Task<Written, CryptoError | typeof NO_ROW> =>
-    rows.length === 0 ? Effect.fail(NO_ROW) : Effect.map(
-      decryptCells(operation, table, table.fields, rows),
-      () => ({ rows, entities: decodeRows(table, table.fields, rows) })
-    )
+  const secret = hasSecrets(table)
+  const decode = (rows: Rows): Task<Written, CryptoError | typeof NO_ROW> => {
+    if (rows.length === 0) return Effect.fail(NO_ROW)
+    toCells(table, rows)
+    const written = (): Written => ({ rows, entities: decodeRows(table, table.fields, rows) })
+    return secret ? Effect.map(decryptCells(operation, table, table.fields, rows), written) : Effect.sync(written)
+  }
   const undoing = <E>(body: Task<Written, E>): Task<Written, E> =>
     // The key service may make calls of its own.
-    table.fields.some(({ encrypted }) => encrypted)
+    secret
       ? transact(operation.sql, body, undefined, true)
       : transactStatements(operation.sql, body)
   const attempt = operation.inTransaction || (undoable && !operation.previewing)
@@ -108,7 +117,9 @@ const run = (
   return Effect.catch(
     attempt,
     (error) =>
-      error === NO_ROW || needsPlanning(operation, error) || alsoPlanned(error) ? Effect.undefined : Effect.fail(error)
+      error === NO_ROW || needsPlanning(operation, error) || missesTypes(error) || alsoPlanned(error)
+        ? Effect.undefined
+        : Effect.fail(error)
   )
 }
 
@@ -127,7 +138,9 @@ const cellsToSend = (
       }
     })
   }
-  return Effect.as(encryptCells(operation, table, table.fields, cells), cells)
+  return hasSecrets(table)
+    ? Effect.as(encryptCells(operation, table, table.fields, cells), cells)
+    : Effect.succeed(cells)
 }
 
 /** Whether a key that the database made was taken. The planned write tries the next. */
@@ -154,7 +167,7 @@ export const writeFew = (
     (updates.length > 0 && hasReason(error, "UniqueViolation"))
   return Effect.flatMap(cellsToSend(operation, table, nodes), (cells) => {
     const rows = nodes.map(({ identity }, i) => ({ cells: cells[i], inserts: identity === NO_IDENTITY }))
-    const statement = writeSeveral(operation.draft(), table, rows)
+    const statement = writeSeveral(new Draft(operation.caller, [], knownTable(operation, table)), table, rows)
     return Effect.map(run(operation, table, statement, updates.some(decryptsStored), alsoPlanned), (written) => {
       if (written === undefined) return undefined
       const entities: Array<Entity> = []
@@ -175,11 +188,15 @@ export const writeOne = (operation: Operation, node: Node): Task<Array<Entity> |
   ) {
     return writeFew(operation, table, [node])
   }
-  return Effect.flatMap(cellsToSend(operation, table, [node]), ([cells]) => {
+  if (isDueForCatalog(operation, table)) {
+    return Effect.flatMap(operation.atomic(cachedCatalog(operation, [table])), () => writeOne(operation, node))
+  }
+  return Effect.flatMapEager(cellsToSend(operation, table, [node]), ([cells]) => {
     const statement = (!inserts ? updateOne : operation.inTransaction ? insertUndoable : insertOne)(
       operation.caller,
       table,
-      cells
+      cells,
+      knownTable(operation, table)
     )
     const written = run(operation, table, statement, decryptsStored(node), (error) => drewTakenKey(error, table))
     return Effect.map(written, (found) => found?.entities)

@@ -35,6 +35,10 @@ export interface ColumnType {
   readonly read?: (expression: string) => string
   /** As `read`, in a form that the server sets up faster, and that a driver turns into the same text. */
   readonly readOne?: (expression: string) => string
+  /** A still quicker way for one row, if the column is known to have this very type. */
+  readonly known?:
+    | { readonly read: (expression: string) => string; readonly toCell?: (read: Uint8Array) => Cell }
+    | undefined
   /** Its text has floats, which the server may be set to round. */
   readonly hasFloats?: boolean | undefined
   readonly native?: Native | undefined

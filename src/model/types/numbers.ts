@@ -13,6 +13,7 @@ export const double: ColumnType = {
   print: printFloat,
   parse: Number,
   hasFloats: true,
+  known: { read: (expression) => expression },
   native: {
     as: "float8",
     // If the column is really a real, 0.1 would widen to 0.10000000149011612. Its text serves, unless that is rounded.
@@ -62,6 +63,7 @@ const asReal = (value: number): number => {
 
 const nearestReal: ColumnType = {
   ...double,
+  known: undefined,
   sql: "real",
   native: { as: "float8", read: (expression) => `${expression}::float8`, exact: false, parse: asReal },
   print: (value) => {

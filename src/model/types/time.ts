@@ -198,6 +198,18 @@ const millisAs = (make: (millis: number) => unknown): Native => ({
   }
 })
 
+const YEAR_2000 = Date.UTC(2000, 0)
+
+/** Reads PostgreSQL's binary form, which counts microseconds from 2000. The driver's own reading rounds up before then. */
+const millisOfBytes = (bytes: Uint8Array): number => {
+  let micros = bytes[0] << 24 >> 24
+  for (let i = 1; i < 8; i++) micros = micros * 256 + bytes[i]
+  if (Number.isSafeInteger(micros)) return (micros - (micros % 1000 + 1000) % 1000) / 1000 + YEAR_2000
+  const exact = new DataView(bytes.buffer, bytes.byteOffset, 8).getBigInt64(0)
+  if (exact === 2n ** 63n - 1n || exact === -(2n ** 63n)) return Math.sign(micros) * Infinity
+  return Number((exact < 0n ? exact - 999n : exact) / 1000n) + YEAR_2000
+}
+
 const scratch = new Date(0)
 let last = DateTime.fromDateUnsafe(scratch)
 
@@ -222,6 +234,7 @@ export const timestamptz: ColumnType = {
   resolution: { interval: "interval '1 millisecond'", cut: (text) => parseMillis(text) },
   read: readIso,
   readOne: (expression) => `to_json(${expression})`,
+  known: { read: (expression) => `timestamptz_send(${expression})`, toCell: millisOfBytes },
   predictable: true,
   canonical: (text) => parseInstant(text).join(),
   // A value that was read and is given back has lost its microseconds, and is no change.

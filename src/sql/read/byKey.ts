@@ -25,7 +25,7 @@ export const hasKey = (key: ReadonlyArray<Cell>, asRead = false) => (draft: Draf
 
 const selectBy = (draft: Draft, table: Table, by: ReadonlyArray<Field>, cells: Sparse, from: Source): string => {
   const where = from.where(...equalTo(draft, from, by, cells))
-  return `SELECT ${rowList(from.column, table.fields)} FROM ${from.from}${where}`
+  return `SELECT ${rowList(draft, from.column, table.fields)} FROM ${from.from}${where}`
 }
 
 /** Looks among the caller's own rows, and returns two if there are several. */

@@ -32,11 +32,13 @@ export const writeSeveral = (draft: Draft, table: Table, rows: ReadonlyArray<Row
   } END AS ok)`
   const gate = "(SELECT ok FROM _ready)"
   const writes = rows.map(({ cells, inserts }) => {
-    if (inserts) return `${insertSql(draft, table, cells, () => gate)} RETURNING ${rowList(bareColumn, table.fields)}`
+    if (inserts) {
+      return `${insertSql(draft, table, cells, () => gate)} RETURNING ${rowList(draft, bareColumn, table.fields)}`
+    }
     const from = keyed(draft, table)
     const set = assignments(draft, from, cells)
     const where = from.where(...isMeant(draft, from, table.key, cells), gate)
-    const columns = rowList(from.column, table.fields)
+    const columns = rowList(draft, from.column, table.fields)
     return set === ""
       ? `SELECT ${columns} FROM ${from.from}${where}`
       : `UPDATE ${from.from} SET ${set}${where} RETURNING ${columns}`

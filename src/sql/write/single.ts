@@ -97,7 +97,7 @@ export const bareColumn = (field: Field): string => field.sql
 /** Returns the row. If it returns none it must be rolled back: a foreign key names no row, or a trigger took the row. */
 export const insertUndoable: ForRow = reusing((draft, table, cells) => {
   const insert = insertSql(draft, table, cells, () => parentsExist(draft, table, cells))
-  return draft.batchable(`${insert} RETURNING ${rowList(bareColumn, table.fields)}`)
+  return draft.batchable(`${insert} RETURNING ${rowList(draft, bareColumn, table.fields)}`)
 })
 
 /** Returns the row. If a foreign key names no row, or `returnsItsInserts` fails, it writes nothing and returns none. */
@@ -108,7 +108,7 @@ export const insertOne: ForRow = reusing((draft, table, cells) => {
     cells,
     () => and([returnsItsInserts(draft, table), parentsExist(draft, table, cells)])
   )
-  return draft.batchable(`${insert} RETURNING ${rowList(bareColumn, table.fields)}`)
+  return draft.batchable(`${insert} RETURNING ${rowList(draft, bareColumn, table.fields)}`)
 })
 
 /** The SQL of an expression of `Update`, for `field`. Throws a `Refusal`. */
@@ -174,7 +174,7 @@ export const updateOne: ForRow = reusing((draft, table, cells) => {
   const from = keyed(draft, table)
   const set = assignments(draft, from, cells)
   const where = from.where(...isMeant(draft, from, table.key, cells), parentsExist(draft, table, cells))
-  const columns = rowList(from.column, table.fields)
+  const columns = rowList(draft, from.column, table.fields)
   if (set === "") return draft.batchable(`SELECT ${columns} FROM ${from.from}${where}`)
   const update = `UPDATE ${from.from} SET ${set}${where} RETURNING`
   if (!draft.caller.distributed) return draft.batchable(`${update} ${columns}`)
@@ -202,7 +202,7 @@ export const reporting = (
   }
   const columns = [...new Set([...table.key, ...returned])].map(from.column).join(", ")
   return draft.batchable(
-    `WITH written AS (${write} RETURNING ${columns}) SELECT ${rowList(from.column, returned) || "NULL"} ` +
+    `WITH written AS (${write} RETURNING ${columns}) SELECT ${rowList(draft, from.column, returned) || "NULL"} ` +
       `FROM written ${from.alias}${where} ORDER BY ${table.key.map(from.column).join(", ")}`
   )
 }

@@ -16,12 +16,19 @@ const now = ({ now: millis }: Caller): string =>
 export const insertStamps = (draft: Draft, table: Table): Map<Field, string> => {
   checkShardable(draft.caller, table)
   const stamps = new Map<Field, string>()
+  // A parameter has one type, so columns can share it only if theirs is known.
+  const shared = new Map<unknown, string>()
+  const once = (what: string, field: Field, get: (caller: Caller) => string): string => {
+    const type = field.checked ? undefined : draft.known?.facts[field.index].ownType
+    const name = type === undefined ? field : `${what} ${field.type.sql} ${type}`
+    return shared.get(name) ?? shared.set(name, draft.derived(get)).get(name)!
+  }
   for (const field of table.fields) {
     const { marks } = field
     if (marks.tenant) stamps.set(field, draft.derived((caller) => tenantCell(table, caller)))
     else if (marks.createdBy || marks.updatedBy) {
-      stamps.set(field, draft.derived((caller) => performerCell(table, field, caller)))
-    } else if (marks.createdAt || marks.updatedAt) stamps.set(field, draft.derived(now))
+      stamps.set(field, once("by", field, (caller) => performerCell(table, field, caller)))
+    } else if (marks.createdAt || marks.updatedAt) stamps.set(field, once("at", field, now))
     else if (marks.version) stamps.set(field, "1")
   }
   return stamps

@@ -40,7 +40,7 @@ const compile = (
     ? `EXISTS (SELECT FROM pg_index WHERE indexrelid = ${index.oid})`
     : TRUE
   const from = keyed(draft, table)
-  const columns = rowList(from.column, table.fields)
+  const columns = rowList(draft, from.column, table.fields)
   const changed = assignment?.cells ?? cells.map((cell, i) => update?.includes(table.fields[i]) ? cell : undefined)
   const set = update === undefined ? "" : assignments(draft, from, changed, assignment?.computed(draft, from))
   // A stored secret that does not open means a wrong key, under which the write must not stand.
@@ -72,7 +72,7 @@ const compile = (
   const conflict = `(${index.fields!.map(bareColumn).join(", ")})${index.where ? ` WHERE ${index.where}` : ""}`
   return draft.batchable(
     `WITH _found AS (${found}), _inserted AS (${insert} ON CONFLICT ${conflict} DO NOTHING ` +
-      `RETURNING ${rowList(bareColumn, table.fields)}) ` +
+      `RETURNING ${rowList(draft, bareColumn, table.fields)}) ` +
       "SELECT *, 'found' AS _outcome FROM _found UNION ALL SELECT *, 'inserted' FROM _inserted"
   )
 }
@@ -88,7 +88,7 @@ const indexesOf = (fields: ReadonlyArray<Field> | undefined): string | undefined
  * names no row.
  */
 export const upsertOne = (caller: Caller, upsert: Upsert, cells: Sparse, assignment?: Assignment): Statement => {
-  if (assignment !== undefined) return compile(new Draft(caller), upsert, cells, assignment)
+  if (assignment !== undefined) return compile(new Draft(caller, [], upsert.stored), upsert, cells, assignment)
   const { index, on, revive, stored, update } = upsert
   const known = compilers.get(index) ?? new Map<string, ReturnType<typeof reusing>>()
   const name = `${indexesOf(on)} ${indexesOf(update)} ${revive}`
@@ -96,5 +96,5 @@ export const upsertOne = (caller: Caller, upsert: Upsert, cells: Sparse, assignm
     if (known.size > MOST_SHAPES) known.clear()
     compilers.set(index, known.set(name, reusing((draft, _, holes) => compile(draft, upsert, holes))))
   }
-  return known.get(name)!(caller, stored.table, cells)
+  return known.get(name)!(caller, stored.table, cells, stored)
 }

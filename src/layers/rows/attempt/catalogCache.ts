@@ -28,3 +28,22 @@ export const cachedCatalog = (operation: Operation, tables: ReadonlyArray<Table>
   const catalog = tables.flatMap((table) => cachedTable(operation, table) ?? [])
   return catalog.length === tables.length ? Effect.succeed(catalog) : refreshCatalog(operation, tables)
 }
+
+/** The table's types, for a statement that names them. Citus and a table with rules would refuse one. */
+export const knownTable = (operation: Operation, table: Table): StoredTable | undefined => {
+  const stored = operation.previewing || operation.caller.distributed ? undefined : cachedTable(operation, table)
+  return stored?.traits.rules === false ? stored : undefined
+}
+
+/** One read of the catalog costs about as much as knowing a table's types saves in this many single writes. */
+const WRITES_BEFORE_CATALOG = 200
+
+const writes = new WeakMap<Table, number>()
+
+/** Counts a single write, and says whether to read the catalog before it. */
+export const isDueForCatalog = (operation: Operation, table: Table): boolean => {
+  if (operation.previewing || operation.caller.distributed || cachedTable(operation, table) !== undefined) return false
+  const count = (writes.get(table) ?? 0) + 1
+  writes.set(table, count)
+  return count % WRITES_BEFORE_CATALOG === 0
+}
