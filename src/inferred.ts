@@ -4,7 +4,7 @@
  */
 export type { DiscreteRange, Point, Range } from "./model/Column.ts"
 export type { EncryptionOptions, Marked } from "./model/Field.ts"
-export type { InputOptions, Model } from "./model/Model.ts"
+export type { InputOptions, Model, Verbatim } from "./model/Model.ts"
 export type * from "./model/Relation.ts"
 export type * from "./model/request/aggregates.ts"
 export type * from "./model/request/computed.ts"
