@@ -2,7 +2,7 @@
 //
 // The blocks of a page are joined in order into one module, so a later block can use an earlier one's names. A block
 // fenced as ```ts title="models.ts" is a file of its own instead, which any page can import as "./models.ts" or
-// "./models.js".
+// "./models.js". packages.d.ts stands in for the packages that samples import and this repository lacks.
 import { existsSync, readdirSync } from "node:fs"
 import { join } from "node:path"
 import { checkLinks } from "./links.mjs"

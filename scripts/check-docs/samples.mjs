@@ -32,7 +32,8 @@ const compile = (files) => {
       mkdirSync(dirname(join(dir, name)), { recursive: true })
       writeFileSync(join(dir, name), lines.map(({ text }) => text).join("\n"))
     }
-    const config = { extends: "../../tsconfig.json", compilerOptions: { moduleDetection: "force" }, include: ["."] }
+    const include = [".", "../../scripts/check-docs/packages.d.ts"]
+    const config = { extends: "../../tsconfig.json", compilerOptions: { moduleDetection: "force" }, include }
     writeFileSync(join(dir, "tsconfig.json"), JSON.stringify(config))
     const tsc = resolve("node_modules/typescript/bin/tsc")
     return spawnSync(process.execPath, [tsc, "--pretty", "false"], { cwd: dir, encoding: "utf8" })
