@@ -5,7 +5,7 @@
  * when it analyses the statement again, and never runs it.
  */
 import type { Field, Table } from "../model/table.ts"
-import type { StoredTable } from "./catalog.ts"
+import type { ColumnFacts, StoredTable } from "./catalog.ts"
 
 export interface TypeGuard {
   readonly sql: string
@@ -17,6 +17,12 @@ export interface TypeGuard {
 const isSafe = ({ storedAs: { kind, sql } }: Field): boolean =>
   kind === "integer" || sql === "uuid" || sql === "boolean"
 
+const BUILT_IN =
+  /^(?:text|character(?: varying)?|uuid|boolean|smallint|integer|bigint|real|double precision|numeric|jsonb?|bytea|date|interval|time(?:stamp)? with(?:out)? time zone)(?:\[\])?$/
+
+/** Whether the name of a column's type always means that type. A domain's or an enum's can pass to a new one. */
+export const hasFixedName = ({ ownType }: ColumnFacts): boolean => BUILT_IN.test(ownType)
+
 /** The columns that a statement's parameters are compared with or stored in. */
 export class BoundColumns {
   private readonly byTable = new Map<Table, Set<Field>>()
@@ -27,13 +33,15 @@ export class BoundColumns {
 
   /**
    * A guard for a table whose types were read from the catalog. It names them, and so takes no parameters, and holds for a
-   * statement that is not prepared too. The table's columns then need no other.
+   * statement that is not prepared too. Columns of built-in types then need no other.
    */
   takeKnown({ facts, table }: StoredTable): string | undefined {
-    const fields = this.byTable.get(table)
-    this.byTable.delete(table)
-    const pins = Array.from(fields ?? [], ({ index, sql }) => `ARRAY[${sql}] = NULL::${facts[index].ownType}[]`)
-    return fields && `_known AS (SELECT ${pins.join(", ")} FROM ${table.sql})`
+    const fields = this.byTable.get(table) ?? new Set<Field>()
+    const named = [...fields].filter(({ index }) => hasFixedName(facts[index]))
+    for (const field of named) fields.delete(field)
+    if (fields.size === 0) this.byTable.delete(table)
+    const pins = named.map(({ index, sql }) => `ARRAY[${sql}] = NULL::${facts[index].ownType}[]`)
+    return pins.length === 0 ? undefined : `_known AS (SELECT ${pins.join(", ")} FROM ${table.sql})`
   }
 
   /** Only two arrays of the very same type have an `=`. */

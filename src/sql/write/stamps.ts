@@ -5,6 +5,7 @@ import { printInstant } from "../../model/types/time.ts"
 import type { Source } from "../source.ts"
 import { type Caller, type Draft, performerCell, tenantCell } from "../statement.ts"
 import { checkShardable } from "../tenantGuard.ts"
+import { hasFixedName } from "../typeGuard.ts"
 
 let last = { millis: NaN, text: "" }
 
@@ -19,8 +20,8 @@ export const insertStamps = (draft: Draft, table: Table): Map<Field, string> => 
   // A parameter has one type, so columns can share it only if theirs is known.
   const shared = new Map<unknown, string>()
   const once = (what: string, field: Field, get: (caller: Caller) => string): string => {
-    const type = field.checked ? undefined : draft.known?.facts[field.index].ownType
-    const name = type === undefined ? field : `${what} ${field.type.sql} ${type}`
+    const facts = field.checked ? undefined : draft.known?.facts[field.index]
+    const name = facts !== undefined && hasFixedName(facts) ? `${what} ${field.type.sql} ${facts.ownType}` : field
     return shared.get(name) ?? shared.set(name, draft.derived(get)).get(name)!
   }
   for (const field of table.fields) {
