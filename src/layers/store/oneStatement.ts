@@ -40,9 +40,13 @@ export const needsPlanning = (operation: Operation, error: unknown): boolean =>
   (UNSUITED.test(error.code ?? "") || mayBeStale(error) ||
     (!operation.inTransaction && /^40(?:001|P01)$/.test(error.code ?? "")))
 
-/** A statement that names a table's types fails so when one has changed. The planned write reads the catalog again. */
+/**
+ * A statement fails so when a type has changed that it names, or that its audit fields had in common. The planned write
+ * reads the catalog again.
+ */
 const missesTypes = (error: unknown): boolean =>
-  error instanceof QueryError && /^42(?:883|704|P08)$/.test(error.code ?? "") && error.query.includes("_known AS (")
+  error instanceof QueryError &&
+  (error.code === "42P08" || (error.code === "42883" && error.query.includes("_known AS (")))
 
 const hasReason = (error: unknown, reason: QueryError["reason"]["_tag"]): boolean =>
   error instanceof QueryError && error.reason._tag === reason
