@@ -105,8 +105,9 @@ export function* inputDigest(graphs: ReadonlyArray<Graph>): Planning<string> {
         ? [numbers.get(slot.node), slot.field.index]
         : slot === undefined
         ? false
-        : Object.is(slot, -0)
-        ? "-0"
+        // JSON has no text for these numbers.
+        : typeof slot === "number" && (Object.is(slot, -0) || !Number.isFinite(slot))
+        ? textOf(slot)
         : slot
     for (const { table } of nodes) tables.add(table)
     digest.update(JSON.stringify([
