@@ -23,6 +23,8 @@ export type Marks = Readonly<Record<string, Mark | undefined>>
 export interface Entry {
   /** A digest of the values by which its record is found. It finds the entry after a tenant has changed those. */
   readonly name: string
+  /** The row's key as the database reads it, if the line has it in a form that is only good for comparing. */
+  readonly key?: ReadonlyArray<Text>
   /** What the records last gave. */
   readonly given: Marks
   /** What the set left in the row, which the database may have spelt otherwise or filled in. */

@@ -29,7 +29,16 @@ import {
   type Settled,
   upsertLines
 } from "./record.ts"
-import { changedFields, keyText, type Managed, managedOf, rowsOf, type Shipped, shippedRows } from "./shipped.ts"
+import {
+  changedFields,
+  keyBeside,
+  keyText,
+  type Managed,
+  managedOf,
+  rowsOf,
+  type Shipped,
+  shippedRows
+} from "./shipped.ts"
 
 const placeOf = (table: string, key: string): string => `${table} ${key}`
 
@@ -41,13 +50,19 @@ const hasNews = ({ fresh, given, managed, name }: Shipped): boolean =>
   [...given].some(([field, { marks }]) => !sameMark(field, marks[0], managed.given[field.column]))
 
 /** The line of a row that is not written. One that the tenant has deleted must still be known after a rename. */
-const renamedLine = (shipped: Shipped, { given, line, stored }: Managed): Line => {
+const renamedLine = (shipped: Shipped, { given, key, line, stored }: Managed): Line => {
   if (!hasNews(shipped)) return line
   const changed = changedFields(shipped)
   const same = [...shipped.given].flatMap(([field, { marks }]) =>
     changed.includes(field) ? [] : [[field.column, marks[0]]]
   )
-  return { ...line, body: printBody({ name: shipped.name, given: { ...given, ...Object.fromEntries(same) }, stored }) }
+  const entry = {
+    name: shipped.name,
+    ...keyBeside(line.key, key),
+    given: { ...given, ...Object.fromEntries(same) },
+    stored
+  }
+  return { ...line, body: printBody(entry) }
 }
 
 export class Shipment {
@@ -205,12 +220,14 @@ export class Shipment {
     return found.map(([{ edited, given, managed, name, withheld }, row], i) => {
       const byColumn = (markOf: (field: Field) => Mark | undefined): Entry["given"] =>
         Object.fromEntries(fields.map((field) => [field.column, markOf(field)]))
+      const key = keyText(table, keyOfRow(row))
       const entry = {
         name,
+        ...keyBeside(key, keyOfRow(row).map(textOf)),
         given: byColumn((field) => withheld.has(field) ? managed?.given[field.column] : given.get(field)?.marks[0]),
         stored: byColumn((field) => edited.has(field) ? edited.get(field) : marks[i][field.index])
       }
-      return { table: table.name, key: keyText(table, keyOfRow(row)), set: this.set.name, body: printBody(entry) }
+      return { table: table.name, key, set: this.set.name, body: printBody(entry) }
     })
   }
 

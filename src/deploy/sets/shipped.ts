@@ -21,12 +21,14 @@ export interface Managed extends Entry {
   readonly key: ReadonlyArray<Text>
 }
 
-export const managedOf = (record: Table, table: Table, line: Line): Managed => ({
-  ...parseBody<Entry>(record, line.body),
-  line,
-  table,
-  key: JSON.parse(line.key)
-})
+export const managedOf = (record: Table, table: Table, line: Line): Managed => {
+  const entry = parseBody<Entry>(record, line.body)
+  return { ...entry, line, table, key: entry.key ?? JSON.parse(line.key) }
+}
+
+/** The part of an entry that a line with the key `text` needs to find its row. */
+export const keyBeside = (text: string, key: ReadonlyArray<Text>): Pick<Entry, "key"> =>
+  JSON.stringify(key) === text ? {} : { key }
 
 /** A field that the records give. Its first mark is of today, and the others are from before a rename. */
 export interface Given {
