@@ -72,7 +72,10 @@ export class Names {
   of(node: Node): ReadonlyArray<string> {
     let names = this.known.get(node)
     if (names !== undefined) return names
-    let forms: Array<Array<unknown>> = [[node.table.name]]
+    // The row whose id is 2 is not the row whose lookup field is 2.
+    let forms: Array<Array<unknown>> = [[
+      node.identity === node.table.key ? { keyOf: node.table.name } : node.table.name
+    ]]
     for (const field of node.identity.toSorted((a, b) => a.column < b.column ? -1 : 1)) {
       const [slot, former] = [node.slots[field.index], node.was?.[field.index]]
       const values: Array<unknown> = slot instanceof Copy ? this.copied(slot) : [spelling(field, slot ?? null)]

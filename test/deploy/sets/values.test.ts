@@ -1,6 +1,6 @@
 import { expect } from "@effect/vitest"
 import { DateTime, Schema } from "effect"
-import { Column, Field, Model } from "effect-picard"
+import { Column, Field, Model, Relation } from "effect-picard"
 import { query } from "../../support/harness.ts"
 import { named } from "../helpers.ts"
 import { setSuite, shipAll } from "./support.ts"
@@ -27,5 +27,25 @@ setSuite("a set whose rows have a time as their key", [Holiday], (test) => {
     }
     yield* shipAll([[Holiday, []]])
     expect(yield* query("SELECT label FROM holiday")).toEqual([])
+  })
+})
+
+const serial = Column.integer.pipe(Field.primaryKey, Field.generated)
+
+class Floor extends Model.table("floor", { id: serial, number: Column.integer.pipe(Field.lookup) }) {}
+
+class Room
+  extends Model.table("room", { id: serial, name: Schema.String.pipe(Field.lookup), floorId: Column.integer })
+{
+  static readonly relations = { floor: Relation.belongsTo(() => Floor, { foreignKey: "floorId" }) }
+}
+
+setSuite("a set with numbers as keys and as lookups", [Floor, Room], (test) => {
+  test("does not take a reference by key for one by lookup", function*() {
+    const floors = [Floor, [{ number: 2 }, { number: 1 }]]
+    yield* shipAll([floors])
+    yield* shipAll([floors, [Room, [{ name: "a", floor: { id: 1 } }, { name: "b", floor: { number: 1 } }]]])
+    expect(yield* query("SELECT name, number FROM room JOIN floor ON floor.id = floor_id ORDER BY name"))
+      .toEqual([{ name: "a", number: 2 }, { name: "b", number: 1 }])
   })
 })
