@@ -5,6 +5,7 @@ import { foreignKeysOf, type Table } from "../../model/table.ts"
 import type { RawRequest } from "../../sql/read/level.ts"
 import type { Caller } from "../../sql/statement.ts"
 import type { Graph } from "../input/graph.ts"
+import { tablesOf } from "../input/leafGroups.ts"
 import type { Footprint } from "../stored/footprint.ts"
 import type { Planning } from "../stored/question.ts"
 import { inputDigest } from "./marks.ts"
@@ -29,6 +30,16 @@ export interface DataSet extends SetRequest {
 
 const MOST_NAME = 200
 
+/** The tenants' table among `given`, if there is one. Then `steps` may have no shared table. */
+const ownerOf = (caller: Caller, steps: ReadonlyArray<Table>, given: ReadonlyArray<Table>): Table | undefined => {
+  const owner = caller.scope === "shared" ? undefined : given.find(({ tenantRoot }) => tenantRoot)
+  const shared = owner && steps.find(({ tenantRoot }) => tenantRoot === undefined)
+  if (shared) {
+    throw invalid(shared.name, `all tenants share its rows, unlike those of ${owner.name}. Give it a set of its own.`)
+  }
+  return owner
+}
+
 /** `tables` are those of the steps. Undefined for a deploy with no set. */
 export const setRequestOf = (
   caller: Caller,
@@ -52,11 +63,7 @@ export const setRequestOf = (
   if (!Array.isArray(models)) throw invalid("options.models", `expected an array of models, but got ${kindOf(models)}.`)
   if (tables.length === 0) throw invalid("steps", "a set needs a step. To drop all its rows, give one with no records.")
 
-  const owner = caller.scope === "shared" ? undefined : tables.find(({ tenantRoot }) => tenantRoot)
-  const shared = owner && tables.find(({ tenantRoot }) => tenantRoot === undefined)
-  if (shared) {
-    throw invalid(shared.name, `all tenants share its rows, unlike those of ${owner.name}. Give it a set of its own.`)
-  }
+  const owner = ownerOf(caller, tables, tables)
   const known = new Set([...tables, ...models.map(tableOf)])
   for (const { relations } of known) {
     for (const relation of relations.values()) {
@@ -68,6 +75,8 @@ export const setRequestOf = (
 }
 
 export function* openSet(caller: Caller, request: SetRequest, graphs: ReadonlyArray<Graph>): Planning<DataSet> {
+  // A shared row can nest a tenant's children and links.
+  for (const graph of graphs) ownerOf(caller, [graph.table], [...tablesOf(graph)])
   const [found] = yield selectHeading(caller, request.record, request.name)
   const heading = found && parseBody<Heading>(request.record, found[0] as string)
   return { ...request, heading, digest: yield* inputDigest(graphs) }

@@ -1,5 +1,5 @@
 import { expect } from "@effect/vitest"
-import { DateTime, Schema } from "effect"
+import { DateTime, Effect, Schema } from "effect"
 import { Column, Field, Model, Relation } from "effect-picard"
 import { query } from "../../support/harness.ts"
 import { named } from "../helpers.ts"
@@ -47,5 +47,19 @@ setSuite("a set with numbers as keys and as lookups", [Floor, Room], (test) => {
     yield* shipAll([floors, [Room, [{ name: "a", floor: { id: 1 } }, { name: "b", floor: { number: 1 } }]]])
     expect(yield* query("SELECT name, number FROM room JOIN floor ON floor.id = floor_id ORDER BY name"))
       .toEqual([{ name: "a", number: 2 }, { name: "b", number: 1 }])
+  })
+})
+
+class Kind extends Model.table("kind", { id: serial, name: Schema.String.pipe(Field.lookup) }) {
+  static readonly relations = { items: Relation.children(() => Item, { foreignKey: "kindId" }) }
+}
+
+class Item extends Model.table("item", { ...named, kindId: Column.integer }) {}
+
+setSuite("a set of shared rows", [Kind, Item], (test) => {
+  test("is refused a tenant's rows that they nest, as all tenants would share its record", function*() {
+    const error = yield* Effect.flip(shipAll([[Kind, [{ name: "tool", items: [{ name: "saw" }] }]]]))
+    expect(error).toMatchObject({ _tag: "ValidationError", message: expect.stringContaining("unlike those of item") })
+    expect(yield* query("SELECT name FROM kind")).toEqual([])
   })
 })
