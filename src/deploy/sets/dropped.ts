@@ -10,7 +10,7 @@ import { lockByKey } from "../stored/locking.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
 import { type Dependent, dependentsOf } from "./dependents.ts"
-import { editableFields, sameMark, storedMarks, untouched } from "./marks.ts"
+import { editableFields, sameMark, storedMarks, untouchedIn } from "./marks.ts"
 import { type Managed, rowsOf, valuesInConflict } from "./shipped.ts"
 
 export interface Dropped {
@@ -40,10 +40,11 @@ function* candidatesOf(
     const locking = storedRows.locks.rows && lockByKey(storedRows, rows.map(({ cells }) => cells), "UPDATE")
     if (locking !== undefined) yield locking
     const marks = yield* storedMarks(table, rows)
+    const untouched = yield* untouchedIn(storedRows, group.map(([managed]) => managed))
     const dependents = yield* dependentsOf(workspace, known, table, rows)
     group.forEach(([managed, row], i) => {
       const edits = editableFields(table).flatMap((field) => {
-        const [last, stored] = [untouched(managed, row, field), marks[i][field.index]]
+        const [last, stored] = [untouched(managed, field), marks[i][field.index]]
         const filled = field.marks.generated && managed.given[field.column] === undefined
         return filled || last === undefined || sameMark(field, last, stored)
           ? []

@@ -2,8 +2,11 @@
 import { createHash, hash } from "node:crypto"
 import { emptyCells, type Field, type Table } from "../../model/table.ts"
 import { type Cell, sameCell, type Text, textOf } from "../../model/types/columnType.ts"
+import { parseLiteral } from "../../sql/literal.ts"
+import { respell } from "../../sql/write/lookups.ts"
 import { Copy, type Graph, type Node, type Row } from "../input/graph.ts"
 import type { Planning } from "../stored/question.ts"
+import type { StoredRows } from "../stored/storedRows.ts"
 import type { Entry, Mark } from "./record.ts"
 
 export const digestOf = (value: unknown): string => hash("sha256", JSON.stringify(value), "base64url").slice(0, 22)
@@ -52,16 +55,28 @@ export function* storedMarks(table: Table, rows: ReadonlyArray<Row>): Planning<A
   return yield* marksOf(table, rows.map(({ cells }) => cells))
 }
 
-/**
- * What the row would hold had no tenant touched it. Where the set has left nothing, that is the column's default.
- * Undefined if there is no telling.
- */
-export const untouched = (entry: Entry | undefined, { stored }: Row, field: Field): Mark | undefined => {
-  const left = entry?.stored[field.column]
-  if (left !== undefined) return left
-  const facts = stored.facts[field.index]
-  if (field.marks.defaultWith !== undefined || field.marks.generated) return undefined
-  return facts.constant ?? (facts.default === undefined && !facts.implicit ? null : undefined)
+/** What a row would hold had no tenant touched it. Undefined if there is no telling. */
+export type Untouched = (entry: Entry | undefined, field: Field) => Mark | undefined
+
+/** For the rows of `entries`. Where the set has left nothing, a row would hold the column's default. */
+export function* untouchedIn(storedRows: StoredRows, entries: ReadonlyArray<Entry | undefined>): Planning<Untouched> {
+  const defaults = new Map<Field, Mark | undefined>()
+  for (const field of editableFields(storedRows.table)) {
+    const { column, index, marks } = field
+    if (marks.defaultWith !== undefined || marks.generated) continue
+    if (entries.every((entry) => entry?.stored[column] !== undefined)) continue
+    const facts = storedRows.facts[index]
+    const literal = facts.default === undefined || field.encrypted ? undefined : parseLiteral(facts.default)
+    if (facts.constant !== undefined) defaults.set(field, facts.constant)
+    else if (literal !== undefined) {
+      const [[spelt]] = yield respell(storedRows.draft(), field, facts, [literal])
+      defaults.set(field, textOf(spelt))
+    } else if (facts.default === undefined && !facts.implicit) defaults.set(field, null)
+  }
+  return (entry, field) => {
+    const left = entry?.stored[field.column]
+    return left === undefined ? defaults.get(field) : left
+  }
 }
 
 /** Names records and references by the values that find their rows, through any references among those. */

@@ -6,7 +6,7 @@ import { Copy, type Matched, Pending } from "../input/graph.ts"
 import { givenBy, heldValue } from "../input/values.ts"
 import type { Planning } from "../stored/question.ts"
 import { isSpelt, type StoredRows } from "../stored/storedRows.ts"
-import { editableFields, sameMark, storedMarks, untouched } from "./marks.ts"
+import { editableFields, sameMark, storedMarks, untouchedIn } from "./marks.ts"
 import { withWholeKeys } from "./prune.ts"
 import { changedFields, conflictOf, type Shipped, valuesInConflict } from "./shipped.ts"
 
@@ -36,18 +36,22 @@ export function* merge(
 ): Planning<Array<Conflict>> {
   const fields = editableFields(storedRows.table)
   const marks = yield* storedMarks(storedRows.table, pairs.map(([, { row }]) => row))
+  const untouched = yield* untouchedIn(storedRows, pairs.map(([{ managed }]) => managed))
   const conflicts: Array<Conflict> = []
   for (const [i, [shipped, record]] of pairs.entries()) {
-    const { edited, given, managed, withheld } = shipped
+    const { edited, found, given, managed, withheld } = shipped
     const changed = withWholeKeys(shipped, changedFields(shipped))
     const disputed: Array<Field> = []
-    const last = (field: Field) => untouched(managed, record.row, field)
+    const last = (field: Field) => untouched(managed, field)
     for (const field of fields) {
       const offered = given.has(field) && changed.has(field) && !withheld.has(field)
       if (!offered) record.slots[field.index] = undefined
       // Another step's record of the row has dealt with this field, or will.
       else if (shipped.records.length > 1 && record.slots[field.index] === undefined) continue
-      if (sameMark(field, marks[i][field.index], last(field))) continue
+      const stored = marks[i][field.index]
+      const isFound = stored !== null && (last(field) === undefined || managed?.found?.includes(field.column) === true)
+      if (isFound && !offered) found.add(field)
+      if (sameMark(field, stored, last(field)) && !(isFound && offered)) continue
       if (!offered) {
         if (last(field) !== undefined) edited.set(field, last(field)!)
       } else if (!(yield* agrees(storedRows, record, field))) disputed.push(field)
@@ -64,6 +68,7 @@ export function* merge(
     for (const field of overwrite ? [] : withWholeKeys(shipped, disputed)) {
       record.slots[field.index] = undefined
       withheld.add(field)
+      if (managed?.found?.includes(field.column)) found.add(field)
       edited.set(field, last(field) ?? null)
     }
   }

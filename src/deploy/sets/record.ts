@@ -29,6 +29,8 @@ export interface Entry {
   readonly given: Marks
   /** What the set left in the row, which the database may have spelt otherwise or filled in. */
   readonly stored: Marks
+  /** The columns of `stored` whose values the set found there, and which may be the tenant's. */
+  readonly found?: ReadonlyArray<string> | undefined
 }
 
 /** The conflicts that a deploy left, and what they depend on. */

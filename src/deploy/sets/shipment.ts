@@ -50,7 +50,7 @@ const hasNews = ({ fresh, given, managed, name }: Shipped): boolean =>
   [...given].some(([field, { marks }]) => !sameMark(field, marks[0], managed.given[field.column]))
 
 /** The line of a row that is not written. One that the tenant has deleted must still be known after a rename. */
-const renamedLine = (shipped: Shipped, { given, key, line, stored }: Managed): Line => {
+const renamedLine = (shipped: Shipped, { found, given, key, line, stored }: Managed): Line => {
   if (!hasNews(shipped)) return line
   const changed = changedFields(shipped)
   const same = [...shipped.given].flatMap(([field, { marks }]) =>
@@ -62,7 +62,7 @@ const renamedLine = (shipped: Shipped, { given, key, line, stored }: Managed): L
     given: { ...given, ...Object.fromEntries(same) },
     stored
   }
-  return { ...line, body: printBody(entry) }
+  return { ...line, body: printBody({ ...entry, found }) }
 }
 
 export class Shipment {
@@ -214,10 +214,10 @@ export class Shipment {
   /** The rows are read again, since the database, triggers and hooks have their say in what is stored. */
   private *linesOf(workspace: Workspace, table: Table, written: ReadonlyArray<Shipped>): Planning<Array<Line>> {
     const rows = yield* workspace.storedRows(table).byKeys(written.map(({ row }) => keyOfRow(row!)))
-    const found = rows.flatMap((row, i) => row === undefined ? [] : [[written[i], row] as const])
-    const marks = yield* storedMarks(table, found.map(([, row]) => row))
+    const pairs = rows.flatMap((row, i) => row === undefined ? [] : [[written[i], row] as const])
+    const marks = yield* storedMarks(table, pairs.map(([, row]) => row))
     const fields = editableFields(table)
-    return found.map(([{ edited, given, managed, name, withheld }, row], i) => {
+    return pairs.map(([{ edited, found, given, managed, name, withheld }, row], i) => {
       const byColumn = (markOf: (field: Field) => Mark | undefined): Entry["given"] =>
         Object.fromEntries(fields.map((field) => [field.column, markOf(field)]))
       const key = keyText(table, keyOfRow(row))
@@ -225,7 +225,8 @@ export class Shipment {
         name,
         ...keyBeside(key, keyOfRow(row).map(textOf)),
         given: byColumn((field) => withheld.has(field) ? managed?.given[field.column] : given.get(field)?.marks[0]),
-        stored: byColumn((field) => edited.has(field) ? edited.get(field) : marks[i][field.index])
+        stored: byColumn((field) => edited.has(field) ? edited.get(field) : marks[i][field.index]),
+        ...found.size > 0 && { found: Array.from(found, ({ column }) => column) }
       }
       return { table: table.name, key, set: this.set.name, body: printBody(entry) }
     })

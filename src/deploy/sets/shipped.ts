@@ -52,6 +52,8 @@ export interface Shipped {
   readonly withheld: Set<Field>
   /** The fields that keep a value of the tenant's, each with what the row would hold otherwise. */
   readonly edited: Map<Field, Mark>
+  /** The fields whose value the set neither gave nor can tell from a default. */
+  readonly found: Set<Field>
   /** Undefined if its records are left out. */
   row: Row | undefined
 }
@@ -137,6 +139,7 @@ export function* shippedRows(
         fresh: false,
         withheld: new Set(),
         edited: new Map(),
+        found: new Set(),
         row: undefined
       }
       rows.set(name, row).get(name)!.records.push(record)
