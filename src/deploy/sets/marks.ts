@@ -111,6 +111,15 @@ export class Names {
   }
 }
 
+const givesSecret = ({ fields }: Table, gives: (index: number) => unknown): boolean =>
+  fields.some(({ encrypted, index }) => encrypted && gives(index))
+
+const tableWithSecret = ({ leafGroups, records }: Graph): Table | undefined =>
+  records.find(({ slots, table }) => givesSecret(table, (index) => slots[index]))?.table ??
+    leafGroups.find(({ columns, sample }) =>
+      givesSecret(sample.table, (index) => columns[index]?.some(Boolean) ?? sample.slots[index])
+    )?.sample.table
+
 /** Equal for two inputs that give the same. If they have secrets, it goes through the key. */
 export function* inputDigest(graphs: ReadonlyArray<Graph>): Planning<string> {
   const digest = createHash("sha256")
@@ -138,10 +147,7 @@ export function* inputDigest(graphs: ReadonlyArray<Graph>): Planning<string> {
   }
   const plain = digest.update(JSON.stringify([...tables].map(({ fields }) => fields.map(({ column }) => column))))
     .digest("base64url")
-  const secret = graphs.flatMap(({ leafGroups, records }) => records.concat(leafGroups.map(({ sample }) => sample)))
-    .flatMap(({ slots, table }) =>
-      table.fields.some((field) => field.encrypted && slots[field.index]) ? [table] : []
-    )[0]
+  const secret = graphs.map(tableWithSecret).find((table) => table !== undefined)
   if (secret === undefined) return plain
   const field = secret.fields.find(({ encrypted }) => encrypted)!
   const cells = Object.assign(emptyCells<string>(secret), { [field.index]: plain })

@@ -1,6 +1,6 @@
 import { expect } from "@effect/vitest"
-import { DateTime, Effect, Schema } from "effect"
-import { Column, Field, Model, Relation } from "effect-picard"
+import { DateTime, Effect, Redacted, Schema } from "effect"
+import { Column, Field, Layers, Model, Relation } from "effect-picard"
 import { query } from "../../support/harness.ts"
 import { named } from "../helpers.ts"
 import { setSuite, shipAll } from "./support.ts"
@@ -61,5 +61,30 @@ setSuite("a set of shared rows", [Kind, Item], (test) => {
     const error = yield* Effect.flip(shipAll([[Kind, [{ name: "tool", items: [{ name: "saw" }] }]]]))
     expect(error).toMatchObject({ _tag: "ValidationError", message: expect.stringContaining("unlike those of item") })
     expect(yield* query("SELECT name FROM kind")).toEqual([])
+  })
+})
+
+class Account extends Model.table("account", named) {
+  static readonly relations = {
+    logins: Relation.children(() => Login, { foreignKey: "accountId", deleteOrphans: true })
+  }
+}
+
+class Login extends Model.table("login", {
+  ...named,
+  accountId: Column.uuid.pipe(Field.lookup),
+  pin: Schema.NullOr(Schema.String).pipe(Field.encrypted)
+}) {}
+
+setSuite("a set whose first child has no secret", [Account, Login], (test) => {
+  test("keys its digest for the secrets of the others", function*() {
+    const digestUnder = Effect.fnUntraced(function*(key) {
+      const logins = [{ name: "guest", pin: null }, { name: "admin", pin: "1234" }]
+      yield* Effect.provide(shipAll([[Account, [{ name: "a", logins }]]]), Layers.crypto(Redacted.make(key)))
+      const [{ body }] = yield* query("SELECT body FROM picard_sets WHERE table_name = ''")
+      for (const table of ["picard_sets", "login", "account"]) yield* query(`DELETE FROM ${table}`)
+      return JSON.parse(body).settled.digest
+    })
+    expect(yield* digestUnder("a".repeat(32))).not.toEqual(yield* digestUnder("b".repeat(32)))
   })
 })
