@@ -65,7 +65,7 @@ export {
 } from "./errors.ts"
 
 export { type DeployCounts, DeploySummary } from "./deploy/changes/report.ts"
-export type { ExportWarning } from "./deploy/export/allModels.ts"
+export type { ExportWarning } from "./deploy/export/warnings.ts"
 export { type FieldChange, Plan, type PlannedChange } from "./deploy/plan/plan.ts"
 export { RolloutPlan, RolloutSummary } from "./deploy/plan/rollout/results.ts"
 export { Page } from "./model/request/page.ts"

@@ -1,10 +1,12 @@
 /** All that the command knows of a model beyond the public surface. */
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
+import { recordTables } from "../deploy/sets/record.ts"
 import { documentKey, membersOf } from "../model/alias.ts"
 import { tableOf } from "../model/describe/describe.ts"
 import { isIntCheck } from "../model/describe/inferType.ts"
 import { ownMarks } from "../model/describe/marks.ts"
+import { originalOf } from "../model/describe/verbatim.ts"
 import type { Any } from "../model/shapes.ts"
 import {
   type Field,
@@ -40,6 +42,7 @@ interface Facts {
   readonly sharedRows: boolean
   readonly encrypted: boolean
   readonly readOnly: boolean
+  readonly verbatim: boolean
 }
 
 /** Throws a `ValidationError` if the model's definition is wrong. */
@@ -51,9 +54,14 @@ export const factsOf = (model: Any): Facts => {
     shared: tenantRoot === undefined,
     sharedRows: sharesRows(table),
     encrypted: fields.some((field) => field.encrypted),
-    readOnly: options.readOnly === true
+    readOnly: options.readOnly === true,
+    verbatim: originalOf(model) !== undefined
   }
 }
+
+/** The models of the tables that record data sets, by the names of those. */
+export const recordModels = (models: ReadonlyArray<Any>): Array<readonly [string, Any]> =>
+  recordTables(models.map(tableOf)).map(({ model, name }) => [name, model])
 
 type Spelling = "text" | "integer" | "decimal" | "date" | "time" | "timestamp" | "instant"
 

@@ -11,7 +11,7 @@ import type { Format } from "./files/formats.ts"
 import { openRecords, type RecordFile } from "./files/records.ts"
 import * as Flags from "./flags.ts"
 import type { Settings } from "./setup/config.ts"
-import { distinct, loadModels, modelNamed } from "./setup/modules.ts"
+import { distinct, loadModels, modelNamed, withRecordOfSets } from "./setup/modules.ts"
 
 export const stepParameters = {
   pairs: Argument.String("Model file").pipe(
@@ -74,7 +74,8 @@ const openFolder = Effect.fnUntraced(function*(path: string, format: Format | un
   if (folder.entries.length === 0) {
     return yield* refuse(`${path}: it has no file of records. Name each after its model.`)
   }
-  const models = yield* loadModels(config)
+  const verbatim = yield* keepsIds(path, folder)
+  const models = yield* Effect.map(loadModels(config), (own) => verbatim ? withRecordOfSets(own) : own)
   const names = [...models.keys()]
   const files = new Map<AnyModel, string>()
   for (const { file, name } of folder.entries) {
@@ -89,7 +90,6 @@ const openFolder = Effect.fnUntraced(function*(path: string, format: Format | un
     }
     files.set(model, file)
   }
-  const verbatim = yield* keepsIds(path, folder)
   return yield* Effect.forEach(
     files,
     ([model, file]) => openRecords(documentForm(verbatim ? Model.verbatim(model) : model), file, format)

@@ -2,7 +2,7 @@ import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
 import type { DeployCounts, DeploySummary } from "../deploy/changes/report.ts"
-import type { ExportWarning } from "../deploy/export/allModels.ts"
+import type { ExportWarning } from "../deploy/export/warnings.ts"
 import type { Plan } from "../deploy/plan/plan.ts"
 import type {
   AdoptedRow,
@@ -110,7 +110,10 @@ export interface ExportAllOptions extends Pick<ExportOptions<Any>, "encrypted" |
 
 /** The rows of many models, from one snapshot. */
 export interface Exported<M extends Any = Any> {
-  /** One for each table, in the order of the models. Deploy them with `order: "relations"`. */
+  /**
+   * One for each table, in the order of the models, and with `keepIds` the record of data sets. Deploy them with
+   * `order: "relations"`.
+   */
   readonly steps: Array<DeployStep<M>>
   readonly warnings: Array<ExportWarning>
 }

@@ -4,8 +4,9 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "
 import { join } from "node:path"
 import { postgres } from "../support/databases.ts"
 import { Deck, Mission, Ship } from "../support/fleet.ts"
-import { query, suite, tenantB } from "../support/harness.ts"
+import { createTables, query, suite, tenantB } from "../support/harness.ts"
 import { names, project, ships } from "./fixtures/project.ts"
+import { fleet } from "./picard.ts"
 
 const missions = "- { name: Chart, ship: { name: Aurora } }"
 
@@ -47,6 +48,52 @@ suite("the command with a folder", [Ship, Deck, Mission], (test) => {
       expect(readdirSync(join(cwd, "dump"))).toEqual(["Deck", "Mission", "Ship"].map((name) => `${name}.${format}`))
     })
   }
+
+  test("moves the record of a set, so that what the tenant deleted stays deleted", function*() {
+    yield* createTables([Ship, Deck, Mission], { sets: true })
+    const { cwd, run } = yield* project()
+    yield* run("deploy Ship ships.yaml --set fleet")
+    yield* query("DELETE FROM ship WHERE name = 'Borealis'")
+    expect((yield* run("export --all --keep-ids --out dump")).code).toBe(0)
+    expect(readdirSync(join(cwd, "dump"))).toEqual(
+      ["Deck.json", "Mission.json", "Ship.json", "picard-folder.json", "picard_sets.json"]
+    )
+    yield* query("WITH a AS (DELETE FROM picard_sets), b AS (DELETE FROM deck) DELETE FROM ship")
+    expect((yield* run("deploy dump")).code).toBe(0)
+    writeFileSync(join(cwd, "ships.yaml"), ships.replace("survey", "tug"))
+    expect(JSON.parse((yield* run("deploy Ship ships.yaml --set fleet --json")).stdout))
+      .toMatchObject({ inserted: 0, conflicts: [], adopted: [] })
+    expect(yield* query("SELECT name, class FROM ship")).toEqual([{ name: "Aurora", class: "tug" }])
+  })
+
+  test("says so if a trigger changes the rows of a move", function*() {
+    const { run } = yield* deployed()
+    yield* run("export --all --keep-ids --out dump")
+    yield* query("DELETE FROM mission")
+    yield* query(
+      "CREATE FUNCTION shout() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.name = upper(NEW.name); RETURN NEW; END'"
+    )
+    yield* query("CREATE TRIGGER shout BEFORE INSERT ON mission FOR EACH ROW EXECUTE FUNCTION shout()")
+    expect((yield* run("deploy dump")).stdout).toContain("The database changed 1 row of mission")
+    expect((yield* run("deploy dump")).stdout).not.toContain("The database changed")
+    expect(yield* names("mission")).toEqual(["Chart"])
+  })
+
+  test("changes a row that all tenants share in a tenant's move only by a plan", function*() {
+    const models = `import { Schema } from "effect"
+      import { Field, Model } from "effect-picard"
+      export * from ${JSON.stringify(fleet)}
+      export const Setting = Model.table("setting", { key: Schema.String.pipe(Field.primaryKey), name: Schema.String })`
+    yield* query("CREATE TABLE setting AS SELECT 'schema' AS key, 'old' AS name")
+    const { run } = yield* project({ "models.ts": models }, { models: "models.ts" })
+    yield* run("export --all --keep-ids --out dump")
+    yield* query("UPDATE setting SET name = 'new'")
+    expect(yield* run("deploy dump")).toMatchObject({ code: 5, stderr: expect.stringContaining("setting") })
+    expect(yield* names("setting")).toEqual(["new"])
+    yield* run("plan dump --out plan.json")
+    expect((yield* run("deploy dump --plan plan.json")).code).toBe(0)
+    expect(yield* names("setting")).toEqual(["old"])
+  })
 
   test("replaces no file if another would be deployed with them", function*() {
     const { cwd, run } = yield* deployed()

@@ -2,6 +2,7 @@ import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { Deploy, type DeploySummary, type RolloutPlan, Transaction } from "../../index.ts"
+import { factsOf } from "../description.ts"
 import { type Failure, usage } from "../failure.ts"
 import { located } from "../files/locate.ts"
 import type { RecordFile } from "../files/records.ts"
@@ -15,8 +16,11 @@ import { settings } from "../setup/config.ts"
 import { adviseFlags, session } from "../setup/session.ts"
 import { openFiles, setOptionsOf, stepParameters, stepsOf } from "../steps.ts"
 import { refusal, showCounts, showOpen } from "../summary.ts"
+import { checkSharedRows, differencesAfter } from "./moveChecks.ts"
 
 const BATCH_SIZE = 5000
+
+const OVERWRITTEN = "In each of these conflicts, the tenant's side was overwritten or deleted."
 
 /** A rollout's plan names its tenants, and `--tenant` can pick one of them. */
 const tenantsOfPlan = ({ tenants }: RolloutPlan, only: string | undefined): Selection =>
@@ -38,13 +42,24 @@ const inBatches = (file: RecordFile, maxDeletes: number | undefined, show: Show)
     )
   )
 
-const printSummary = (files: ReadonlyArray<RecordFile>, summary: DeploySummary) => {
+const printSummary = (files: ReadonlyArray<RecordFile>, summary: DeploySummary, warnings: ReadonlyArray<string>) => {
   const { adopted, conflicts, deleted, inserted, tables, unchanged, unresolved, updated } = summary
   const width = Math.max(...Object.keys(tables).map((name) => name.length))
-  return print({ inserted, updated, deleted, unchanged, tables, unresolved, conflicts, adopted }, (paint) =>
+  return print({
+    inserted,
+    updated,
+    deleted,
+    unchanged,
+    tables,
+    unresolved,
+    conflicts,
+    adopted,
+    ...warnings.length > 0 && { warnings }
+  }, (paint) =>
     [
       ...Object.entries(tables).map(([name, counts]) => `  ${name.padEnd(width)}  ${showCounts(counts, paint)}`),
       ...showOpen(files, summary, paint),
+      ...warnings.map((warning) => paint("yellow", `! ${warning}`)),
       `Deployed: ${showCounts(summary, paint)}.`
     ].join("\n"))
 }
@@ -83,15 +98,19 @@ export const deploy = Command.make(
         ? yield* inBatches(files[0], maxDeletes, show)
         : yield* (yield* Deploy).applyAll(steps, { maxDeletes, ...set, ...plan && { plan } })
       if (flags.strict && summary.unresolved.length > 0) return yield* refusal(files, summary)
+      const isMove = set?.set === undefined && steps.some(({ model }) => factsOf(model).verbatim)
+      if (isMove && plan === undefined) yield* checkSharedRows(steps, summary)
+      const warnings = isMove && summary.inserted + summary.updated > 0 ? yield* differencesAfter(steps) : []
+      if (flags.onConflict === "overwrite" && summary.conflicts?.length) warnings.push(OVERWRITTEN)
       yield* heedSignals
-      return summary
+      return { summary, warnings }
     }))
 
     // Once COMMIT is sent, its outcome is reported whatever the user presses.
     yield* Effect.uninterruptibleMask((restore) =>
       Effect.flatMap(
         Transaction.run(restore(apply), { isolation: "read committed" }),
-        (summary) => printSummary(files, summary)
+        ({ summary, warnings }) => printSummary(files, summary, warnings)
       )
     ).pipe(adviseFlags, Effect.mapError(located(files)), Effect.provide(session(config)))
   })

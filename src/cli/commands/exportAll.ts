@@ -16,7 +16,7 @@ import { Host } from "../host.ts"
 import { counted, print, printable } from "../output.ts"
 import { withProgress } from "../progress.ts"
 import type { Settings } from "../setup/config.ts"
-import { distinct, loadModels, type Models } from "../setup/modules.ts"
+import { distinct, loadModels, type Models, withRecordOfSets } from "../setup/modules.ts"
 import { adviseFlags, session } from "../setup/session.ts"
 
 interface Target {
@@ -89,7 +89,7 @@ export const exportAll = Effect.fnUntraced(
         Effect.provide(session(config))
       )
       yield* attempt(() => mkdir(path, { recursive: true }))
-      const targets = yield* targetsOf(models, steps, out, yield* listFolder(out, "usage"), format)
+      const targets = yield* targetsOf(withRecordOfSets(models), steps, out, yield* listFolder(out, "usage"), format)
       const files = targets.map((target, i): Contents => {
         const { file, format, step: { model, records } } = target
         const progress = () => show(file, i, targets.length)

@@ -1,7 +1,7 @@
 /** Loads the user's TypeScript and JavaScript. */
 import * as Effect from "effect/Effect"
 import { existsSync } from "node:fs"
-import { type AnyModel, isModel, suggest } from "../description.ts"
+import { type AnyModel, isModel, recordModels, suggest } from "../description.ts"
 import { type Failure, messageOf, usage } from "../failure.ts"
 import { CONFIG_FILE, type Settings } from "./config.ts"
 
@@ -39,6 +39,9 @@ export const loadModels = Effect.fnUntraced(function*({ models: file }: Settings
 })
 
 export const distinct = (models: Models): Array<AnyModel> => [...new Set(models.values())]
+
+/** The models that a folder of verbatim rows may have files of. */
+export const withRecordOfSets = (models: Models): Models => new Map([...recordModels(distinct(models)), ...models])
 
 export const modelNamed = (models: Models, name: string): Effect.Effect<AnyModel, Failure> =>
   models.has(name)

@@ -14,13 +14,7 @@ import {
 } from "../../model/table.ts"
 import type { Caller } from "../../sql/statement.ts"
 import { type Choices, exportedFields, isOwned } from "./shape.ts"
-
-/** Something that an export leaves out, or gives in a form that may be wrong elsewhere. */
-export interface ExportWarning {
-  /** A table, or one of its fields. */
-  readonly path: string
-  readonly message: string
-}
+import type { ExportWarning } from "./warnings.ts"
 
 export interface Part {
   readonly table: Table
@@ -90,7 +84,11 @@ const verbatimDivision = (
   }
   return {
     parts: tables.map((table) => ({ table, exportedAs: tableOf(verbatimOf(table)), nestedOnly: false })),
-    choices: { encrypted: false, hidden: true, tenant: sealed.length > 0 },
+    choices: {
+      encrypted: false,
+      hidden: true,
+      pinned: new Set(sealed.flatMap(({ tenantRoot }) => tenantRoot?.sql ?? []))
+    },
     warnings
   }
 }
@@ -100,8 +98,14 @@ export const divide = (given: ReadonlyArray<Table>, caller: Caller, secrets: Cho
   const inScope = (table: Table): boolean => caller.scope !== "shared" || !table.tenantRoot || sharesRows(table)
   const tables = choose(given.filter(inScope), warnings)
   const known = new Set([...tables, ...reachedFrom(tables, (table) => collectionsOf(table).map(heldBy))])
-  const collections = [...known].flatMap(collectionsOf).filter((relation) =>
-    inScope(heldBy(relation)) && !heldBy(relation).options.readOnly
+  // A model stands for the rows that it owns too. No other rows are exported, nor links to them.
+  const meant = new Set([...tables, ...reachedFrom(tables, ({ owned }) => owned.map(({ target }) => target))])
+  const isMeant = (relation: Children | ManyToMany): boolean =>
+    relation.kind === "manyToMany"
+      ? tables.includes(heldBy(relation)) || meant.has(relation.target)
+      : meant.has(relation.target)
+  const collections = [...meant].flatMap(collectionsOf).filter((relation) =>
+    isMeant(relation) && inScope(heldBy(relation)) && !heldBy(relation).options.readOnly
   )
   const keys = [...known].flatMap(({ relations }) => [...relations.values()].flatMap(foreignKeysOf))
   const open = openTables(keys)

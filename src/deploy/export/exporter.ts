@@ -34,6 +34,8 @@ export interface Progress {
   readonly seen: ReadonlyMap<Table, Set<string>>
   /** The tables all of whose rows come, now or later, as top-level candidates. */
   readonly whole: ReadonlySet<Table>
+  /** Gets the references that name no live row, and so stay ids. */
+  readonly dangling?: Set<BelongsTo>
 }
 
 /** Stands for the reads of a batch whose rows are all in the workspace already. */
@@ -48,7 +50,8 @@ const decode = (row: Row, field: Field): unknown => {
   try {
     return field.fromCell(cellAt(row, field))
   } catch (caught) {
-    throw unreadable(row.stored.table, field.name, caught)
+    const { table } = row.stored
+    throw unreadable(table, field.name, caught, table.key.map((part) => cellAt(row, part)))
   }
 }
 
@@ -153,6 +156,7 @@ export class Exporter {
         const cleared = linkFields(relation).length === 1 && cellAt(row, field) === null
         if (cleared) entity[relation.name] = null
         else if (parent !== undefined) entity[relation.name] ??= this.reference(parent, relation, trail, depth + 1)
+        else if (!keyNamed(row, relation).includes(null)) this.progress.dangling?.add(relation)
         told ||= cleared || parent !== undefined
       }
       if (!told) entity[field.name] = decode(row, field)

@@ -35,8 +35,8 @@ export interface ExportShape {
 export interface Choices {
   readonly encrypted: boolean
   readonly hidden: boolean
-  /** Whether verbatim rows name their tenant, and so go to no other. By default those with ciphertext do. */
-  readonly tenant?: boolean
+  /** The tables whose verbatim rows name their tenant, and so go to no other. Those with ciphertext always do. */
+  readonly pinned?: ReadonlySet<string>
   /** By default, the collections that are owned. */
   readonly nests?: (relation: Children | ManyToMany) => boolean
 }
@@ -58,7 +58,7 @@ export const exportedFields = (table: Table, via: Children | undefined, choices:
   const { encrypted, hidden } = choices
   const original = originalOf(table.model)
   if (original !== undefined) {
-    const tenant = choices.tenant ?? original.fields.some((field) => field.encrypted)
+    const tenant = choices.pinned?.has(table.sql) || original.fields.some((field) => field.encrypted)
     return table.fields.filter((field) => !field.managed && (tenant || field !== table.tenant))
   }
   const mappings = via === undefined ? [] : [via.keyMapping, ...via.valueMapping.map(({ far }) => far)]

@@ -41,6 +41,9 @@ interface Inherited extends FieldPath {
 
 const NOTHING_INHERITED: ReadonlyArray<Inherited> = []
 
+const BOUND_TO_TENANT =
+  "it names another tenant, and the encrypted values may open only in that one. Deploy to that tenant."
+
 const has = (node: Node, field: Field): boolean => node.slots[field.index] !== undefined
 
 const countGiven = (node: Node, fields: ReadonlyArray<Field>): number => {
@@ -201,11 +204,10 @@ export class Reader {
       const cell = field.toCell(value)
       if (field !== node.table.tenant) node.slots[field.index] = cell
       else if (tenantKey(node.table, cell) !== tenantKey(node.table, tenantCell(node.table, this.caller))) {
+        if (originalOf(node.table.model) !== undefined) throw invalid(pathTo(node, field.name), BOUND_TO_TENANT)
         throw new Refusal(
           cell === null && node.table.options.sharedRows
             ? "the row is shared, and no tenant can change it. To write it, provide Layers.sharedRows."
-            : originalOf(node.table.model) !== undefined
-            ? "it names another tenant, and the encrypted values may open only in that one. Deploy to that tenant."
             : "it names another tenant. Leave it out: Tenancy sets it."
         )
       }

@@ -1,14 +1,17 @@
+import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { divide, type ExportWarning } from "../../deploy/export/allModels.ts"
-import { looseIds } from "../../deploy/export/looseIds.ts"
+import { divide } from "../../deploy/export/allModels.ts"
 import { exportShape, shapesWithin } from "../../deploy/export/shape.ts"
+import { danglingWarning, type ExportWarning, warningsOf } from "../../deploy/export/warnings.ts"
+import { recordTables } from "../../deploy/sets/record.ts"
 import { openWorkspace } from "../../deploy/stored/workspace.ts"
 import type { CryptoError } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { checkOptions, checkSwitch, invalid, kindOf } from "../../model/problems.ts"
 import type { Any } from "../../model/shapes.ts"
-import type { Table } from "../../model/table.ts"
+import type { BelongsTo, Table } from "../../model/table.ts"
 import { Deploy, type DeployStep, type Exported } from "../../services/Deploy.ts"
 import { catalogQuery, readCatalog } from "../../sql/catalogQuery.ts"
 import { levelOf, type RawRequest } from "../../sql/read/level.ts"
@@ -38,8 +41,21 @@ const readOnlyLeftOut = (operation: Operation, tables: ReadonlyArray<Table>): Ta
       }))
   )
 
+/** Without its record, the next deploy of a set would take the moved rows for the tenant's own, and undo their deletes. */
+const recordsOfSets = (operation: Operation, given: ReadonlyArray<Table>): Task<Array<Table>> => {
+  const tables = recordTables(given).filter(({ sql }) => !given.some((table) => table.sql === sql))
+  return Effect.map(
+    operation.run(catalogQuery(tables)),
+    (rows) => readCatalog(tables, rows).flatMap(({ table, version }) => version === null ? [] : [table])
+  )
+}
+
 export const exportAll = Effect.fnUntraced(
-  function*(operation: Operation, models: ReadonlyArray<Any>, options: RawRequest = {}): Steps<Exported, CryptoError> {
+  function*(
+    operation: Operation,
+    models: ReadonlyArray<Any>,
+    options: RawRequest = {}
+  ): Steps<Exported, CryptoError, Scope.Scope> {
     if (!Array.isArray(models)) {
       return yield* invalid("models", `expected an array of models, but got ${kindOf(models)}.`)
     }
@@ -47,41 +63,51 @@ export const exportAll = Effect.fnUntraced(
     for (const name of OPTIONS) checkSwitch(`options.${name}`, options[name])
     const keepIds = options.keepIds === true
     const secrets = { encrypted: options.encrypted === true, hidden: options.hidden === true }
-    const tables = models.map(tableOf)
-    const { choices, parts, warnings: known } = divide(tables, operation.caller, secrets, keepIds)
+    const given = [...new Set(models.map(tableOf))]
+    const snapshot = yield* openSnapshot(operation, "private")
+    const ofSets = keepIds ? yield* snapshot.within(recordsOfSets(operation, given)) : []
+    const { choices, parts, warnings: known } = divide([...given, ...ofSets], operation.caller, secrets, keepIds)
+    const readOnly = given.filter(({ options, sql }) =>
+      options.readOnly && !parts.some(({ table }) => table.sql === sql)
+    )
+    const warnings = [
+      ...known,
+      ...readOnly.length === 0 ? [] : yield* snapshot.within(readOnlyLeftOut(operation, readOnly))
+    ]
 
-    const warnings = [...known]
-    const steps = new Map<Table, DeployStep>()
+    const steps = new Map(
+      parts.map(({ exportedAs, table }): [Table, DeployStep] => [table, Deploy.step(exportedAs.model, [])])
+    )
     const seen = new Map<string, Set<string>>()
     const seenIn = ({ sql }: Table): Set<string> => seen.get(sql) ?? seen.set(sql, new Set()).get(sql)!
-    const whole = new Set(parts.filter(({ nestedOnly }) => !nestedOnly).map(({ table }) => table))
-    yield* Effect.scoped(Effect.gen(function*() {
-      const snapshot = yield* openSnapshot(operation, "private")
-      const readOnly = tables.filter(({ options, sql }) =>
-        options.readOnly && !parts.some(({ table }) => table.sql === sql)
+    const dangling = new Set<BelongsTo>()
+    const own = parts.filter(({ nestedOnly }) => !nestedOnly)
+    const whole = new Set(own.map(({ table }) => table))
+    for (const { exportedAs, table } of own) {
+      const { footprint, root } = exportShape(exportedAs, undefined, choices)
+      const shapes = shapesWithin(root)
+      const empty = yield* snapshot.within(answer(operation, openWorkspace(footprint, operation.caller)))
+      const progress = { seen: new Map(shapes.map((shape) => [shape.table, seenIn(shape.table)])), whole, dangling }
+      const records = yield* Stream.runCollect(
+        Stream.unwrap(exportRecords(operation, snapshot, empty, levelOf(exportedAs, {}), root, progress))
       )
-      if (readOnly.length > 0) warnings.push(...yield* snapshot.within(readOnlyLeftOut(operation, readOnly)))
-      for (const { exportedAs, nestedOnly, table } of parts) {
-        steps.set(table, Deploy.step(exportedAs.model, []))
-        if (nestedOnly) continue
-        const { footprint, root } = exportShape(exportedAs, undefined, choices)
-        const shapes = shapesWithin(root)
-        const empty = yield* snapshot.within(answer(operation, openWorkspace(footprint, operation.caller)))
-        const progress = { seen: new Map(shapes.map((shape) => [shape.table, seenIn(shape.table)])), whole }
-        const records = yield* Stream.runCollect(
-          Stream.unwrap(exportRecords(operation, snapshot, empty, levelOf(exportedAs, {}), root, progress))
-        )
-        whole.delete(table)
-        steps.set(table, Deploy.step(exportedAs.model, records))
-        if (keepIds) warnings.push(...yield* snapshot.within(columnsLeftOut(operation, table)))
-        else if (records.length > 0) {
-          warnings.push(...shapes.flatMap((shape) => looseIds(shape, empty.storedRows(shape.table))))
-        }
-      }
-    }))
-    return {
-      steps: [...new Set(tables)].flatMap((table) => steps.get(table) ?? []),
-      warnings: [...new Map(warnings.map((warning) => [`${warning.path} ${warning.message}`, warning])).values()]
+      whole.delete(table)
+      if (records.length === 0 && ofSets.includes(table)) steps.delete(table)
+      if (records.length === 0) continue
+      steps.set(table, Deploy.step(exportedAs.model, records))
+      warnings.push(
+        ...keepIds
+          ? yield* snapshot.within(columnsLeftOut(operation, table))
+          : shapes.flatMap((shape) => warningsOf(shape, empty.storedRows(shape.table)))
+      )
     }
-  }
+    return {
+      steps: [...given, ...ofSets].flatMap((table) => steps.get(table) ?? []),
+      warnings: Arr.dedupeWith(
+        [...warnings, ...Array.from(dangling, danglingWarning)],
+        (a, b) => a.path === b.path && a.message === b.message
+      )
+    }
+  },
+  Effect.scoped
 )

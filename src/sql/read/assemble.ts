@@ -1,6 +1,6 @@
 /** Rows of cells become objects, and the levels of a select become one tree. */
 import { misfit, Refusal } from "../../model/problems.ts"
-import { type Field, isToOne, type Table } from "../../model/table.ts"
+import { describeKey, type Field, isToOne, keyRecord, type Table } from "../../model/table.ts"
 import { type Cell, type Text, textOf } from "../../model/types/columnType.ts"
 import type { Rows } from "../statement.ts"
 import type { Level } from "./level.ts"
@@ -8,11 +8,13 @@ import { LEVEL, NUMBER, PARENT, type Select, UNREAD } from "./select.ts"
 
 export type Entity = Record<string, unknown>
 
-export const unreadable = (table: Table, name: string, caught: unknown): unknown =>
+/** `key` is that of the row, if it was read. */
+export const unreadable = (table: Table, name: string, caught: unknown, key?: ReadonlyArray<Cell>): unknown =>
   caught instanceof Refusal
     ? misfit(
       `${table.name}.${name}${caught.within}`,
-      `a stored value does not fit the model: ${caught.message} Correct the row or the model.`
+      `a stored value does not fit the model: ${caught.message} Correct the row or the model.` +
+        (key?.length ? ` The row has ${describeKey(keyRecord(table.key, key))}.` : "")
     )
     : caught
 
@@ -70,11 +72,16 @@ export const decodeRows = (
     return rows.map((row) => build(row, positions))
   } catch (failure) {
     // A builder does not say which field it failed on.
+    const keyAt = table.key.map((field) => positions[fields.indexOf(field)] ?? UNREAD)
+    // A time is read as a number, which would mean nothing to a reader.
+    const hasKey = !keyAt.includes(UNREAD) && table.key.every(({ type }) => type.asRead === undefined)
     fields.forEach(({ fromCell, name }, i) => {
-      try {
-        if (positions[i] !== UNREAD) { for (const row of rows) fromCell(row[positions[i]]) }
-      } catch (caught) {
-        throw unreadable(table, name, caught)
+      for (const row of positions[i] === UNREAD ? [] : rows) {
+        try {
+          fromCell(row[positions[i]])
+        } catch (caught) {
+          throw unreadable(table, name, caught, hasKey ? keyAt.map((position) => row[position]) : undefined)
+        }
       }
     })
     throw failure

@@ -138,9 +138,14 @@ suite("steps in the order of their relations", shop, (test) => {
     ])
     expect(exported.warnings).toMatchObject([{ path: "note.ticketId", message: expect.stringContaining("belongsTo") }])
     expect((yield* exportAll([Store, Clerk, Skill])).warnings.map(({ path }) => path)).toEqual([
-      "offer",
-      "note.ticketId"
+      "offer"
     ])
+  })
+
+  test("are exported with no link to, and no child of, a model that is not given", function*() {
+    yield* applyAll(opening)
+    expect(recordsOf(yield* exportAll([Clerk]))).toEqual([[{ name: "ann", store: "north" }]])
+    expect(recordsOf(yield* exportAll([Skill]))).toEqual([[{ name: "keys" }]])
   })
 })
 
@@ -170,6 +175,33 @@ suite("exportAll of tables with no tenant that hang from a tenant's", [Team, Pin
     yield* run("CREATE TABLE log (line text)", "CREATE VIEW names AS SELECT name FROM team")
     const { steps, warnings } = yield* exportAll([Brief, Team, Team, Log, Names])
     expect([steps.map(({ model }) => model), warnings.map(({ path }) => path)]).toEqual([[Team], ["team", "log"]])
+  })
+})
+
+const text = Schema.String
+class Org extends Model.table("org", { id: Column.uuid.pipe(Field.primaryKey, Field.tenant), title: text }) {}
+class Sla
+  extends Model.table("sla", { ...named, deletedAt: Schema.NullOr(Column.timestamptz).pipe(Field.deletedAt) })
+{}
+class Ticket extends Model.table(
+  "ticket",
+  { ...named, id: text.pipe(Field.primaryKey), hash: text.pipe(Field.hidden), slaId: Column.uuid }
+) {
+  static readonly relations = { sla: Relation.belongsTo(() => Sla, { foreignKey: "slaId", keyMapping: "name" }) }
+}
+
+suite("exportAll of records that another tenant cannot take as they are", [Org, Sla, Ticket], (test) => {
+  test("warns of each cause", function*() {
+    yield* run("CREATE UNIQUE INDEX ON ticket (id)")
+    yield* deploy(Org, [{ title: "A" }])
+    yield* deploy(Sla, [{ name: "gold" }])
+    yield* deploy(Ticket, [{ id: "t1", name: "first", hash: "h", sla: "gold" }])
+    yield* run("UPDATE sla SET deleted_at = now()")
+    const { warnings } = yield* exportAll([Org, Sla, Ticket])
+    expect(warnings.map(({ message, path }) => `${path}: ${message}`)).toEqual(
+      [/^org: .*own row/, /^ticket.id: .*defaultWith/, /^ticket.hash: .*with hidden/, /^ticket.sla: .*soft-deleted/]
+        .map((pattern) => expect.stringMatching(pattern))
+    )
   })
 })
 

@@ -114,6 +114,14 @@ suite("an export that keeps ids", [], (test) => {
     expect(yield* whole(...TABLES)).toEqual(before)
   })
 
+  test("is not needed to find a row that the model cannot read, as the error has its key", function*() {
+    yield* history
+    yield* run("UPDATE shop SET config = '{\"known\": 1}'")
+    for (const read of [(yield* Filter).many(Shop), (yield* Deploy).export(Shop)]) {
+      expect((yield* refused(read, "shop.name")).message).toContain("The row has id \"5000\".")
+    }
+  })
+
   test("warns of a column that no field has", function*() {
     yield* history
     yield* run("ALTER TABLE hand ADD legacy text")
