@@ -43,13 +43,17 @@ const reachedFrom = (tables: Iterable<Table>, next: (table: Table) => ReadonlyAr
   return reached
 }
 
-/** One model for each table that can be deployed to. */
+/** One model for each table that can be deployed to. One with no tenant would export all tenants' rows. */
 const choose = (given: ReadonlyArray<Table>, warnings: Array<ExportWarning>): Array<Table> =>
   Array.from(
     groupBy([...new Set(given)].filter(({ options }) => !options.readOnly), ({ sql }) => sql).values(),
     (models) => {
-      const [fullest, other] = models.toSorted((a, b) => b.fields.length - a.fields.length)
-      const message = "it has several models, and is exported by the one with the most fields."
+      const [fullest, other] = models.toSorted((a, b) =>
+        +!a.tenantRoot - +!b.tenantRoot || b.fields.length - a.fields.length
+      )
+      const message = `it has several models, and is exported by the one with ${
+        models.some(({ tenantRoot }) => !tenantRoot) && fullest.tenantRoot ? "a tenant and " : ""
+      }the most fields.`
       if (other !== undefined) warnings.push({ path: fullest.name, message })
       return fullest
     }
