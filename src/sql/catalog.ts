@@ -1,7 +1,6 @@
 /** What the database knows of a table and its model does not say, as far as a write depends on it. */
 import type { Field, Table } from "../model/table.ts"
 import type { Cell } from "../model/types/columnType.ts"
-import type { ArrayColumn } from "./statement.ts"
 
 export interface ColumnFacts {
   /** Whether the table has the column. If not, the other facts are as the model declares them. */
@@ -81,6 +80,14 @@ export interface StoredTable {
   readonly uniques: ReadonlyArray<UniqueIndex>
   /** Changes with the table's definition. Null if there is no such table. */
   readonly version: string | null
+}
+
+/** Cells of one SQL type, to be joined as a column. */
+export interface ArrayColumn {
+  readonly type: string
+  readonly cells: ReadonlyArray<Cell>
+  /** Whether the cells were checked against this very type. If not, it is for the server to read them. */
+  readonly valid?: boolean
 }
 
 /** Cells of a field, as an array of its column's real type. */

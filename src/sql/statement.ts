@@ -4,7 +4,7 @@ import { invalid, Refusal } from "../model/problems.ts"
 import type { Field, Table } from "../model/table.ts"
 import { arrayLiteral } from "../model/types/array.ts"
 import { type Cell, type ColumnType, type Text, textOf } from "../model/types/columnType.ts"
-import type { StoredTable } from "./catalog.ts"
+import type { ArrayColumn, StoredTable } from "./catalog.ts"
 import { BoundColumns, type TypeGuard, withGuard } from "./typeGuard.ts"
 
 /** SQL text, and the values of its `$n` parameters. */
@@ -176,14 +176,6 @@ export class Draft {
   batchable(text: string): Statement {
     return this.finish(text, true)
   }
-}
-
-/** Cells of one SQL type, to be joined as a column. */
-export interface ArrayColumn {
-  readonly type: string
-  readonly cells: ReadonlyArray<Cell>
-  /** Whether the cells were checked against this very type. If not, it is for the server to read them. */
-  readonly valid?: boolean
 }
 
 /** A FROM item with one row for each position of `columns`, that position, and an expression for each. */

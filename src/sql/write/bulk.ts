@@ -1,10 +1,10 @@
 /** Writes of any number of rows, each row with its own fields, as one statement with an array for each column. */
 import type { Field } from "../../model/table.ts"
 import type { Cell } from "../../model/types/columnType.ts"
-import { columnOf, type StoredTable } from "../catalog.ts"
+import { type ArrayColumn, columnOf, type StoredTable } from "../catalog.ts"
 import { selectList } from "../columns.ts"
 import { aliased, joinedOwn, keyed, type Source, TRUE, type Visibility } from "../source.ts"
-import { type ArrayColumn, type Draft, type Sparse, type Statement, unnest } from "../statement.ts"
+import { type Draft, type Sparse, type Statement, unnest } from "../statement.ts"
 import { anyOf, type Selection } from "./lookups.ts"
 import { type DeleteKind, deleteSql, insertStamps, updateStamps } from "./stamps.ts"
 
