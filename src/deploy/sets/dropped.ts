@@ -10,7 +10,8 @@ import { lockByKey } from "../stored/locking.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
 import { type Dependent, dependentsOf } from "./dependents.ts"
-import { editableFields, sameMark, storedMarks, untouchedIn } from "./marks.ts"
+import { editableFields, storedMarks, untouchedIn } from "./marks.ts"
+import { isAsLeft } from "./retyped.ts"
 import { type Managed, rowsOf, valuesInConflict } from "./shipped.ts"
 
 export interface Dropped {
@@ -46,7 +47,7 @@ function* candidatesOf(
       const edits = editableFields(table).flatMap((field) => {
         const [last, stored] = [untouched(managed, field), marks[i][field.index]]
         const filled = field.marks.generated && managed.given[field.column] === undefined
-        return filled || last === undefined || sameMark(field, last, stored)
+        return filled || last === undefined || isAsLeft(field, last, stored)
           ? []
           : [valuesInConflict(field, { last, stored })]
       })

@@ -6,8 +6,9 @@ import { Copy, type Matched, Pending } from "../input/graph.ts"
 import { givenBy, heldValue } from "../input/values.ts"
 import type { Planning } from "../stored/question.ts"
 import { isSpelt, type StoredRows } from "../stored/storedRows.ts"
-import { editableFields, sameMark, storedMarks, untouchedIn } from "./marks.ts"
+import { editableFields, storedMarks, untouchedIn } from "./marks.ts"
 import { withWholeKeys } from "./prune.ts"
+import { isAsLeft } from "./retyped.ts"
 import { changedFields, conflictOf, type Shipped, valuesInConflict } from "./shipped.ts"
 
 /** Whether the row has the value already. One that matching took out of the record is among those that found the row. */
@@ -51,7 +52,7 @@ export function* merge(
       const stored = marks[i][field.index]
       const isFound = stored !== null && (last(field) === undefined || managed?.found?.includes(field.column) === true)
       if (isFound && !offered) found.add(field)
-      if (sameMark(field, stored, last(field)) && !(isFound && offered)) continue
+      if (isAsLeft(field, last(field), stored) && !(isFound && offered)) continue
       if (!offered) {
         if (last(field) !== undefined) edited.set(field, last(field)!)
       } else if (!(yield* agrees(storedRows, record, field))) disputed.push(field)
@@ -59,7 +60,8 @@ export function* merge(
     if (disputed.length === 0) continue
     const values = disputed.map((field) =>
       valuesInConflict(field, {
-        last: managed?.stored[field.column],
+        // An adopted row has no last value, and a null stands in for it.
+        last: field.nullable ? managed?.stored[field.column] : managed?.stored[field.column] ?? undefined,
         given: given.get(field)!.show(),
         stored: marks[i][field.index]
       })

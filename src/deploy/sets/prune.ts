@@ -6,8 +6,9 @@ import type { Conflict } from "../../errors.ts"
 import { type Field, linkFields } from "../../model/table.ts"
 import { Copy, type Graph, type Node, type Row } from "../input/graph.ts"
 import { isSoftDeleted } from "../input/values.ts"
-import { type Names, sameMark } from "./marks.ts"
+import type { Names } from "./marks.ts"
 import type { Mark } from "./record.ts"
+import { isAsLeft } from "./retyped.ts"
 import { changedFields, conflictOf, type Managed, type Shipped, valuesInConflict } from "./shipped.ts"
 
 type Find = (node: Node) => Shipped | undefined
@@ -44,7 +45,7 @@ const findByKey = (node: Node, { key, table }: Managed): void => {
 
 const isRenamed = ({ stored, table }: Managed, { cells }: Row): boolean =>
   table.lookup.some((field) =>
-    stored[field.column] !== undefined && !sameMark(field, stored[field.column], cells[field.index] as Mark)
+    stored[field.column] !== undefined && !isAsLeft(field, stored[field.column], cells[field.index] as Mark)
   )
 
 const keepOnly = <A>(list: Array<A>, wanted: (one: A) => boolean): void => {

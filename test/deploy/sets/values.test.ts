@@ -1,6 +1,7 @@
 import { expect } from "@effect/vitest"
 import { DateTime, Effect, Redacted, Schema } from "effect"
 import { Column, Field, Layers, Model, Relation } from "effect-picard"
+import { readFileSync } from "node:fs"
 import { query } from "../../support/harness.ts"
 import { named } from "../helpers.ts"
 import { setSuite, shipAll } from "./support.ts"
@@ -86,5 +87,39 @@ setSuite("a set whose first child has no secret", [Account, Login], (test) => {
       return JSON.parse(body).settled.digest
     })
     expect(yield* digestUnder("a".repeat(32))).not.toEqual(yield* digestUnder("b".repeat(32)))
+  })
+})
+
+const offer = (price, from) => Model.table("offer", { ...named, price, from })
+
+setSuite("a set whose columns get other types", [offer(Column.numeric, Column.date)], (test) => {
+  test("does not take their new texts for edits", function*() {
+    const rows = ["changed", "dropped", "edited"].map((name) => ({ name, price: "100", from: "2024-01-01" }))
+    yield* shipAll([[offer(Column.numeric, Column.date), rows]])
+    yield* query(`ALTER TABLE offer ALTER price TYPE numeric(10, 2), ALTER "from" TYPE timestamp`)
+    yield* query("UPDATE offer SET price = 1 WHERE name = 'edited'")
+    const next = [{ name: "changed", price: "12.25", from: "2024-02-02T00:00:00" }]
+    expect(yield* shipAll([[offer(Column.decimal(10, 2), Column.timestamp), next]])).toMatchObject({
+      conflicts: [{ reason: "droppedButEdited", key: { name: "edited" }, fields: [{ field: "price" }] }]
+    })
+    expect(yield* query("SELECT name, price::text FROM offer ORDER BY 1"))
+      .toEqual([{ name: "changed", price: "12.25" }, { name: "edited", price: "1.00" }])
+  })
+})
+
+const Event = Model.table("event", { ...Holiday.fields, seen: Column.date.pipe(Field.defaultSql("current_date")) })
+
+setSuite("the first format of a set's record", [Event], (test) => {
+  test("opens with a key as it is read, and a value that was found", function*() {
+    const at = DateTime.makeUnsafe("2024-01-01T00:00:00Z")
+    yield* query("INSERT INTO event VALUES ('2024-01-01Z', 'first', '2020-01-01')")
+    const lines = readFileSync(new URL("../../fixtures/formats/0.2/set-adopted.json", import.meta.url), "utf8")
+    yield* query(
+      "INSERT INTO picard_shared_sets SELECT * FROM json_populate_recordset(NULL::picard_shared_sets, $1::text::json)",
+      [lines]
+    )
+    expect(yield* shipAll([[Event, [{ at, label: "second", seen: "2021-01-01" }]]]))
+      .toMatchObject({ adopted: [], conflicts: [{ fields: [{ field: "seen" }] }] })
+    expect(yield* query("SELECT label, seen::text FROM event")).toEqual([{ label: "second", seen: "2020-01-01" }])
   })
 })
