@@ -4,7 +4,7 @@ import { literal } from "../../sql/literal.ts"
 import { alter, columnDefinition, defaultOf, isIdentity, MARK } from "../ddl.ts"
 import type { Inspected, StoredColumn } from "../inspected.ts"
 import { forcedNow, unforcedSteps, unforcedUndo } from "./allRows.ts"
-import { conversionOf, fieldSide, isCompatible, storedSide, widens } from "./conversion.ts"
+import { conversionOf, fieldSide, isCompatible, relabels, storedSide, widens } from "./conversion.ts"
 import { type Change, change, type Comparison, type Drift, mentions, type Step, step, storedOf } from "./difference.ts"
 import { breaks, dropping, REBUILDS, REFUSES_NULL, REWRITES, SCANS } from "./hazards.ts"
 import { lookUp } from "./partitionTree.ts"
@@ -112,14 +112,15 @@ export const convertColumn = (
   const [isRemade, isWider] = [hasType(comparison, type, field.storedAs), widens(type, field)]
   const how = relabeled.includes(name) ? "relabel" : isWider ? "widen" : "convert"
   const forth = conversionOf(table, field, [old, wanted], collationOf(column, traits), how)
-  const back = conversionOf(table, field, [wanted, old], collationOf(column, type), "convert")
+  const howBack = relabels(type, field, "back") ? "relabel" : widens(type, field, "back") ? "widen" : "convert"
+  const back = conversionOf(table, field, [wanted, old], collationOf(column, type), howBack)
   const isRebuilt = stored.kind === "partitioned" ||
     stored.checks.some(({ columns, comment }) => comment !== MARK && columns.includes(name)) ||
     stored.indexes.some(({ definition, keys, predicate }) =>
       (predicate !== null || keys.some((key) => key.column === null)) && mentions(definition, [name])
     )
   const breaking = isRemade || isCompatible(type, field) ? [] : [OTHER_TYPE]
-  const hazards = how === "relabel" ? isRebuilt ? [REBUILDS] : [] : [REWRITES, ...breaking]
+  const hazardsOf = (way: typeof how) => way === "relabel" ? isRebuilt ? [REBUILDS] : [] : [REWRITES, ...breaking]
   const mayAlter = (from: string) => ({
     destructive: true,
     note: `Values of ${from} may be altered by this, or make it fail.`
@@ -136,11 +137,11 @@ export const convertColumn = (
   const forced = forcedNow(inspected, linked)
   const undo = unforcedUndo(forced, [
     ...back.before.map((sql) => change(sql)),
-    { ...change(back.convert, REWRITES, ...breaking), ...mayAlter(wanted.sql) },
+    { ...change(back.convert, ...hazardsOf(howBack)), ...howBack === "convert" && mayAlter(wanted.sql) },
     ...[...back.after, ...storageOf(table, column, type)].map((sql) => change(sql))
   ])
   const convert = {
-    ...change(forth.convert, ...hazards),
+    ...change(forth.convert, ...hazardsOf(how)),
     ...type.kind === "domain" && { note: `The column no longer has the rules of the domain ${type.sql}.` },
     ...!isRemade && !isWider && mayAlter(type.sql)
   }

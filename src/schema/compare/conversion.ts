@@ -49,12 +49,22 @@ export const isCompatible = (stored: StoredType, field: Field): boolean => {
 
 const numbersOf = (sql: string): Array<number> => modifierOf(sql).match(/-?\d+/g)?.map(Number) ?? []
 
-/** Whether every value of the column is also one of the field's type. */
-export const widens = (stored: StoredType, field: Field): boolean => {
-  const [from, to] = pairOf(stored, field) ?? ["", ""]
+/** From the column's type to the field's, or the way back that a down file takes. */
+type Direction = "forth" | "back"
+
+const towards = (direction: Direction, pair: readonly [string, string]): ReadonlyArray<string> =>
+  direction === "forth" ? pair : pair.toReversed()
+
+/** Whether every value of the one type is also one of the other. */
+export const widens = (stored: StoredType, field: Field, direction: Direction = "forth"): boolean => {
+  // A domain has rules of its own, and an enum other labels.
+  if (direction === "back" && stored.kind !== "other") return false
+  const [from, to] = towards(direction, pairOf(stored, field) ?? ["", ""])
   if (from === "boolean") return INTEGERS.includes(to) || to === "numeric"
   if (WITHOUT_ZONE.test(from) && /^timestamp(?:tz| with time zone)$/.test(to)) return true
   if (to === "text" || to === "citext") return FAMILIES[0].test(from)
+  if (to === "double precision" && ["smallint", "integer", "real"].includes(from)) return true
+  if (to === "real") return from === "smallint"
   if (INTEGERS.includes(from)) return to === "numeric" || INTEGERS.indexOf(to) > INTEGERS.indexOf(from)
   const [[size, scale = 0], [newSize, newScale = 0]] = [numbersOf(from), numbersOf(to)]
   if (from.startsWith("character varying") && to.startsWith("character varying")) return newSize >= size
@@ -62,7 +72,7 @@ export const widens = (stored: StoredType, field: Field): boolean => {
   if (from.startsWith("numeric") && to.startsWith("numeric")) {
     return to === "numeric" || (newScale >= scale && newSize - newScale >= size - scale)
   }
-  return from === "real" && to === "double precision"
+  return false
 }
 
 const holdsComposite = (stored: StoredType): boolean => {
@@ -71,9 +81,9 @@ const holdsComposite = (stored: StoredType): boolean => {
 }
 
 /** Whether the stored values serve as they are, so that PostgreSQL need not rewrite the table. */
-export const relabels = (stored: StoredType, field: Field): boolean => {
-  const [from, to] = [stored.sql, field.storedAs.sql]
-  if (stored.kind !== "other" || !widens(stored, field)) return false
+export const relabels = (stored: StoredType, field: Field, direction: Direction = "forth"): boolean => {
+  const [from, to] = towards(direction, [stored.sql, field.storedAs.sql])
+  if (stored.kind !== "other" || !widens(stored, field, direction)) return false
   if (from.startsWith("character varying")) return to === "text" || to.startsWith("character varying")
   if (!from.startsWith("numeric")) return from.startsWith("bit varying")
   return to === "numeric" || (numbersOf(from)[1] ?? 0) === (numbersOf(to)[1] ?? 0)

@@ -6,7 +6,7 @@ import { readdirSync, readFileSync } from "node:fs"
 import { basename, join } from "node:path"
 import { postgres } from "../../support/databases.ts"
 import { Deck, Mission, Ship } from "../../support/fleet.ts"
-import { query, suite } from "../../support/harness.ts"
+import { createTables, query, suite } from "../../support/harness.ts"
 import { column, folderWith } from "./support.ts"
 
 const names = (paths) => paths.map((path) => basename(path))
@@ -47,6 +47,17 @@ suite("a migration from models", [], (test) => {
 })
 
 suite("a migration from changed models", [], (test) => {
+  test("marks no loss where a type widens, in either file", function*() {
+    yield* createTables([note({ size: Column.integer, title: Column.text })])
+    const files = yield* Migrations.generate([note({ size: Column.double, title: Column.varchar(9) })], "retype", {
+      dir: yield* folderWith(),
+      allowDataLoss: true
+    })
+    const marked = (file) => readFileSync(file, "utf8").split("\n\n").filter((part) => part.includes("DATA LOSS"))
+    expect(files.map(marked)).toEqual([[expect.stringContaining("title")], [expect.stringContaining("size")]])
+    expect(readFileSync(files[1], "utf8")).toMatch(/\n\nALTER TABLE "note" ALTER COLUMN "title" TYPE text;/)
+  })
+
   test("that can lose data needs the flag, is marked, and guesses no rename", function*() {
     const dir = yield* folderWith()
     yield* Tables.create([note({ title: Schema.NullOr(Schema.String) })])
