@@ -10,7 +10,7 @@ import { readPage } from "./page.mjs"
 import { checkSamples, samplesOf } from "./samples.mjs"
 
 const docs = existsSync("docs") ? readdirSync("docs", { recursive: true }).map((name) => join("docs", name)) : []
-const pages = ["README.md", "CONTRIBUTING.md", ...docs.toSorted()]
+const pages = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", ...docs.toSorted()]
   .filter((path) => path.endsWith(".md") && existsSync(path))
   .map(readPage)
 

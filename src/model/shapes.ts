@@ -42,6 +42,8 @@ export interface Index<Name extends string = string> {
   readonly where?: string
   /** No two of a tenant's rows that meet `where` have the same values. */
   readonly unique?: boolean
+  /** Leaves the tenant column out, for reads by `AllTenants`. With `unique`, no two tenants can have the same values. */
+  readonly acrossTenants?: boolean
 }
 
 /** How rows are divided among a table's partitions. A list has one field. */

@@ -147,8 +147,8 @@ const indexesOf = (
   for (const list of table.options.unique ?? []) addUnique(named(list))
   for (const { fields, single } of links) if (single) addUnique(fields)
 
-  for (const { fields: list, unique = false, using = "btree", where } of table.options.indexes ?? []) {
-    const fields = using === "btree" ? scoped(table, named(list)) : named(list)
+  for (const { acrossTenants, fields: list, unique = false, using = "btree", where } of table.options.indexes ?? []) {
+    const fields = using === "btree" && !acrossTenants ? scoped(table, named(list)) : named(list)
     const twin = indexes.some((known) =>
       known.unique === unique && known.using === using && known.where === where &&
       names(known.fields) === names(fields)

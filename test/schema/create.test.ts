@@ -15,6 +15,16 @@ const crew = (options, shipId = Schema.NullOr(Column.uuid)) =>
   })
 
 suite("Tables.create", [], (test) => {
+  test("makes an index across tenants, which an upsert does not take for its own tenant's row", function*() {
+    const Item = item({ size: Column.integer }, { indexes: [{ fields: ["size"], unique: true, acrossTenants: true }] })
+    yield* Tables.create([Item])
+    expect(yield* Tables.diff([Item])).toEqual([])
+    const store = yield* Store
+    yield* store.create(Item, { size: 1 }).pipe(asTenant(tenantB))
+    expect(yield* outcome(store.upsert(Item, { size: 1 }, { on: ["size"] }))).toBe("UniqueViolation")
+    expect(yield* column("SELECT organization_id::text FROM item")).toEqual([tenantB])
+  })
+
   test("makes a model's checks and indexes", function*() {
     const Item = item(
       { size: Column.integer, tags: Schema.NullOr(Column.array(Column.text)) },

@@ -64,5 +64,7 @@ export const deployRollout = Effect.fnUntraced(function*(
       ),
       Effect.provide(rolloutSession(request))
     )
-  yield* failUnlessComplete(outcome, "Mend the cause, and run the command again to finish.")
+  const stale = outcome.failed.some(({ failure }) => failure.cause?._tag === "StalePlan")
+  const advice = stale ? "Make a new plan for them, and deploy that" : "Mend the cause, and run the command again"
+  yield* failUnlessComplete(outcome, `${advice} to finish.`)
 })

@@ -3,7 +3,7 @@ import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
 import * as Statement from "effect/sql/Statement"
-import type { ModelNotFound, TooManyRows } from "../../errors.ts"
+import { type ModelNotFound, QueryError, type TooManyRows } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { checkOptions, invalid, kindOf } from "../../model/problems.ts"
 import type { Page } from "../../model/request/page.ts"
@@ -16,6 +16,7 @@ import { compileSelect, LEVEL, ROOT, TOTAL } from "../../sql/read/select.ts"
 import { type Source, TRUE } from "../../sql/source.ts"
 import { Draft, type Rows } from "../../sql/statement.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
+import { queryError } from "../connection/sqlErrors.ts"
 import type { RowError } from "../rows/hooks.ts"
 import { fetchRows, finish, notFound, read, tooManyRows } from "../rows/read.ts"
 import { openStream } from "./stream.ts"
@@ -129,6 +130,16 @@ export const page = Effect.fnUntraced(
   }
 )
 
+const UNDEFINED_COLUMN = "42703"
+
+/** The usual advice, to create the column, would mislead where the query has only left it out. */
+const adviseColumns = <E>(error: E): E | QueryError => {
+  if (!(error instanceof QueryError) || error.code !== UNDEFINED_COLUMN) return error
+  const hint =
+    "The query must give the tenant's column and each field that is read. Use SELECT *, or select fewer fields."
+  return queryError("UndefinedObject", error.message.split(/(?<=\.) /)[0], error.query, { code: error.code, hint })
+}
+
 export const raw = (
   operation: Operation,
   model: Any,
@@ -141,5 +152,6 @@ export const raw = (
   }
   const [from, parameters] = operation.sql`${query}`.compile()
   const select = compileSelect(new Draft(operation.caller, [...parameters]), level, { from })
-  return Effect.flatMap(operation.run(select.statement), (rows) => finish(operation, select, splitLevels(select, rows)))
+  const read = Effect.mapError(operation.run(select.statement), adviseColumns)
+  return Effect.flatMap(read, (rows) => finish(operation, select, splitLevels(select, rows)))
 }

@@ -1,6 +1,6 @@
 /** Refuses a model's `unique`, `indexes` or `checks` if they cannot work. */
 import * as Predicate from "effect/Predicate"
-import { at, checkOptions, invalid, kindOf, Refusal, step, suggest } from "../problems.ts"
+import { at, checkOptions, checkSwitch, invalid, kindOf, Refusal, step, suggest } from "../problems.ts"
 import type { Index } from "../shapes.ts"
 import { type Field, noSuchField, type Table } from "../table.ts"
 import { leafOf } from "../types/array.ts"
@@ -47,7 +47,8 @@ export const checkConstraints = (table: Table): void => {
   indexes.forEach((index, i) => {
     const path = `${table.name}.indexes[${i}]`
     if (!Predicate.isObject(index)) throw invalid(path, `expected { fields: […] }, but got ${kindOf(index)}.`)
-    checkOptions(path, index, ["fields", "using", "where", "unique"])
+    checkOptions(path, index, ["fields", "using", "where", "unique", "acrossTenants"])
+    checkSwitch(`${path}.acrossTenants`, index.acrossTenants)
     at(path, () => checkIndex(table, index))
   })
   if (!Predicate.isObject(checks)) {

@@ -54,3 +54,11 @@ export const searchOperands = (
     `${parser}(${config}${draft.parameter(queryText(operand, syntax))}::text)`
   ]
 }
+
+/** A word that the query excludes would bring every rank down to almost 0, so `querytree` takes those out. */
+export const rankOf = (draft: Draft, searched: Searched, search: Search): string => {
+  const [document, query] = searchOperands(draft, searched, search)
+  return `coalesce(ts_rank(${document}, ${
+    search.options?.syntax === "web" ? `querytree(${query})::tsquery` : query
+  }), 0)`
+}

@@ -11,7 +11,7 @@ import type { Table } from "../../model/table.ts"
 import type { ColumnType } from "../../model/types/columnType.ts"
 import { double } from "../../model/types/numbers.ts"
 import { boolean } from "../../model/types/scalars.ts"
-import { searchOperands } from "../conditions/search.ts"
+import { rankOf } from "../conditions/search.ts"
 import { compileTemplate } from "../conditions/template.ts"
 import { exists, joined, related, type Source } from "../source.ts"
 import type { Draft } from "../statement.ts"
@@ -70,9 +70,7 @@ const ofRank = (table: Table, searches: unknown): Unnamed => {
     valued: DOUBLE,
     compute: (draft, from) =>
       `(${
-        ranked.map(({ field, search }) =>
-          `coalesce(ts_rank(${searchOperands(draft, { ...field, sql: from.column(field) }, search).join(", ")}), 0)`
-        ).join(" + ")
+        ranked.map(({ field, search }) => rankOf(draft, { ...field, sql: from.column(field) }, search)).join(" + ")
       })::float8`
   }
 }

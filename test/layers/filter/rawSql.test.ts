@@ -52,7 +52,7 @@ suite("raw SQL", [], (test) => {
       .toEqual([{ secret: null, profile: { motto: "Back" } }, { secret: "pen name", profile: { motto: "Onward" } }])
     expect(yield* filter.raw(Book, sql`SELECT * FROM book WHERE id = ${1}`)).toEqual([yield* filter.byId(Book, 1)])
     expect((yield* Effect.flip(filter.raw(Book, sql`SELECT id FROM book`, { select: ["id"] }))).message)
-      .toMatch(/tenant/)
+      .toMatch(/tenant.* does not exist\. The query must give/)
     yield* expectRefusal(filter.raw(Book, "SELECT * FROM book"), /made with the sql template/)
   })
 })

@@ -58,6 +58,19 @@ suite("Full-text search", [Article], (test) => {
     expect((yield* filter.byId(Article, 4, { compute: request.compute })).rank).toBe(0)
   })
 
+  test("ranks a web search by the words that it does not exclude", function*() {
+    const filter = yield* articles
+    const rankOf = (text) =>
+      filter.byId(Article, 2, { compute: { rank: { rank: { words: Where.search(text, { syntax: "web" }) } } } })
+    const { rank } = yield* rankOf("haus")
+    expect(rank).toBeGreaterThan(0.01)
+    expect(yield* Effect.all(["haus -zebra", "-zebra", ""].map(rankOf))).toMatchObject([
+      { rank },
+      { rank: 0 },
+      { rank: 0 }
+    ])
+  })
+
   test("uses the index of a tsvector column", function*() {
     const filter = yield* articles
     yield* query("INSERT INTO article SELECT n, tenant, 'Boot' FROM article, generate_series(10, 5000) n WHERE id = 1")

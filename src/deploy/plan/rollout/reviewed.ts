@@ -13,7 +13,11 @@ export const recordsDigest = (steps: Steps, set: unknown): string => {
     reachedTables(steps).flatMap(({ fields }) => fields.filter(({ encrypted }) => encrypted).map(({ name }) => name))
   )
   const replacer = (key: string, value: unknown): unknown =>
-    secrets.has(key) ? undefined : typeof value === "bigint" ? String(value) : value
+    secrets.has(key)
+      ? undefined
+      : typeof value === "bigint" || (typeof value === "number" && !Number.isFinite(value))
+      ? String(value)
+      : value
   const digest = createHash("sha256").update(JSON.stringify([set, steps.map(({ records }) => records.length)]))
   for (const { records } of steps) for (const record of records) digest.update(JSON.stringify(record, replacer))
   return digest.digest("hex")
