@@ -1,6 +1,7 @@
 /** The roles that a field can have. Each is piped onto the field's schema, in any order. */
 import * as Schema from "effect/Schema"
 import { annotation, type EncryptionOptions, type Marks, type Role } from "./describe/marks.ts"
+import type { RoleId } from "./shapes.ts"
 
 export type { EncryptionOptions }
 
@@ -26,7 +27,7 @@ export interface Marked<S extends Schema.Constraint, R extends Mark> extends
   readonly "~type.make.in": S["~type.make.in"]
   readonly "~type.make": S["~type.make"]
   readonly "Iso": S["Iso"]
-  readonly "~role": R
+  readonly [RoleId]: R
   readonly schema: S
 }
 

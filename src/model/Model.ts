@@ -7,6 +7,7 @@ import { noteBase } from "./describe/incoming.ts"
 import { modelAt } from "./describe/location.ts"
 import { verbatimOf } from "./describe/verbatim.ts"
 import { documentSchema, inputSchema } from "./document.ts"
+import type { Fix } from "./request/hints.ts"
 import {
   type Any,
   type CreateInput,
@@ -19,6 +20,7 @@ import {
   type IfTenant,
   type Location,
   type Options,
+  type TenantViaId,
   type UpdateInput,
   type WithRole
 } from "./shapes.ts"
@@ -56,12 +58,23 @@ export interface Model<Name extends string, F extends Fields, H = {}, Via = unde
   readonly fields: F
   readonly mapFields: Schema.Struct<F>["mapFields"]
   readonly [DefinitionId]: Definition<Name, H>
-  readonly "~tenantVia": Via
+  readonly [TenantViaId]: Via
   new(_: never): Schema.Struct.Type<F>
 }
 
 type Keyed<F, ReadOnly> = [ReadOnly] extends [true] ? unknown
   : [WithRole<F, "primaryKey">] extends [never] ? { readonly error: "Mark a field with Field.primaryKey" }
+  : unknown
+
+type Optional<S> = S extends { readonly "~type.optionality": "optional" } ? S : never
+
+type NoneOptional<F> = [Optional<F[keyof F]>] extends [never] ? true : never
+
+/** The test is in two steps so that a field whose schema is a type parameter passes it. */
+type Complete<F> = [NoneOptional<F>] extends [never] ? {
+    readonly [K in keyof F]: [Optional<F[K]>] extends [never] ? unknown
+      : Fix<"Use Schema.NullOr, or Field.default, in place of Schema.optional or optionalKey.">
+  }
   : unknown
 
 /**
@@ -76,7 +89,7 @@ export const table = <
   const Via extends string = never
 >(
   name: Name,
-  fields: F & Keyed<F, NoInfer<ReadOnly>>,
+  fields: F & Keyed<F, NoInfer<ReadOnly>> & NoInfer<Complete<F>>,
   options?: Options<keyof F & string, H & Hooks<Schema.Struct.Type<F>>> & {
     readonly readOnly?: ReadOnly
     readonly tenantVia?: Via

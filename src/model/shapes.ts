@@ -3,7 +3,10 @@ import type * as Effect from "effect/Effect"
 import type * as Schema from "effect/Schema"
 import type { Simplify } from "effect/Types"
 
-export const DefinitionId = "~effect-picard/Model"
+// Internal keys are symbols, which editors do not offer. This one is registered, as a process may load the package twice.
+export const DefinitionId: unique symbol = Symbol.for("effect-picard/Model")
+export declare const RoleId: unique symbol
+export declare const TenantViaId: unique symbol
 
 /** The schemas of a model's fields. They may not need services. */
 export type Fields = { readonly [name: string]: Schema.ConstraintCodec<unknown, unknown> }
@@ -106,7 +109,7 @@ export interface Any {
 }
 
 export type RolesOf<S> =
-  | (S extends { readonly "~role": infer R } ? R : never)
+  | (S extends { readonly [RoleId]: infer R } ? R : never)
   | (S extends { readonly schema: infer Inner } ? RolesOf<Inner>
     : S extends { readonly members: ReadonlyArray<infer Member> } ? RolesOf<Member>
     : S extends { readonly from: infer From; readonly to: infer To } ? RolesOf<From> | RolesOf<To>
@@ -120,12 +123,16 @@ export type WithRole<F, R> = { [K in keyof F]: [Roles<F>[K] & R] extends [never]
 type FieldsOf<M> = M extends { readonly fields: infer F } ? F : never
 
 export type FieldName<M> = keyof FieldsOf<M> & string
-export type FieldWith<M, R> = WithRole<FieldsOf<M>, R>
+
+/** The roles that any field of `M` has. Most models lack most roles, and this spares a look at each field for those. */
+type RolesIn<M> = RolesOf<FieldsOf<M>[keyof FieldsOf<M>]>
+
+export type FieldWith<M, R> = [RolesIn<M> & R] extends [never] ? never : WithRole<FieldsOf<M>, R>
 export type TableName<M> = M extends { readonly [DefinitionId]: { readonly name: infer N } } ? N : never
 export type HooksOf<M> = M extends { readonly [DefinitionId]: Definition<string, infer H> } ? H : never
 
 /** `T` if the rows of any of the models `M` belong to tenants. */
-export type IfTenant<M, T> = M extends { readonly "~tenantVia": string } ? T
+export type IfTenant<M, T> = M extends { readonly [TenantViaId]: string } ? T
   : [FieldWith<M, "tenant">] extends [never] ? never
   : T
 

@@ -18,11 +18,11 @@ import type {
   OneRequest,
   PageRequest
 } from "../model/request/types.ts"
-import type { Any, FieldWith, Id, IfTenant, RelationsOf, TargetOf, ValueOf } from "../model/shapes.ts"
+import type { Any, FieldWith, Id, IfTenant, RelationsOf, TargetOf, TenantViaId, ValueOf } from "../model/shapes.ts"
 import type { ReadError, ReadNeeds } from "./calls.ts"
 import type { Capped, Checked, CheckedCriteria, Found, Matching } from "./Filter.ts"
 
-type TenantOf<M> = M extends { readonly "~tenantVia": infer Via extends string }
+type TenantOf<M> = M extends { readonly [TenantViaId]: infer Via extends string }
   ? TenantOf<TargetOf<Entry<RelationsOf<M>, Via>>>
   : null extends ValueOf<M, FieldWith<M, "tenant">> ? string | null
   : string
@@ -40,28 +40,28 @@ export type ReadAll<A, Found, E = never, Now = true> = Now extends true
 
 /** The reads of `Filter`, over the rows of all tenants. A relation leads only to rows of the same tenant. */
 export interface AllTenantsService {
-  many<M extends Any, const Q extends ManyRequest<M> = {}>(
+  many<M extends Any, const Q extends ManyRequest<M> & object = {}>(
     model: M,
     request?: Checked<M, Q, ManyRequest<M>>
   ): ReadAll<Array<Owned<M, Q>>, Found<M, Q, ManyRequest<M>>, Capped<Q>>
 
-  manyWithTotal<M extends Any, const Q extends ManyRequest<M> = {}>(
+  manyWithTotal<M extends Any, const Q extends ManyRequest<M> & object = {}>(
     model: M,
     request?: Checked<M, Q, ManyRequest<M>>
   ): ReadAll<{ readonly items: Array<Owned<M, Q>>; readonly total: number }, Found<M, Q, ManyRequest<M>>, Capped<Q>>
 
-  one<M extends Any, const Q extends OneRequest<M> = {}>(
+  one<M extends Any, const Q extends OneRequest<M> & object = {}>(
     model: M,
     request?: Checked<M, Q, OneRequest<M>>
   ): ReadAll<Owned<M, Q>, Found<M, Q, OneRequest<M>>, ModelNotFound | TooManyRows>
 
-  first<M extends Any, const Q extends FirstRequest<M> = {}>(
+  first<M extends Any, const Q extends FirstRequest<M> & object = {}>(
     model: M,
     request?: Checked<M, Q, FirstRequest<M>>
   ): ReadAll<Option.Option<Owned<M, Q>>, Found<M, Q, FirstRequest<M>>>
 
   /** Fails with `TooManyRows` if several tenants have the key. */
-  byId<M extends Any, const Q extends IdRequest<M> = {}>(
+  byId<M extends Any, const Q extends IdRequest<M> & object = {}>(
     model: M,
     id: NoInfer<Id<M>>,
     request?: Checked<M, Q, IdRequest<M>>
@@ -72,7 +72,7 @@ export interface AllTenantsService {
     request: Checked<M, Q, PageRequest<M>>
   ): ReadAll<Page<Owned<M, Q>>, Found<M, Q, PageRequest<M>>>
 
-  stream<M extends Any, const Q extends FilterRequest<M> = {}>(
+  stream<M extends Any, const Q extends FilterRequest<M> & object = {}>(
     model: M,
     request?: Checked<M, Q, FilterRequest<M>>
   ): Stream.Stream<
@@ -81,17 +81,17 @@ export interface AllTenantsService {
     NeedsOfAll<Found<M, Q, FilterRequest<M>>>
   >
 
-  count<M extends Any, const Q extends CountRequest<M> = {}>(
+  count<M extends Any, const Q extends CountRequest<M> & object = {}>(
     model: M,
     request?: CheckedCriteria<M, Q, CountRequest<M>>
   ): ReadAll<number, Matching<M, Q, CountRequest<M>>>
 
-  estimate<M extends Any, const Q extends Criteria<M> = {}>(
+  estimate<M extends Any, const Q extends Criteria<M> & object = {}>(
     model: M,
     request?: CheckedCriteria<M, Q, Criteria<M>>
   ): ReadAll<number, Matching<M, Q, Criteria<M>>>
 
-  exists<M extends Any, const Q extends Criteria<M> = {}>(
+  exists<M extends Any, const Q extends Criteria<M> & object = {}>(
     model: M,
     request?: CheckedCriteria<M, Q, Criteria<M>>
   ): ReadAll<boolean, Matching<M, Q, Criteria<M>>>

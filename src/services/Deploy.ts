@@ -22,11 +22,13 @@ import type { Any, Document, Key, RelationName, RelationsOf, TargetOf } from "..
 import type { Deletes, IfAny, Inserts, ReadNeeds, Stale, TenancyFor, Updates, Write } from "./calls.ts"
 import type { Crypto } from "./Crypto.ts"
 
+const StepId: unique symbol = Symbol.for("effect-picard/DeployStep")
+
 /** The records of one model, for `applyAll` and `planAll`. Make it with `Deploy.step`, which checks their type. */
 export interface DeployStep<M extends Any = Any> {
   readonly model: M
   readonly records: ReadonlyArray<unknown>
-  readonly "~madeBy": "Deploy.step"
+  readonly [StepId]: "Deploy.step"
 }
 
 /** What a deploy did. */
@@ -248,6 +250,6 @@ export interface DeployService {
 export class Deploy extends Context.Service<Deploy, DeployService>()("effect-picard/Deploy") {
   /** Pairs a model with its records, and checks their type. */
   static step<M extends Any>(model: M, records: NoInfer<ReadonlyArray<Document<M>>>): DeployStep<M> {
-    return { model, records, "~madeBy": "Deploy.step" }
+    return { model, records, [StepId]: "Deploy.step" }
   }
 }

@@ -7,7 +7,15 @@ import type { ModelNotFound, QueryError, TooManyRows, ValidationError } from "..
 import type { AggregateRequest, Aggregates, Group } from "../model/request/aggregates.ts"
 import type { Criteria, Plain, Where } from "../model/request/criteria.ts"
 import type { Page } from "../model/request/page.ts"
-import type { Declared, NoStrays, Walk, WalkAggregate, WalkCriteria } from "../model/request/reach.ts"
+import type {
+  Declared,
+  NoStrays,
+  NoStraysIn,
+  Offered,
+  Walk,
+  WalkAggregate,
+  WalkCriteria
+} from "../model/request/reach.ts"
 import type {
   CountRequest,
   FilterRequest,
@@ -26,44 +34,46 @@ import type { Read, ReadError, ReadNeeds } from "./calls.ts"
 /** What the request `Q`, of the kind `Kind`, touches and reads. */
 export type Found<M, Q, Kind> = Walk<M, Q, keyof Kind>
 
-export type Checked<M, Q, Kind> = Q & NoInfer<NoStrays<Found<M, Q, Kind>> | Declared<Q, Kind | { where: Where<M> }>>
+export type Checked<M, Q, Kind> =
+  & Offered<Q, Kind, Found<M, Q, Kind>>
+  & NoInfer<NoStraysIn<M, Q, keyof Kind, Found<M, Q, Kind>> | Declared<Q, Kind | { where: Where<M> }>>
 
 export type Matching<M, Q, Kind> = WalkCriteria<M, Q, keyof Kind>
 
 export type CheckedCriteria<M, Q, Kind> =
-  & Q
-  & NoInfer<NoStrays<Matching<M, Q, Kind>> | Declared<Q, Kind | { where: Where<M> }>>
+  & Offered<Q, Kind, Matching<M, Q, Kind>>
+  & NoInfer<NoStraysIn<M, Q, keyof Kind, Matching<M, Q, Kind>> | Declared<Q, Kind | { where: Where<M> }>>
 
 export type Capped<Q> = "maxRows" extends keyof Q ? TooManyRows : never
 
 /** Every call is one statement, and so sees one snapshot. */
 export interface FilterService {
   /** The rows that match; with no `where`, all of the tenant's. */
-  many<M extends Any, const Q extends ManyRequest<M> = {}>(
+  many<M extends Any, const Q extends ManyRequest<M> & object = {}>(
     model: M,
     request?: Checked<M, Q, ManyRequest<M>>
   ): Read<Array<FilterResult<M, Q>>, Found<M, Q, ManyRequest<M>>, Capped<Q>>
 
   /** As `many`, with the number of rows that match when `limit` and `offset` are left aside. */
-  manyWithTotal<M extends Any, const Q extends ManyRequest<M> = {}>(
+  manyWithTotal<M extends Any, const Q extends ManyRequest<M> & object = {}>(
     model: M,
     request?: Checked<M, Q, ManyRequest<M>>
   ): Read<{ readonly items: Array<FilterResult<M, Q>>; readonly total: number }, Found<M, Q, ManyRequest<M>>, Capped<Q>>
 
   /** The one row that matches. */
-  one<M extends Any, const Q extends OneRequest<M> = {}>(
+  one<M extends Any, const Q extends OneRequest<M> & object = {}>(
     model: M,
     request?: Checked<M, Q, OneRequest<M>>
   ): Read<FilterResult<M, Q>, Found<M, Q, OneRequest<M>>, ModelNotFound | TooManyRows>
 
   /** The first row that matches, by `orderBy` and then by primary key. */
-  first<M extends Any, const Q extends FirstRequest<M> = {}>(
+  first<M extends Any, const Q extends FirstRequest<M> & object = {}>(
     model: M,
     request?: Checked<M, Q, FirstRequest<M>>
   ): Read<Option.Option<FilterResult<M, Q>>, Found<M, Q, FirstRequest<M>>>
 
   /** The row with this primary key. A composite key is given as an object. */
-  byId<M extends Any, const Q extends IdRequest<M> = {}>(
+  byId<M extends Any, const Q extends IdRequest<M> & object = {}>(
     model: M,
     id: NoInfer<Id<M>>,
     request?: Checked<M, Q, IdRequest<M>>
@@ -76,7 +86,7 @@ export interface FilterService {
   ): Read<Page<FilterResult<M, Q>>, Found<M, Q, PageRequest<M>>>
 
   /** As `many`, a thousand rows at a time. It holds a connection until it ends or is stopped. */
-  stream<M extends Any, const Q extends FilterRequest<M> = {}>(
+  stream<M extends Any, const Q extends FilterRequest<M> & object = {}>(
     model: M,
     request?: Checked<M, Q, FilterRequest<M>>
   ): Stream.Stream<
@@ -86,19 +96,19 @@ export interface FilterService {
   >
 
   /** How many rows match; with `distinct`, how many different values of those fields they have. */
-  count<M extends Any, const Q extends CountRequest<M> = {}>(
+  count<M extends Any, const Q extends CountRequest<M> & object = {}>(
     model: M,
     request?: CheckedCriteria<M, Q, CountRequest<M>>
   ): Read<number, Matching<M, Q, CountRequest<M>>>
 
   /** The planner's guess at `count`, which reads no rows. It is as good as the table's statistics. */
-  estimate<M extends Any, const Q extends Criteria<M> = {}>(
+  estimate<M extends Any, const Q extends Criteria<M> & object = {}>(
     model: M,
     request?: CheckedCriteria<M, Q, Criteria<M>>
   ): Read<number, Matching<M, Q, Criteria<M>>>
 
   /** Whether any row matches. */
-  exists<M extends Any, const Q extends Criteria<M> = {}>(
+  exists<M extends Any, const Q extends Criteria<M> & object = {}>(
     model: M,
     request?: CheckedCriteria<M, Q, Criteria<M>>
   ): Read<boolean, Matching<M, Q, Criteria<M>>>
@@ -121,7 +131,7 @@ export interface FilterService {
    * The tenant's matching rows as a bracketed subquery with the table's columns, to use in Effect's `sql` template
    * wherever a table can stand.
    */
-  fragment<M extends Any, const Q extends Criteria<M> = {}>(
+  fragment<M extends Any, const Q extends Criteria<M> & object = {}>(
     model: M,
     request?: CheckedCriteria<M, Q, Criteria<M>>
   ): Effect.Effect<Fragment, ValidationError, ReadNeeds<Matching<M, Q, Criteria<M>>>>
@@ -130,7 +140,7 @@ export interface FilterService {
    * Runs a query of your own, and decodes its rows through the model. It must return the selected columns and the
    * tenant's, by their names in the table; rows of other tenants are dropped, and soft-deleted ones are not.
    */
-  raw<M extends Any, const Q extends Shape<M> = {}>(
+  raw<M extends Any, const Q extends Shape<M> & object = {}>(
     model: M,
     query: Fragment,
     request?: Checked<M, Q, Shape<M>>

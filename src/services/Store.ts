@@ -2,8 +2,9 @@ import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type { CryptoError, ModelNotFound, QueryError, ValidationError } from "../errors.ts"
 import type { Plain, Where } from "../model/request/criteria.ts"
+import type { DataObject, UpdateObject } from "../model/request/hints.ts"
 import type { NestedInput } from "../model/request/nested.ts"
-import type { Closure, Declared, Follow, NoStrays, Walk, WalkCriteria } from "../model/request/reach.ts"
+import type { Closure, Declared, Follow, NoStraysIn, Walk, WalkCriteria } from "../model/request/reach.ts"
 import type { Assignments, FilterResult, Selectable, Shape } from "../model/request/types.ts"
 import type {
   Any,
@@ -39,13 +40,20 @@ import type { Tenancy } from "./Tenancy.ts"
 
 type Found<M, W> = WalkCriteria<M, { where: W }, "where">
 
-type Checked<M, W> = NoInfer<NoStrays<Found<M, W>> | Declared<{ where: W }, { where: Where<M> }>>
+type Checked<M, W> = NoInfer<
+  NoStraysIn<M, { where: W }, "where", Found<M, W>> | Declared<{ where: W }, { where: Where<M> }>
+>
+
+/** Answers an input whose only key is a `data` that the model lacks. */
+type Wrapped<M, K> = [K, "data"] extends ["data", K] ?
+  "data" extends FieldName<M> | RelationName<M> ? never : DataObject
+  : never
 
 /**
  * The input's keys are inferred as `K`, so that a call needs only what its own children do. The branch that names `K` is
  * never taken, as it would let any key in.
  */
-type Nesting<M, K extends PropertyKey> = M extends Any ? never : { readonly [P in K]?: unknown }
+type Nesting<M, K extends PropertyKey> = M extends Any ? Wrapped<M, K> : { readonly [P in K]?: unknown }
 
 type NewRow<M, K extends PropertyKey> = NoInfer<CreateInput<M> | NestedInput<M>> | Nesting<M, K>
 
@@ -171,7 +179,9 @@ export interface StoreService {
   /** Sets fields of the rows that match, and returns how many those are. */
   update<M extends Any, const W extends Where<M>, const R extends Returning<M> = undefined>(
     model: M,
-    request: { readonly where: W; readonly set: NoInfer<Assignments<M>>; readonly returning?: R } & Checked<M, W>
+    request:
+      | ({ readonly where: W; readonly set: NoInfer<Assignments<M>>; readonly returning?: R } & Checked<M, W>)
+      | UpdateObject
   ): Write<Returned<M, R>, M, Updates, never, ReadNeeds<Found<M, W>>>
 
   /**

@@ -1,4 +1,14 @@
-/** The values that `Where`, `Update` and `Sql` make. They are class instances, so no JSON can pass for one. */
+/**
+ * The values that `Where`, `Update` and `Sql` make. They are class instances, so no JSON can pass for one. An
+ * `Opaque` one has no key that an editor would offer, and `instanceof` opens it to the library.
+ */
+
+declare const ParametersId: unique symbol
+
+/** Carries type arguments. It is a class's accessor so that a spread drops it, as declarations could not name it. */
+declare class Opaque<out Parameters> {
+  get [ParametersId](): Parameters
+}
 
 export type Comparison = "<" | "<=" | ">" | ">="
 
@@ -38,14 +48,18 @@ export type Test =
   | { readonly op: "sql"; readonly template: SqlTemplate }
 
 /** A condition made by `Where`. `Kind` and `Operand` only say where it may stand. */
-export class Condition<out Kind extends string = string, out Operand = unknown> {
-  declare readonly "~kind": Kind
-  declare readonly "~operand": Operand
+export interface Condition<out Kind extends string = string, out Operand = unknown>
+  extends Opaque<{ readonly kind: Kind; readonly operand: Operand }>
+{}
+
+export const Condition = class Condition {
   readonly "~test": Test
   constructor(test: Test) {
     this["~test"] = test
   }
-}
+} as new<Kind extends string = string, Operand = unknown>(
+  test: Test
+) => Condition<Kind, Operand> & { readonly "~test": Test }
 
 export type Formula =
   | { readonly op: "+" | "-" | "*"; readonly operand: unknown }

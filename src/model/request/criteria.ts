@@ -2,6 +2,7 @@
 import type { FieldName, FieldWith, RelationName, RelationsOf, TargetOf, ValueOf } from "../shapes.ts"
 import type { Point } from "../types/geometry.ts"
 import type { Condition } from "./condition.ts"
+import type { CollectionObject, ConditionObject, OperatorObject } from "./hints.ts"
 
 export type Entry<Q, K> = K extends keyof Q ? Q[K] : undefined
 
@@ -35,13 +36,17 @@ export type FieldWhere<T> =
   | Condition<"part", Part<T> | Relative<T>>
   | Condition<"json", never>
   | Condition<"logic", FieldWhere<T>>
+  | OperatorObject
 
 /** The fields that rows can be found or ordered by. */
 export type Plain<M> = Exclude<FieldName<M>, FieldWith<M, "encrypted">>
 
 export type ToOne = { readonly kind: "belongsTo" | "child" }
 
-type CollectionWhere<T> = Condition<"rows", Where<T>> | Condition<"logic", CollectionWhere<T>>
+type CollectionWhere<T> =
+  | Condition<"rows", Where<T>>
+  | Condition<"logic", CollectionWhere<T>>
+  | CollectionObject
 
 type RelationWhere<R> = R extends ToOne ? ParentWhere<TargetOf<R>> : CollectionWhere<TargetOf<R>>
 
@@ -61,6 +66,7 @@ export type Where<M> =
   | Condition<"sql", Plain<M>>
   | Condition<"logic", Where<M>>
   | Condition<"tuples", { readonly [K in Plain<M>]?: ValueOf<M, K> }>
+  | ConditionObject
 
 /** Which rows, at any level of a request. */
 export interface Criteria<M> {

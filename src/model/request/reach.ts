@@ -15,6 +15,7 @@ import type {
 import type { RelationOf } from "./computed.ts"
 import type { Condition, SqlValue } from "./condition.ts"
 import type { Entry, Plain } from "./criteria.ts"
+import type { CONDITION_HINTS, Fix, OPTION_HINTS } from "./hints.ts"
 import type { Direction, Readable, ToOneName } from "./types.ts"
 
 type Edges = "all" | "parents" | "nested" | "owned"
@@ -53,6 +54,7 @@ export interface Stray<Message> {
 
 type NoField<M, K> = Stray<
   K extends FieldWith<M, "encrypted"> ? `${TableName<M> & string}.${K} is encrypted, so it cannot stand here`
+    : K extends keyof typeof CONDITION_HINTS ? typeof CONDITION_HINTS[K]
     : `${TableName<M> & string} has no field or relation "${K & string}" that can stand here`
 >
 
@@ -79,7 +81,7 @@ export type WalkKeys<M, W> = W extends object ? {
     [K in keyof W]-?: K extends RelationName<M>
       ? Across<M, K> | ({} extends Pick<W, K> ? Anywhere<M> : WalkWhere<Target<M, K>, W[K]>)
       : K extends Plain<M> ? never
-      : [K, {}] extends [FieldName<M>, Pick<W, K>] ? never
+      : [K, {}] extends [FieldName<M> | keyof typeof CONDITION_HINTS, Pick<W, K>] ? never
       : NoField<M, K>
   }[keyof W]
   : never
@@ -136,9 +138,13 @@ export type WalkInclude<M, I> = I extends object ? {
   }[keyof I]
   : never
 
+type NoOption<K, Options> = K extends keyof typeof OPTION_HINTS
+  ? typeof OPTION_HINTS[K][0] extends Options ? typeof OPTION_HINTS[K][1] : `There is no option "${K}" here`
+  : `There is no option "${K & string}" here`
+
 /** The entries of `Q` that are none of the `Options`. */
 export type StrayOptions<Q, Options> = {
-  [K in keyof Q]-?: K extends Options ? never : Stray<`There is no option "${K & string}" here`>
+  [K in keyof Q]-?: K extends Options ? never : Stray<NoOption<K, Options>>
 }[keyof Q]
 
 /** What the `where` of `Q` touches, and its strays and those of `Q` itself, whose options are `Options`. */
@@ -160,7 +166,39 @@ export type Walk<M, Q, Options> =
 type Messages<Found> = Found extends Stray<infer Message> ? Message : never
 
 /** Intersected with a request's type, this makes a request with a stray fail to compile, and says which it is. */
-export type NoStrays<Found> = [Messages<Found>] extends [never] ? unknown : { readonly error: Messages<Found> }
+export type NoStrays<Found> = [Messages<Found>] extends [never] ? unknown : Fix<Messages<Found>>
+
+type PlacedInWhere<M, W> = [Messages<WalkWhere<M, W>>] extends [never] ? unknown
+  : W extends Condition ? NoStrays<WalkWhere<M, W>>
+  : {
+    readonly [K in keyof W]: K extends RelationName<M> ? PlacedInWhere<Target<M, K>, W[K]>
+      : NoStrays<WalkKeys<M, Pick<W, K>>>
+  }
+
+type PlacedInInclude<M, I> = {
+  readonly [K in keyof I]: K extends RelationName<M> ? Placed<Target<M, K>, I[K], IncludeOptions<M, K>>
+    : NoStrays<NoField<M, K>>
+}
+
+/** The message of each stray of the request `Q`, at the stray's own key, which is where the compiler then reports it. */
+type Placed<M, Q, Options> = Q extends object ? {
+    readonly [K in keyof Q]: K extends Options ? K extends "where" ? PlacedInWhere<M, Q[K]>
+      : K extends "include" ? PlacedInInclude<M, Q[K]>
+      : unknown
+      : Fix<NoOption<K, Options>>
+  }
+  : unknown
+
+/** As `NoStrays`, for the request `Q` in which `Found` was found. */
+export type NoStraysIn<M, Q, Options, Found> = [Messages<Found>] extends [never] ? unknown
+  : Fix<Messages<Found>> & Placed<M, Q, Options>
+
+/**
+ * The request `Q`, as a parameter's type. If it has strays it is left out, so that an error comes to their messages
+ * sooner. An editor asks for completions with `Q` empty, and then gets those of `Kind`.
+ */
+export type Offered<Q, Kind, Found> = [Messages<Found>] extends [never] ? [keyof Q] extends [never] ? NoInfer<Kind> : Q
+  : object
 
 /**
  * An alternative to `NoStrays`, which cannot be worked out where the model is a type parameter. It lets a request

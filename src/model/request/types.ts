@@ -22,8 +22,10 @@ export type ComputedOrder<M> = Order<M> & object & { readonly [Symbol.iterator]?
 
 export type RequestOrder<M> = OrderBy<M> | ComputedOrder<M> | ReadonlyArray<Order<M> | ComputedOrder<M>>
 
+declare const DeclaredId: unique symbol
+
 /** Marks the `omit` of the library's own request types; see `Omitted`. */
-export type AnyOmit = { readonly "~declared"?: never }
+export type AnyOmit = { readonly [DeclaredId]?: never }
 
 export type Lock = `for ${"update" | "no key update" | "share" | "key share"}${"" | " skip locked" | " nowait"}`
 
@@ -56,8 +58,8 @@ export type Include<M> = {
   readonly [K in RelationName<M>]?:
     | boolean
     | undefined
-    | (RelationsOf<M>[K] extends ToOne ? ToOneRequest<TargetOf<RelationsOf<M>[K]>>
-      : CollectionRequest<TargetOf<RelationsOf<M>[K]>>)
+    | (RelationsOf<M>[K] extends ToOne ? ToOneRequest<TargetOf<RelationsOf<M>[K]>> & object
+      : CollectionRequest<TargetOf<RelationsOf<M>[K]>> & object)
 }
 
 interface Locking {
@@ -112,7 +114,7 @@ type Selected<M, S> = [S] extends [undefined] ? Visible<M>
  * The fields that `omit` may leave out. A request type from which `select` was taken, to promise whole rows, still has
  * the `omit` that it was declared with, and that does not count.
  */
-type Omitted<O> = O extends ReadonlyArray<infer K> ? "~declared" extends keyof O ? never : K : never
+type Omitted<O> = O extends ReadonlyArray<infer K> ? typeof DeclaredId extends keyof O ? never : K : never
 
 /** The fields that `omit` is sure to leave out. */
 export type SurelyOmitted<O> = [O] extends [ReadonlyArray<infer K>]

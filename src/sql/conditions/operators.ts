@@ -2,6 +2,7 @@
 import * as Schema from "effect/Schema"
 import { isEntries, kindOf, Refusal } from "../../model/problems.ts"
 import { Condition, type Test } from "../../model/request/condition.ts"
+import { hintAmong, OPERATOR_HINTS } from "../../model/request/hints.ts"
 import { leafOf } from "../../model/types/array.ts"
 import type { Cell, ColumnType } from "../../model/types/columnType.ts"
 import { jsonb } from "../../model/types/json.ts"
@@ -174,8 +175,10 @@ const plainOperand = (subject: Subject, value: unknown): Cell => {
   } catch (caught) {
     const instead = Array.isArray(value) ? "Where.in" : isEntries(value) ? "Where.gt" : undefined
     if (!(caught instanceof Refusal) || instead === undefined || caught.within !== "") throw caught
+    // In JSON, such a key may be the value's own.
+    const hint = subject.type.kind === "json" ? undefined : hintAmong(OPERATOR_HINTS, value)
     throw new Refusal(
-      `${caught.message} A plain value means equality; for anything else use an operator, such as ${instead}.`
+      `${hint ?? caught.message} A plain value means equality; for anything else use an operator, such as ${instead}.`
     )
   }
 }

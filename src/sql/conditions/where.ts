@@ -3,6 +3,7 @@ import { groupBy } from "../../model/groupBy.ts"
 import { at, invalid, isEntries, kindOf, Refusal, step } from "../../model/problems.ts"
 import { Condition, type Test } from "../../model/request/condition.ts"
 import { plainField } from "../../model/request/fieldNames.ts"
+import { COLLECTION_HINTS, CONDITION_HINTS, hintAmong, hintFor } from "../../model/request/hints.ts"
 import { type Field, isToOne, MASK, type Relation, type Table } from "../../model/table.ts"
 import { type Source, TRUE } from "../source.ts"
 import { type Draft, unnest } from "../statement.ts"
@@ -81,7 +82,9 @@ const relationCondition = (
   if (test?.op === "some") return having(test.operand)
   if (test?.op === "none") return not(having(test.operand))
   if (test?.op === "every") return not(having(test.operand, false))
-  throw new Refusal(`${relation.name} is a collection. Use Where.some, Where.none or Where.every.`)
+  throw new Refusal(
+    hintAmong(COLLECTION_HINTS, value) ?? `${relation.name} is a collection. Use Where.some, Where.none or Where.every.`
+  )
 }
 
 const rowTest = (draft: Draft, from: Source, test: Test, path: string, depth: Depth): string => {
@@ -115,6 +118,8 @@ export const compileWhere = (
     for (const name in where) {
       const relation = from.table.relations.get(name)
       const place = `${path}.${name}`
+      const hint = relation === undefined && !from.table.field.has(name) ? hintFor(CONDITION_HINTS, name) : undefined
+      if (hint !== undefined) throw invalid(place, hint)
       conditions.push(at(place, () =>
         relation === undefined
           ? compileTest(
