@@ -17,8 +17,13 @@ import { decryptCells } from "../rows/encryption.ts"
 import { readBack } from "../rows/readBack.ts"
 import { afterCommit, needsPlanning } from "./oneStatement.ts"
 
-const namesOneRow = ({ key }: Table, where: unknown): boolean =>
-  isEntries(where) && key.every(({ name }) => where[name] !== undefined && !(where[name] instanceof Condition))
+/**
+ * Whether one row can match, and its own columns decide that. A statement that has waited for a row checks it again
+ * beside the rows that it had joined it to before, and so would miss one that has moved to another parent.
+ */
+const namesOneRow = ({ field, key, tenantVia }: Table, where: unknown): boolean =>
+  tenantVia === undefined && isEntries(where) && Object.keys(where).every((name) => field.has(name)) &&
+  key.every(({ name }) => where[name] !== undefined && !(where[name] instanceof Condition))
 
 /** What a write by condition gives: the number of its rows, or with `returning` the rows. */
 export type Matches = number | Array<Entity>
