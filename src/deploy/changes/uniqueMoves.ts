@@ -43,6 +43,8 @@ const spareOf = ({ facts, table }: StoredRows, { keyFields, nullsEqual }: Unique
   const spares = keyFields.filter((field) => isSettable(table, field) && !field.managed).flatMap(
     (field): Array<Spare> => {
       const { checked, fixed, inForeignKey, length = Infinity, nullable, type } = facts[field.index]
+      // Away from its parent, the row would have no tenant, and its update would not find it.
+      if (table.tenantVia?.foreignKey.includes(field)) return []
       if (nullable && !nullsEqual) return [{ field, kind: "null", risky: checked }]
       if (fixed || inForeignKey) return []
       if (incrementOf(type) !== undefined) return [{ field, kind: "higher", risky: checked }]
