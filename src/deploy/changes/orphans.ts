@@ -1,7 +1,7 @@
 /** The stored children that a given collection leaves out. */
 import { groupBy } from "../../model/groupBy.ts"
 import type { Children, Table } from "../../model/table.ts"
-import type { MatchedGraph } from "../input/graph.ts"
+import type { MatchedGraph, Row } from "../input/graph.ts"
 import { keptRows } from "../input/keep.ts"
 import { heldValue, isGone, isSoftDeleted, keyNamed } from "../input/values.ts"
 import { softTargetOf } from "../stored/links.ts"
@@ -54,7 +54,7 @@ export function* orphans(
   workspace: Workspace,
   graph: MatchedGraph,
   later: ReadonlyArray<LaterStep>
-): Planning<{ removals: Array<Removal>; postponed: Array<Removal> }> {
+): Planning<{ removals: Array<Removal>; postponed: Array<Removal>; moved?: ReadonlySet<Row | undefined> }> {
   const found = yield* leftOut(workspace, graph)
   if (found.length === 0) return { removals: [], postponed: [] }
   const all = yield* cascade(workspace, found)
@@ -67,7 +67,8 @@ export function* orphans(
   const going = leaving.filter(({ row }) => !waiting.has(row))
   return {
     removals: waiting.size === 0 ? removals : yield* cascade(workspace, going),
-    postponed: leaving.filter(({ row }) => waiting.has(row))
+    postponed: leaving.filter(({ row }) => waiting.has(row)),
+    moved
   }
 }
 

@@ -15,6 +15,7 @@ import type { Workspace } from "../stored/workspace.ts"
 import { cascade, markRemoved, type Removal } from "./cascade.ts"
 import { diff, type OnMatch, type TableChanges } from "./changes.ts"
 import { danglingKeys } from "./foreignKeys.ts"
+import { checkGivenRows } from "./givenRows.ts"
 import type { LaterStep } from "./laterMoves.ts"
 import { orphans, reread } from "./orphans.ts"
 
@@ -109,8 +110,8 @@ export function* planStep<E = never>(
 
   yield* checkOtherTenants(workspace, graph)
   const dismissed = rules.revise === undefined ? [] : yield* rules.revise(graph)
-  const { postponed, removals } = yield* orphans(workspace, graph, rules.later ?? [])
-  for (const removal of dismissed) removals.push(removal)
+  const { moved, postponed, removals: orphaned } = yield* orphans(workspace, graph, rules.later ?? [])
+  const removals = orphaned.concat(dismissed)
   markRemoved(removals)
   const { fatal, tolerated } = splitUnresolved(graph)
 
@@ -133,6 +134,7 @@ export function* planStep<E = never>(
     dangling = dangling.concat(yield* danglingKeys(workspace, storedRows.table, inserts.concat(updates)))
   }
   if (dangling.length > 0) return yield* fail(foreignKeyError(dangling))
+  yield* checkGivenRows(workspace, records, orphaned, moved)
   return { graph, tables: withRemovals(workspace, tables, removals), unresolved: tolerated, postponed }
 }
 
