@@ -1,6 +1,6 @@
 import { expect } from "@effect/vitest"
 import { Effect } from "effect"
-import { Deploy } from "effect-picard"
+import { Deploy, Model } from "effect-picard"
 import { query, suite } from "../../support/harness.ts"
 import { column, Folder, Note, paths, Pin, uuid } from "../store/support.ts"
 
@@ -33,6 +33,13 @@ suite("a row that a step gives, beside an orphan", [Folder, Note, Pin], (test) =
     yield* seed
     const error = yield* Effect.flip(asOne(dropSub, Deploy.step(Pin, [{ id: pin, name: "p" }])))
     expect(error.message).toContain("pin[0]: its note is deleted with what folder[0].folders leaves out.")
+  })
+
+  test("is not deleted through another model of its table", function*() {
+    yield* seed
+    const move = Deploy.step(Model.verbatim(Note), [{ id: note, folderId: other }])
+    expect(yield* paths(asOne(Deploy.step(Folder, [{ name: "sub", notes: [] }]), move))).toEqual(["note[0]"])
+    expect(yield* query("SELECT folder_id, deleted_at FROM note")).toEqual([{ folder_id: sub, deleted_at: null }])
   })
 
   test("is kept if it moves away", function*() {
