@@ -7,7 +7,7 @@ import { noteBase } from "./describe/incoming.ts"
 import { modelAt } from "./describe/location.ts"
 import { verbatimOf } from "./describe/verbatim.ts"
 import { documentSchema, inputSchema } from "./document.ts"
-import type { Fix } from "./request/hints.ts"
+import type { Fix, OPTIONAL_HINT } from "./request/hints.ts"
 import {
   type Any,
   type CreateInput,
@@ -73,7 +73,7 @@ type NoneOptional<F> = [Optional<F[keyof F]>] extends [never] ? true : never
 /** The test is in two steps so that a field whose schema is a type parameter passes it. */
 type Complete<F> = [NoneOptional<F>] extends [never] ? {
     readonly [K in keyof F]: [Optional<F[K]>] extends [never] ? unknown
-      : Fix<"Use Schema.NullOr, or Field.default, in place of Schema.optional or optionalKey.">
+      : Fix<typeof OPTIONAL_HINT>
   }
   : unknown
 

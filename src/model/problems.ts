@@ -3,6 +3,7 @@
  * that keeps an Effect per value off the hot paths.
  */
 import { ValidationError } from "../errors.ts"
+import { hintFor, OPTION_HINTS } from "./request/hints.ts"
 
 const KEPT = 100
 const SHOWN = 10
@@ -119,7 +120,10 @@ export const checkOptions = (path: string, options: unknown, known: ReadonlyArra
     throw invalid(path, `expected an object of options${like}, but got ${kindOf(options)}.`)
   }
   for (const key in options) {
-    if (!known.includes(key)) throw invalid(path + step(key), `there is no such option here. ${suggest(key, known)}`)
+    if (known.includes(key)) continue
+    const hint = hintFor(OPTION_HINTS, key)
+    const advice = hint !== undefined && known.includes(hint[0]) ? hint[1] : suggest(key, known)
+    throw invalid(path + step(key), `there is no such option here. ${advice}`)
   }
 }
 

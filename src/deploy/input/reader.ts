@@ -3,6 +3,7 @@ import * as DateTime from "effect/DateTime"
 import { MOST_DEPTH } from "../../model/depth.ts"
 import { originalOf } from "../../model/describe/verbatim.ts"
 import { invalid, isEntries, kindOf, LEAVE_OUT, Problems, Refusal } from "../../model/problems.ts"
+import { DATA_HINT } from "../../model/request/hints.ts"
 import {
   type BelongsTo,
   type Children,
@@ -174,8 +175,10 @@ export class Reader {
         continue
       }
       const relation = this.graph.nested ? table.relations.get(name) : undefined
-      if (relation === undefined) this.problems.add(pathTo(node, name), noSuchField(table, name, this.graph.nested))
-      else if (value !== undefined) (relations ??= []).push(relation)
+      if (relation === undefined) {
+        const hint = name === "data" && isEntries(value) ? `${DATA_HINT} ` : ""
+        this.problems.add(pathTo(node, name), hint + noSuchField(table, name, this.graph.nested))
+      } else if (value !== undefined) (relations ??= []).push(relation)
     }
     let onward = false
     for (const one of inherited) {

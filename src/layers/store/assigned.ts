@@ -6,7 +6,7 @@ import { Reader } from "../../deploy/input/reader.ts"
 import type { Workspace } from "../../deploy/stored/workspace.ts"
 import { QueryError } from "../../errors.ts"
 import { at, invalid, isEntries, kindOf, step } from "../../model/problems.ts"
-import { Expression } from "../../model/request/condition.ts"
+import { Expression, type OpenExpression } from "../../model/request/condition.ts"
 import { type Field, linkFields, noSuchField, type Table } from "../../model/table.ts"
 import { type Cell, readAsText } from "../../model/types/columnType.ts"
 import { columnList, selectList } from "../../sql/columns.ts"
@@ -23,7 +23,7 @@ import { answer } from "../rows/planning.ts"
 import { write } from "../rows/write.ts"
 import { lockOwners } from "./owners.ts"
 
-type Entry = readonly [Field, Expression<unknown, unknown>]
+type Entry = readonly [Field, OpenExpression]
 
 export interface Assigned {
   /** Holds the plain values, and has the place in the request as its label. */

@@ -3,6 +3,7 @@ import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
 import { checkAlias } from "../alias.ts"
 import { type Problems, Refusal, step } from "../problems.ts"
+import { OPTIONAL_HINT } from "../request/hints.ts"
 import type { Fields } from "../shapes.ts"
 import { type Field, names, quote } from "../table.ts"
 import type { ColumnType } from "../types/columnType.ts"
@@ -59,7 +60,7 @@ const checkRoles = (marks: Marks, type: ColumnType, nullable: boolean): void => 
 const describeField = (name: string, schema: unknown, index: number): Field => {
   if (!Schema.isSchema(schema)) throw new Refusal("expected a Schema. Relations go in `static readonly relations`.")
   if (name === "__proto__") throw new Refusal("a field cannot have this name. Rename it, and use Field.column.")
-  if (SchemaAST.isOptional(schema.ast)) throw new Refusal("a row has all of its columns. Use Schema.NullOr.")
+  if (SchemaAST.isOptional(schema.ast)) throw new Refusal(`a row has all of its columns. ${OPTIONAL_HINT}`)
   const { buried, marks } = findMarks(schema.ast)
   if (buried.length > 0) {
     throw new Refusal(`Field.${buried[0]} is on a part of the value, where it cannot hold. Move it to the whole field.`)

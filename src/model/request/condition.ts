@@ -1,6 +1,6 @@
 /**
- * The values that `Where`, `Update` and `Sql` make. They are class instances, so no JSON can pass for one. An
- * `Opaque` one has no key that an editor would offer, and `instanceof` opens it to the library.
+ * The values that `Where`, `Update` and `Sql` make. They are class instances, so no JSON can pass for one. Their types
+ * have no key that an editor would offer, and `instanceof` opens them to the library.
  */
 
 declare const ParametersId: unique symbol
@@ -66,34 +66,49 @@ export type Formula =
   | { readonly op: "sql"; readonly template: SqlTemplate }
 
 /** A new value that the database works out from the row, made by `Update`. */
-export class Expression<out Operand = unknown, out Name = never> {
-  declare readonly "~fields"?: Name
-  declare readonly "~operand": Operand
+export interface Expression<out Operand = unknown, out Name = never>
+  extends Opaque<{ readonly operand: Operand; readonly fields?: Name }>
+{}
+
+export const Expression = class Expression {
   readonly "~formula": Formula
   constructor(formula: Formula) {
     this["~formula"] = formula
   }
+} as new<Operand = unknown, Name = never>(formula: Formula) => OpenExpression<Operand, Name>
+
+export type OpenExpression<Operand = unknown, Name = unknown> = Expression<Operand, Name> & {
+  readonly "~formula": Formula
 }
 
 /** A field of the row inside a template, made by `Sql.field`. */
-export class FieldReference<out Name extends string = string> {
-  readonly "~field": Name
-  constructor(name: Name) {
+export interface FieldReference<out Name extends string = string> extends Opaque<{ readonly field: Name }> {}
+
+export const FieldReference = class FieldReference {
+  readonly "~field": string
+  constructor(name: string) {
     this["~field"] = name
   }
-}
+} as new<Name extends string = string>(name: Name) => FieldReference<Name> & { readonly "~field": Name }
 
 /** Any value. It is spelt out so that the compiler finds the names of the fields among a template's values. */
 export type TemplateValue<Name extends string> = FieldReference<Name> | {} | null | undefined
 
 /** A value of the type `A` that the database works out from the fields `Name`, made by `Sql.value`. */
-export class SqlValue<out A = unknown, out Name extends string = string> {
-  declare readonly "~type": A
-  declare readonly "~fields": Name
+export interface SqlValue<out A = unknown, out Name extends string = string>
+  extends Opaque<{ readonly type: A; readonly fields: Name }>
+{}
+
+export const SqlValue = class SqlValue {
   readonly "~schema": unknown
   readonly "~template": SqlTemplate
   constructor(schema: unknown, template: SqlTemplate) {
     this["~schema"] = schema
     this["~template"] = template
   }
+} as new<A = unknown, Name extends string = string>(schema: unknown, template: SqlTemplate) => OpenSqlValue<A, Name>
+
+export type OpenSqlValue<A = unknown, Name extends string = string> = SqlValue<A, Name> & {
+  readonly "~schema": unknown
+  readonly "~template": SqlTemplate
 }

@@ -51,6 +51,9 @@ export const OPTION_HINTS = {
 /** For a new row that is wrapped in `{ data }`. */
 export const DATA_HINT = "Give the row itself in place of { data }."
 
+/** For a field whose key may be absent. */
+export const OPTIONAL_HINT = "Use Schema.NullOr, or Field.default, in place of Schema.optional or optionalKey."
+
 /** The sentence of `hints` for a key from outside, if it has one. */
 export const hintFor = <Hint>(hints: Readonly<Record<string, Hint>>, key: string): Hint | undefined =>
   Object.hasOwn(hints, key) ? hints[key] : undefined

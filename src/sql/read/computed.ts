@@ -5,7 +5,7 @@ import { makeCodec } from "../../model/describe/codec.ts"
 import { inferType } from "../../model/describe/inferType.ts"
 import { findMarks } from "../../model/describe/marks.ts"
 import { at, checkOptions, invalid, isEntries, kindOf, Refusal, step, suggest } from "../../model/problems.ts"
-import { Condition, SqlValue } from "../../model/request/condition.ts"
+import { Condition, type OpenSqlValue, SqlValue } from "../../model/request/condition.ts"
 import { plainField } from "../../model/request/fieldNames.ts"
 import type { Table } from "../../model/table.ts"
 import type { ColumnType } from "../../model/types/columnType.ts"
@@ -48,7 +48,7 @@ const valuesOfSchema = (schema: unknown): Valued => {
   return valuesBySchema.get(schema)!
 }
 
-const ofSql = ({ "~schema": schema, "~template": template }: SqlValue): Unnamed => {
+const ofSql = ({ "~schema": schema, "~template": template }: OpenSqlValue): Unnamed => {
   const valued = valuesOfSchema(schema)
   // A cast to a type with a length would cut the value off.
   const { sql } = valued.type.operand ?? valued.type

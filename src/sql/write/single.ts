@@ -3,7 +3,7 @@
  * Foreign keys are checked in the statement's own condition, so a write that would cross tenants touches no row.
  */
 import { Refusal } from "../../model/problems.ts"
-import type { Expression } from "../../model/request/condition.ts"
+import type { OpenExpression } from "../../model/request/condition.ts"
 import {
   type BelongsTo,
   type Field,
@@ -116,7 +116,7 @@ export const compileExpression = (
   draft: Draft,
   from: Source,
   field: Field,
-  expression: Expression<unknown, unknown>
+  expression: OpenExpression
 ): string => {
   const formula = expression["~formula"]
   const { type } = field
