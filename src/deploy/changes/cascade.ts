@@ -78,8 +78,12 @@ const follow = (parent: Removal, child: Row): DeleteKind | undefined => {
   return table.deletedAt !== undefined && child.cells[table.deletedAt.index] === time ? "restore" : undefined
 }
 
-/** Follows the owning relations from `start`, to any depth. A row that a record means is kept. */
-export function* cascade(workspace: Workspace, start: ReadonlyArray<Removal>): Planning<Array<Removal>> {
+/** Follows the owning relations from `start`, to any depth. A row that a record means is kept, as are those of `spared`. */
+export function* cascade(
+  workspace: Workspace,
+  start: ReadonlyArray<Removal>,
+  spared?: ReadonlySet<Row>
+): Planning<Array<Removal>> {
   const removals = new Map<Row, Removal>()
   const add = (removal: Removal, level: Array<Removal>): void => {
     const earlier = removals.get(removal.row)
@@ -92,7 +96,7 @@ export function* cascade(workspace: Workspace, start: ReadonlyArray<Removal>): P
     for (const row of children) {
       if (parent.deleteKind === "softDelete" && isSoftDeleted(row)) deletedBefore.push(row)
       const deleteKind = follow(parent, row)
-      if (deleteKind !== undefined) add({ row, deleteKind, cause: parent.cause }, level)
+      if (deleteKind !== undefined && !spared?.has(row)) add({ row, deleteKind, cause: parent.cause }, level)
     }
   }
   let level: Array<Removal> = []

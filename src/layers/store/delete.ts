@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import { cascade, deletionOf, markRemoved } from "../../deploy/changes/cascade.ts"
 import { danglingKeys } from "../../deploy/changes/foreignKeys.ts"
+import { restoring, rivalOwnersOf, softOwnersOf } from "../../deploy/changes/restore.ts"
 import { withRemovals } from "../../deploy/changes/step.ts"
 import { makeGraph, makeNode, type Row } from "../../deploy/input/graph.ts"
 import { foreignKeyError } from "../../deploy/match/references.ts"
@@ -12,7 +13,7 @@ import type { CryptoError, ModelNotFound } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { invalid } from "../../model/problems.ts"
 import type { Any } from "../../model/shapes.ts"
-import { type BelongsTo, isOwner, type Table } from "../../model/table.ts"
+import type { Table } from "../../model/table.ts"
 import { compileGuardedWhere } from "../../sql/conditions/where.ts"
 import type { RawRequest } from "../../sql/read/level.ts"
 import { source, type Visibility } from "../../sql/source.ts"
@@ -29,9 +30,6 @@ import { write } from "../rows/write.ts"
 import { countOf, type Matches, matchesOf, type Matching, writeMatches } from "./byCondition.ts"
 
 const OPTIONS = ["where", "returning"]
-
-const softOwnersOf = ({ foreignKeys }: Table): Array<BelongsTo> =>
-  foreignKeys.filter((key) => key.target.deletedAt !== undefined && isOwner(key))
 
 /** A row cannot come back into an owner that stays soft-deleted. */
 const checkOwners = Effect.fnUntraced(
@@ -63,6 +61,9 @@ const deletePlanned = (
 ): Task<Matches, RowError> => {
   const footprint = new Footprint().addDeletion(table)
   if (needsOwner(table, deleteKind)) footprint.addGraph(makeGraph(table, false))
+  for (const key of deleteKind === "restore" ? [...footprint.written].flatMap(rivalOwnersOf) : []) {
+    footprint.addReading(key.owner, key.foreignKey).addReading(key.target, [])
+  }
   return writePlanned(operation, {
     footprint,
     locksTenant: (workspace) => [...footprint.written].some((one) => !workspace.storedRows(one).traits.lockable),
@@ -73,7 +74,9 @@ const deletePlanned = (
       )
       const removals = yield* answer(
         attempt,
-        cascade(workspace, matched.map((row) => ({ row, deleteKind, cause: undefined })))
+        deleteKind === "restore"
+          ? restoring(workspace, matched)
+          : cascade(workspace, matched.map((row) => ({ row, deleteKind, cause: undefined })))
       )
       if (needsOwner(table, deleteKind)) {
         markRemoved(removals)
