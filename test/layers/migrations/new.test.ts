@@ -49,13 +49,18 @@ suite("a migration from models", [], (test) => {
 suite("a migration from changed models", [], (test) => {
   test("marks no loss where a type widens, in either file", function*() {
     yield* createTables([note({ size: Column.integer, title: Column.text })])
-    const files = yield* Migrations.generate([note({ size: Column.double, title: Column.varchar(9) })], "retype", {
-      dir: yield* folderWith(),
-      allowDataLoss: true
-    })
-    const marked = (file) => readFileSync(file, "utf8").split("\n\n").filter((part) => part.includes("DATA LOSS"))
-    expect(files.map(marked)).toEqual([[expect.stringContaining("title")], [expect.stringContaining("size")]])
-    expect(readFileSync(files[1], "utf8")).toMatch(/\n\nALTER TABLE "note" ALTER COLUMN "title" TYPE text;/)
+    const textsOf = (fields, options) =>
+      Effect.flatMap(folderWith(), (dir) => Migrations.generate([note(fields)], "retype", { dir, ...options })).pipe(
+        Effect.map((files) =>
+          files.flatMap((file) => [file, file.replace(/sql$/, "down.sql")]).map((file) => readFileSync(file, "utf8"))
+        )
+      )
+    const wider = yield* textsOf({ size: Column.double, title: Column.text }, {})
+    expect(wider.map((text) => text.includes("DATA LOSS"))).toEqual([false, true])
+    const narrower = { size: Column.integer, title: Column.varchar(9) }
+    expect(yield* textsOf(narrower, { online: true, allowDataLoss: true })).toContainEqual(
+      expect.stringMatching(/together.\n\nALTER TABLE "note" ALTER COLUMN "title" TYPE text;/)
+    )
   })
 
   test("that can lose data needs the flag, is marked, and guesses no rename", function*() {
