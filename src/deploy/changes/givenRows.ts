@@ -14,8 +14,8 @@ import type { Removal } from "./cascade.ts"
 const leftOutBy = ({ cause }: Removal): string => `${pathOf(cause!.parent)}.${documentKey(cause!.relation)}`
 
 /**
- * Refuses the records whose rows would stay under a deleted owner, unless a later step has them `moved`, and those
- * whose rows are deleted through another model of their table.
+ * Refuses the top-level records whose rows would stay under a deleted owner, unless a later step has them `moved`, and
+ * the records whose rows are deleted through another model of their table. A nested record is kept by its own parent.
  */
 export function* checkGivenRows(
   workspace: Workspace,
@@ -42,7 +42,10 @@ export function* checkGivenRows(
       })
     }
     for (const relation of table.owned) {
-      const [fields, rows] = [farFields(relation), storedOf(relation.target)]
+      const [fields, rows] = [
+        farFields(relation),
+        storedOf(relation.target).filter(({ record }) => record?.parent === undefined)
+      ]
       if (fields === undefined || relation.foreignKey === undefined || rows.length === 0) continue
       const links = removals.map(({ row }) => linkOf(relation, row))
       const index = yield* workspace.storedRows(relation.target).index(fields, () => links, rows)
