@@ -3,7 +3,7 @@ import type { SqlClient } from "effect/sql/SqlClient"
 import type { SqlError } from "effect/sql/SqlError"
 import { pglite } from "./pglite.ts"
 import { driverClient, postgres, TestSchema } from "./postgres.ts"
-import { chosenBinaries, pgbouncer, restricted } from "./variant.ts"
+import { withPglite } from "./variant.ts"
 
 export interface Database {
   readonly name: string
@@ -11,12 +11,7 @@ export interface Database {
   readonly layer: Layer.Layer<SqlClient, SqlError>
 }
 
-/**
- * What a behaviour suite runs on: `describe.each(databases)("$name", ({ layer }) => ...)`. A run for another server,
- * a pooler or a restricted role leaves out PGlite, to which they make no difference.
- */
-export const databases: ReadonlyArray<Database> = chosenBinaries || pgbouncer || restricted
-  ? [postgres]
-  : [postgres, pglite]
+/** What a behaviour suite runs on: `describe.each(databases)("$name", ({ layer }) => ...)`. */
+export const databases: ReadonlyArray<Database> = withPglite ? [postgres, pglite] : [postgres]
 
 export { driverClient, pglite, postgres, TestSchema }

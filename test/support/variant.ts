@@ -8,3 +8,6 @@ export const pgbouncer = process.env.TEST_PGBOUNCER || undefined
 
 /** Whether the library's calls run as the roles of docs/privileges.md, in place of a superuser. */
 export const restricted = Boolean(process.env.TEST_RESTRICTED)
+
+/** Whether the behaviour suites run on PGlite too. That takes a third as long again. */
+export const withPglite = Boolean(process.env.TEST_PGLITE)

@@ -1,10 +1,10 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
 import { Deploy, Model, Transaction } from "effect-picard"
-import { postgres } from "../../support/databases.ts"
-import { asTenant, suite, tenantA, tenantB } from "../../support/harness.ts"
-import { Region } from "../estate.ts"
-import { deploy, expectCounts, expectNoWrite, expectRows, failure, run, times, uuid } from "../helpers.ts"
+import { Region } from "../deploy/estate.ts"
+import { deploy, expectCounts, expectNoWrite, expectRows, failure, run, times, uuid } from "../deploy/helpers.ts"
+import { postgres } from "../support/databases.ts"
+import { asTenant, suite, tenantA, tenantB } from "../support/harness.ts"
 
 /** Names fall as the chain descends, so that a row is exported before its parent. */
 const chain = (length, name = (i) => `r${9000 - i}`) =>
