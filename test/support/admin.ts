@@ -1,6 +1,7 @@
 import { PgClient } from "@effect/sql-pg"
 import { Effect, Redacted } from "effect"
 import { randomBytes } from "node:crypto"
+import pg from "pg"
 
 /** A name for a schema or a database that no other test or run has. Needs no quoting. */
 export const uniqueName = (): string => `picard_test_${randomBytes(8).toString("hex")}`
@@ -10,6 +11,15 @@ export const execute = (url: string, ...statements: ReadonlyArray<string>) =>
   PgClient.PgClient.use((sql) => Effect.forEach(statements, (text) => sql.unsafe(text), { discard: true })).pipe(
     Effect.provide(PgClient.layerFrom(PgClient.makeClient({ url: Redacted.make(url) })))
   )
+
+let pool: pg.Pool | undefined
+
+/** As `execute`, for the run's one server. A worker keeps this connection, as opening it costs a fifth of a test. */
+export const housekeep = (url: string, statement: string) =>
+  Effect.promise(() => {
+    pool ??= new pg.Pool({ connectionString: url, allowExitOnIdle: true }).on("error", () => {})
+    return pool.query(statement)
+  })
 
 export const versionOf = (url: string) =>
   PgClient.PgClient.use((sql) => sql`SELECT current_setting('server_version_num')::int / 10000`.values).pipe(

@@ -3,7 +3,7 @@ import { Context, Effect, Layer, Redacted } from "effect"
 import { Layers } from "effect-picard"
 import { randomUUID } from "node:crypto"
 import { expect, inject } from "vitest"
-import { execute, uniqueName } from "./admin.ts"
+import { execute, housekeep, uniqueName } from "./admin.ts"
 import { type Role, roleFor, withLogin } from "./privileges.ts"
 
 /** The schema that a test runs in. Any client or child process given `url` works in it too, with no pooler. */
@@ -40,8 +40,8 @@ const schema = Effect.gen(function*() {
   const url = inject("postgresUrl")
   const name = uniqueName()
   yield* Effect.acquireRelease(
-    execute(url, `CREATE SCHEMA ${name}`),
-    () => Effect.orDie(execute(url, `DROP SCHEMA IF EXISTS ${name} CASCADE`))
+    housekeep(url, `CREATE SCHEMA ${name}`),
+    () => housekeep(url, `DROP SCHEMA IF EXISTS ${name} CASCADE`)
   )
   const adminUrl = withSearchPath(url, name)
   return TestSchema.of({ name, url: urlAs(adminUrl, yield* TestRole), adminUrl })

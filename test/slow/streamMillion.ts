@@ -1,6 +1,6 @@
 // Run by stream.test.ts, in a process with a small heap.
 import { Effect, Schema, Stream } from "effect"
-import { Column, Field, Filter, Layers, Model, Relation } from "../../../src/index.ts"
+import { Column, Field, Filter, Layers, Model, Relation } from "../../src/index.ts"
 
 class Alarm extends Model.table("alarm", { id: Column.integer.pipe(Field.primaryKey), readingId: Column.integer }) {}
 
