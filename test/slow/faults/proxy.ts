@@ -42,7 +42,7 @@ const onMessage = (socket: Socket, startsUntyped: boolean, handle: (type: string
 
 /** So that a trap can match how the statement itself starts. */
 const withoutTypeGuard = (text: string): string =>
-  text.replace(/_types\d+ AS \(SELECT [^()]*\)(?:, )?/g, "").replace(/^WITH {2}/, "")
+  text.replace(/(?:_types\d+|_known) AS \(SELECT [^()]*\)(?:, )?/g, "").replace(/^WITH {2}/, "")
 
 const relay = (client: Socket, server: Socket, trapFor: (statement: string) => Trap | undefined) => {
   const prepared = new Map<string, string>()
