@@ -38,7 +38,7 @@ suite("a CSV export of every kind of relation", models, (test) => {
 }, [postgres])
 
 suite("the CSV that 0.2 wrote", [], (test) => {
-  test("deploys to the rows that it came from", function*() {
+  test.as("operator")("deploys to the rows that it came from", function*() {
     const cwd = pathOf("../fixtures/formats/0.1")
     for (const name of ["schema.sql", "rows.sql"]) {
       for (const text of readFileSync(join(cwd, name), "utf8").split(";\n").filter(Boolean)) yield* query(text)
