@@ -1,35 +1,20 @@
 // A rollout, against a plain loop over `apply`: into empty tenants, and again with nothing to change.
 import * as Effect from "effect/Effect"
-import * as Schema from "effect/Schema"
 import assert from "node:assert"
 import { randomUUID } from "node:crypto"
-import { Column, Deploy, type DeployCounts, Field, Layers, Model, Relation, Rollout } from "../../dist/index.js"
+import { Deploy, type DeployCounts, Layers, Rollout } from "../../dist/index.js"
 import { layer } from "../contenders/picard.mjs"
 import { withEffect } from "../contenders/withEffect.mjs"
 import { createDatabase } from "../harness/database.mjs"
 import { race } from "../harness/race.mjs"
 import { count } from "../report/format.mjs"
 import { ratio } from "./ratio.mjs"
+import { Grant, Role, rolesOf } from "./roles.ts"
 
 const [ROLES, GRANTS] = [10, 19]
 const ROWS = ROLES * (GRANTS + 1)
 
-const fields = {
-  id: Column.uuid.pipe(Field.primaryKey, Field.generated),
-  tenantId: Column.uuid.pipe(Field.tenant),
-  name: Schema.String.pipe(Field.lookup),
-  label: Schema.String
-}
-
-class Role extends Model.table("role", fields) {
-  static readonly relations = { grants: Relation.children(() => Grant, { foreignKey: "roleId", deleteOrphans: true }) }
-}
-
-class Grant extends Model.table("role_grant", { ...fields, roleId: Column.uuid.pipe(Field.lookup) }) {}
-
-const named = (length: number) => Array.from({ length }, (_, i) => ({ name: `name ${i}`, label: `Label ${i}` }))
-
-const records = named(ROLES).map((role) => ({ ...role, grants: named(GRANTS) }))
+const records = rolesOf(ROLES, GRANTS)
 
 type Counts = Pick<DeployCounts, "inserted" | "unchanged">
 

@@ -1,32 +1,17 @@
 // A repeated deploy of a data set, against the same records with no set.
 import * as Effect from "effect/Effect"
-import * as Schema from "effect/Schema"
 import assert from "node:assert"
-import { Column, Deploy, Field, Model, Relation, Tables } from "../../dist/index.js"
+import { Deploy, Tables } from "../../dist/index.js"
 import { layer } from "../contenders/picard.mjs"
 import { withEffect } from "../contenders/withEffect.mjs"
 import { createDatabase } from "../harness/database.mjs"
 import { race } from "../harness/race.mjs"
 import { ratio } from "./ratio.mjs"
+import { Grant, Role, rolesOf } from "./roles.ts"
 
 const [ROLES, GRANTS] = [500, 19]
 
-const fields = {
-  id: Column.uuid.pipe(Field.primaryKey, Field.generated),
-  tenantId: Column.uuid.pipe(Field.tenant),
-  name: Schema.String.pipe(Field.lookup),
-  label: Schema.String
-}
-
-class Role extends Model.table("role", fields) {
-  static readonly relations = { grants: Relation.children(() => Grant, { foreignKey: "roleId", deleteOrphans: true }) }
-}
-
-class Grant extends Model.table("role_grant", { ...fields, roleId: Column.uuid.pipe(Field.lookup) }) {}
-
-const named = (length: number) => Array.from({ length }, (_, i) => ({ name: `name ${i}`, label: `Label ${i}` }))
-
-const records = named(ROLES).map((role) => ({ ...role, grants: named(GRANTS) }))
+const records = rolesOf(ROLES, GRANTS)
 
 const deploys = Effect.gen(function*() {
   const deploy = yield* Deploy
