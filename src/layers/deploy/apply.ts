@@ -24,17 +24,8 @@ import { write } from "../rows/write.ts"
 
 import { SET_OPTIONS } from "../../deploy/sets/dataSet.ts"
 import { checkPlan, planOfSet, simulate } from "./plan.ts"
-import { checkConflicts, dataSetOf, repeatOf } from "./sets.ts"
-import {
-  footprintOf,
-  graphsOf,
-  isOrderFree,
-  nextStep,
-  openShipment,
-  readSteps,
-  type Step,
-  tablesOfSteps
-} from "./steps.ts"
+import { checkConflicts, openDeploy } from "./sets.ts"
+import { footprintOf, isOrderFree, nextStep, openShipment, readSteps, type Step } from "./steps.ts"
 
 /** The step that deletes postponed orphans has no records. */
 const isPlanned = (step: StepChanges): step is PlannedStep => "graph" in step
@@ -90,15 +81,12 @@ export const applyAll = Effect.fnUntraced(
           : "expected a plan from deploy.plan, or one decoded with the Plan schema."
       )
     }
-    const read = () => readSteps(operation.caller, steps, isOrderFree(options))
-    const first = yield* answer(operation, read())
-    const next = renewable(first, () => withoutPauses(read()))
-    const set = yield* dataSetOf(operation, tablesOfSteps(steps), graphsOf(first), options)
+    const { graphs: first, repeat, set } = yield* openDeploy(operation, steps, options)
+    const next = renewable(first, () => withoutPauses(readSteps(operation.caller, steps, isOrderFree(options))))
     const withKeys = (summary: DeploySummary, keys: ReadonlyArray<Keys>) => ({
       ...summary,
       keys: keysByStep(steps, keys.flat())
     })
-    const repeat = set && (yield* repeatOf(operation, set, first))
     if (repeat !== undefined) {
       if (reviewed !== undefined) yield* checkPlan(reviewed as Plan, planOfSet(operation, set!, repeat.summary))
       yield* checkConflicts(set!, repeat.summary)

@@ -22,17 +22,8 @@ import { answer } from "../rows/planning.ts"
 
 import { type DataSet, SET_OPTIONS } from "../../deploy/sets/dataSet.ts"
 import { Shipment } from "../../deploy/sets/shipment.ts"
-import { dataSetOf, repeatOf } from "./sets.ts"
-import {
-  footprintOf,
-  graphsOf,
-  isOrderFree,
-  nextStep,
-  openShipment,
-  readSteps,
-  type Step,
-  tablesOfSteps
-} from "./steps.ts"
+import { openDeploy } from "./sets.ts"
+import { footprintOf, nextStep, openShipment, type Step } from "./steps.ts"
 
 const isSecret = ({ encrypted, marks }: Field): boolean => encrypted || marks.hidden === true
 
@@ -103,9 +94,7 @@ export const planAll = Effect.fnUntraced(
     options: RawRequest = {}
   ): Steps<Plan, CryptoError | StaleModel> {
     checkOptions("options", options, ["order", ...SET_OPTIONS])
-    const graphs = yield* answer(operation, readSteps(operation.caller, steps, isOrderFree(options)))
-    const set = yield* dataSetOf(operation, tablesOfSteps(steps), graphsOf(graphs), options)
-    const repeat = set && (yield* repeatOf(operation, set, graphs))
+    const { graphs, repeat, set } = yield* openDeploy(operation, steps, options)
     if (repeat !== undefined) return planOfSet(operation, set!, repeat.summary)
     const footprint = footprintOf(graphs, set).addNaturalKeys()
     const [plan] = yield* operation.atomic(

@@ -10,12 +10,13 @@ import type { Settled } from "../../deploy/sets/record.ts"
 import type { Planning } from "../../deploy/stored/question.ts"
 import { openWorkspace } from "../../deploy/stored/workspace.ts"
 import { type CryptoError, QueryError, SetConflict } from "../../errors.ts"
+import { tableOf } from "../../model/describe/describe.ts"
 import { misfit } from "../../model/problems.ts"
 import type { Table } from "../../model/table.ts"
 import type { RawRequest } from "../../sql/read/level.ts"
 import type { Operation, Steps, Task } from "../connection/operation.ts"
 import { answer } from "../rows/planning.ts"
-import { footprintOf } from "./steps.ts"
+import { footprintOf, graphsOf, isOrderFree, readSteps, type Step } from "./steps.ts"
 
 const UNDEFINED_TABLE = "42P01"
 
@@ -24,7 +25,7 @@ const reading = <A>(operation: Operation, planning: Planning<A>): Task<A, Crypto
   operation.inTransaction ? operation.atomic(answer(operation, planning)) : answer(operation, planning)
 
 /** Undefined for a deploy with no set. */
-export const dataSetOf = (
+const dataSetOf = (
   operation: Operation,
   tables: ReadonlyArray<Table>,
   graphs: ReadonlyArray<Graph>,
@@ -51,7 +52,7 @@ export interface Repeat {
 }
 
 /** Undefined unless the records are those of the last deploy, and all that the tenant has done since then stays. */
-export const repeatOf = Effect.fnUntraced(function*(
+const repeatOf = Effect.fnUntraced(function*(
   operation: Operation,
   set: DataSet,
   steps: ReadonlyArray<LaterStep>
@@ -69,6 +70,15 @@ export const repeatOf = Effect.fnUntraced(function*(
   const counts = Object.entries(records).reduce((summary, [table, count]) => addUnchanged(summary, table, count), EMPTY)
   return conflicts && { summary: { ...counts, conflicts, adopted: [] }, keys }
 })
+
+/** Reads the steps and, if they are a set, its heading. With a `repeat` there is nothing to plan. */
+export const openDeploy = Effect.fnUntraced(
+  function*(operation: Operation, steps: ReadonlyArray<Step>, options: RawRequest) {
+    const graphs = yield* answer(operation, readSteps(operation.caller, steps, isOrderFree(options)))
+    const set = yield* dataSetOf(operation, steps.map(({ model }) => tableOf(model)), graphsOf(graphs), options)
+    return { graphs, set, repeat: set && (yield* repeatOf(operation, set, graphs)) }
+  }
+)
 
 export const checkConflicts = (
   { name, onConflict }: DataSet,

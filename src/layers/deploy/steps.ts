@@ -8,7 +8,6 @@ import type { Workspace } from "../../deploy/stored/workspace.ts"
 import type { ForeignKeyError, StaleModel } from "../../errors.ts"
 import { tableOf } from "../../model/describe/describe.ts"
 import { invalid, isEntries, kindOf, Problems } from "../../model/problems.ts"
-import type { Table } from "../../model/table.ts"
 import type { DeployStep } from "../../services/Deploy.ts"
 import type { RawRequest } from "../../sql/read/level.ts"
 import type { Caller } from "../../sql/statement.ts"
@@ -46,8 +45,6 @@ export function* readSteps(caller: Caller, steps: ReadonlyArray<Step>, asOne: bo
   problems.throwIfAny()
   return read
 }
-
-export const tablesOfSteps = (steps: ReadonlyArray<Step>): Array<Table> => steps.map(({ model }) => tableOf(model))
 
 export const graphsOf = (steps: ReadonlyArray<LaterStep>): Array<Graph> => steps.map(({ graph }) => graph)
 
