@@ -51,7 +51,7 @@ interface OptionFlags {
 const isFolder = (pairs: ReadonlyArray<string>): boolean => pairs.length === 1
 
 /** Undefined if the steps need none. */
-export const setOptionsOf = Effect.fnUntraced(function*({ onConflict, pairs, set }: OptionFlags, config: Settings) {
+export const optionsOf = Effect.fnUntraced(function*({ onConflict, pairs, set }: OptionFlags, config: Settings) {
   if (set === undefined && onConflict !== undefined) {
     return yield* usage("--on-conflict is for a data set. Name one with --set.")
   }

@@ -14,7 +14,7 @@ import { deployRollout } from "../rollout/deploy.ts"
 import { refuseRolloutFlags, rolloutParameters, type Selection, selectionOf } from "../rollout/tenants.ts"
 import { settings } from "../setup/config.ts"
 import { adviseFlags, session } from "../setup/session.ts"
-import { openFiles, setOptionsOf, stepParameters, stepsOf } from "../steps.ts"
+import { openFiles, optionsOf, stepParameters, stepsOf } from "../steps.ts"
 import { refusal, showCounts, showOpen } from "../summary.ts"
 import { checkSharedRows, differencesAfter } from "./moveChecks.ts"
 
@@ -88,7 +88,7 @@ export const deploy = Command.make(
       return yield* deployRollout({ flags, config, files, selection }, flags, undefined)
     }
     yield* refuseRolloutFlags(flags)
-    const set = yield* setOptionsOf(flags, config)
+    const set = yield* optionsOf(flags, config)
     const large = plan === undefined && set === undefined && files.length === 1 && files[0].count > BATCH_SIZE
     const steps = large ? [] : yield* stepsOf(files)
 

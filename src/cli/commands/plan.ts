@@ -11,7 +11,7 @@ import { planRollout } from "../rollout/plan.ts"
 import { refuseRolloutFlags, rolloutParameters, selectionOf } from "../rollout/tenants.ts"
 import { settings } from "../setup/config.ts"
 import { adviseFlags, session } from "../setup/session.ts"
-import { openFiles, setOptionsOf, stepParameters, stepsOf } from "../steps.ts"
+import { openFiles, optionsOf, stepParameters, stepsOf } from "../steps.ts"
 
 const parameters = {
   ...stepParameters,
@@ -30,7 +30,7 @@ export const plan = Command.make(
     if (selection !== undefined) return yield* planRollout({ flags, config, files, selection }, flags)
     yield* refuseRolloutFlags(flags)
     const steps = yield* stepsOf(files)
-    const set = yield* setOptionsOf(flags, config)
+    const set = yield* optionsOf(flags, config)
     const made = yield* withProgress((show) =>
       Effect.andThen(show("Planning"), Deploy.use((deploy) => deploy.planAll(steps, set)))
     ).pipe(adviseFlags, Effect.mapError(located(files)), Effect.provide(session(config)))

@@ -5,7 +5,7 @@ import type { RecordFile } from "../files/records.ts"
 import { heedSignals, withProgress } from "../progress.ts"
 import type { Settings } from "../setup/config.ts"
 import { session } from "../setup/session.ts"
-import { setOptionsOf } from "../steps.ts"
+import { optionsOf } from "../steps.ts"
 import { complete, incomplete, type Outcome } from "./outcome.ts"
 import { type SetFlags, tenantSteps } from "./steps.ts"
 import { locatedTenants, type RolloutFlags, type Selection, tenantsOf } from "./tenants.ts"
@@ -27,7 +27,7 @@ export const runRollout = Effect.fnUntraced(function*<A, E, R>(
   label: string,
   call: (steps: ReadonlyArray<DeployStep>, options: Options) => Effect.Effect<A, E, R>
 ) {
-  const set = yield* setOptionsOf(flags, config)
+  const set = yield* optionsOf(flags, config)
   const steps = yield* tenantSteps(files, flags, config)
   const listed = yield* tenantsOf(selection, config)
   return yield* withProgress((show) =>

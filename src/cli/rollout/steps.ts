@@ -6,9 +6,9 @@ import { located } from "../files/locate.ts"
 import type { RecordFile } from "../files/records.ts"
 import type { Settings } from "../setup/config.ts"
 import { adviceOnFlags } from "../setup/session.ts"
-import { setOptionsOf, stepsOf } from "../steps.ts"
+import { optionsOf, stepsOf } from "../steps.ts"
 
-export interface SetFlags extends Readonly<Parameters<typeof setOptionsOf>[0]> {}
+export interface SetFlags extends Readonly<Parameters<typeof optionsOf>[0]> {}
 
 const refused = (message: string): Failure => new Failure({ kind: "refused", message })
 
@@ -23,7 +23,7 @@ export const tenantSteps = Effect.fnUntraced(
     const shared = steps.filter((step) => !own.includes(step) && step.records.length > 0)
     if (own.length === 0 || shared.length === 0) return own
 
-    const options = yield* setOptionsOf({ ...flags, set: undefined, onConflict: undefined }, config)
+    const options = yield* optionsOf({ ...flags, set: undefined, onConflict: undefined }, config)
     const { changes } = yield* Effect.mapError(
       Deploy.use((deploy) => deploy.planAll(shared, options)),
       (error) =>
