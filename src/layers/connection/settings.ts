@@ -8,6 +8,8 @@ import type { Borrower } from "effect/sql/SqlConnection"
 import type { QueryError } from "../../errors.ts"
 
 export interface Settings {
+  /** Whether `Layers.postgres` made it, and not a driver. */
+  readonly ownClient?: boolean | undefined
   readonly rowLevelSecurity?: boolean | undefined
   /** Gets the tenant wherever `picard.tenant` does. */
   readonly tenantSetting?: string | undefined

@@ -2,15 +2,23 @@ import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as SqlClient from "effect/sql/SqlClient"
-import { isSqlError } from "effect/sql/SqlError"
+import { isSqlError, type SqlError } from "effect/sql/SqlError"
 import type { ForeignKeyError, QueryError } from "../../errors.ts"
+import { withDriverTransaction } from "./driver/lease.ts"
 import { underSavepoint } from "./driver/savepoint.ts"
 import { hasEnded } from "./driver/session.ts"
 import { Pipelined, TransactionSession } from "./driver/transactionSession.ts"
+import { settingsOf } from "./settings.ts"
 import { fromCommitError, fromSqlError } from "./sqlErrors.ts"
 
 export const inTransaction = (sql: SqlClient.SqlClient, context: Context.Context<never>): boolean =>
   Context.getOrUndefined(context, sql.transactionService) !== undefined
+
+const withTransaction = <A, E, R>(
+  sql: SqlClient.SqlClient,
+  body: Effect.Effect<A, E, R>
+): Effect.Effect<A, E | SqlError, R> =>
+  settingsOf(sql).ownClient ? sql.withTransaction(body) : withDriverTransaction(sql, body)
 
 const opening = <A, E, R>(
   effect: Effect.Effect<A, E, R>,
@@ -47,8 +55,8 @@ export const transact = <A, E, R>(
         return Effect.void
       }))
     const transaction = begin === undefined && !pipelined
-      ? sql.withTransaction(watched)
-      : opening(sql.withTransaction(opening(watched, undefined, false)), begin, pipelined)
+      ? withTransaction(sql, watched)
+      : opening(withTransaction(sql, opening(watched, undefined, false)), begin, pipelined)
     return Effect.catchCause(transaction, (cause): Effect.Effect<never, E | QueryError | ForeignKeyError> => {
       // A rollback that fails with its connection has still rolled back, and must not hide why it was needed.
       if (failure !== undefined) return Effect.failCause(failure)

@@ -7,6 +7,7 @@ import type { Connection } from "effect/sql/SqlConnection"
 import type { SqlError } from "effect/sql/SqlError"
 import { QueryError, type ValidationError } from "../../errors.ts"
 import { invalid } from "../../model/problems.ts"
+import { withoutYielding } from "../connection/driver/lease.ts"
 import { fromSqlError, queryError } from "../connection/sqlErrors.ts"
 import { inTransaction } from "../connection/transact.ts"
 import type { WaitBudget } from "./waiting.ts"
@@ -47,7 +48,7 @@ export const reserve: Effect.Effect<Connection, QueryError | ValidationError, Sq
     if (inTransaction(sql, yield* Effect.context())) {
       return yield* invalid("Migrations", "each file has a transaction of its own. Call this outside any transaction.")
     }
-    return yield* Effect.mapError(sql.reserve, (error) => toQueryError(error, ""))
+    return yield* Effect.mapError(withoutYielding(sql.reserve), (error) => toQueryError(error, ""))
   }
 )
 

@@ -4,7 +4,6 @@
  */
 import * as PgClient from "@effect/sql-pg/PgClient"
 import type { PgConnection } from "@effect/sql-pg/PgConnection"
-import type * as PgPool from "@effect/sql-pg/PgPool"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { Reactivity } from "effect/reactivity/Reactivity"
@@ -16,6 +15,7 @@ import { ConnectionError, isSqlError, SqlError } from "effect/sql/SqlError"
 import * as Statement from "effect/sql/Statement"
 import { remember } from "../settings.ts"
 import { fromSqlError } from "../sqlErrors.ts"
+import { pin, type Pool, withAcquireTimeout } from "./lease.ts"
 import { exclusively } from "./savepoint.ts"
 import { type Around, hasEnded, Session } from "./session.ts"
 import { Pipelined, TransactionSession } from "./transactionSession.ts"
@@ -37,7 +37,7 @@ const hookFailed = (error: unknown): SqlError => {
 }
 
 /** Runs `prepare` before a connection's first use, and closes the connection if that does not succeed. */
-const once = (pool: PgPool.PgPool, prepare: (connection: PgConnection) => Effect.Effect<unknown, unknown>) => {
+const once = (pool: Pool, prepare: (connection: PgConnection) => Effect.Effect<unknown, unknown>) => {
   const states = new WeakMap<PgConnection, Effect.Effect<void, SqlError>>()
   const firstUse = (connection: PgConnection): Effect.Effect<void, SqlError> => {
     let ready = false
@@ -56,7 +56,7 @@ const once = (pool: PgPool.PgPool, prepare: (connection: PgConnection) => Effect
 
 export const makeClient = Effect.fnUntraced(function*(
   config: PgClient.PgPoolConfig,
-  pool: PgPool.PgPool,
+  pool: Pool,
   { around, distributed, onConnect, rowLevelSecurity, tenantSetting }: Hooks
 ): Effect.fn.Return<PgClient.PgClient & Client.SqlClient, SqlError, Scope.Scope | Reactivity> {
   // This opens nothing. It checks the settings, and lends the members that need no connection.
@@ -92,7 +92,8 @@ export const makeClient = Effect.fnUntraced(function*(
   const get = hooked
     ? Effect.tap(prepared ? Effect.tap(pool.get, prepared) : pool.get, onAcquire ?? Effect.void)
     : pool.get
-  const reserve = hooked ? Effect.flatMap(get, (connection) => connection.pin) : pool.reserve
+  // With `multiplex`, the pin waits for the statements of other fibers.
+  const reserve = withAcquireTimeout(Effect.flatMap(get, pin), config.multiplex ? config.acquireTimeout : undefined)
   const acquirer = Effect.map(get, (connection) => new Session(connection, around, tenantSetting, distributed))
   const transactionAcquirer = Effect.map(
     reserve,
@@ -105,7 +106,7 @@ export const makeClient = Effect.fnUntraced(function*(
     : (use) => pool.use((connection) => use(new Session(connection, around, tenantSetting, distributed)))
 
   const client = yield* Client.make({ ...common, acquirer, transactionAcquirer, borrower })
-  remember(client, { borrow: borrower, poolStats: pool.stats })
+  remember(client, { ownClient: true, borrow: borrower, poolStats: pool.stats })
   const transaction = Client.makeWithTransaction<Client.TransactionConnection, TransactionSession>({
     transactionService: client.transactionService as never,
     spanAttributes: common.spanAttributes,

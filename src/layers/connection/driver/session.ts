@@ -11,6 +11,7 @@ import * as Stream from "effect/Stream"
 import { forwardTenant } from "../../../sql/citus.ts"
 import { codeOf } from "../sqlErrors.ts"
 import { internalsOf } from "./internals.ts"
+import { streamRows } from "./lease.ts"
 import { type Batched, sendBatch } from "./preparedBatch.ts"
 import { sendInBlock } from "./transactionBlock.ts"
 
@@ -192,7 +193,7 @@ export class Session implements Connection {
       if (preamble !== undefined) yield* this.batch(yield* preamble, [])
       if (this.around !== undefined) yield* this.around(text, values)
       return Stream.mapArray(
-        this.connection.stream(text, values),
+        streamRows(this.connection, text, values),
         (rows) => (transform?.(rows) ?? rows) as Arr.NonEmptyReadonlyArray<Row>
       )
     }))

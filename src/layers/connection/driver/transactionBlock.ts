@@ -5,6 +5,7 @@
 import type { PgConnection } from "@effect/sql-pg/PgConnection"
 import * as Effect from "effect/Effect"
 import { codeOf } from "../sqlErrors.ts"
+import { pin } from "./lease.ts"
 import { type Batched, sendBatch, STALE } from "./preparedBatch.ts"
 
 /** It is sent again if a statement of it was stale. The pin keeps other fibers out of a block that has failed. */
@@ -14,7 +15,7 @@ export const sendInBlock = (
 ): ReturnType<typeof sendBatch> =>
   Effect.scoped(
     Effect.flatMap(
-      connection.pin,
+      pin(connection),
       (pinned) =>
         Effect.suspend(() => sendBatch(pinned, [{ sql: "BEGIN" }, ...statements, { sql: "COMMIT" }], false)).pipe(
           Effect.onError(() => Effect.ignore(pinned.query("ROLLBACK", [], false))),

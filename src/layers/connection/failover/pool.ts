@@ -8,14 +8,15 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import { isSqlError, type SqlError } from "effect/sql/SqlError"
+import { type Pool, withAcquireTimeout } from "../driver/lease.ts"
 import type { Around } from "../driver/session.ts"
 import { forDriver, type Servers } from "../options/resolve.ts"
 import { codeOf } from "../sqlErrors.ts"
 import { type Chosen, makeRoute, routes } from "./route.ts"
-import { isDown, unreachable } from "./search.ts"
+import { isDown } from "./search.ts"
 
 export interface Routed {
-  readonly pool: PgPool.PgPool
+  readonly pool: Pool
   /** Must see each statement, to notice a server that has become read-only. */
   readonly watch: Around | undefined
 }
@@ -77,12 +78,7 @@ export const routedPool = Effect.fnUntraced(function*(
   const retried = connectRetrySchedule === undefined
     ? once
     : Effect.retry(once, { schedule: connectRetrySchedule, while: (error) => error.isRetryable })
-  const bounded = <A>(wait: Effect.Effect<A, SqlError, Scope.Scope>) =>
-    acquireTimeout === undefined ? wait : Effect.timeoutOrElse(wait, {
-      duration: acquireTimeout,
-      orElse: () => Effect.fail(unreachable("Timed out waiting for a pooled connection", "acquireConnection"))
-    })
-  const get = bounded(retried)
+  const get = withAcquireTimeout(retried, acquireTimeout)
 
   const watch: Around = () =>
     Effect.addFinalizer((exit) =>
@@ -95,7 +91,6 @@ export const routedPool = Effect.fnUntraced(function*(
     pool: {
       ...pool,
       get,
-      reserve: bounded(Effect.flatMap(retried, (connection) => connection.pin)),
       use: (use) => Effect.scopedWith((scope) => Effect.flatMap(Scope.provide(get, scope), use))
     },
     watch: listed.target === "read-write" || listed.target === "primary" ? watch : undefined

@@ -16,8 +16,8 @@ export interface Choice {
   readonly kind: Kind
 }
 
-export const unreachable = (message: string, operation = "connect"): SqlError =>
-  new SqlError({ reason: new ConnectionError({ cause: undefined, message, operation }) })
+export const unreachable = (message: string): SqlError =>
+  new SqlError({ reason: new ConnectionError({ cause: undefined, message, operation: "connect" }) })
 
 /** Whether the server is gone, starting or stopping. One that refuses a login or is full is up, and so is a busy pool. */
 export const isDown = (error: SqlError): boolean => {
