@@ -14,7 +14,7 @@ export const execute = (url: string, ...statements: ReadonlyArray<string>) =>
 
 let pool: pg.Pool | undefined
 
-/** As `execute`, for the run's one server. A worker keeps this connection, as opening it costs a fifth of a test. */
+/** As `execute`, for the worker's database. A worker keeps this connection, as opening it costs a fifth of a test. */
 export const housekeep = (url: string, statement: string) =>
   Effect.promise(() => {
     pool ??= new pg.Pool({ connectionString: url, allowExitOnIdle: true }).on("error", () => {})

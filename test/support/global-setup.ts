@@ -3,17 +3,17 @@ import type { TestProject } from "vitest/node"
 import { execute, installExtensions, uniqueName, versionOf } from "./admin.ts"
 import { scheduleCleanup } from "./cleanup.ts"
 import { startPgBouncer } from "./pgbouncer.ts"
-import { createRoles } from "./privileges.ts"
+import { createRoles, grantRoles } from "./privileges.ts"
 import { startServer } from "./server.ts"
 import { pgbouncer, restricted } from "./variant.ts"
 
 declare module "vitest" {
   interface ProvidedContext {
-    /** The database of this run. */
-    readonly postgresUrl: string
-    /** Its major version. */
+    /** A database for each worker. */
+    readonly postgresUrls: ReadonlyArray<string>
+    /** Their server's major version. */
     readonly serverVersion: number
-    /** The loopback port of the PgBouncer in front of it, if this run has one. */
+    /** The loopback port of the PgBouncer in front of them, if this run has one. */
     readonly poolerPort: number | undefined
     /** The start of the names of the restricted roles, if this run has them. */
     readonly rolePrefix: string | undefined
@@ -21,8 +21,8 @@ declare module "vitest" {
 }
 
 /**
- * On someone else's server the run gets a database of its own. Schemas would not do: extensions belong to the whole
- * database, and one that is already in `public` would put that schema's tables on the tests' search path.
+ * Each worker gets a database of its own. Schemas would not do: a tenant's lock holds for a whole database, so one
+ * worker's test would wait for the other's, or take the other's wait for the one that it expects.
  */
 const createDatabase = async (serverUrl: string) => {
   const database = uniqueName()
@@ -35,21 +35,30 @@ const createDatabase = async (serverUrl: string) => {
   const url = new URL(serverUrl)
   url.pathname = database
   url.searchParams.delete("dbname")
-  return { url: url.href, stop: scheduleCleanup({ url: serverUrl, database }) }
+  return { database, url: url.href }
 }
 
 export default async (project: TestProject) => {
-  const { stop, url } = await (process.env.DATABASE_URL ? createDatabase(process.env.DATABASE_URL) : startServer())
+  const own = process.env.DATABASE_URL ? undefined : await startServer()
+  const serverUrl = own?.url ?? process.env.DATABASE_URL!
+  const stops = own === undefined ? [] : [own.stop]
   const prefix = restricted ? uniqueName() : undefined
-  const roles = prefix === undefined ? [] : createRoles(prefix, new URL(url).pathname.slice(1))
-  await Effect.runPromise(execute(url, ...roles, ...installExtensions))
+  if (prefix !== undefined) await Effect.runPromise(execute(serverUrl, ...createRoles(prefix)))
+  const urls: Array<string> = []
+  while (urls.length < project.config.maxWorkers) {
+    const { database, url } = await createDatabase(serverUrl)
+    if (own === undefined) stops.push(scheduleCleanup({ url: serverUrl, database }))
+    const grants = prefix === undefined ? [] : grantRoles(prefix, database)
+    await Effect.runPromise(execute(url, ...grants, ...installExtensions))
+    urls.push(url)
+  }
   project.provide("rolePrefix", prefix)
-  project.provide("postgresUrl", url)
-  project.provide("serverVersion", await Effect.runPromise(versionOf(url)))
-  const pooler = pgbouncer === undefined ? undefined : await startPgBouncer(pgbouncer, url)
+  project.provide("postgresUrls", urls)
+  project.provide("serverVersion", await Effect.runPromise(versionOf(serverUrl)))
+  const pooler = pgbouncer === undefined ? undefined : await startPgBouncer(pgbouncer, serverUrl)
   project.provide("poolerPort", pooler?.port)
   return async () => {
     await pooler?.stop()
-    await stop()
+    for (const stop of stops) await stop()
   }
 }

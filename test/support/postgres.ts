@@ -15,6 +15,9 @@ export class TestSchema extends Context.Service<TestSchema, {
   readonly adminUrl: string
 }>()("effect-picard/test/TestSchema") {}
 
+/** This worker's database. */
+export const databaseUrl = (): string => inject("postgresUrls")[Number(process.env.VITEST_POOL_ID) - 1]
+
 export const withSearchPath = (databaseUrl: string, schema: string) => {
   const url = new URL(databaseUrl)
   const options = `${url.searchParams.get("options") ?? ""} -c search_path=${schema},extensions`
@@ -37,7 +40,7 @@ export const urlAs = (url: string, role: Role | "superuser" = roleFor(expect.get
 
 /** A new, empty schema, dropped with its contents when the scope closes. */
 const schema = Effect.gen(function*() {
-  const url = inject("postgresUrl")
+  const url = databaseUrl()
   const name = uniqueName()
   yield* Effect.acquireRelease(
     housekeep(url, `CREATE SCHEMA ${name}`),
@@ -49,7 +52,7 @@ const schema = Effect.gen(function*() {
 
 /** PgBouncer 1.18 refuses a URL's `options`, so the search path comes with a role that is made for the schema. */
 const throughPooler = Effect.fnUntraced(function*(name: string, port: number) {
-  const direct = inject("postgresUrl")
+  const direct = databaseUrl()
   const password = randomUUID()
   yield* Effect.acquireRelease(
     execute(

@@ -18,11 +18,15 @@ export const grants: ReadonlyArray<Grant> = Array.from(
   ([, list, on, to]) => list.split(", ").map((what) => ({ what, on, to }) as Grant)
 ).flat()
 
-/** Makes the roles, as `<prefix>_<role>` with the password `prefix`. Their grants cover all that is created later. */
-export const createRoles = (prefix: string, database: string): Array<string> => [
-  `REVOKE TEMPORARY ON DATABASE ${database} FROM PUBLIC`,
+/** Makes the roles, as `<prefix>_<role>` with the password `prefix`. */
+export const createRoles = (prefix: string): Array<string> => [
   ...ROLES.map((role) => `CREATE ROLE ${prefix}_${role} LOGIN PASSWORD '${prefix}'`),
-  ...Array.from(page.matchAll(/^ALTER ROLE (\w+ \w+);$/gm), ([, rest]) => `ALTER ROLE ${prefix}_${rest}`),
+  ...Array.from(page.matchAll(/^ALTER ROLE (\w+ \w+);$/gm), ([, rest]) => `ALTER ROLE ${prefix}_${rest}`)
+]
+
+/** Gives the roles their grants in a database, which cover all that is created there later. */
+export const grantRoles = (prefix: string, database: string): Array<string> => [
+  `REVOKE TEMPORARY ON DATABASE ${database} FROM PUBLIC`,
   ...grants.map(({ on, to, what }) =>
     on === undefined
       ? `GRANT ${prefix}_${what} TO ${prefix}_${to}`

@@ -2,9 +2,9 @@ import { PgClient } from "@effect/sql-pg"
 import { expect } from "@effect/vitest"
 import { Duration, Effect, Layer, LayerMap, Queue, Redacted, Stream } from "effect"
 import { Database, Filter, Layers, Tables, Tenancy, Transaction, Where } from "effect-picard"
-import { inject } from "vitest"
 import { execute, uniqueName } from "../../support/admin.ts"
 import { asTenant, query, suite, tenantA, tenantB } from "../../support/harness.ts"
+import { databaseUrl } from "../../support/postgres.ts"
 import { column, outcome, Part } from "../store/support.ts"
 import { add, listener, names, on, through, withPool } from "./support.ts"
 
@@ -106,7 +106,7 @@ suite("The pool", [Part], (test) => {
   })
 
   test.live("is one for each database in a LayerMap, which takes each tenant to its own", function*() {
-    const server = inject("postgresUrl")
+    const server = databaseUrl()
     const homes = { [tenantA]: uniqueName(), [tenantB]: uniqueName() }
     for (const name of Object.values(homes)) {
       yield* Effect.acquireRelease(
