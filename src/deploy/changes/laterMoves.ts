@@ -6,6 +6,7 @@ import type { Graph, Node, Row, Value } from "../input/graph.ts"
 import { unpack } from "../input/leafGroups.ts"
 import { givenValue, heldValue, keyHeld, keyNamed, WAITING } from "../input/values.ts"
 import { match } from "../match/match.ts"
+import { isOtherModelOf, sameRows } from "../stored/otherModels.ts"
 import type { Planning } from "../stored/question.ts"
 import type { StoredRows } from "../stored/storedRows.ts"
 import type { Workspace } from "../stored/workspace.ts"
@@ -25,6 +26,12 @@ export interface Move {
   readonly row: Row | undefined
   /** What it hangs from until it is moved. */
   readonly from: ReadonlyArray<Link>
+}
+
+export interface LaterWrites {
+  readonly moves: Array<Move>
+  /** The stored rows that are given through one model of their table, while another may delete them, by their records. */
+  readonly shadowed: Map<Row, Node>
 }
 
 /** The foreign keys that a record sets without being found by them. It may move its row along those. */
@@ -54,17 +61,22 @@ const cellsAfter = (storedRows: StoredRows, row: Row): Row["cells"] => {
  * Matches the later steps' records, in turn, with copies of the rows as the present step leaves them. So a record is
  * recognised however it names its row, and even if a step in between renames what it names it by.
  */
-export function* laterMoves(workspace: Workspace, later: ReadonlyArray<LaterStep>): Planning<Array<Move>> {
+export function* laterWrites(workspace: Workspace, later: ReadonlyArray<LaterStep>): Planning<LaterWrites> {
   const { footprint } = workspace
   const upward = new Map([...footprint.written].map((table) => [table, footprint.keysToDeletions(table)]))
-  const relevant = new Set([...footprint.cascaded].map(({ target }) => target))
+  const deleted = [...footprint.cascaded].map(({ target }) => target)
+  const otherModels = new Set(
+    [...footprint.written].filter((table) => deleted.some((one) => isOtherModelOf(one, table)))
+  )
+  const relevant = new Set(deleted)
   for (const [table, keys] of upward) if (keys.length > 0) relevant.add(table)
   const mayMove = (record: Node): boolean => relevant.has(record.table) && keysSetBy(record).length > 0
+  const matters = (record: Node): boolean => otherModels.has(record.table) || mayMove(record)
   const last = later.findLastIndex(({ graph }) =>
-    graph.records.some(mayMove) || graph.leafGroups.some(({ sample }) => mayMove(sample))
+    graph.records.some(matters) || graph.leafGroups.some(({ sample }) => matters(sample))
   )
-  const moves: Array<Move> = []
-  if (last < 0) return moves
+  const writes: LaterWrites = { moves: [], shadowed: new Map() }
+  if (last < 0) return writes
 
   const scratch = workspace.fresh()
   const originals = new Map<Row, Row>()
@@ -89,9 +101,11 @@ export function* laterMoves(workspace: Workspace, later: ReadonlyArray<LaterStep
       record.row?.record === record ? [[record, record.row] as const] : []
     )
     for (const [record, row] of matched) {
-      if (row.isNew || !mayMove(record)) continue
+      if (row.isNew) continue
+      if (otherModels.has(record.table)) writes.shadowed.set(row, record)
+      if (!mayMove(record)) continue
       const keys = keysSetBy(record).filter((key) => upward.get(record.table)!.includes(key))
-      moves.push({
+      writes.moves.push({
         row: originals.get(row),
         from: keys.map((key) => [key, keyHeld(row, key)])
       })
@@ -99,7 +113,7 @@ export function* laterMoves(workspace: Workspace, later: ReadonlyArray<LaterStep
     const after = matched.map(([record, row]) => cellsAfter(scratch.storedRows(record.table), row))
     matched.forEach(([, row], i) => Object.assign(row, { cells: after[i], isNew: false, record: undefined }))
   }
-  return moves
+  return writes
 }
 
 /**
@@ -113,6 +127,7 @@ export function* orphansUnder(
 ): Planning<Set<Row>> {
   const removalOf = new Map<Row | undefined, Removal>(removals.map((removal) => [removal.row, removal]))
   const orphans = new Set(moves.flatMap(({ row }) => removalOf.get(row)?.cause?.orphan ?? []))
+  const removed = removals.map(({ row }) => row)
   const seen = new Set<Row>()
   for (let links = moves.flatMap(({ from }) => from); links.length > 0;) {
     const groups = groupBy(links.filter(([, values]) => !values.includes(null)), ([key]): Table => key.target)
@@ -123,7 +138,11 @@ export function* orphansUnder(
       yield* storedRows.load(table.key, keys)
       const index = yield* storedRows.index(table.key, () => keys)
       const onward = workspace.footprint.keysToDeletions(table)
-      for (const row of keys.flatMap((key) => index.all(key))) {
+      const parents = keys.flatMap((key) => index.all(key))
+      for (const [row, same] of yield* sameRows(workspace, parents, removed)) {
+        if (!removalOf.has(row)) removalOf.set(row, removalOf.get(same)!)
+      }
+      for (const row of parents) {
         if (seen.has(row)) continue
         seen.add(row)
         const removal = removalOf.get(row)

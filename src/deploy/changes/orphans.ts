@@ -8,7 +8,8 @@ import { softTargetOf } from "../stored/links.ts"
 import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
 import { cascade, childrenOf, deletionOf, type Removal } from "./cascade.ts"
-import { laterMoves, type LaterStep, orphansUnder } from "./laterMoves.ts"
+import { checkOtherModels } from "./givenRows.ts"
+import { type LaterStep, laterWrites, orphansUnder } from "./laterMoves.ts"
 
 /** No read or export shows a link to a soft-deleted row, so a list that lacks it does not mean to drop it. */
 function* withoutSoftDeletedLinks(
@@ -48,20 +49,21 @@ function* leftOut(workspace: Workspace, graph: MatchedGraph): Planning<Array<Rem
 
 /**
  * The orphans, with all that they own. One that a later step moves is kept, and one from under which a later step
- * moves a row is postponed.
+ * moves a row is postponed. Throws if a later step gives one of them through another model.
  */
 export function* orphans(
   workspace: Workspace,
   graph: MatchedGraph,
   later: ReadonlyArray<LaterStep>
-): Planning<{ removals: Array<Removal>; postponed: Array<Removal>; moved?: ReadonlySet<Row | undefined> }> {
+): Planning<{ removals: Array<Removal>; postponed: Array<Removal>; moved?: ReadonlySet<Row> }> {
   const found = yield* leftOut(workspace, graph)
   if (found.length === 0) return { removals: [], postponed: [] }
   const all = yield* cascade(workspace, found)
-  const moves = yield* laterMoves(workspace, later)
-  if (moves.length === 0) return { removals: all, postponed: [] }
-  const moved = new Set(moves.map(({ row }) => row))
+  const { moves, shadowed } = yield* laterWrites(workspace, later)
+  const moved = new Set(moves.flatMap(({ row }) => row ?? []))
   const leaving = found.filter(({ row }) => !moved.has(row))
+  if (shadowed.size > 0) yield* checkOtherModels(workspace, shadowed, yield* cascade(workspace, leaving, moved))
+  if (moves.length === 0) return { removals: all, postponed: [] }
   const removals = leaving.length === found.length ? all : yield* cascade(workspace, leaving)
   const waiting = yield* orphansUnder(workspace, moves, removals)
   const going = leaving.filter(({ row }) => !waiting.has(row))

@@ -9,7 +9,7 @@ import { TupleMap } from "../stored/tupleMap.ts"
 import type { Removal } from "./cascade.ts"
 import type { Change, TableChanges } from "./changes.ts"
 import { levelsOf } from "./levels.ts"
-import { isClearable, type TableOrder } from "./tableOrder.ts"
+import { clearableFields, isClearable, type TableOrder } from "./tableOrder.ts"
 
 /** One statement's rows. A `link` gives new rows the foreign keys that their inserts had to leave out. */
 export type Write =
@@ -168,7 +168,7 @@ class Scheduler {
     const links: Array<Change> = []
     const unlinked = inserts.map((change) => {
       const fields = keys.filter((key) => isClearable(key) && this.newParent(key, change) !== undefined)
-        .flatMap(({ foreignKey }) => foreignKey.filter((field) => field.nullable))
+        .flatMap(clearableFields)
       if (fields.length === 0) return change
       const [cells, link] = [change.cells.slice(), emptyCells<Value>(storedRows.table)]
       for (const { index } of fields) [link[index], cells[index]] = [change.cells[index], null]

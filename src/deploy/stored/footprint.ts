@@ -102,10 +102,10 @@ export class Footprint {
     return this
   }
 
-  /** The foreign keys of `table` that lead, over any number of others, to a table whose rows it may delete. */
+  /** The foreign keys of `table` that lead, over any number of others, to a table whose rows any model may delete. */
   keysToDeletions(table: Table): Array<BelongsTo> {
-    const deleted = new Set([...this.cascaded].map(({ target }) => target))
-    return table.foreignKeys.filter(({ target }) => [...withAncestors([target])].some((one) => deleted.has(one)))
+    const deleted = new Set([...this.cascaded].map(({ target }) => target.sql))
+    return table.foreignKeys.filter(({ target }) => [...withAncestors([target])].some(({ sql }) => deleted.has(sql)))
   }
 
   /** Adds what it takes to follow those keys, as a deploy of several steps must. */

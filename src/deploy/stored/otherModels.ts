@@ -1,7 +1,8 @@
 /** Several models may map one table. A row that a deploy inserts through one is there for foreign keys to the others. */
+import { groupBy } from "../../model/groupBy.ts"
 import type { Field, Table } from "../../model/table.ts"
 import type { Row, Value } from "../input/graph.ts"
-import { finalValue, WAITING } from "../input/values.ts"
+import { finalValue, isSoftDeleted, valuesOf, WAITING } from "../input/values.ts"
 import type { Planning } from "./question.ts"
 import type { Workspace } from "./workspace.ts"
 
@@ -31,7 +32,8 @@ export const newRowsOfOtherModels = (workspace: Workspace, table: Table, fields:
         return value === WAITING ? undefined : value
       })
       if (needed.some(({ index }) => cells[index] === undefined)) continue
-      if (table.deletedAt !== undefined) cells[table.deletedAt.index] = null
+      const deletedAt = table.deletedAt?.index
+      if (deletedAt !== undefined && typeof cells[deletedAt] !== "string") cells[deletedAt] = null
       if (table.version !== undefined) cells[table.version.index] = "1"
       rows.push({ stored, cells, isNew: false, purged: false, decrypted: true, record: undefined })
     }
@@ -39,15 +41,34 @@ export const newRowsOfOtherModels = (workspace: Workspace, table: Table, fields:
   return rows
 }
 
-/** For each tuple, such a row with these values. It is only for referring to, as it is not among the stored rows. */
+/** For each tuple, such a live row with these values. It is only for referring to, as it is not among the stored rows. */
 export function* insertedByOtherModels(
   workspace: Workspace,
   table: Table,
   fields: ReadonlyArray<Field>,
   tuples: ReadonlyArray<ReadonlyArray<Value>>
 ): Planning<Array<Row | Array<Row> | undefined>> {
-  const rows = newRowsOfOtherModels(workspace, table, fields)
+  const rows = newRowsOfOtherModels(workspace, table, fields).filter((row) => !isSoftDeleted(row))
   if (rows.length === 0) return []
   const index = yield* workspace.storedRows(table).index(fields, () => tuples, rows)
   return tuples.map((tuple) => index.find(tuple))
+}
+
+/** Pairs each of `rows` with those of `among` that are the same stored row, seen through another model. */
+export function* sameRows(
+  workspace: Workspace,
+  rows: ReadonlyArray<Row>,
+  among: ReadonlyArray<Row>
+): Planning<Array<readonly [row: Row, same: Row]>> {
+  const pairs: Array<readonly [Row, Row]> = []
+  const candidates = groupBy(among, ({ stored }) => stored.table)
+  for (const [table, group] of groupBy(rows, ({ stored }) => stored.table)) {
+    for (const [other, others] of candidates) {
+      if (!isOtherModelOf(table, other)) continue
+      const keys = group.map((row) => valuesOf(row, table.key))
+      const index = yield* workspace.storedRows(other).index(other.key, () => keys, others)
+      group.forEach((row, i) => index.all(keys[i]).forEach((same) => pairs.push([row, same])))
+    }
+  }
+  return pairs
 }

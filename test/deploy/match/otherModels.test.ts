@@ -64,6 +64,37 @@ suite("two models of one table", [Crate, Item], (test) => {
   })
 })
 
+class Role
+  extends Model.table("role", { ...named, deletedAt: Schema.NullOr(Column.timestamptz).pipe(Field.deletedAt) })
+{}
+class Member extends Model.table("member", { ...named, roleId: Column.uuid }) {
+  static readonly relations = {
+    role: Relation.belongsTo(() => Role, { foreignKey: "roleId", keyMapping: "name", required: true })
+  }
+}
+
+suite("a row that another model inserts as soft-deleted", [Role, Member], (test) => {
+  const role = Deploy.step(Model.verbatim(Role), [{ id: uuid(1), name: "r", deletedAt: "2020-01-01 00:00:00+00" }])
+
+  for (const order of ["given", "relations"]) {
+    test(`cannot be referred to, in a plan or a deploy, with the order "${order}"`, function*() {
+      const deployer = yield* Deploy
+      for (const reference of [{ role: "r" }, { roleId: uuid(1) }]) {
+        const steps = [role, Deploy.step(Member, [{ name: "m", ...reference }])]
+        yield* failure("ForeignKeyError", deployer.planAll(steps, { order }))
+        yield* failure("ForeignKeyError", deployer.applyAll(steps, { order }))
+      }
+      yield* expectRows("SELECT name FROM role", [])
+    })
+
+    test(`keeps the verbatim rows that refer to it, with the order "${order}"`, function*() {
+      const member = Deploy.step(Model.verbatim(Member), [{ id: uuid(2), name: "m", roleId: uuid(1) }])
+      yield* (yield* Deploy).applyAll([role, member], { order })
+      yield* expectRows("SELECT role_id FROM member", [[uuid(1)]])
+    })
+  }
+})
+
 class Product extends Model.table("product", { ...named, variant: Schema.NullOr(Schema.String).pipe(Field.lookup) }) {}
 
 suite("an empty text that picard stored in a lookup column", [Product], (test) => {

@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
 import { Column, Deploy, Field, Model, Relation } from "effect-picard"
-import { base, deploy, deployAll, expectCounts, expectRows, named } from "../../deploy/helpers.ts"
+import { base, deploy, deployAll, expectCounts, expectRows, named, refused, rows } from "../../deploy/helpers.ts"
 import { suite } from "../../support/harness.ts"
 import { column } from "../store/support.ts"
 
@@ -40,6 +40,13 @@ class Page extends Model.table("page", { ...named, docId: Column.uuid }) {
   static readonly relations = {
     doc: Relation.belongsTo(() => Doc, { foreignKey: "docId", keyMapping: "name", onDelete: "cascade" })
   }
+}
+
+// Second models of three of those tables.
+const FlatTicket = Model.table("ticket", { ...base, number: Column.integer.pipe(Field.lookup), sprintId: Column.uuid })
+class Shelf extends Model.table("folder", named) {}
+class Book extends Model.table("doc", { ...named, folderId: Column.uuid }) {
+  static readonly relations = { shelf: Relation.belongsTo(() => Shelf, { foreignKey: "folderId", keyMapping: "name" }) }
 }
 
 const WAYS = {
@@ -115,6 +122,40 @@ suite("A row that a later step moves", [Project, Sprint, Ticket, Comment, Drive,
       const [id] = yield* column("SELECT id FROM page")
       yield* apply([dropOld, [Page, [{ name: "p", doc: "b" }]]])
       yield* expectRows("SELECT p.id, d.name FROM page p RIGHT JOIN doc d ON d.id = doc_id", [[id, "b"]])
+    })
+
+    test(`nor to one that the later step sees through other models, ${way}`, function*() {
+      yield* drive
+      const before = yield* column("SELECT id FROM doc ORDER BY name")
+      yield* expectCounts(apply([dropOld, [Book, [{ name: "a", shelf: "new" }]]]), {
+        updated: 1,
+        deleted: 1,
+        unchanged: 2
+      })
+      expect(yield* column("SELECT id FROM doc ORDER BY name")).toEqual(before)
+      yield* expectRows("SELECT name FROM folder UNION ALL SELECT name FROM page", [["new"], ["p"]])
+    })
+
+    test(`is not deleted and made again through another model of its table, ${way}`, function*() {
+      const [id] = yield* sprints
+      const { keys: [{ id: sprintId }] } = yield* deploy(Sprint, [{ name: "two" }])
+      const [[comment, projectId]] = yield* rows("SELECT comment.id, project.id FROM comment, project")
+      const empty = [Sprint, [{ name: "one", tickets: [] }]]
+      yield* refused(apply([empty, [FlatTicket, [{ number: 1, sprintId }]]]), "ticket[0]")
+      yield* refused(apply([empty, [Model.verbatim(Ticket), [{ id, projectId, number: 1, sprintId }]]]), "ticket[0]")
+      yield* refused(apply([empty, [Model.verbatim(Comment), [{ id: comment, name: "hi" }]]]), "comment[0]")
+      yield* expectRows(TICKETS, [[id, "one", "keep me", "hi"]])
+    })
+
+    test(`can be changed through another model once it has moved, ${way}`, function*() {
+      const [id] = yield* sprints
+      const [comment] = yield* column("SELECT id FROM comment")
+      yield* apply([
+        [Sprint, [{ name: "one", tickets: [] }]],
+        [Sprint, [{ name: "two", tickets: [{ project: "P", number: 1 }] }]],
+        [Model.verbatim(Comment), [{ id: comment, name: "bye" }]]
+      ])
+      yield* expectRows(TICKETS, [[id, "two", "keep me", "bye"]])
     })
   }
 
