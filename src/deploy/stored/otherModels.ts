@@ -6,7 +6,8 @@ import { finalValue, isSoftDeleted, valuesOf, WAITING } from "../input/values.ts
 import type { Planning } from "./question.ts"
 import type { Workspace } from "./workspace.ts"
 
-const counterpart = (table: Table, { column }: Field): Field | undefined =>
+/** The field of `table` that has the same column, unless it is encrypted there. */
+export const counterpart = (table: Table, { column }: Field): Field | undefined =>
   table.fields.find((field) => field.column === column && !field.encrypted)
 
 /** Whether `other` is another model of the table, with the same key, whose new rows `table` can see. */

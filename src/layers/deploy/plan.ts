@@ -74,7 +74,7 @@ export const simulate = Effect.fnUntraced(
         yield* fingerprint(operation, table, table.fields, secrets)
         digest.update(JSON.stringify([table.tenantRoot && tenantCell(table, operation.caller), secrets]))
       }
-      steps.push(graphs.length === 1 ? step : applyInMemory(workspace, step))
+      steps.push(graphs.length === 1 ? step : yield* answer(operation, applyInMemory(workspace, step)))
     }
     for (const change of changes) digest.update(JSON.stringify(change))
     const summary = steps.reduce(addStep, EMPTY)

@@ -64,6 +64,22 @@ suite("two models of one table", [Crate, Item], (test) => {
   })
 })
 
+const versioned = { ...named, size: Column.integer, version: Column.integer.pipe(Field.version) }
+const [Tin, Can] = [Model.table("tin", versioned), Model.table("tin", versioned)]
+
+suite("a row that two models change in turn", [Tin], (test) => {
+  test("ends the same with a plan as without", function*() {
+    const deployer = yield* Deploy
+    yield* deploy(Tin, [{ name: "a", size: 1 }, { name: "b", size: 1 }])
+    const stepsFor = (name) =>
+      [[Tin, 2], [Can, 1], [Tin, 1], [Can, 3]].map(([model, size]) => Deploy.step(model, [{ name, size }]))
+    const plan = yield* deployer.planAll(stepsFor("a"))
+    yield* expectCounts(deployer.applyAll(stepsFor("a"), { plan }), { updated: 3, unchanged: 1 })
+    yield* expectCounts(deployer.applyAll(stepsFor("b")), { updated: 3, unchanged: 1 })
+    yield* expectRows("SELECT size, version FROM tin", [[3, 4], [3, 4]])
+  })
+})
+
 class Role
   extends Model.table("role", { ...named, deletedAt: Schema.NullOr(Column.timestamptz).pipe(Field.deletedAt) })
 {}

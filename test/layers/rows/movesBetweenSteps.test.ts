@@ -147,6 +147,24 @@ suite("A row that a later step moves", [Project, Sprint, Ticket, Comment, Drive,
       yield* expectRows(TICKETS, [[id, "one", "keep me", "hi"]])
     })
 
+    test(`is kept if an earlier step has moved it through another model, ${way}`, function*() {
+      const [id] = yield* sprints
+      const { keys: [{ id: sprintId }] } = yield* deploy(Sprint, [{ name: "two" }])
+      const steps = [[FlatTicket, [{ number: 1, sprintId }]], [Sprint, [{ name: "one", tickets: [] }]]]
+      yield* expectCounts(apply(steps), { updated: 1, deleted: 1, unchanged: 1 })
+      yield* expectRows(TICKETS, [[id, "two", "keep me", "hi"]])
+    })
+
+    test(`goes back if a later step moves it back through another model, ${way}`, function*() {
+      const [id] = yield* sprints
+      const [sprintId] = yield* column("SELECT id FROM sprint")
+      yield* apply([
+        [Sprint, [{ name: "two", tickets: [{ project: "P", number: 1 }] }]],
+        [FlatTicket, [{ number: 1, sprintId }]]
+      ])
+      yield* expectRows(TICKETS, [[id, "one", "keep me", "hi"]])
+    })
+
     test(`can be changed through another model once it has moved, ${way}`, function*() {
       const [id] = yield* sprints
       const [comment] = yield* column("SELECT id FROM comment")
