@@ -22,7 +22,8 @@ declare module "vitest" {
 
 /**
  * Each worker gets a database of its own. Schemas would not do: a tenant's lock holds for a whole database, so one
- * worker's test would wait for the other's, or take the other's wait for the one that it expects.
+ * worker's test would wait for the other's, or take the other's wait for the one that it expects. So do extensions,
+ * and on someone else's server one that is already in `public` would put that schema's tables on the search path.
  */
 const createDatabase = async (serverUrl: string) => {
   const database = uniqueName()

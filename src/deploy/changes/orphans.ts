@@ -9,7 +9,7 @@ import type { Planning } from "../stored/question.ts"
 import type { Workspace } from "../stored/workspace.ts"
 import { cascade, childrenOf, deletionOf, type Removal } from "./cascade.ts"
 import { checkOtherModels } from "./givenRows.ts"
-import { type LaterStep, laterWrites, orphansUnder } from "./laterMoves.ts"
+import { type LaterStep, laterWrites, orphansUnder } from "./laterWrites.ts"
 
 /** No read or export shows a link to a soft-deleted row, so a list that lacks it does not mean to drop it. */
 function* withoutSoftDeletedLinks(

@@ -16,7 +16,7 @@ import { cascade, markRemoved, type Removal } from "./cascade.ts"
 import { diff, type OnMatch, type TableChanges } from "./changes.ts"
 import { danglingKeys } from "./foreignKeys.ts"
 import { checkGivenRows } from "./givenRows.ts"
-import type { LaterStep } from "./laterMoves.ts"
+import type { LaterStep } from "./laterWrites.ts"
 import { orphans, reread } from "./orphans.ts"
 
 export interface Rules<E = never> {

@@ -1,6 +1,6 @@
 /** What a deploy does for its data set before it plans, and after. */
 import * as Effect from "effect/Effect"
-import type { LaterStep } from "../../deploy/changes/laterMoves.ts"
+import type { LaterStep } from "../../deploy/changes/laterWrites.ts"
 import { addUnchanged, type DeploySummary, EMPTY } from "../../deploy/changes/report.ts"
 import type { Graph } from "../../deploy/input/graph.ts"
 import { Plan } from "../../deploy/plan/plan.ts"

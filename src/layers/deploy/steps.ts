@@ -1,5 +1,5 @@
 /** The steps of a deploy, from their records to their planning, as `apply` and `plan` share them. */
-import type { LaterStep } from "../../deploy/changes/laterMoves.ts"
+import type { LaterStep } from "../../deploy/changes/laterWrites.ts"
 import { type PlannedStep, planPostponed, planStep, type StepChanges } from "../../deploy/changes/step.ts"
 import { Reader } from "../../deploy/input/reader.ts"
 import { Footprint } from "../../deploy/stored/footprint.ts"
