@@ -179,6 +179,10 @@ export const withAncestors = (tables: Iterable<Table>): Set<Table> => {
   return all
 }
 
+/** The parts of a foreign key that may be NULL. A `tenantVia` key has none, as it is demanded whatever its column allows. */
+export const clearableFields = ({ foreignKey }: BelongsTo): Array<Field> =>
+  foreignKey.filter((field) => field.nullable && !field.demanded)
+
 /** A relation's foreign keys, each as the `belongsTo` that its holder has or could have. */
 export const foreignKeysOf = (relation: Relation): ReadonlyArray<BelongsTo> => {
   if (relation.kind === "belongsTo") return [relation]

@@ -31,7 +31,7 @@ export interface Move {
 export interface LaterWrites {
   readonly moves: Array<Move>
   /** The stored rows that are given through one model of their table, while another may delete them, by their records. */
-  readonly shadowed: Map<Row, Node>
+  readonly throughOtherModels: Map<Row, Node>
 }
 
 /** The foreign keys that a record sets without being found by them. It may move its row along those. */
@@ -75,7 +75,7 @@ export function* laterWrites(workspace: Workspace, later: ReadonlyArray<LaterSte
   const last = later.findLastIndex(({ graph }) =>
     graph.records.some(matters) || graph.leafGroups.some(({ sample }) => matters(sample))
   )
-  const writes: LaterWrites = { moves: [], shadowed: new Map() }
+  const writes: LaterWrites = { moves: [], throughOtherModels: new Map() }
   if (last < 0) return writes
 
   const scratch = workspace.fresh()
@@ -102,7 +102,7 @@ export function* laterWrites(workspace: Workspace, later: ReadonlyArray<LaterSte
     )
     for (const [record, row] of matched) {
       if (row.isNew) continue
-      if (otherModels.has(record.table)) writes.shadowed.set(row, record)
+      if (otherModels.has(record.table)) writes.throughOtherModels.set(row, record)
       if (!mayMove(record)) continue
       const keys = keysSetBy(record).filter((key) => upward.get(record.table)!.includes(key))
       writes.moves.push({

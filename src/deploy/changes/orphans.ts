@@ -59,10 +59,16 @@ export function* orphans(
   const found = yield* leftOut(workspace, graph)
   if (found.length === 0) return { removals: [], postponed: [] }
   const all = yield* cascade(workspace, found)
-  const { moves, shadowed } = yield* laterWrites(workspace, later)
+  const { moves, throughOtherModels } = yield* laterWrites(workspace, later)
   const moved = new Set(moves.flatMap(({ row }) => row ?? []))
   const leaving = found.filter(({ row }) => !moved.has(row))
-  if (shadowed.size > 0) yield* checkOtherModels(workspace, shadowed, yield* cascade(workspace, leaving, moved))
+  if (throughOtherModels.size > 0) {
+    yield* checkOtherModels(
+      workspace,
+      throughOtherModels,
+      moved.size === 0 ? all : yield* cascade(workspace, leaving, moved)
+    )
+  }
   if (moves.length === 0) return { removals: all, postponed: [] }
   const removals = leaving.length === found.length ? all : yield* cascade(workspace, leaving)
   const waiting = yield* orphansUnder(workspace, moves, removals)

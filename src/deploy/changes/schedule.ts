@@ -1,6 +1,6 @@
 /** The statements by which a step's changes are written, in an order to which no foreign key or trigger objects. */
 import { groupBy } from "../../model/groupBy.ts"
-import { type BelongsTo, emptyCells, type Table } from "../../model/table.ts"
+import { type BelongsTo, clearableFields, emptyCells, type Table } from "../../model/table.ts"
 import { textOf } from "../../model/types/columnType.ts"
 import { Pending, type Row, type Value } from "../input/graph.ts"
 import { cellOf, isUnknown } from "../input/values.ts"
@@ -9,7 +9,7 @@ import { TupleMap } from "../stored/tupleMap.ts"
 import type { Removal } from "./cascade.ts"
 import type { Change, TableChanges } from "./changes.ts"
 import { levelsOf } from "./levels.ts"
-import { clearableFields, isClearable, type TableOrder } from "./tableOrder.ts"
+import { isClearable, type TableOrder } from "./tableOrder.ts"
 
 /** One statement's rows. A `link` gives new rows the foreign keys that their inserts had to leave out. */
 export type Write =

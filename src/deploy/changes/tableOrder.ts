@@ -1,5 +1,5 @@
 /** The order of the tables of one step, as their foreign keys ask for it. */
-import { type BelongsTo, type Field, foreignKeysOf, type Table, withAncestors } from "../../model/table.ts"
+import { type BelongsTo, clearableFields, foreignKeysOf, type Table, withAncestors } from "../../model/table.ts"
 import { isOtherModelOf } from "../stored/otherModels.ts"
 import type { TableChanges } from "./changes.ts"
 
@@ -49,8 +49,5 @@ export const tableOrder = (all: ReadonlyArray<TableChanges>): TableOrder => {
   return { order, keys, movedFrom, needsInterleaving: circular || movedFrom.size > 0 }
 }
 
-/** The fields that an insert may leave NULL, to set the key afterwards. With no `tenantVia` key a row has no tenant. */
-export const clearableFields = ({ foreignKey, owner }: BelongsTo): Array<Field> =>
-  foreignKey.filter((field) => field.nullable && !owner.tenantVia?.foreignKey.includes(field))
-
+/** Whether a row can be inserted without this foreign key, and get it afterwards. */
 export const isClearable = (key: BelongsTo): boolean => clearableFields(key).length > 0

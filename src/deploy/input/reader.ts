@@ -7,6 +7,7 @@ import { DATA_HINT } from "../../model/request/hints.ts"
 import {
   type BelongsTo,
   type Children,
+  clearableFields,
   type Discriminator,
   type Field,
   type FieldPath,
@@ -274,10 +275,10 @@ export class Reader {
   }
 
   /** Of a composite foreign key, the parts that cannot be null stay, as other keys may share them. */
-  private clear(holder: Node, node: Node, { foreignKey }: BelongsTo): void {
-    const cleared = foreignKey.filter((field) => field.nullable && !field.demanded)
+  private clear(holder: Node, node: Node, relation: BelongsTo): void {
+    const cleared = clearableFields(relation)
     if (cleared.length === 0) {
-      this.problems.add(pathOf(node), `${keysIn(holder, foreignKey)} cannot be null. Name a row.`)
+      this.problems.add(pathOf(node), `${keysIn(holder, relation.foreignKey)} cannot be null. Name a row.`)
     }
     for (const field of cleared) {
       if ((holder.slots[field.index] ?? null) !== null) {

@@ -1,4 +1,4 @@
-/** Several models may map one table. A row that a deploy inserts through one is there for foreign keys to the others. */
+/** Several models may map one table. This finds, for one of them, the rows that a deploy knows through the others. */
 import { groupBy } from "../../model/groupBy.ts"
 import type { Field, Table } from "../../model/table.ts"
 import type { Row, Value } from "../input/graph.ts"

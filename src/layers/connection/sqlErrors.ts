@@ -1,6 +1,6 @@
 /** The driver's errors become this library's. The driver's own is not kept, as it can hold parameter values. */
 import * as Predicate from "effect/Predicate"
-import { isSqlError, type SqlError } from "effect/sql/SqlError"
+import { ConnectionError, isSqlError, SqlError } from "effect/sql/SqlError"
 import { ForeignKeyError, QueryError, type QueryErrorReason } from "../../errors.ts"
 import { REFUSAL } from "../../sql/tenantGuard.ts"
 import { maskHidden } from "./maskHidden.ts"
@@ -91,6 +91,10 @@ export const queryError = (reason: Reason, text: string, query: string, fields: 
     ...fields,
     ...columnsOf(reason, fields)
   })
+
+/** An error in the driver's own form, for the parts of a client that stand in for the driver's. */
+export const connectionError = (message: string, operation = "connect"): SqlError =>
+  new SqlError({ reason: new ConnectionError({ cause: undefined, message, operation }) })
 
 const foreignKeyViolation = (text: string, { constraint, detail = "", table = "" }: ServerFields): ForeignKeyError => {
   const [, columns = "", values = ""] = /\((.*?)\)=\((.*)\)/s.exec(detail) ?? []

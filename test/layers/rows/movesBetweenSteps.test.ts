@@ -105,35 +105,29 @@ suite("A row that a later step moves", [Project, Sprint, Ticket, Comment, Drive,
       yield* expectRows(TICKETS, [[id, "two", "keep me", "hi"]])
     })
 
-    test(`is not lost to a cascade of the database, ${way}`, function*() {
-      yield* drive
-      const before = yield* column("SELECT id FROM doc ORDER BY name")
-      yield* expectCounts(apply([dropOld, [Doc, [{ name: "a", folder: "new" }]]]), {
-        updated: 1,
-        deleted: 1,
-        unchanged: 2
+    const moves = {
+      "the same models": [Doc, [{ name: "a", folder: "new" }]],
+      "other models": [Book, [{ name: "a", shelf: "new" }]]
+    }
+    for (const [models, move] of Object.entries(moves)) {
+      test(`is not lost to a cascade of the database, if it moves through ${models}, ${way}`, function*() {
+        yield* drive
+        const before = yield* column("SELECT id FROM doc ORDER BY name")
+        yield* expectCounts(apply([dropOld, move]), {
+          updated: 1,
+          deleted: 1,
+          unchanged: 2
+        })
+        expect(yield* column("SELECT id FROM doc ORDER BY name")).toEqual(before)
+        yield* expectRows("SELECT name FROM folder UNION ALL SELECT name FROM page", [["new"], ["p"]])
       })
-      expect(yield* column("SELECT id FROM doc ORDER BY name")).toEqual(before)
-      yield* expectRows("SELECT name FROM folder UNION ALL SELECT name FROM page", [["new"], ["p"]])
-    })
+    }
 
     test(`nor to one through a table that no step names, ${way}`, function*() {
       yield* drive
       const [id] = yield* column("SELECT id FROM page")
       yield* apply([dropOld, [Page, [{ name: "p", doc: "b" }]]])
       yield* expectRows("SELECT p.id, d.name FROM page p RIGHT JOIN doc d ON d.id = doc_id", [[id, "b"]])
-    })
-
-    test(`nor to one that the later step sees through other models, ${way}`, function*() {
-      yield* drive
-      const before = yield* column("SELECT id FROM doc ORDER BY name")
-      yield* expectCounts(apply([dropOld, [Book, [{ name: "a", shelf: "new" }]]]), {
-        updated: 1,
-        deleted: 1,
-        unchanged: 2
-      })
-      expect(yield* column("SELECT id FROM doc ORDER BY name")).toEqual(before)
-      yield* expectRows("SELECT name FROM folder UNION ALL SELECT name FROM page", [["new"], ["p"]])
     })
 
     test(`is not deleted and made again through another model of its table, ${way}`, function*() {

@@ -11,10 +11,10 @@ import type * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import * as Client from "effect/sql/SqlClient"
 import type { Borrower, Connection } from "effect/sql/SqlConnection"
-import { ConnectionError, isSqlError, SqlError } from "effect/sql/SqlError"
+import { isSqlError, type SqlError } from "effect/sql/SqlError"
 import * as Statement from "effect/sql/Statement"
 import { remember } from "../settings.ts"
-import { fromSqlError } from "../sqlErrors.ts"
+import { connectionError, fromSqlError } from "../sqlErrors.ts"
 import { pin, type Pool, withAcquireTimeout } from "./lease.ts"
 import { exclusively } from "./savepoint.ts"
 import { type Around, hasEnded, Session } from "./session.ts"
@@ -32,8 +32,7 @@ export interface Hooks {
 
 const hookFailed = (error: unknown): SqlError => {
   const said = isSqlError(error) ? fromSqlError(error, "").message : error instanceof Error ? error.message : error
-  const message = `onConnect failed: ${String(said)}`
-  return new SqlError({ reason: new ConnectionError({ cause: undefined, message, operation: "connect" }) })
+  return connectionError(`onConnect failed: ${String(said)}`)
 }
 
 /** Runs `prepare` before a connection's first use, and closes the connection if that does not succeed. */

@@ -11,8 +11,9 @@ import * as Effect from "effect/Effect"
 import { PreventSchedulerYield } from "effect/Scheduler"
 import type * as Scope from "effect/Scope"
 import type { SqlClient } from "effect/sql/SqlClient"
-import { ConnectionError, SqlError } from "effect/sql/SqlError"
+import type { SqlError } from "effect/sql/SqlError"
 import * as Stream from "effect/Stream"
+import { connectionError } from "../sqlErrors.ts"
 
 /** The driver's `reserve` is left out, as it calls the driver's `pin`. */
 export type Pool = Omit<PgPool, "reserve">
@@ -48,10 +49,5 @@ export const withAcquireTimeout = <A>(
 ): Effect.Effect<A, SqlError, Scope.Scope> =>
   duration === undefined ? wait : Effect.timeoutOrElse(wait, {
     duration,
-    orElse: () => {
-      const message = "Timed out waiting for a pooled connection"
-      return new SqlError({
-        reason: new ConnectionError({ cause: undefined, message, operation: "acquireConnection" })
-      })
-    }
+    orElse: () => connectionError("Timed out waiting for a pooled connection", "acquireConnection")
   })

@@ -8,7 +8,8 @@ import * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
 import type { SqlError } from "effect/sql/SqlError"
 import type { Resolved, Servers } from "../options/resolve.ts"
-import { type Choice, confirm, isDown, search, unreachable } from "./search.ts"
+import { connectionError } from "../sqlErrors.ts"
+import { type Choice, confirm, isDown, search } from "./search.ts"
 
 /** A choice, for as long as it stands. */
 export interface Chosen extends Choice {
@@ -67,7 +68,7 @@ export const makeRoute = Effect.fnUntraced(function*(
   })
 
   const refuse = ({ reason }: SqlError): SqlError =>
-    outage = unreachable(`${reason.message}. The circuit breaker fails calls at once until a server answers`)
+    outage = connectionError(`${reason.message}. The circuit breaker fails calls at once until a server answers`)
 
   const recover = (interval: Duration.Input): Effect.Effect<void> =>
     Effect.sleep(interval).pipe(

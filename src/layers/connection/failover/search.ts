@@ -3,10 +3,10 @@ import * as PgConnection from "@effect/sql-pg/PgConnection"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
-import { ConnectionError, SqlError } from "effect/sql/SqlError"
+import type { SqlError } from "effect/sql/SqlError"
 import type { Target } from "../options/hosts.ts"
 import { forDriver, type Resolved } from "../options/resolve.ts"
-import { codeOf } from "../sqlErrors.ts"
+import { codeOf, connectionError } from "../sqlErrors.ts"
 
 export type Kind = Exclude<Target, "prefer-standby">
 
@@ -15,9 +15,6 @@ export interface Choice {
   readonly server: Resolved
   readonly kind: Kind
 }
-
-export const unreachable = (message: string): SqlError =>
-  new SqlError({ reason: new ConnectionError({ cause: undefined, message, operation: "connect" }) })
 
 /** Whether the server is gone, starting or stopping. One that refuses a login or is full is up, and so is a busy pool. */
 export const isDown = (error: SqlError): boolean => {
@@ -44,12 +41,12 @@ export const confirm = (
     Effect.flatMap(Fiber.join),
     Effect.timeoutOrElse({
       duration: server.connectTimeout ?? "5 seconds",
-      orElse: () => Effect.fail(unreachable("the server does not answer"))
+      orElse: () => Effect.fail(connectionError("the server does not answer"))
     }),
     Effect.flatMap(([[standby, readOnly]]) =>
       ({ any: true, "read-write": !readOnly, "read-only": readOnly, primary: !standby, standby })[kind]
         ? Effect.void
-        : Effect.fail(unreachable(`the server is not ${kind}`))
+        : Effect.fail(connectionError(`the server is not ${kind}`))
     )
   )
 
@@ -69,6 +66,6 @@ export const search = Effect.fnUntraced(
         reasons.set(server, `${server.host}:${server.port}: ${causeOf(error)}`)
       }
     }
-    return yield* unreachable(`No server can be used (${[...reasons.values()].join("; ")})`)
+    return yield* connectionError(`No server can be used (${[...reasons.values()].join("; ")})`)
   }
 )

@@ -6,11 +6,12 @@ import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
 import * as Schedule from "effect/Schedule"
-import { ConnectionError, SqlError } from "effect/sql/SqlError"
+import type { SqlError } from "effect/sql/SqlError"
 import type { QueryError } from "../../../errors.ts"
 import { isEntries, kindOf, Refusal, suggest } from "../../../model/problems.ts"
 import type { ConnectHook } from "../driver/client.ts"
 import type { QueryHook } from "../driver/observe.ts"
+import { connectionError } from "../sqlErrors.ts"
 
 /** The options of `@effect/sql-pg`, and these. `url` is a URL or a libpq keyword string; other options win over it. */
 export interface PostgresOptions extends PgPoolConfig {
@@ -147,7 +148,6 @@ export const readSettings = <A>(subject: string, read: () => A): Effect.Effect<A
     try: read,
     catch: (error) => {
       if (!(error instanceof Refusal)) throw error
-      const message = `${subject} settings: ${error.message}`
-      return new SqlError({ reason: new ConnectionError({ cause: undefined, message, operation: "connect" }) })
+      return connectionError(`${subject} settings: ${error.message}`)
     }
   })
