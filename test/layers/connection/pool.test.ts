@@ -1,11 +1,11 @@
 import { PgClient } from "@effect/sql-pg"
 import { expect } from "@effect/vitest"
-import { Duration, Effect, Layer, LayerMap, Queue, Redacted, Stream } from "effect"
+import { Duration, Effect, Fiber, Layer, LayerMap, Queue, Redacted, Stream } from "effect"
 import { Database, Filter, Layers, Tables, Tenancy, Transaction, Where } from "effect-picard"
 import { execute, uniqueName } from "../../support/admin.ts"
 import { asTenant, query, suite, tenantA, tenantB } from "../../support/harness.ts"
 import { databaseUrl } from "../../support/postgres.ts"
-import { column, outcome, Part } from "../store/support.ts"
+import { column, outcome, Part, untilBlocking } from "../store/support.ts"
 import { add, listener, names, on, through, withPool } from "./support.ts"
 
 const pid = Effect.map(column("SELECT pg_backend_pid()"), ([value]) => value)
@@ -25,6 +25,22 @@ suite("The pool", [Part], (test) => {
     const silent = { host: "127.0.0.1", port, maxConnections: 1, acquireTimeout: 20, connectTimeout: "1 hour" }
     const writes = Effect.forEach(["a", "b", "c"], (name) => outcome(add(name)), { concurrency: 3 })
     expect(yield* withPool(silent)(writes)).toEqual(Array(3).fill("Connection"))
+  })
+
+  test.live("gives up after acquireTimeout on a shared connection that is busy, and frees it", function*() {
+    const blocker = yield* Transaction.begin()
+    yield* blocker.run(query("LOCK part"))
+    const outside = Effect.provideContext(yield* Effect.context())
+    yield* withPool({ maxConnections: 1, minConnections: 1, multiplex: true, acquireTimeout: "1 second" })(
+      Effect.gen(function*() {
+        const reading = yield* Effect.forkChild(names)
+        yield* outside(blocker.run(untilBlocking))
+        expect(yield* outcome(Transaction.run(pid))).toBe("Connection")
+        yield* blocker.rollback
+        expect(yield* Fiber.join(reading)).toEqual([])
+        expect(yield* outcome(Transaction.run(add("a")))).toBe("ok")
+      })
+    )
   })
 
   test.live("gives up on a silent server after connectTimeout, with or without TLS", function*() {
