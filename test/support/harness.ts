@@ -1,5 +1,5 @@
 import { describe, it } from "@effect/vitest"
-import { Effect, Layer, Option, Redacted } from "effect"
+import { Effect, Fiber, Layer, Option, Redacted } from "effect"
 import { Layers, Tables } from "effect-picard"
 import { SqlClient } from "effect/sql/SqlClient"
 import { databases, TestSchema } from "./databases.ts"
@@ -17,6 +17,13 @@ export const stack = (layer) =>
     .pipe(Layer.provideMerge(layer))
 
 export const asTenant = (tenant) => Effect.provide(Layers.tenancy(tenant))
+
+/**
+ * Ends the fibers that `effect` forks as soon as it ends. A pool waits for its connections before it closes, so a test
+ * that failed while one of its fibers held a transaction would hang, and keep that transaction's locks from later tests.
+ */
+export const endingItsFibers = (effect) =>
+  Effect.acquireUseRelease(Effect.forkChild(effect), Fiber.join, Fiber.interrupt)
 
 /** In a restricted run, gives `effect` a connection of its own to the test's schema. */
 const connected = (role) => (effect) =>
@@ -67,7 +74,7 @@ export const suite = (name, models, define, on = databases) =>
       run(
         title,
         () =>
-          Effect.andThen(createTables(models), Effect.scoped(Effect.gen(body))).pipe(
+          Effect.andThen(createTables(models), Effect.scoped(endingItsFibers(Effect.gen(body)))).pipe(
             Effect.provide(stack(database.layer)),
             Effect.provideService(TestRole, role)
           ),

@@ -2,7 +2,7 @@ import { Effect, Layer, Redacted } from "effect"
 import { Layers, Store } from "effect-picard"
 import { once } from "node:events"
 import { connect, createServer } from "node:net"
-import { stack } from "../../support/harness.ts"
+import { endingItsFibers, stack } from "../../support/harness.ts"
 import { postgres, TestSchema } from "../../support/postgres.ts"
 import { column, Part } from "../store/support.ts"
 
@@ -18,7 +18,7 @@ export const through = (options = {}) => [{
 }]
 
 /** Runs an effect on `layer`, with services of its own. */
-export const on = (layer) => Effect.provide(stack(layer), { local: true })
+export const on = (layer) => (effect) => Effect.provide(endingItsFibers(effect), stack(layer), { local: true })
 
 /** Runs an effect on a second pool to the test's schema. */
 export const withPool = (options) => (effect) =>
